@@ -1,0 +1,160 @@
+/// Structs cross into Python as dicts, enumerations as names, and numbers in bulk as arrays.
+/// Plain data pickles, and is the same whichever extension module made it.
+#pragma once
+
+#include <pybind11/numpy.h>
+
+#include <algorithm>
+#include <cstdint>
+#include <type_traits>
+
+#include "records.hpp"
+
+namespace phtt::python {
+
+namespace py = pybind11;
+
+template <class T>
+constexpr bool kIsOptional = false;
+template <class T>
+constexpr bool kIsOptional<std::optional<T>> = true;
+template <class T>
+constexpr bool kIsVector = false;
+template <class T>
+constexpr bool kIsVector<std::vector<T>> = true;
+
+/// An array that takes over `values`, without a copy unless they are few.
+inline py::array to_array(std::vector<double>& values, py::array::ShapeContainer shape) {
+  using Array = py::array_t<double, py::array::f_style>;
+  if (values.size() < 4096) return Array(std::move(shape), values.data());
+  auto owned = std::make_unique<std::vector<double>>(std::move(values));
+  const py::capsule owner(owned.get(),
+                          [](void* p) { delete static_cast<std::vector<double>*>(p); });
+  return Array(std::move(shape), owned.release()->data(), owner);
+}
+
+/// May move from `value`.
+template <class T>
+py::object to_python(T& value) {
+  if constexpr (std::is_enum_v<T>) {
+    return py::str(names(value).at(static_cast<std::size_t>(value)));
+  } else if constexpr (std::is_arithmetic_v<T> || std::is_same_v<T, std::string>) {
+    return py::cast(value);
+  } else if constexpr (kIsOptional<T>) {
+    return value ? to_python(*value) : py::none();
+  } else if constexpr (std::is_same_v<T, Matrix>) {
+    return to_array(value.values, {value.rows, value.cols});
+  } else if constexpr (std::is_same_v<T, std::vector<double>>) {
+    return to_array(value, {static_cast<Index>(value.size())});
+  } else if constexpr (kIsVector<T>) {
+    py::list list;
+    for (auto& item : value) list.append(to_python(item));
+    return list;
+  } else {
+    py::dict dict;
+    fields(value, [&](const char* name, auto& field) { dict[name] = to_python(field); });
+    return dict;
+  }
+}
+
+inline std::string complaint(const char* name, const std::string& wanted, py::handle got) {
+  return std::string(name) + " must be " + wanted + "; got " + py::repr(got).cast<std::string>();
+}
+
+inline int enum_from(const char* name, py::handle object, const Names& all) {
+  const std::string given = py::isinstance<py::str>(object) ? object.cast<std::string>() : "";
+  std::string valid;
+  for (std::size_t i = 0; i < all.size(); ++i) {
+    if (all[i] != nullptr && given == all[i]) return static_cast<int>(i);
+  }
+  for (const char* option : all) {
+    if (option != nullptr) valid += std::string(valid.empty() ? "'" : ", '") + option + "'";
+  }
+  throw InvalidInput(complaint(name, "one of " + valid, object));
+}
+
+template <class T>
+T number_from(const char* name, py::handle object) {
+  constexpr bool kFlag = std::is_same_v<T, bool>;
+  constexpr bool kWhole = !kFlag && std::is_integral_v<T>;
+  const char* wanted = kFlag ? "True or False" : kWhole ? "a whole number" : "a number";
+  py::detail::make_caster<T> caster;
+  const bool fits_kind =
+      kFlag || (!PyBool_Check(object.ptr()) && (!kWhole || PyIndex_Check(object.ptr())));
+  if (fits_kind && caster.load(object, /*convert=*/!kFlag)) return py::detail::cast_op<T>(caster);
+  if (kWhole && fits_kind) throw InvalidInput(complaint(name, "from 0 to 2**63 - 1", object));
+  throw py::type_error(complaint(name, wanted, object));
+}
+
+/// None leaves `value` at its default.
+template <class T>
+void from_python(const char* name, py::handle object, T& value) {
+  if (object.is_none()) return;
+  if constexpr (std::is_enum_v<T>) {
+    value = static_cast<T>(enum_from(name, object, names(T{})));
+  } else if constexpr (std::is_arithmetic_v<T>) {
+    value = number_from<T>(name, object);
+  } else if constexpr (std::is_same_v<T, std::string>) {
+    value = object.cast<std::string>();
+  } else if constexpr (kIsOptional<T>) {
+    from_python(name, object, value.emplace());
+  } else if constexpr (std::is_same_v<T, Matrix> || std::is_same_v<T, std::vector<double>>) {
+    constexpr bool kMatrix = std::is_same_v<T, Matrix>;
+    const auto array =
+        py::array_t<double, py::array::f_style | py::array::forcecast>::ensure(object);
+    if (!array || (kMatrix ? array.ndim() != 2 : array.ndim() > 1)) {
+      throw py::type_error(complaint(name, kMatrix ? "a matrix" : "a sequence of numbers", object));
+    }
+    std::vector<double> values(array.data(), array.data() + array.size());
+    if constexpr (kMatrix) {
+      value = {array.shape(0), array.shape(1), std::move(values)};
+    } else {
+      value = std::move(values);
+    }
+  } else if constexpr (kIsVector<T>) {
+    if (!py::isinstance<py::iterable>(object)) {
+      from_python(name, object, value.emplace_back());
+      return;
+    }
+    for (const py::handle item : object) from_python(name, item, value.emplace_back());
+  } else {
+    const auto dict = object.cast<py::dict>();
+    fields(value, [&](const char* field_name, auto& field) {
+      if (PyObject* item = PyDict_GetItemString(dict.ptr(), field_name)) {
+        from_python(field_name, item, field);
+      }
+    });
+  }
+}
+
+/// Reads a matrix in place. Python has made sure of its type and alignment.
+inline MatrixView view_from(py::handle object) {
+  const auto array = py::reinterpret_borrow<py::array>(object);
+  if (!py::isinstance<py::array_t<double>>(object) || array.ndim() != 2) {
+    throw py::type_error("a panel's variables must stay two-dimensional float64 arrays");
+  }
+  constexpr auto kSize = static_cast<Index>(sizeof(double));
+  return {static_cast<const double*>(array.data()), array.shape(0), array.shape(1),
+          array.strides(0) / kSize, array.strides(1) / kSize};
+}
+
+/// The views last as long as the phtt.Panel does, which never replaces its arrays.
+inline void from_python(const char* /*name*/, py::handle object, Panel& panel) {
+  panel.y = view_from(object.attr("_y"));
+  for (const py::handle x : object.attr("_x")) panel.x.push_back(view_from(x));
+  if (const py::object weights = object.attr("_weights"); !weights.is_none()) {
+    panel.weights = view_from(weights);
+  }
+  from_python("intercept", object.attr("_intercept"), panel.intercept);
+  from_python("names", object.attr("_names"), panel.names);
+  const auto labeller = [object](int axis) {
+    return [object, axis](Index position) {
+      const py::gil_scoped_acquire gil;
+      return object.attr("_label")(axis, position).cast<std::string>();
+    };
+  };
+  panel.period_label = labeller(0);
+  panel.unit_label = labeller(1);
+}
+
+}  // namespace phtt::python

@@ -1,0 +1,9 @@
+#pragma once
+
+#include <pybind11/pybind11.h>
+
+namespace phtt::python {
+
+void register_functions(pybind11::module_& module);
+
+}  // namespace phtt::python

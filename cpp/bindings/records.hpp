@@ -1,0 +1,163 @@
+/// The Python names of the API's enumerations, and of the fields of its structs.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "phtt/phtt.hpp"
+
+namespace phtt::python {
+
+/// Each enumeration's names, in the order of its values.
+using Names = std::vector<const char*>;
+inline Names names(Estimator) { return {"eup", "kss"}; }
+inline Names names(AdditiveEffects) { return {"none", "individual", "time", "twoways"}; }
+inline Names names(RestrictMode) { return {"factors", "loadings"}; }
+inline Names names(Standardize) { return {"none", "periods", "units"}; }
+inline Names names(Status) { return {"converged", "iteration_limit", "stalled", "diverged"}; }
+inline Names names(Warning::Kind) { return {"convergence", "data", "inference"}; }
+inline Names names(detail::Form) { return {"automatic", "moments", "passes", "general"}; }
+inline Names names(ErrorType) {
+  return {nullptr, "1", "2", "3", "4", "5", "6", "7", "8", "cluster", "driscoll-kraay"};
+}
+inline Names names(Criterion) {
+  Names all;
+  for (int c = 0; c <= static_cast<int>(Criterion::kss_exact); ++c) {
+    all.push_back(name(static_cast<Criterion>(c)));
+  }
+  return all;
+}
+
+/// fields(record, visit) calls visit(name, field) for each field.
+#define PHTT_FIELD(field) visit(#field, record.field)
+
+template <class Visit>
+void fields(Warning& record, const Visit& visit) {
+  PHTT_FIELD(kind);
+  PHTT_FIELD(message);
+}
+
+template <class Visit>
+void fields(Fit::Internal& record, const Visit& visit) {
+  PHTT_FIELD(fingerprint);
+  PHTT_FIELD(params);
+  PHTT_FIELD(sigma2);
+  PHTT_FIELD(unscaled_cov);
+  PHTT_FIELD(loading_weights);
+  PHTT_FIELD(sig2_hat);
+  PHTT_FIELD(level);
+}
+
+template <class Visit>
+void fields(Fit& record, const Visit& visit) {
+  PHTT_FIELD(estimator);
+  PHTT_FIELD(additive_effects);
+  PHTT_FIELD(restrict_mode);
+  PHTT_FIELD(intercept);
+  PHTT_FIELD(joint_intercept);
+  PHTT_FIELD(params);
+  PHTT_FIELD(std_errors);
+  PHTT_FIELD(cov);
+  PHTT_FIELD(error_type);
+  PHTT_FIELD(factor_dim);
+  PHTT_FIELD(factor_dim_estimated);
+  PHTT_FIELD(dim_criterion);
+  PHTT_FIELD(d_max);
+  PHTT_FIELD(factors);
+  PHTT_FIELD(loadings);
+  PHTT_FIELD(variance_shares);
+  PHTT_FIELD(individual_effects);
+  PHTT_FIELD(time_effects);
+  PHTT_FIELD(dropped_periods);
+  PHTT_FIELD(dropped_units);
+  PHTT_FIELD(ssr);
+  PHTT_FIELD(sigma2);
+  PHTT_FIELD(rsquared);
+  PHTT_FIELD(df_resid);
+  PHTT_FIELD(nobs);
+  PHTT_FIELD(spar);
+  PHTT_FIELD(status);
+  PHTT_FIELD(iterations);
+  PHTT_FIELD(minima);
+  PHTT_FIELD(warnings);
+  PHTT_FIELD(internal);
+}
+
+template <class Visit>
+void fields(Execution& record, const Visit& visit) {
+  PHTT_FIELD(n_threads);
+}
+
+template <class Visit>
+void fields(FitOptions& record, const Visit& visit) {
+  PHTT_FIELD(n_threads);
+  PHTT_FIELD(additive_effects);
+  PHTT_FIELD(factor_dim);
+  PHTT_FIELD(d_max);
+  PHTT_FIELD(sig2_hat);
+  PHTT_FIELD(convergence);
+  PHTT_FIELD(restrict_mode);
+}
+
+template <class Visit>
+void fields(EupOptions& record, const Visit& visit) {
+  fields(static_cast<FitOptions&>(record), visit);
+  PHTT_FIELD(dim_criterion);
+  PHTT_FIELD(double_iteration);
+  PHTT_FIELD(start_beta);
+  PHTT_FIELD(starts);
+  PHTT_FIELD(max_iteration);
+  PHTT_FIELD(joint_intercept);
+  PHTT_FIELD(seed);
+  PHTT_FIELD(form);
+}
+
+template <class Visit>
+void fields(KssOptions& record, const Visit& visit) {
+  fields(static_cast<FitOptions&>(record), visit);
+  PHTT_FIELD(dim_criterion);
+  PHTT_FIELD(level);
+  PHTT_FIELD(spar);
+  PHTT_FIELD(cv);
+}
+
+template <class Visit>
+void fields(DimOptions& record, const Visit& visit) {
+  PHTT_FIELD(n_threads);
+  PHTT_FIELD(criteria);
+  PHTT_FIELD(standardize);
+  PHTT_FIELD(d_max);
+  PHTT_FIELD(sig2_hat);
+  PHTT_FIELD(spar);
+  PHTT_FIELD(level);
+  PHTT_FIELD(c_grid);
+  PHTT_FIELD(t_seq);
+  PHTT_FIELD(n_seq);
+}
+
+template <class Visit>
+void fields(DimChoice& record, const Visit& visit) {
+  PHTT_FIELD(criterion);
+  PHTT_FIELD(dimension);
+  PHTT_FIELD(reason);
+  PHTT_FIELD(curve);
+}
+
+template <class Visit>
+void fields(Dimensions& record, const Visit& visit) {
+  PHTT_FIELD(choices);
+  PHTT_FIELD(eigenvalues);
+  PHTT_FIELD(d_max);
+}
+
+template <class Visit>
+void fields(BuildInfo& record, const Visit& visit) {
+  PHTT_FIELD(version);
+  PHTT_FIELD(instruction_set);
+  PHTT_FIELD(eigen);
+  PHTT_FIELD(compiler);
+}
+
+#undef PHTT_FIELD
+
+}  // namespace phtt::python

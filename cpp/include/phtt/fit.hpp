@@ -1,0 +1,139 @@
+/// What the estimators return.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "phtt/panel.hpp"
+
+namespace phtt {
+
+enum class Estimator { eup, kss };
+
+enum class AdditiveEffects { none, individual, time, twoways };
+
+/// Which side is normalised: F'F / T = I, or L'L / n = I.
+enum class RestrictMode { factors, loadings };
+
+/// Rules for the number of factors. eup takes the first ten, which penalise the sum of squares.
+enum class Criterion {
+  pc1,
+  pc2,
+  pc3,
+  bic3,
+  ic1,
+  ic2,
+  ic3,
+  ipc1,
+  ipc2,
+  ipc3,
+  abc_ic1,
+  abc_ic2,
+  kss_c,
+  ed,
+  er,
+  gr,
+  kss_exact
+};
+
+/// The paper's eight error types, by their numbers, and two more.
+enum class ErrorType {
+  iid = 1,
+  unit_heteroskedastic,
+  unit_correlated,
+  time_heteroskedastic,
+  hac,
+  robust,
+  robust_corrected,
+  hac_corrected,
+  cluster,
+  driscoll_kraay
+};
+
+/// Why the iteration stopped.
+enum class Status {
+  converged,
+  iteration_limit,
+  stalled,  ///< No step lowered the sum of squares, though the gradient is not zero.
+  diverged  ///< A coefficient runs off to infinity, offset by the factors.
+};
+
+/// Something that the user should know of a result.
+struct Warning {
+  enum class Kind { convergence, data, inference };
+  Kind kind = Kind::data;
+  std::string message;
+};
+
+/// y_it = intercept + x_it' slopes + individual_effects_i + time_effects_t + f_t' l_i + e_it.
+struct Fit {
+  Estimator estimator = Estimator::eup;
+  AdditiveEffects additive_effects = AdditiveEffects::none;
+  RestrictMode restrict_mode = RestrictMode::factors;
+  bool intercept = false;
+  bool joint_intercept = false;
+
+  std::vector<double> params;  ///< The intercept, if there is one, then the slopes.
+  std::vector<double> std_errors;
+  Matrix cov;
+  ErrorType error_type = ErrorType::iid;
+
+  Index factor_dim = 0;
+  bool factor_dim_estimated = false;
+  Criterion dim_criterion = Criterion::pc1;
+  Index d_max = 0;
+
+  Matrix factors;   ///< T x d. In each column, the entry of largest magnitude is positive.
+  Matrix loadings;  ///< n x d.
+  std::vector<double> variance_shares;     ///< In percent.
+  std::vector<double> individual_effects;  ///< Empty if the model has none.
+  std::vector<double> time_effects;        ///< Empty if the model has none.
+  /// Left out for having too few cells. Their rows in the four fields above are NaN.
+  std::vector<Index> dropped_periods;
+  std::vector<Index> dropped_units;
+
+  double ssr = 0;
+  double sigma2 = 0;
+  double rsquared = 0;
+  Index df_resid = 0;
+  Index nobs = 0;
+  std::optional<double> spar;  ///< The smoothing parameter of a KSS fit.
+
+  Status status = Status::converged;
+  Index iterations = 0;
+  Index minima = 1;  ///< How many distinct minima the starts found.
+  std::vector<Warning> warnings;
+
+  /// For the functions that take a fit. Not part of the API: its members may change.
+  struct Internal {
+    std::uint64_t fingerprint = 0;
+    std::vector<double> params;  ///< Before any bias correction, as is sigma2.
+    double sigma2 = 0;
+    Matrix unscaled_cov;     ///< The covariance under iid errors of variance 1.
+    Matrix loading_weights;  ///< T x d: a unit's loadings are its W times these.
+    std::optional<double> sig2_hat;
+    double level = 0.01;
+  } internal;
+
+  bool converged() const { return status == Status::converged; }
+  std::vector<double> slopes() const {
+    return {params.begin() + (intercept ? 1 : 0), params.end()};
+  }
+};
+
+/// T x n: factors times loadings'.
+PHTT_API Matrix factor_structure(const Fit& fit);
+
+/// T x n fitted values for the regressors of `panel`, which need not be those of the fit.
+/// NaN where a regressor is missing. The outcome is not read.
+PHTT_API Matrix predict(const Panel& panel, const Fit& fit);
+
+/// T x n residuals, NaN in the cells that the fit did not use. `panel` must be the fitted one.
+PHTT_API Matrix residuals(const Panel& panel, const Fit& fit);
+
+/// Throws InvalidInput unless `panel` holds the values that `fit` was made from.
+PHTT_API void check_unchanged(const Panel& panel, const Fit& fit);
+
+}  // namespace phtt

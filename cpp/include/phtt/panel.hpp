@@ -1,0 +1,57 @@
+/// Matrices, and the panel that is made of them.
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "phtt/runtime.hpp"
+
+namespace phtt {
+
+/// The caller's memory, read in place. Strides count elements and may be zero or negative.
+struct MatrixView {
+  const double* data = nullptr;
+  Index rows = 0;
+  Index cols = 0;
+  Index row_stride = 0;
+  Index col_stride = 0;
+
+  static MatrixView row_major(const double* data, Index rows, Index cols) {
+    return {data, rows, cols, cols, 1};
+  }
+  static MatrixView column_major(const double* data, Index rows, Index cols) {
+    return {data, rows, cols, 1, rows};
+  }
+  double operator()(Index row, Index col) const {
+    return data[row * row_stride + col * col_stride];
+  }
+  MatrixView transposed() const { return {data, cols, rows, col_stride, row_stride}; }
+};
+
+/// A matrix that owns its values, column after column.
+struct Matrix {
+  Index rows = 0;
+  Index cols = 0;
+  std::vector<double> values;
+
+  double operator()(Index row, Index col) const { return view()(row, col); }
+  MatrixView view() const { return MatrixView::column_major(values.data(), rows, cols); }
+};
+
+/// T periods (rows) of n units (columns). NaN in any variable marks a missing cell.
+struct Panel {
+  MatrixView y;
+  std::vector<MatrixView> x;
+  bool intercept = true;
+  /// Precision weights, for eup. Leave empty for none. A zero weight is a missing cell.
+  MatrixView weights;
+
+  /// The outcome's name, then the regressors', for messages. By default y, x1, x2, ...
+  std::vector<std::string> names;
+  /// Labels for messages, called on the calling thread. By default the position, from 0.
+  std::function<std::string(Index)> period_label;
+  std::function<std::string(Index)> unit_label;
+};
+
+}  // namespace phtt

@@ -1,0 +1,11 @@
+/// Panel regression with heterogeneous time trends: the whole public API.
+///
+/// Every function may be called from several threads at once. None prints, exits, keeps state or
+/// writes to the caller's data. They throw InvalidInput, Cancelled or std::bad_alloc.
+#pragma once
+
+#include "phtt/criteria.hpp"
+#include "phtt/estimators.hpp"
+#include "phtt/fit.hpp"
+#include "phtt/panel.hpp"
+#include "phtt/runtime.hpp"

@@ -1,0 +1,90 @@
+#include "eup/eup.hpp"
+
+#include <cmath>
+
+#include "criteria/scree.hpp"
+#include "eup/descent.hpp"
+#include "panel/assemble.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// The criterion's choice among as many factors as there are eigenvalues.
+Index choose_among(const Sample& sample, const EupOptions& options, double trace,
+                   const Vec& values) {
+  const Model& model = sample.model();
+  const double squared_scale = std::pow(sample.coordinates().scale(), 2);
+  const Scree scree(model.periods, model.units, squared_scale * values, squared_scale * trace,
+                    sample.coordinates().rounding_ss());
+  return lowest(penalised_curve(options.dim_criterion, model.periods, model.units, scree.rest,
+                                options.sig2_hat));
+}
+
+/// Bada and Kneip's outer loop: fit, and refit for as long as the criterion asks for fewer.
+Solution choose_and_minimize(const Sample& sample, Objective& objective, std::vector<Vec> starts,
+                             Index d, const EupOptions& options, DescentSettings settings) {
+  const auto choose = [&](double trace, const Vec& values) {
+    return choose_among(sample, options, trace, values);
+  };
+  if (!options.double_iteration) settings.choose_dimension = choose;
+  Solution solution = minimize(objective, starts, d, settings);
+  starts.insert(starts.begin(), Vec());
+  while ((d = choose(solution.trace, solution.values)) < solution.values.size()) {
+    const Index iterations = solution.iterations;
+    starts.front() = solution.slopes;
+    solution = minimize(objective, starts, d, settings);
+    solution.iterations += iterations;
+  }
+  return solution;
+}
+
+}  // namespace
+
+Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max) {
+  const Model& model = sample.model();
+  const Coordinates& coordinates = sample.coordinates();
+  const Index d = options.factor_dim.value_or(d_max);
+  const bool joint = uses_joint_intercept(model, options) && d > 0;
+  const bool check_joint = checks_joint_intercept(model, options);
+  const Index p = model.regressors();
+
+  Objective objective(sample, d, options.factor_dim ? 1 : 2, joint || check_joint, options.form);
+  const std::vector<Vec> starts =
+      starting_slopes(coordinates, p, objective.projected_start(p + (joint ? 1 : 0)), options);
+  DescentSettings settings{options.convergence, options.max_iteration, model.cells, nullptr};
+  const Solution solution =
+      options.factor_dim ? minimize(objective, starts, d, settings)
+                         : choose_and_minimize(sample, objective, starts, d, options, settings);
+
+  Fit fit = blank_fit(Estimator::eup, model, options, d_max);
+  fit.dim_criterion = options.dim_criterion;
+  fit.joint_intercept = joint && solution.values.size() > 0;
+  const double ssr = set_principal_components(fit, sample, coordinates.residual(solution.slopes),
+                                              solution.vectors);
+  set_minimum(fit, model, sample.survey(), coordinates, solution, solution.information, ssr);
+  set_effects(fit, model, sample.survey());
+
+  if (check_joint && !is_exact(ssr, sample.survey(), coordinates)) {
+    // Only a move by a standard error matters here.
+    settings.tolerance = std::max(settings.tolerance, 1e-2 / std::sqrt(real(model.cells)));
+    settings.max_iteration = kJointCheckSteps;
+    compare_with_joint(
+        fit, model, coordinates, solution,
+        minimize(objective, {with_zero_constant(solution.slopes), objective.projected_start(p + 1)},
+                 d, settings));
+  }
+  return fit;
+}
+
+}  // namespace phtt::core
+
+phtt::Fit phtt::eup(const Panel& panel, const EupOptions& options) {
+  using namespace core;
+  const Run run(options);
+  const Model model = make_model(panel, options.additive_effects);
+  check_options(model, options);
+  Survey surveyed = survey(panel, model);
+  require_full(panel, model, surveyed, "eup");
+  const Index d_max = checked_d_max(model, options);
+  return fit_eup(PanelSample(panel, model, std::move(surveyed)), options, d_max);
+}

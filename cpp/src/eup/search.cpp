@@ -1,0 +1,145 @@
+#include "eup/search.hpp"
+
+#include <cmath>
+
+#include "criteria/scree.hpp"
+#include "linalg/decompositions.hpp"
+#include "panel/assemble.hpp"
+#include "support/errors.hpp"
+#include "support/random.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// A joint intercept this many residual spreads from the mean is offset by the factors.
+constexpr double kFarIntercept = 8;
+
+std::string stop_message(const Model& model, const Minimum& minimum) {
+  if (minimum.status == Status::iteration_limit) {
+    return text("eup did not converge in ", minimum.iterations,
+                " iterations; raise max_iteration, or use fewer factors");
+  }
+  if (minimum.status == Status::stalled) {
+    return "eup did not converge: no step lowers the sum of squares, though its gradient is not "
+           "zero; try more starts, or fewer factors";
+  }
+  Index p = 0;
+  minimum.slopes.cwiseAbs().maxCoeff(&p);
+  if (p == model.regressors()) {
+    return "the joint intercept runs off to infinity, offset by the factors, so it means nothing; "
+           "the model probably lacks additive effects: set additive_effects, or "
+           "joint_intercept=False";
+  }
+  return text("the slope of '", model.names[p + 1],
+              "' runs off to infinity, offset by the factors; remove it, add additive effects, or "
+              "use fewer factors");
+}
+
+}  // namespace
+
+void check_options(const Model& model, const EupOptions& options) {
+  if (options.dim_criterion < Criterion::pc1 || !is_penalised(options.dim_criterion)) {
+    fail(
+        "dim_criterion of eup must be one of PC1, PC2, PC3, BIC3, IC1, IC2, IC3, IPC1, IPC2, "
+        "IPC3; for ",
+        name(options.dim_criterion), ", pass the choice of opt_dim as factor_dim");
+  }
+  require_between("starts", options.starts, 1, 1000000);
+  require_between("max_iteration", options.max_iteration, 1, std::numeric_limits<Index>::max());
+  if (options.joint_intercept == true && !model.intercept) {
+    fail("joint_intercept needs a model with an intercept");
+  }
+  if (!options.start_beta) return;
+  if (count_of(*options.start_beta) != model.regressors()) {
+    fail("start_beta needs one value for each of the ", model.regressors(),
+         " slopes, and none for the intercept; got ", options.start_beta->size());
+  }
+  if (!to_eigen(*options.start_beta).allFinite()) fail("start_beta must be finite");
+}
+
+bool uses_joint_intercept(const Model& model, const EupOptions& options) {
+  return options.joint_intercept == true && !model.additive();
+}
+
+bool checks_joint_intercept(const Model& model, const EupOptions& options) {
+  return !options.joint_intercept && model.intercept && !model.additive() &&
+         options.factor_dim.value_or(0) > 0 && model.regressors() > 0;
+}
+
+Vec with_zero_constant(const Vec& slopes) {
+  Vec extended = Vec::Zero(slopes.size() + 1);
+  extended.head(slopes.size()) = slopes;
+  return extended;
+}
+
+std::vector<Vec> starting_slopes(const Coordinates& coordinates, Index regressors,
+                                 const Vec& projected, const EupOptions& options) {
+  const Index size = projected.size();
+  std::vector<Vec> starts{projected};
+  if (size == 0) return starts;
+  starts.emplace_back(Vec::Zero(size));
+  const auto add = [&](const Vec& slopes) {
+    Vec working = coordinates.working_slopes(slopes);
+    // From further out, the outcome is lost in the regressors' rounding errors.
+    constexpr double kFurthest = 1e6;
+    if (!(working.norm() <= kFurthest)) working = working.stableNormalized() * kFurthest;
+    if (!working.allFinite()) fail("start_beta is too large");
+    starts.push_back(size > regressors ? with_zero_constant(working) : working);
+  };
+  add(Vec::Zero(regressors));
+  if (options.start_beta) add(to_eigen(*options.start_beta));
+  while (count_of(starts) < options.starts) {
+    Random random(options.seed, count_of(starts));
+    const double reach = std::pow(10.0, random.uniform() - 0.5) * std::sqrt(3 / real(size));
+    Vec& start = starts.emplace_back(size);
+    for (Index p = 0; p < size; ++p) start[p] = reach * random.symmetric();
+  }
+  return starts;
+}
+
+void set_minimum(Fit& fit, const Model& model, const Survey& survey, const Coordinates& coordinates,
+                 const Minimum& minimum, const Mat& information, double ssr) {
+  const Index p = model.regressors();
+  Minimum outcome = minimum;
+  if (outcome.status != Status::diverged && !is_exact(ssr, survey, coordinates)) {
+    const std::optional<Index> absorbed = exhausted_regressor(information);
+    if (absorbed && *absorbed < p) {
+      fail("regressor '", model.names[*absorbed + 1], "' is absorbed by the ", fit.factor_dim,
+           " factors, so its slope is not identified; remove it, or use fewer factors");
+    }
+    if (absorbed) outcome.status = Status::diverged;
+  }
+  fit.status = outcome.status;
+  fit.iterations = outcome.iterations;
+  fit.minima = outcome.minima;
+  set_estimates(fit, model, survey, coordinates, outcome.slopes,
+                floored_inverse(information, 1e-15), ssr);
+  if (!fit.converged()) {
+    fit.warnings.push_back({Warning::Kind::convergence, stop_message(model, outcome)});
+  } else if (outcome.slopes.size() > p && std::abs(outcome.slopes[p]) > kFarIntercept) {
+    fit.warnings.push_back(
+        {Warning::Kind::convergence,
+         "the joint intercept has run far from the data, offset by the factors, so it is barely "
+         "identified; the model probably lacks additive effects: set additive_effects, or "
+         "joint_intercept=False"});
+  }
+}
+
+void compare_with_joint(Fit& fit, const Model& model, const Coordinates& coordinates,
+                        const Minimum& demeaned, const Minimum& joint) {
+  if (joint.ssr >= demeaned.ssr) return;
+  const Vec other = coordinates.slopes(joint.slopes);
+  for (Index p = 0; p < model.regressors(); ++p) {
+    if (std::abs(other[p] - fit.params[p + 1]) <= fit.std_errors[p + 1]) continue;
+    fit.warnings.push_back(
+        {Warning::Kind::inference,
+         text("subtracting grand means for the intercept may bias this fit: a joint intercept fits "
+              "better, and moves the slope of '",
+              model.names[p + 1], "' from ", fit.params[p + 1], " to ", other[p],
+              ". Use joint_intercept=True, additive effects, one more factor or an estimated "
+              "factor_dim; joint_intercept=False keeps this fit without the warning")});
+    return;
+  }
+}
+
+}  // namespace phtt::core

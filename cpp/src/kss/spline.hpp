@@ -1,0 +1,58 @@
+/// The natural cubic smoothing spline on T equally spaced knots in [0, 1], in its eigenbasis.
+///
+/// S = (I + spar K)^-1 with K = Q R^-1 Q'. K's eigenvectors do not depend on spar, so in their
+/// basis S is diagonal, and trying a spar costs O(T).
+#pragma once
+
+#include <optional>
+
+#include "linalg/dense.hpp"
+
+namespace phtt::core {
+
+class Spline {
+ public:
+  static constexpr Index kLeastPeriods = 4;
+  /// The leading basis vectors, a constant and a trend, which S leaves as they are.
+  static constexpr Index kLines = 2;
+
+  explicit Spline(Index periods);
+
+  Index periods() const { return roughness_.size(); }
+  /// K's eigenvalues, ascending.
+  const Vec& roughness() const { return roughness_; }
+  /// The eigenvalues of S, and of I - S.
+  Vec kept(double spar) const;
+  Vec removed(double spar) const;
+
+  /// out = series V, for each of the blocks of T columns that stand side by side in `series`.
+  void rotate(In series, Mat& out) const;
+  /// V' matrix V.
+  Mat rotate_both(In matrix) const;
+  /// V coefficients.
+  Mat unrotate(In coefficients) const;
+
+ private:
+  /// Calls use(first, vectors) for runs of V's columns. A long panel's V is never held whole.
+  template <class Use>
+  void for_basis(const Use& use) const;
+  Mat basis(Index first, Index count) const;
+
+  Vec frequencies_;
+  Vec roughness_;
+  Mat whole_basis_;
+};
+
+void require_spar(std::optional<double> spar);
+
+/// Adds the rotated variables' inner products to a spectrum (see Sample::spectrum).
+void add_spectrum(Mat& spectrum, const Mat& rotated);
+
+/// The spar that minimises GCV = |(I - S) W|^2 / tr(I - S)^2. `energy` holds the sum of squares of
+/// W on each basis vector. The search runs from almost no smoothing to a straight line.
+double gcv_spar(const Spline& spline, const Vec& energy);
+
+/// The factors are estimated best with less smoothing than the units' own effects are.
+constexpr double kUndersmoothing = 0.75;
+
+}  // namespace phtt::core

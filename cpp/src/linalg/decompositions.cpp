@@ -1,0 +1,114 @@
+#include "linalg/decompositions.hpp"
+
+#include <Eigen/Eigenvalues>
+#include <cmath>
+
+#include "linalg/eigensolver.hpp"
+#include "linalg/products.hpp"
+#include "support/random.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// Makes `column` a unit vector orthogonal to `basis`, unless too little of it would be left.
+bool normalize_against(In basis, Out column, double tolerance) {
+  const double original = column.norm();
+  double length = original;
+  for (int pass = 0; pass < 3 && basis.cols() > 0; ++pass) {
+    const double before = length;
+    add_product(column, basis, cross(basis, column), -1);
+    length = column.norm();
+    if (length > 0.7 * before) break;
+  }
+  if (!(length > tolerance * original)) return false;
+  column *= 1 / length;
+  return true;
+}
+
+}  // namespace
+
+// Eigen's LLT does not say which column failed, and messages must name it.
+Cholesky::Cholesky(In matrix, double floor) : upper_(matrix) {
+  for (Index j = 0; j < upper_.cols(); ++j) {
+    auto column = upper_.col(j);
+    for (Index i = 0; i < j; ++i) {
+      column[i] = (column[i] - upper_.col(i).head(i).dot(column.head(i))) / upper_(i, i);
+    }
+    const double pivot = column[j] - column.head(j).squaredNorm();
+    if (!(pivot > floor)) {
+      dependent_ = j;
+      return;
+    }
+    column[j] = std::sqrt(pivot);
+  }
+}
+
+Mat Cholesky::half_solve(In right) const {
+  Mat x = right;
+  for (Index j = 0; j < x.cols(); ++j) {
+    for (Index i = 0; i < x.rows(); ++i) {
+      x(i, j) = (x(i, j) - upper_.col(i).head(i).dot(x.col(j).head(i))) / upper_(i, i);
+    }
+  }
+  return x;
+}
+
+Mat Cholesky::solve(In right) const {
+  Mat x = half_solve(right);
+  for (Index j = 0; j < x.cols(); ++j) {
+    for (Index i = x.rows() - 1; i >= 0; --i) {
+      x(i, j) /= upper_(i, i);
+      x.col(j).head(i) -= x(i, j) * upper_.col(i).head(i);
+    }
+  }
+  return x;
+}
+
+Mat floored_inverse(In matrix, double floor) {
+  const Index size = matrix.rows();
+  const Cholesky cholesky(matrix, floor);
+  if (!cholesky.dependent()) return gram(cholesky.half_solve(Mat::Identity(size, size)));
+  const Eigensolver solver(matrix);
+  const Vec values = solver.values(size);
+  const Mat root =
+      solver.vectors(values) * values.cwiseMax(floor).cwiseSqrt().cwiseInverse().asDiagonal();
+  return outer(root, root);
+}
+
+Mat project_off(In basis, In columns) {
+  Mat rest = columns;
+  add_product(rest, basis, cross(basis, columns), -1);
+  return rest;
+}
+
+Mat new_directions(In basis, In columns, double tolerance) {
+  Mat all(basis.rows(), basis.cols() + columns.cols());
+  all.leftCols(basis.cols()) = basis;
+  Index size = basis.cols();
+  for (Index j = 0; j < columns.cols() && size < all.rows(); ++j) {
+    all.col(size) = columns.col(j);
+    if (normalize_against(all.leftCols(size), all.col(size), tolerance)) ++size;
+  }
+  return all.middleCols(basis.cols(), size - basis.cols());
+}
+
+Mat orthonormalize(In columns) {
+  eigen_assert(columns.cols() <= columns.rows());
+  Mat basis = columns;
+  Random random(0);
+  for (Index j = 0; j < basis.cols(); ++j) {
+    for (int attempt = 0; attempt < 8; ++attempt) {
+      if (normalize_against(basis.leftCols(j), basis.col(j), 1e-12)) break;
+      for (Index i = 0; i < basis.rows(); ++i) basis(i, j) = random.symmetric();
+    }
+  }
+  return basis;
+}
+
+Mat tridiagonal_vectors(const Vec& diagonal, const Vec& off) {
+  Eigen::SelfAdjointEigenSolver<Mat> solver;
+  solver.computeFromTridiagonal(diagonal, off.head(diagonal.size() - 1));
+  return solver.eigenvectors().rowwise().reverse();
+}
+
+}  // namespace phtt::core

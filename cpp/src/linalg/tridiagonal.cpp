@@ -1,0 +1,180 @@
+#include "linalg/tridiagonal.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "linalg/decompositions.hpp"
+#include "linalg/simd.hpp"
+#include "support/random.hpp"
+#include "support/threads.hpp"
+
+namespace phtt::core {
+namespace {
+
+using namespace simd;
+
+/// shift I - T = P L U, with partial pivoting. Vanishing pivots are raised to the rounding level,
+/// so a solve with an eigenvalue as the shift gives a long multiple of its eigenvector.
+class ShiftedLu {
+ public:
+  ShiftedLu(const Vec& diagonal, const Vec& off, double shift) : rows_(diagonal.size()) {
+    const Index size = diagonal.size();
+    double pivot = shift - diagonal[0];
+    double next = -off[0];
+    for (Index i = 0; i < size; ++i) {
+      const double below = -off[i];
+      const double centre = i + 1 < size ? shift - diagonal[i + 1] : 0;
+      const double beyond = i + 1 < size ? -off[i + 1] : 0;
+      if (std::abs(pivot) < kEpsilon) pivot = std::copysign(kEpsilon, pivot);
+      Row& row = rows_[i];
+      if (std::abs(below) > std::abs(pivot)) {
+        const double inverse = 1 / below;
+        row = {inverse, centre * inverse, beyond * inverse, pivot * inverse, true};
+        pivot = next - row.multiplier * centre;
+        next = -row.multiplier * beyond;
+      } else {
+        const double inverse = 1 / pivot;
+        row = {inverse, next * inverse, 0, below * inverse, false};
+        pivot = centre - row.multiplier * next;
+        next = beyond;
+      }
+    }
+  }
+
+  void solve(double* x) const {
+    const Index size = count_of(rows_);
+    double carried = x[0];
+    for (Index i = 0; i + 1 < size; ++i) {
+      const Row& row = rows_[i];
+      const double top = row.swapped ? x[i + 1] : carried;
+      carried = (row.swapped ? carried : x[i + 1]) - row.multiplier * top;
+      x[i] = top;
+    }
+    x[size - 1] = carried;
+    double first = 0;
+    double second = 0;
+    for (Index i = size - 1; i >= 0; --i) {
+      const Row& row = rows_[i];
+      x[i] = (x[i] * row.inverse - row.second * second) - row.first * first;
+      second = std::exchange(first, x[i]);
+    }
+  }
+
+ private:
+  /// A row of U over its pivot, and the elimination that made it.
+  struct Row {
+    double inverse, first, second, multiplier;
+    bool swapped;
+  };
+  std::vector<Row> rows_;
+};
+
+double residual_norm(const Vec& diagonal, const Vec& off, double value, const double* x) {
+  double sum = 0;
+  for (Index i = 0; i < diagonal.size(); ++i) {
+    double entry = (diagonal[i] - value) * x[i];
+    if (i > 0) entry += off[i - 1] * x[i - 1];
+    if (i + 1 < diagonal.size()) entry += off[i] * x[i + 1];
+    sum += entry * entry;
+  }
+  return std::sqrt(sum);
+}
+
+}  // namespace
+
+Tridiagonal::Tridiagonal(Vec diagonal, Vec off)
+    : diagonal_(std::move(diagonal)), off_(std::move(off)) {
+  const double bound = diagonal_.cwiseAbs().maxCoeff() + 2 * off_.cwiseAbs().maxCoeff();
+  if (bound > 0) norm_ = bound;
+  diagonal_ /= norm_;
+  off_ /= norm_;
+}
+
+/// Sturm counts at a packet of points for each of Group eigenvalues. The recurrences are
+/// independent, so they hide each other's divisions.
+template <int Group>
+void Tridiagonal::bracket(Index first, Vec& values) const {
+  double offsets[kWidth];
+  for (Index lane = 0; lane < kWidth; ++lane) offsets[lane] = real(lane + 1);
+  double low[Group];
+  std::fill_n(low, Group, -1.0);
+  const Packet zero = broadcast(0);
+  const Packet one = broadcast(1);
+  double width = 2;
+  while (width > kEpsilon) {
+    width /= real(kWidth + 1);
+    Packet point[Group];
+    Packet pivot[Group];
+    Packet above[Group];
+    for (int g = 0; g < Group; ++g) {
+      point[g] = pmadd(load(offsets), broadcast(width), broadcast(low[g]));
+      pivot[g] = one;
+      above[g] = zero;
+    }
+    double coupling = 0;
+    for (Index i = 0; i < diagonal_.size(); ++i) {
+      for (int g = 0; g < Group; ++g) {
+        pivot[g] =
+            psub(psub(point[g], broadcast(diagonal_[i])), pdiv(broadcast(coupling), pivot[g]));
+        above[g] = padd(above[g], pand(pcmp_lt(pivot[g], zero), one));
+      }
+      coupling = std::max(off_[i] * off_[i], 1e-100);  // Never 0 / 0.
+    }
+    for (int g = 0; g < Group; ++g) {
+      low[g] += width * predux(pand(pcmp_lt(broadcast(real(first + g)), above[g]), one));
+    }
+  }
+  for (int g = 0; g < Group; ++g) values[first + g] = (low[g] + width / 2) * norm_;
+}
+
+Vec Tridiagonal::leading_values(Index count) const {
+  Vec values(count);
+  const Index groups = (count + 4) / 5;
+  parallel_for(groups, 1e3 * real(count) * real(diagonal_.size()), [&](Index group) {
+    const Index first = count * group / groups;
+    switch (count * (group + 1) / groups - first) {
+      case 1: bracket<1>(first, values); break;
+      case 2: bracket<2>(first, values); break;
+      case 3: bracket<3>(first, values); break;
+      case 4: bracket<4>(first, values); break;
+      default: bracket<5>(first, values);
+    }
+  });
+  return values;
+}
+
+Mat Tridiagonal::vectors(const Vec& values) const {
+  const Index size = diagonal_.size();
+  const double tolerance = 20 * kEpsilon * std::sqrt(real(size));
+  Mat vectors(size, values.size());
+  Random random(0);
+  for (Index l = 0; l < values.size(); ++l) {
+    if (size > 200) checkpoint();
+    const double value = values[l] / norm_;
+    const ShiftedLu lu(diagonal_, off_, value);
+    auto x = vectors.col(l);
+    for (Index i = 0; i < size; ++i) x[i] = random.symmetric();
+    for (int step = 0;; ++step) {
+      // Inverse iteration can fail inside a tight cluster. The QR algorithm cannot.
+      if (step == 5) return tridiagonal_vectors(diagonal_, off_).leftCols(values.size());
+      lu.solve(x.data());
+      for (int pass = 0; pass < 2; ++pass) {
+        const double before = x.squaredNorm();
+        for (Index k = 0; k < l; ++k) x -= vectors.col(k).dot(x) * vectors.col(k);
+        if (x.squaredNorm() > before / 2) break;
+      }
+      x *= 1 / x.norm();
+      if (residual_norm(diagonal_, off_, value, x.data()) <= tolerance) break;
+    }
+  }
+  return vectors;
+}
+
+void Tridiagonal::solve_shifted(double shift, Out right) const {
+  const ShiftedLu lu(diagonal_, off_, shift / norm_);
+  for (Index j = 0; j < right.cols(); ++j) lu.solve(right.col(j).data());
+  right *= 1 / norm_;
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,104 @@
+/// Passes over the long side of a panel, a cache-sized block of rows at a time.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <memory>
+#include <vector>
+
+#include "linalg/dense.hpp"
+#include "support/threads.hpp"
+
+namespace phtt::core {
+
+struct Block {
+  Index index = 0;
+  Index first = 0;
+  Index count = 0;
+};
+
+/// Depends on the shape alone, never on the threads, so sums are always formed in one order.
+class Partition {
+ public:
+  Partition() = default;
+  /// `rows` rows of `width` numbers. Every block but the last has a multiple of `multiple` rows.
+  Partition(Index rows, Index width, Index multiple = 12);
+
+  Index size() const { return blocks_; }
+  Index cells() const { return rows_ * width_; }
+  Block operator[](Index i) const {
+    return {i, i * height_, std::min(height_, rows_ - i * height_)};
+  }
+
+  /// How many runs of blocks to give to the threads, if each keeps sums of `sum_size` numbers.
+  Index runs(double work, Index sum_size) const;
+
+ private:
+  Index rows_ = 0;
+  Index width_ = 0;
+  Index height_ = 1;
+  Index blocks_ = 0;
+};
+
+struct Shape {
+  Index rows = 0;
+  Index cols = 0;
+};
+
+template <std::size_t N>
+using Sums = std::array<Mat, N>;
+
+/// Calls body(block, sums, scratch) for every block, and returns what it added to `sums`.
+/// `scratch` is the body's own, and keeps its memory from block to block.
+template <std::size_t N, class Scratch = Mat, class Body>
+Sums<N> sum_blocks(const Partition& partition, const std::array<Shape, N>& shapes,
+                   double work_per_cell, const Body& body) {
+  Index sum_size = 0;
+  for (const Shape& shape : shapes) sum_size += shape.rows * shape.cols;
+  const double work = work_per_cell * real(partition.cells());
+  const Index runs = partition.runs(work, sum_size);
+  std::vector<Sums<N>> partial(runs);
+  parallel_for(runs, work, [&](Index run) {
+    for (std::size_t k = 0; k != N; ++k) partial[run][k].setZero(shapes[k].rows, shapes[k].cols);
+    Scratch scratch;
+    const Index end = partition.size() * (run + 1) / runs;
+    for (Index i = partition.size() * run / runs; i < end; ++i) {
+      if (i % 16 == 15) checkpoint();
+      body(partition[i], partial[run], scratch);
+    }
+  });
+  for (Index run = 1; run < runs; ++run) {
+    for (std::size_t k = 0; k != N; ++k) partial[0][k] += partial[run][k];
+  }
+  return std::move(partial[0]);
+}
+
+/// Calls body(block, scratch) for every block.
+template <class Body>
+void for_blocks(const Partition& partition, double work_per_cell, const Body& body) {
+  sum_blocks<0>(partition, {}, work_per_cell,
+                [&](Block block, Sums<0>& /*sums*/, Mat& scratch) { body(block, scratch); });
+}
+
+/// A working copy of a panel, stored block after block so that a pass reads it in order.
+class BlockStore {
+ public:
+  BlockStore() = default;
+  /// The values start undefined.
+  BlockStore(Index rows, Index cols);
+
+  Eigen::Map<Mat> operator[](Block block) { return {at(block), block.count, cols_}; }
+  Eigen::Map<const Mat> operator[](Block block) const { return {at(block), block.count, cols_}; }
+
+ private:
+  double* at(Block block) const { return start_ + block.first * cols_; }
+
+  Index cols_ = 0;
+  std::unique_ptr<double[]> memory_;
+  double* start_ = nullptr;
+};
+
+/// out = the block's rows of `view`.
+void gather(const MatrixView& view, Block block, Out out);
+
+}  // namespace phtt::core

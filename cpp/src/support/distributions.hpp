@@ -1,0 +1,48 @@
+/// Upper tails of the normal and chi-squared distributions, and their inverses.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+
+#include "phtt/runtime.hpp"
+
+namespace phtt::core {
+
+constexpr double kPi = 3.14159265358979323846;
+
+/// The point in [low, high] at which `is_below` turns false.
+template <class Predicate>
+double bisect(double low, double high, const Predicate& is_below) {
+  for (int i = 0; i < 60; ++i) {
+    const double middle = (low + high) / 2;
+    (is_below(middle) ? low : high) = middle;
+  }
+  return (low + high) / 2;
+}
+
+inline double normal_tail(double z) { return std::erfc(z / std::sqrt(2.0)) / 2; }
+
+inline double normal_critical_value(double level) {
+  return bisect(-40, 40, [&](double z) { return normal_tail(z) > level; });
+}
+
+/// The finite series for whole degrees of freedom (Abramowitz and Stegun 26.4.4 and 26.4.5).
+inline double chi_squared_tail(double x, Index df) {
+  if (x <= 0) return 1;
+  const double half = x / 2;
+  const bool odd = df % 2 == 1;
+  double tail = odd ? std::erfc(std::sqrt(half)) : 0;
+  double log_term = -half + (odd ? std::log(2 * std::sqrt(half / kPi)) : 0);
+  for (Index k = odd ? 3 : 2; k <= df; k += 2) {
+    tail += std::exp(log_term);
+    log_term += std::log(x / static_cast<double>(k));
+  }
+  return std::min(tail, 1.0);
+}
+
+inline double chi_squared_critical_value(double level, Index df) {
+  return bisect(0, 2000 + 4 * static_cast<double>(df),
+                [&](double x) { return chi_squared_tail(x, df) > level; });
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,239 @@
+#include "support/threads.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <cstdlib>
+#include <exception>
+#include <mutex>
+#include <system_error>
+#include <thread>
+#include <vector>
+
+#ifdef __linux__
+#include <sched.h>
+#endif
+
+#include "support/errors.hpp"
+
+namespace phtt::core {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+/// Multiply-adds that repay starting a thread, and handing work to one that is running.
+constexpr double kWorkToStart = 3e6;
+constexpr double kWorkToShare = 2e5;
+/// The passes of a fit follow each other sooner than a sleeping thread wakes.
+constexpr std::chrono::microseconds kSpin{400};
+
+thread_local Team* current_team = nullptr;
+thread_local bool in_task = false;
+
+Index default_threads() {
+  if (const char* text = std::getenv("OMP_NUM_THREADS")) {  // NOLINT(concurrency-mt-unsafe)
+    const long count = std::strtol(text, nullptr, 10);
+    if (count > 0) return count;
+  }
+#ifdef __linux__
+  cpu_set_t allowed;
+  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
+#endif
+  return std::max<Index>(1, std::thread::hardware_concurrency());
+}
+
+template <class Condition>
+bool spin_until(const Condition& condition) {
+  const auto deadline = Clock::now() + kSpin;
+  while (!condition()) {
+    if (Clock::now() > deadline) return false;
+    std::this_thread::yield();
+  }
+  return true;
+}
+
+struct Job {
+  const std::function<void(Index)>* task = nullptr;
+  Index count = 0;
+  std::atomic<Index> next{0};
+  std::atomic<Index> finished{0};
+};
+
+}  // namespace
+
+class Team {
+ public:
+  explicit Team(const Execution& execution) : execution_(execution), size_(execution.n_threads) {}
+  Team(const Team&) = delete;
+  Team& operator=(const Team&) = delete;
+  Team(Team&&) = delete;
+  Team& operator=(Team&&) = delete;
+
+  ~Team() {
+    if (workers_.empty()) return;
+    publish(nullptr);
+    for (std::thread& worker : workers_) worker.join();
+  }
+
+  bool on_caller() const { return std::this_thread::get_id() == caller_; }
+  void set_progress(const Progress& progress) { progress_ = progress; }
+
+  void checkpoint() {
+    if (stopping_) throw Cancelled();
+    if (execution_.progress && on_caller() && !execution_.progress(progress_)) throw Cancelled();
+  }
+
+  /// Whether there are workers for this much work. Starts them if it is time.
+  bool can_share(Index count, double work) {
+    if (count < 2 || work < (workers_.empty() ? kWorkToStart : kWorkToShare)) return false;
+    if (size_ == 0) size_ = default_threads();
+    const auto useful = static_cast<Index>(std::min(work / kWorkToShare + 1, 1024.0));
+    try {
+      while (static_cast<Index>(workers_.size()) + 1 < std::min({size_, count, useful})) {
+        workers_.emplace_back([this] { serve(); });
+      }
+    } catch (const std::system_error&) {
+      size_ = static_cast<Index>(workers_.size()) + 1;  // The system gives no more.
+    }
+    return !workers_.empty();
+  }
+
+  void share(Index count, const std::function<void(Index)>& task) {
+    const auto job = std::make_shared<Job>();
+    job->task = &task;
+    job->count = count;
+    publish(job);
+    work_on(*job);
+    const auto finished = [&] { return job->finished == count; };
+    if (!spin_until(finished)) {
+      while (!wait_briefly(finished)) guarded([this] { checkpoint(); });
+    }
+    if (stopping_) {
+      stopping_ = false;
+      std::rethrow_exception(error_);
+    }
+  }
+
+ private:
+  void publish(std::shared_ptr<Job> job) {
+    {
+      const std::scoped_lock lock(mutex_);
+      job_ = std::move(job);
+      ++generation_;
+    }
+    changed_.notify_all();
+  }
+
+  template <class Condition>
+  bool wait_briefly(const Condition& condition) {
+    std::unique_lock<std::mutex> lock(mutex_);
+    return changed_.wait_for(lock, std::chrono::milliseconds(20), condition);
+  }
+
+  /// Keeps the first exception for the caller, and stops the other tasks.
+  template <class Action>
+  void guarded(const Action& action) {
+    try {
+      action();
+    } catch (...) {
+      const std::scoped_lock lock(mutex_);
+      if (!stopping_) error_ = std::current_exception();
+      stopping_ = true;
+    }
+  }
+
+  void work_on(Job& job) {
+    in_task = true;
+    for (Index i = job.next++; i < job.count; i = job.next++) {
+      if (!stopping_) {
+        guarded([&] {
+          checkpoint();
+          (*job.task)(i);
+        });
+      }
+      if (++job.finished == job.count) {
+        const std::scoped_lock lock(mutex_);
+        changed_.notify_all();
+      }
+    }
+    in_task = false;
+  }
+
+  void serve() {
+    current_team = this;
+    for (Index seen = 0;;) {
+      const auto news = [&] { return generation_ != seen; };
+      spin_until(news);
+      std::unique_lock<std::mutex> lock(mutex_);
+      changed_.wait(lock, news);
+      seen = generation_;
+      const std::shared_ptr<Job> job = job_;
+      lock.unlock();
+      if (!job) return;
+      work_on(*job);
+    }
+  }
+
+  const Execution& execution_;
+  Index size_;
+  std::thread::id caller_ = std::this_thread::get_id();
+  Progress progress_{"passes", 0, 0};
+
+  std::vector<std::thread> workers_;
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  std::shared_ptr<Job> job_;
+  std::atomic<Index> generation_{0};
+  std::atomic<bool> stopping_{false};
+  std::exception_ptr error_;
+};
+
+Run::Run(const Execution& execution)
+    : team_(std::make_unique<Team>(execution)), outer_team_(current_team), outer_in_task_(in_task) {
+  if (execution.n_threads < 0) fail("n_threads must not be negative; got ", execution.n_threads);
+  current_team = team_.get();
+  in_task = false;
+}
+
+Run::~Run() {
+  current_team = outer_team_;
+  in_task = outer_in_task_;
+}
+
+void checkpoint() {
+  if (current_team != nullptr) current_team->checkpoint();
+}
+
+void report(const char* stage, Index done, Index total) {
+  if (current_team != nullptr && !in_task) current_team->set_progress({stage, done, total});
+  checkpoint();
+}
+
+void parallel_for(Index count, double work, const std::function<void(Index)>& task) {
+  if (current_team != nullptr && !in_task && current_team->can_share(count, work)) {
+    current_team->share(count, task);
+    return;
+  }
+  for (Index i = 0; i < count; ++i) {
+    if (work > kWorkToShare) checkpoint();
+    task(i);
+  }
+}
+
+void parallel_stage(const char* stage, Index count, double work,
+                    const std::function<void(Index)>& task) {
+  std::atomic<Index> finished{0};
+  const bool outermost = !in_task;
+  report(stage, 0, count);
+  parallel_for(count, work, [&](Index i) {
+    task(i);
+    const Index done = ++finished;
+    if (outermost && current_team != nullptr && current_team->on_caller()) {
+      current_team->set_progress({stage, done, count});
+    }
+  });
+  report(stage, count, count);
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,120 @@
+// The numerical building blocks, each against its defining identity.
+
+#include "check.hpp"
+#include "kss/spline.hpp"
+#include "linalg/decompositions.hpp"
+#include "linalg/eigensolver.hpp"
+#include "linalg/products.hpp"
+#include "support/distributions.hpp"
+#include "support/random.hpp"
+
+using namespace phtt::core;
+using phtt::Index;
+
+namespace {
+
+Mat noise(Index rows, Index cols) {
+  Random random(rows, cols);
+  Mat values(rows, cols);
+  for (Index i = 0; i < values.size(); ++i) values(i) = random.symmetric();
+  return values;
+}
+
+Mat plain_product(const Mat& a, const Mat& b) {
+  Mat c = Mat::Zero(a.rows(), b.cols());
+  for (Index j = 0; j < b.cols(); ++j) {
+    for (Index k = 0; k < a.cols(); ++k) c.col(j) += a.col(k) * b(k, j);
+  }
+  return c;
+}
+
+bool near(const Mat& a, const Mat& b, double tolerance) { return (a - b).norm() <= tolerance; }
+
+void check_eigenpairs(const Vec& spectrum) {
+  const Index size = spectrum.size();
+  Mat matrix = sandwich(orthonormalize(noise(size, size)), Mat(spectrum.asDiagonal()));
+  mirror_lower(matrix);
+  for (const Mat& a : {matrix, Mat(spectrum.asDiagonal())}) {
+    const Eigensolver solver(a);
+    const Vec values = solver.values(size);
+    const Mat vectors = solver.vectors(values);
+    const double tolerance = 1e-13 * real(size) * std::max(spectrum.norm(), 1.0);
+    CHECK(near(values, spectrum, tolerance));
+    CHECK(near(product(a, vectors), vectors * values.asDiagonal(), tolerance));
+    CHECK(near(gram(vectors), Mat::Identity(size, size), 1e-13 * real(size)));
+  }
+}
+
+}  // namespace
+
+TEST(products_equal_the_plain_loop) {
+  for (const Index rows : {0, 1, 2, 3, 7, 12, 19, 230}) {
+    for (const Index cols : {0, 1, 2, 3, 4, 5, 11, 197}) {
+      for (const Index depth : {0, 1, 5, 70, 390}) {
+        const Mat a = noise(rows, depth);
+        const Mat b = noise(depth, cols);
+        const Mat expected = plain_product(a, b);
+        CHECK(near(product(a, b), expected, 1e-10));
+        CHECK(near(outer(a, b.transpose()), expected, 1e-10));
+        CHECK(near(cross(a.transpose(), b), expected, 1e-10));
+        if (rows == 0) CHECK(near(gram(b), plain_product(b.transpose(), b), 1e-10));
+      }
+    }
+  }
+}
+
+TEST(eigenpairs_of_spread_clustered_and_singular_spectra) {
+  for (const Index size : {1, 2, 3, 5, 8, 31, 70}) {
+    const Vec falling = Vec::LinSpaced(size, real(size), 1);
+    check_eigenpairs(falling);
+    check_eigenpairs(Vec::Ones(size));
+    check_eigenpairs(Vec::Zero(size));
+    check_eigenpairs((falling.array() - real(size)).exp());
+    check_eigenpairs(1 + 1e-14 * falling.array());
+    check_eigenpairs((falling.array() - real(size) + 2).max(0.0));
+  }
+}
+
+TEST(resolvent_sum_equals_its_definition) {
+  const Index size = 13;
+  const Eigensolver solver(gram(noise(20, size)));
+  const Vec values = solver.values(size);
+  const Mat vectors = solver.vectors(values);
+  const Mat right = project_off(vectors.leftCols(3), noise(size, 6));
+  Mat expected = Mat::Zero(2, 2);
+  for (Index l = 0; l < 3; ++l) {
+    for (Index k = 3; k < size; ++k) {
+      const Mat c = cross(right.middleCols(2 * l, 2), vectors.col(k));
+      expected += outer(c, c) / (values[l] - values[k]);
+    }
+  }
+  CHECK(near(solver.resolvent_sum(values.head(3), right), expected, 1e-12));
+}
+
+TEST(spline_basis_diagonalises_the_penalty) {
+  for (const Index periods : {4, 5, 6, 30, 101, 1030}) {
+    const double h = 1 / real(periods - 1);
+    Mat q = Mat::Zero(periods, periods - 2);
+    Mat r = Mat::Zero(periods - 2, periods - 2);
+    for (Index j = 0; j < periods - 2; ++j) {
+      q.col(j).segment(j, 3) << 1 / h, -2 / h, 1 / h;
+      r(j, j) = 2 * h / 3;
+      if (j > 0) r(j, j - 1) = r(j - 1, j) = h / 6;
+    }
+    const Spline spline(periods);
+    const Mat probe = noise(periods, 3);
+    const Mat expected = product(q, Cholesky(r).solve(cross(q, probe)));
+    Mat rotated;
+    spline.rotate(probe.transpose(), rotated);
+    CHECK(near(spline.unrotate(rotated.transpose()), probe, 1e-11 * probe.norm()));
+    CHECK(near(spline.unrotate(spline.roughness().asDiagonal() * rotated.transpose()), expected,
+               1e-11 * expected.norm()));
+  }
+}
+
+TEST(critical_values_are_those_of_the_tables) {
+  CHECK(std::abs(normal_critical_value(0.01) - 2.326347874) < 1e-8);
+  CHECK(std::abs(chi_squared_critical_value(0.05, 1) - 3.841458821) < 1e-8);
+  CHECK(std::abs(chi_squared_critical_value(0.05, 2) - 5.991464547) < 1e-8);
+  CHECK(std::abs(chi_squared_critical_value(0.01, 7) - 18.47530691) < 1e-7);
+}

@@ -1,0 +1,32 @@
+"""Panel regression with heterogeneous time trends.
+
+`eup` fits interactive fixed effects, `kss` fits smooth time-varying effects, and `opt_dim`
+compares criteria for the number of factors.
+"""
+
+from phtt import datasets
+from phtt._criteria import OptDim, opt_dim
+from phtt._errors import ConvergenceWarning, DataWarning, InferenceWarning, InputError, PhttWarning
+from phtt._estimators import eup, kss
+from phtt._native import __version__, show_versions
+from phtt._panel import Panel
+from phtt._results import EupFit, Fit, KssFit
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "EupFit",
+    "Fit",
+    "InferenceWarning",
+    "InputError",
+    "KssFit",
+    "OptDim",
+    "Panel",
+    "PhttWarning",
+    "__version__",
+    "datasets",
+    "eup",
+    "kss",
+    "opt_dim",
+    "show_versions",
+]

@@ -1,0 +1,46 @@
+"""From whatever holds numbers to the float64 arrays that the core reads."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from phtt._errors import InputError
+
+if TYPE_CHECKING:
+    from phtt._core import Array
+
+
+def made_by(value: object, package: str) -> bool:
+    """Whether the type of `value` comes from `package`, which need not be imported to tell."""
+    return any(cls.__module__.partition(".")[0] == package for cls in type(value).__mro__)
+
+
+def as_floats(values: Any, name: str) -> Array:
+    """`values` itself if the core can read it in place, else a copy with NaN for what is missing."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.flags.aligned:
+        return values
+    if isinstance(values, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(values), np.nan, as_floats(values.data, name))
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"'{name}' is not rectangular: its rows differ in length") from error
+    if array.dtype.kind in "OUST":
+        array = _from_objects(array.astype(object), name)
+    if array.dtype.kind not in "fiub":
+        raise TypeError(f"'{name}' must hold real numbers; it holds {array.dtype}")
+    return np.require(array, np.float64, "AE")
+
+
+def _from_objects(array: Any, name: str) -> Any:
+    import pandas as pd
+
+    text = next((value for value in array.flat if isinstance(value, str | bytes)), None)
+    if text is not None:
+        raise InputError(f"'{name}' holds text, such as {text!r}; convert it to numbers first")
+    try:
+        return np.where(pd.isna(array), np.nan, array).astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise TypeError(f"'{name}' must hold real numbers: {error}") from error

@@ -1,0 +1,65 @@
+"""A long table's columns, made safe for a formula: numbers as floats, and text that is text."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from phtt._arrays import as_floats
+from phtt._errors import InputError, listed
+from phtt._frames import Layout
+from phtt._labels import warn_of_lookalikes
+
+# Numbers as spreadsheets and other locales write them: 1,5  1 234.5  (12)  $3  4%  1e-3
+_WRITTEN_NUMBER = re.compile(
+    r"[-+\u2212(']?[$€£]?\s*[.,]?\d[\d.,'\u2019_\s]*([eE][-+]?\d+)?[-%$€£)\s]*"
+)
+_MOST_LEVELS = 200
+
+
+def prepared(column: pd.Series, only_labels: bool, layout: Layout) -> pd.Series:
+    """`only_labels` says that the formula never takes the column as numbers."""
+    name = column.name
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        warn_of_lookalikes(column.cat.categories, f"values of {name!r}")
+        return column.cat.remove_unused_categories()
+    if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
+        if only_labels:
+            return column
+        raise InputError(f"{name!r} holds dates or times; convert it to numbers, or use C({name})")
+    if column.dtype.kind not in "fiubc" and any(
+        isinstance(v, str) for v in column.dropna().unique()
+    ):
+        return _text(column.astype(object), only_labels)
+    if only_labels and column.dtype.kind in "iub":
+        return column.astype(object) if column.hasnans else pd.Series(column.to_numpy(), name=name)
+    values = as_floats(column, str(name))
+    if np.isinf(values).any():
+        raise InputError(
+            f"{name!r} is infinite at {layout.describe(int(np.argmax(np.isinf(values))))}; correct "
+            "it, or mark it missing with NaN"
+        )
+    return pd.Series(values, name=name, copy=False)
+
+
+def _text(column: pd.Series, only_labels: bool) -> pd.Series:
+    name = column.name
+    levels = pd.Index(column.dropna().unique(), dtype=object)
+    if not only_labels:
+        numeric = np.array([bool(_WRITTEN_NUMBER.fullmatch(str(v).strip())) for v in levels])
+        if numeric.mean() >= 0.5:
+            others = f", beside {listed(levels[~numeric], 3)}" if not numeric.all() else ""
+            raise InputError(
+                f"{name!r} holds numbers stored as text, such as {listed(levels[numeric][:3])}"
+                f"{others}; convert it (pandas.to_numeric, or decimal=',' in read_csv), or write "
+                f"C({name}) if they are categories"
+            )
+        if len(levels) > _MOST_LEVELS:
+            raise InputError(
+                f"{name!r} is text with {len(levels)} different values, such as "
+                f"{listed(levels[:3])}; write C({name}) if you want a dummy for each"
+            )
+    warn_of_lookalikes(levels, f"values of {name!r}")
+    return column

@@ -1,0 +1,71 @@
+"""Types of both extension modules. The records are the structs in cpp/include/phtt, as dicts."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from phtt._panel import Panel
+
+Array: TypeAlias = NDArray[np.float64]
+Options: TypeAlias = Mapping[str, Any]
+
+class WarningRecord(TypedDict):
+    kind: str
+    message: str
+
+class FitRecord(TypedDict):
+    estimator: str
+    additive_effects: str
+    restrict_mode: str
+    intercept: bool
+    joint_intercept: bool
+    params: Array
+    std_errors: Array
+    cov: Array
+    error_type: str
+    factor_dim: int
+    factor_dim_estimated: bool
+    dim_criterion: str
+    d_max: int
+    factors: Array
+    loadings: Array
+    variance_shares: Array
+    individual_effects: Array
+    time_effects: Array
+    dropped_periods: list[int]
+    dropped_units: list[int]
+    ssr: float
+    sigma2: float
+    rsquared: float
+    df_resid: int
+    nobs: int
+    spar: float | None
+    status: str
+    iterations: int
+    minima: int
+    warnings: list[WarningRecord]
+    internal: dict[str, Any]
+
+class ChoiceRecord(TypedDict):
+    criterion: str
+    dimension: int | None
+    reason: str
+    curve: Array
+
+class DimensionsRecord(TypedDict):
+    choices: list[ChoiceRecord]
+    eigenvalues: Array
+    d_max: int
+
+def build_info() -> dict[str, str]: ...
+def eup(panel: Panel, options: Options, /) -> FitRecord: ...
+def kss(panel: Panel, options: Options, /) -> FitRecord: ...
+def opt_dim(panel: Panel, options: Options, /) -> DimensionsRecord: ...
+def opt_dim_of_fit(panel: Panel, fit: FitRecord, options: Options, /) -> DimensionsRecord: ...
+def factor_structure(fit: FitRecord, /) -> Array: ...
+def predict(panel: Panel, fit: FitRecord, /) -> Array: ...
+def residuals(panel: Panel, fit: FitRecord, /) -> Array: ...
+def check_unchanged(panel: Panel, fit: FitRecord, /) -> None: ...
+def suggested_dimension(panel: Panel, fit: FitRecord, options: Options, /) -> int: ...

@@ -1,0 +1,67 @@
+"""The package's exception and warnings, and helpers for their messages."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from types import FrameType
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from phtt._core import WarningRecord
+
+
+class InputError(ValueError):
+    """The data or an option cannot be used. The message names the cause and the remedy."""
+
+
+class PhttWarning(UserWarning):
+    """The base of all the package's warnings."""
+
+
+class ConvergenceWarning(PhttWarning):
+    """The iteration stopped short of a minimum, or a coefficient ran away."""
+
+
+class DataWarning(PhttWarning):
+    """Part of the data was left out, or looks like a mistake."""
+
+
+class InferenceWarning(PhttWarning):
+    """An estimate, a standard error or a test may mislead."""
+
+
+CATEGORIES = {"convergence": ConvergenceWarning, "data": DataWarning, "inference": InferenceWarning}
+
+
+def warn(message: str, category: type[PhttWarning]) -> None:
+    """Warn at the first line of the call stack that is outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def relay(records: Iterable[WarningRecord]) -> None:
+    """Issue the warnings that the core has returned."""
+    for record in records:
+        warn(record["message"], CATEGORIES[record["kind"]])
+
+
+def require_option(name: str, value: object, valid: Sequence[str]) -> None:
+    if not isinstance(value, str) or value not in valid:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, valid))}; got {value!r}")
+
+
+def show(label: object) -> str:
+    """A label as a message shows it: text in quotes, so that stray spaces can be seen."""
+    return repr(str(label)) if isinstance(label, str) else str(label).removesuffix(" 00:00:00")
+
+
+def listed(labels: Any, most: int = 5) -> str:
+    """The first few of some labels."""
+    shown = ", ".join(show(label) for label in islice(labels, most))
+    return shown if len(labels) <= most else f"{shown} and {len(labels) - most} more"

@@ -1,0 +1,177 @@
+"""The two estimators: their arguments, and the way to the core."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, Literal
+
+from phtt._criteria import OptDim, opt_dim
+from phtt._errors import InputError, relay
+from phtt._native import core
+from phtt._panel import Panel
+from phtt._results import EupFit, KssFit
+
+AdditiveEffects = Literal["none", "individual", "time", "twoways"]
+RestrictMode = Literal["factors", "loadings"]
+
+# The tests set this to force one path through the solver.
+_FORM = "automatic"
+
+
+def eup(
+    model: str | Panel,
+    data: Any = None,
+    *,
+    index: Sequence[Any] | None = None,
+    additive_effects: AdditiveEffects = "none",
+    factor_dim: int | None = None,
+    dim_criterion: str = "PC1",
+    d_max: int | None = None,
+    sig2_hat: float | None = None,
+    double_iteration: bool = True,
+    start_beta: Any = None,
+    starts: int = 3,
+    max_iteration: int = 500,
+    convergence: float = 1e-9,
+    restrict_mode: RestrictMode = "factors",
+    joint_intercept: bool | None = None,
+    seed: int = 0,
+    n_threads: int | None = None,
+) -> EupFit:
+    """Fit interactive fixed effects (Bai 2009) by least squares.
+
+    Args:
+        model: A formula such as ``"y ~ x1 + log(x2)"``, or a `Panel`.
+        data: For a formula, a long pandas or polars frame, or a mapping of T x n matrices.
+        index: The frame's (unit, period) columns. Not needed with a MultiIndex of those two.
+        additive_effects: "none", "individual", "time" or "twoways".
+        factor_dim: The number of factors. By default it is chosen with the slopes.
+        dim_criterion: What chooses it: PC1 to PC3, BIC3, IC1 to IC3, or IPC1 to IPC3.
+        d_max: The most factors that it may choose; by default floor(sqrt(min(n, T))).
+        sig2_hat: The error variance in the criterion; estimated by default.
+        double_iteration: Converge at each dimension before choosing the next. If false, choose at
+            every step.
+        start_beta: Slopes for one more start.
+        starts: Random starts are added to the three fixed ones, up to this many in all.
+        max_iteration: The most steps from one start at one dimension.
+        convergence: Stop when a step would move the fit by less than this share of the residuals.
+        restrict_mode: "factors" gives F'F / T = I, and "loadings" gives L'L / n = I.
+        joint_intercept: True estimates the intercept as a regressor, and False subtracts grand
+            means. None subtracts them too, and warns where that seems to bias the slopes.
+        seed: Of the random starts.
+        n_threads: By default, all cores. The result does not depend on it.
+    """
+    options = {
+        "additive_effects": additive_effects,
+        "factor_dim": factor_dim,
+        "dim_criterion": dim_criterion,
+        "d_max": d_max,
+        "sig2_hat": sig2_hat,
+        "double_iteration": double_iteration,
+        "start_beta": start_beta,
+        "starts": starts,
+        "max_iteration": max_iteration,
+        "convergence": convergence,
+        "restrict_mode": restrict_mode,
+        "joint_intercept": joint_intercept,
+        "seed": seed,
+        "n_threads": n_threads,
+        "form": _FORM,
+    }
+    panel = _panel_of(model, data, index)
+    record = core.eup(panel, options)
+    relay(record["warnings"])
+    return EupFit(record, panel, options)
+
+
+def kss(
+    model: str | Panel,
+    data: Any = None,
+    *,
+    index: Sequence[Any] | None = None,
+    additive_effects: AdditiveEffects = "none",
+    factor_dim: int | None = None,
+    dim_criterion: str = "KSS.C",
+    consult_dim_crit: bool | Callable[[OptDim], int] = False,
+    d_max: int | None = None,
+    sig2_hat: float | None = None,
+    level: float = 0.01,
+    spar: float | None = None,
+    convergence: float = 1e-9,
+    restrict_mode: RestrictMode = "factors",
+    n_threads: int | None = None,
+) -> KssFit:
+    """Fit smooth time-varying individual effects (Kneip, Sickles and Song 2012) to a full panel.
+
+    The arguments that are not listed here are those of `eup`.
+
+    Args:
+        dim_criterion: What chooses the number of factors: any criterion of `opt_dim`.
+        consult_dim_crit: True shows every criterion's choice and asks for yours. A function gets
+            the result of `opt_dim` and returns the number of factors.
+        level: The significance level of the KSS criteria.
+        spar: The smoothing parameter. By default, 0.75 times the one that minimises GCV.
+        convergence: The relative tolerance of the search for `spar`.
+    """
+    options = {
+        "additive_effects": additive_effects,
+        "factor_dim": factor_dim,
+        "dim_criterion": dim_criterion,
+        "d_max": d_max,
+        "sig2_hat": sig2_hat,
+        "level": level,
+        "spar": spar,
+        "convergence": convergence,
+        "restrict_mode": restrict_mode,
+        "n_threads": n_threads,
+    }
+    panel = _panel_of(model, data, index)
+    panel._require_time_order("kss")
+    if consult_dim_crit:
+        options["factor_dim"] = _consult(panel, options, consult_dim_crit)
+    record = core.kss(panel, options)
+    relay(record["warnings"])
+    return KssFit(record, panel, options)
+
+
+def _panel_of(model: Any, data: Any, index: Any, weights: Any = None) -> Panel:
+    if isinstance(model, str):
+        from phtt._formula import panel_from_formula
+
+        return panel_from_formula(model, data, index, weights)
+    if not isinstance(model, Panel):
+        raise TypeError(f"model must be a formula or a phtt.Panel; got {type(model).__name__}")
+    if data is not None or index is not None:
+        raise InputError("data and index go with a formula; a Panel holds its own data")
+    return model if weights is None else model._with_weights(weights)
+
+
+def _consult(panel: Panel, options: dict[str, Any], choose: Any) -> Any:
+    if options["factor_dim"] is not None:
+        raise InputError("consult_dim_crit chooses factor_dim, so give only one of the two")
+    if choose is not True and not callable(choose):
+        raise TypeError(f"consult_dim_crit must be True, False or a function; got {choose!r}")
+    # The slopes are the same for any positive number of factors.
+    pilot = KssFit(core.kss(panel, options | {"factor_dim": 1, "cv": False}), panel, options)
+    shared = {name: options[name] for name in ("d_max", "sig2_hat", "level", "n_threads")}
+    criteria = opt_dim(pilot, **shared)
+    chosen = _ask(criteria) if choose is True else choose(criteria)
+    if chosen is None:
+        raise TypeError("the consult_dim_crit function must return the number of factors; got None")
+    return chosen
+
+
+def _ask(criteria: OptDim) -> int:
+    print(criteria)
+    for _ in range(10):
+        try:
+            answer = input("Number of factors to use: ").strip()
+        except (EOFError, OSError):
+            break
+        if answer.isdecimal():
+            return int(answer)
+        print("Please give a whole number, such as one of those above.")
+    raise InputError(
+        "consult_dim_crit=True got no number of factors from the terminal; in a program, pass a "
+        "function that takes the criteria and returns one"
+    )

@@ -1,0 +1,197 @@
+"""Long tables: which row is which cell of the T x n grid."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from phtt._arrays import made_by
+from phtt._errors import InputError, listed, show
+from phtt._labels import Positions, distinct, reorder, sorting, warn_of_lookalikes
+from phtt._periods import Timeline
+
+if TYPE_CHECKING:
+    from phtt._core import Array
+
+# A grid beyond both limits comes from a wrong column, not from a panel with gaps.
+_MOST_CELLS_PER_ROW = 50
+_ALWAYS_AFFORDABLE_CELLS = 100_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Each row's place among the periods and the units."""
+
+    timeline: Timeline
+    units: pd.Index
+    period_of: Positions
+    unit_of: Positions
+
+    @property
+    def periods(self) -> pd.Index:
+        return self.timeline.labels
+
+    @property
+    def cells(self) -> Positions:
+        return self.unit_of * len(self.periods) + self.period_of
+
+    def take(self, rows: Positions) -> Layout:
+        return Layout(self.timeline, self.units, self.period_of[rows], self.unit_of[rows])
+
+    def describe(self, row: int) -> str:
+        unit, period = self.units[self.unit_of[row]], self.periods[self.period_of[row]]
+        return f"unit {show(unit)}, period {show(period)}"
+
+    def grid(self, values: Array) -> Array:
+        """One value a row as a T x n matrix, with NaN where there is no row."""
+        grid = np.full((len(self.periods), len(self.units)), np.nan)
+        grid[self.period_of, self.unit_of] = values
+        return grid
+
+    def require_unique(self) -> Positions:
+        """The rows' order by unit, then period."""
+        cells = self.cells
+        order = np.argsort(cells, kind="stable")
+        repeats = np.flatnonzero(np.diff(cells[order]) == 0)
+        if len(repeats):
+            raise InputError(
+                f"{self.describe(order[repeats[0]])} is repeated ({len(repeats)} duplicate rows in "
+                "all); each (unit, period) may have one row, so drop or aggregate the others"
+            )
+        return order
+
+    def rows_before(self, steps: int) -> Positions:
+        """The row of the same unit `steps` periods earlier, or -1."""
+        order = self.require_unique()
+        cells = self.cells
+        found = order[np.searchsorted(cells[order], cells - steps).clip(max=len(order) - 1)]
+        hit = (self.unit_of[found] == self.unit_of) & (
+            self.period_of[found] == self.period_of - steps
+        )
+        return np.where(hit, found, -1)
+
+
+def as_pandas(data: Any, wanted: Collection[Any]) -> pd.DataFrame:
+    """A long table as a pandas frame. Of a polars one, only the `wanted` columns are converted."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if made_by(data, "polars") and hasattr(data, "collect_schema"):
+        names = data.collect_schema().names()
+        chosen = data.lazy().select([name for name in names if name in wanted]).collect()
+        frame = pd.DataFrame({column.name: _from_polars(column) for column in chosen})
+        frame.attrs["all_columns"] = names
+        return frame
+    if isinstance(data, Mapping):
+        try:
+            return pd.DataFrame(dict(data))
+        except ValueError as error:
+            raise InputError(f"data does not form a table: {error}") from error
+    raise TypeError(
+        "a formula needs data: a long pandas or polars frame, or a mapping from names to T x n "
+        f"matrices; got {type(data).__name__}"
+    )
+
+
+def _from_polars(column: Any) -> Any:
+    """Without pyarrow, which polars' own conversion needs."""
+    import polars as pl
+
+    if column.dtype == pl.Enum:
+        return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
+    if column.dtype == pl.Categorical:
+        return pd.Categorical(column.to_list())
+    zone = getattr(column.dtype, "time_zone", None)
+    if zone is not None:
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
+    return column.to_numpy()
+
+
+def column_of(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
+    """A column or a level of the index, by position from 0."""
+    if name in frame.columns:
+        values = frame[name]
+        if isinstance(values, pd.DataFrame):
+            raise InputError(f"the data has {values.shape[1]} columns called {name!r}; rename one")
+    elif name is not None and name in frame.index.names:
+        values = frame.index.get_level_values(name)
+    else:
+        columns = frame.attrs.get("all_columns", list(frame.columns))
+        raise InputError(
+            f"{role} {name!r} is not in the data, whose columns are {listed(columns, 20)}"
+        )
+    return pd.Series(values.array, name=name, copy=False)
+
+
+def checked_index(index: Any) -> tuple[Any, Any] | None:
+    if index is None:
+        return None
+    if isinstance(index, str) or not isinstance(index, Sequence) or len(index) != 2:
+        raise InputError(f"index must name two columns, as (unit, period); got {index!r}")
+    if index[0] == index[1]:
+        raise InputError(f"index must name two different columns, as (unit, period); got {index!r}")
+    return index[0], index[1]
+
+
+def index_columns(frame: pd.DataFrame, index: tuple[Any, Any] | None) -> list[pd.Series]:
+    """The unit and the period of each row."""
+    if index is not None:
+        return [column_of(frame, name, "the index column") for name in index]
+    if frame.index.nlevels != 2:
+        raise InputError(
+            "say which columns hold the unit and the period, with index=(unit, period), or give "
+            "the frame a MultiIndex of those two levels"
+        )
+    return [
+        pd.Series(frame.index.get_level_values(level).array, name=name or default)
+        for level, (name, default) in enumerate(
+            zip(frame.index.names, ("unit", "period"), strict=True)
+        )
+    ]
+
+
+def layout_of(unit: pd.Series, period: pd.Series) -> Layout:
+    if len(unit) == 0:
+        raise InputError("the data has no rows")
+    unit_of, units = distinct(unit, "unit")
+    period_of, periods = distinct(period, "period")
+    cells = len(units) * len(periods)
+    if cells > max(_ALWAYS_AFFORDABLE_CELLS, _MOST_CELLS_PER_ROW * len(unit)):
+        raise InputError(
+            f"{len(unit):,} rows would spread over a grid of {len(periods):,} periods x "
+            f"{len(units):,} units, which is almost empty; is {period.name!r} really the period "
+            f"column, and {unit.name!r} the unit column?"
+        )
+    unit_of, units = reorder(unit_of, units, sorting(units))
+    period_of, periods = reorder(period_of, periods, Timeline(periods).order())
+    warn_of_lookalikes(units, "unit labels")
+    warn_of_lookalikes(periods, "period labels")
+    return Layout(Timeline(periods), units, period_of, unit_of)
+
+
+def layout_within(
+    timeline: Timeline, units: pd.Index, unit: pd.Series, period: pd.Series
+) -> Layout:
+    """The places of new rows on a known grid."""
+
+    def positions(known: pd.Index, column: pd.Series, what: str) -> Positions:
+        codes, labels = distinct(column, what)
+        found = pd.Index(known.tolist(), tupleize_cols=False).get_indexer(
+            pd.Index(labels.tolist(), tupleize_cols=False)
+        )
+        if (found < 0).any():
+            raise InputError(
+                f"the fit does not know the {what} {listed(labels[found < 0])}; effects exist only "
+                f"for the {what}s that were fitted"
+            )
+        return np.asarray(found[codes])
+
+    return Layout(
+        timeline,
+        units,
+        positions(timeline.labels, period, "period"),
+        positions(units, unit, "unit"),
+    )

@@ -1,0 +1,183 @@
+"""A panel as T x n matrices."""
+
+from __future__ import annotations
+
+import copy as copying
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from phtt._arrays import as_floats, made_by
+from phtt._errors import InputError, show
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from phtt._core import Array
+    from phtt._formula import Design
+    from phtt._periods import Timeline
+
+AXES = ("period", "unit")
+
+
+class Panel:
+    """An outcome and its regressors, each with T periods down and n units across.
+
+    Float64 arrays are read in place and never changed. NaN in any variable marks a missing cell.
+
+    Args:
+        y: The outcome. A pandas frame brings its labels along.
+        x: The regressors: a sequence, a mapping from names, or a P x T x n array. May be empty.
+        intercept: Whether the model has one.
+        weights: T x n precision weights, for `eup`. A zero weight is a missing cell.
+        periods: Labels of the rows, which must be in time order.
+        units: Labels of the columns.
+        copy: Keep copies, so that the caller may reuse the arrays while a fit is still in use.
+    """
+
+    # Set only for a panel that was made from a formula.
+    _design: Design | None = None
+    _timeline: Timeline | None = None
+
+    def __init__(
+        self,
+        y: Any,
+        x: Iterable[Any] | Mapping[str, Any] = (),
+        *,
+        intercept: bool = True,
+        weights: Any = None,
+        periods: Any = None,
+        units: Any = None,
+        copy: bool = False,
+    ) -> None:
+        if not isinstance(intercept, bool | np.bool_):
+            raise TypeError(f"intercept must be True or False; got {intercept!r}")
+        self._intercept = bool(intercept)
+        self._set_variables("y", y, _named(x), copy)
+        self._weights = (
+            None if weights is None else self._matrix("weights", weights, copy, self.shape)
+        )
+        if periods is not None or units is not None or self._labels[0] is not None:
+            self._set_labels(periods, units)
+
+    @classmethod
+    def _of_named(cls, matrices: Mapping[str, Any]) -> Panel:
+        """The first of `matrices` is the outcome."""
+        panel = cls.__new__(cls)
+        (name, y), *others = matrices.items()
+        panel._set_variables(name, y, dict(others), False)
+        panel._set_labels(None, None)
+        return panel
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of periods and of units."""
+        periods, units = self._y.shape
+        return periods, units
+
+    @property
+    def periods(self) -> pd.Index:
+        """The rows' labels; their positions if none were given."""
+        return self._axis(0)
+
+    @property
+    def units(self) -> pd.Index:
+        """The columns' labels; their positions if none were given."""
+        return self._axis(1)
+
+    def __repr__(self) -> str:
+        return f"<Panel: {self._formula}; {self.shape[0]} periods x {self.shape[1]} units>"
+
+    @property
+    def _formula(self) -> str:
+        if self._design is not None:
+            return self._design.formula
+        terms = self._names[1:] if self._intercept else ["-1", *self._names[1:]]
+        return f"{self._names[0]} ~ {' + '.join(terms) or 1}"
+
+    def _axis(self, axis: int) -> pd.Index:
+        import pandas as pd
+
+        labels = self._labels[axis]
+        return pd.RangeIndex(self.shape[axis], name=AXES[axis]) if labels is None else labels
+
+    def _label(self, axis: int, position: int) -> str:
+        """For the core's messages."""
+        labels = self._labels[axis]
+        return show(position if labels is None else labels[position])
+
+    def _set_variables(self, outcome: str, y: Any, x: Mapping[str, Any], copy: bool) -> None:
+        self._names = [outcome, *x]
+        self._labels: list[pd.Index | None] = [None, None]
+        self._y = self._matrix(outcome, y, copy, None)
+        self._x = [self._matrix(name, value, copy, self.shape) for name, value in x.items()]
+
+    def _matrix(self, name: str, value: Any, copy: bool, shape: tuple[int, int] | None) -> Any:
+        array = as_floats(value, name)
+        if array.ndim != 2:
+            raise InputError(
+                f"'{name}' must be a matrix of periods x units; its shape is {array.shape}. "
+                "For a long table, use a formula with index=(unit, period)"
+            )
+        if shape is not None and array.shape != shape:
+            raise InputError(
+                f"'{name}' is {array.shape[0]} x {array.shape[1]} but '{self._names[0]}' is "
+                f"{shape[0]} x {shape[1]}; every variable must have the shape periods x units"
+            )
+        if type(value) is not np.ndarray and made_by(value, "pandas"):
+            self._adopt_labels(name, value)
+        return array.copy(order="K") if copy else array
+
+    def _adopt_labels(self, name: str, frame: pd.DataFrame) -> None:
+        for axis, labels in enumerate(frame.axes):
+            known = self._labels[axis]
+            if known is None:
+                self._labels[axis] = labels
+            elif not known.equals(labels):
+                at = int(np.argmax(np.asarray(known, object) != np.asarray(labels, object)))
+                raise InputError(
+                    f"the {AXES[axis]} labels of '{name}' differ from those of the variables before "
+                    f"it: {show(labels[at])} stands where they have {show(known[at])}; align them"
+                )
+
+    def _set_labels(self, periods: Any, units: Any) -> None:
+        from phtt._labels import checked_labels
+
+        for axis, given in enumerate((periods, units)):
+            labels = self._labels[axis] if given is None else given
+            if labels is not None:
+                self._labels[axis] = checked_labels(labels, AXES[axis], self.shape[axis])
+
+    def _with_weights(self, weights: Any) -> Panel:
+        if self._weights is not None:
+            raise InputError("the Panel has weights already; give them in one place only")
+        panel = copying.copy(self)
+        panel._labels = list(self._labels)
+        panel._weights = panel._matrix("weights", weights, False, self.shape)
+        return panel
+
+    def _require_time_order(self, what: str, used: Any = slice(None)) -> None:
+        """Refuse periods that are out of order, and warn if the `used` ones are unevenly spaced."""
+        if self._timeline is not None:
+            self._timeline.require(what, used)
+        elif self._labels[0] is not None or not isinstance(used, slice):
+            from phtt._periods import Timeline
+
+            Timeline(self.periods, rows_as_given=True).require(what, used)
+
+
+def _named(x: Any) -> dict[str, Array]:
+    if isinstance(x, Mapping):
+        named = {str(name): value for name, value in x.items()}
+        if "Intercept" in named or len(named) < len(x):
+            raise InputError("regressors need distinct names, and none may be called 'Intercept'")
+        return named
+    if len(getattr(x, "shape", ())) == 2:
+        return {"x1": x}
+    if isinstance(x, str) or not isinstance(x, Iterable):
+        raise TypeError(
+            "x must be a sequence of T x n matrices, a mapping from names to them, or a P x T x n "
+            f"array; got {type(x).__name__}"
+        )
+    return {f"x{p}": value for p, value in enumerate(x, 1)}

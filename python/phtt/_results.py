@@ -1,0 +1,287 @@
+"""What the estimators return. Labelled values are built on first use."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from phtt._errors import InputError
+from phtt._native import core
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from phtt._core import Array, FitRecord
+    from phtt._panel import Panel
+    from phtt._summary import Summary
+
+
+@lru_cache(maxsize=64)
+def _index_of(names: tuple[str, ...]) -> pd.Index:
+    """Building an index of text takes as long as a small fit, so each is built once."""
+    import pandas as pd
+
+    return pd.Index(names)
+
+
+def interval_level(alpha: float) -> float:
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha must be between 0 and 1, as 0.05 is for 95%; got {alpha!r}")
+    return alpha
+
+
+class Fit:
+    """A fitted model: y_it = mu + x_it' beta + alpha_i + theta_t + f_t' l_i + e_it.
+
+    Made by `eup` and `kss`. Units and periods that the fit dropped are left out of every output.
+    """
+
+    def __init__(self, record: FitRecord, panel: Panel, options: Mapping[str, Any]) -> None:
+        self._record = record
+        self._panel = panel
+        self._options = options
+
+    def __repr__(self) -> str:
+        values = zip(self._names, self._record["params"], strict=True)
+        parts = [f"{name} {value:.4g}" for name, value in values]
+        parts.append(f"{self.factor_dim} factor{'s' * (self.factor_dim != 1)}")
+        if not self.converged:
+            parts.append("not converged")
+        return f"<{type(self).__name__}: {', '.join(parts)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the cached outputs, which are public names."""
+        return {name: value for name, value in vars(self).items() if name.startswith("_")}
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"a fit cannot be changed, so {name!r} cannot be set")
+        object.__setattr__(self, name, value)
+
+    # The coefficients
+
+    @cached_property
+    def params(self) -> pd.Series:
+        """The intercept, if there is one, then the slopes."""
+        return self._by_parameter(self._record["params"], "parameter")
+
+    @cached_property
+    def std_errors(self) -> pd.Series:
+        """The parameters' standard errors."""
+        return self._by_parameter(self._record["std_errors"], "std_error")
+
+    @cached_property
+    def tstats(self) -> pd.Series:
+        """The parameters over their standard errors."""
+        return self._by_parameter(self._tstats(), "tstat")
+
+    @cached_property
+    def pvalues(self) -> pd.Series:
+        """Two-sided, from the normal distribution."""
+        tails = [math.erfc(abs(t) / math.sqrt(2)) for t in self._tstats()]
+        return self._by_parameter(np.array(tails), "pvalue")
+
+    @cached_property
+    def cov(self) -> pd.DataFrame:
+        """The parameters' covariance matrix."""
+        import pandas as pd
+
+        return pd.DataFrame(self._record["cov"], self._names, self._names, copy=True)
+
+    def conf_int(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Normal confidence intervals of level 1 - alpha, in the columns lower and upper."""
+        from statistics import NormalDist
+
+        import pandas as pd
+
+        reach = -NormalDist().inv_cdf(interval_level(alpha) / 2) * self._record["std_errors"]
+        params = self._record["params"]
+        return pd.DataFrame({"lower": params - reach, "upper": params + reach}, self._names)
+
+    def tidy(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """One row a parameter: estimate, std_error, tstat, pvalue, lower and upper."""
+        table = self.conf_int(alpha=alpha)
+        table.insert(0, "estimate", self._record["params"].copy())
+        table.insert(1, "std_error", self._record["std_errors"].copy())
+        table.insert(2, "tstat", self._tstats())
+        table.insert(3, "pvalue", self.pvalues.to_numpy(copy=True))
+        return table
+
+    def summary(self) -> Summary:
+        """A report of the fit, as text, as HTML in a notebook, or by `as_latex()`."""
+        from phtt._summary import summarize
+
+        return summarize(self)
+
+    # The effects
+
+    @property
+    def factor_dim(self) -> int:
+        """The number of factors, d."""
+        return self._record["factor_dim"]
+
+    @cached_property
+    def factors(self) -> pd.DataFrame:
+        """T x d. In each column, the entry of largest magnitude is positive."""
+        return self._by_factor(self._record["factors"], 0)
+
+    @cached_property
+    def loadings(self) -> pd.DataFrame:
+        """n x d."""
+        self._data("loadings")
+        return self._by_factor(self._record["loadings"], 1)
+
+    @cached_property
+    def variance_shares(self) -> pd.Series:
+        """Each factor's share of the loadings' variance, in percent."""
+        import pandas as pd
+
+        shares = self._record["variance_shares"]
+        return pd.Series(shares, self._factor_names(), name="variance_share", copy=True)
+
+    @cached_property
+    def individual_effects(self) -> pd.Series | None:
+        """alpha_i; None if the model has none."""
+        if self.additive_effects not in ("individual", "twoways"):
+            return None
+        self._data("individual_effects")
+        return self._along(self._record["individual_effects"], 1, "individual_effect")
+
+    @cached_property
+    def time_effects(self) -> pd.Series | None:
+        """theta_t; None if the model has none."""
+        if self.additive_effects not in ("time", "twoways"):
+            return None
+        return self._along(self._record["time_effects"], 0, "time_effect")
+
+    @cached_property
+    def factor_structure(self) -> pd.DataFrame:
+        """T x n: the time-varying individual effects f_t' l_i."""
+        self._data("factor_structure")
+        return self._by_cell(core.factor_structure(self._record))
+
+    # The fit
+
+    @cached_property
+    def resids(self) -> pd.DataFrame:
+        """T x n, with NaN in the cells that the fit did not use."""
+        return self._by_cell(core.residuals(self._data("resids"), self._record))
+
+    @cached_property
+    def fitted_values(self) -> pd.DataFrame:
+        """T x n, with NaN in the cells that the fit did not use. `predict()` fills those too."""
+        panel = self._data("fitted_values")
+        return self._by_cell(panel._y - core.residuals(panel, self._record))
+
+    @property
+    def additive_effects(self) -> str:
+        """Which additive effects the model has: none, individual, time or twoways."""
+        return self._record["additive_effects"]
+
+    @property
+    def ssr(self) -> float:
+        """The sum of squared residuals; weighted, if there are weights."""
+        return self._record["ssr"]
+
+    @property
+    def sigma2(self) -> float:
+        """The error variance, ssr / df_resid."""
+        return self._record["sigma2"]
+
+    @property
+    def df_resid(self) -> int:
+        """nobs, less (n + T) d, the parameters and the additive effects."""
+        return self._record["df_resid"]
+
+    @property
+    def nobs(self) -> int:
+        """The number of cells that the fit used."""
+        return self._record["nobs"]
+
+    @property
+    def rsquared(self) -> float:
+        """1 - ssr over the outcome's sum of squares about its mean."""
+        return self._record["rsquared"]
+
+    @property
+    def converged(self) -> bool:
+        """False if the iteration stopped short, which also gives a ConvergenceWarning."""
+        return self._record["status"] == "converged"
+
+    @property
+    def iterations(self) -> int:
+        """Eup's steps from the best start, or the rounds of the search for KSS's spar."""
+        return self._record["iterations"]
+
+    # Labelling
+
+    @property
+    def _names(self) -> list[str]:
+        return ["Intercept"] * self._record["intercept"] + self._panel._names[1:]
+
+    def _data(self, what: str) -> Panel:
+        """The panel, for an output that needs it."""
+        return self._panel
+
+    def _tstats(self) -> Array:
+        params, errors = self._record["params"], self._record["std_errors"]
+        with np.errstate(divide="ignore", invalid="ignore"):  # An exact fit has no error.
+            return np.where(params == 0, 0.0, params / errors)
+
+    def _kept(self, axis: int) -> Any:
+        """Selects the periods (0) or the units (1) that the fit used."""
+        dropped = self._record["dropped_units"] if axis else self._record["dropped_periods"]
+        return np.delete(np.arange(self._panel.shape[axis]), dropped) if dropped else slice(None)
+
+    def _labels(self, axis: int) -> pd.Index:
+        return self._panel._axis(axis)[self._kept(axis)]
+
+    def _factor_names(self) -> pd.Index:
+        import pandas as pd
+
+        return pd.Index([f"factor{k + 1}" for k in range(self.factor_dim)])
+
+    def _by_parameter(self, values: Array, name: str) -> pd.Series:
+        import pandas as pd
+
+        return pd.Series(values.copy(), _index_of(tuple(self._names)).view(), name=name, copy=False)
+
+    def _along(self, values: Array, axis: int, name: str) -> pd.Series:
+        import pandas as pd
+
+        return pd.Series(values[self._kept(axis)], self._labels(axis), name=name, copy=True)
+
+    def _by_factor(self, values: Array, axis: int) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame(
+            values[self._kept(axis)], self._labels(axis), self._factor_names(), copy=True
+        )
+
+    def _by_cell(self, values: Array) -> pd.DataFrame:
+        import pandas as pd
+
+        kept = values[self._kept(0)][:, self._kept(1)]
+        return pd.DataFrame(kept, self._labels(0), self._labels(1), copy=False)
+
+
+class EupFit(Fit):
+    """The result of `eup`."""
+
+    @property
+    def minima(self) -> int:
+        """How many distinct minima the starts found. The fit is at the lowest."""
+        return self._record["minima"]
+
+
+class KssFit(Fit):
+    """The result of `kss`."""
+
+    @property
+    def spar(self) -> float:
+        """The smoothing parameter."""
+        return float(self._record["spar"] or 0)

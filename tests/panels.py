@@ -1,0 +1,56 @@
+"""Data that several test modules use."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import phtt
+
+DATA = Path(__file__).with_name("data")
+CIGAR = json.loads((DATA / "cigar.json").read_text())
+R_FITS = json.loads((DATA / "r_phtt.json").read_text())
+EFFECTS = ["none", "individual", "time", "twoways"]
+INDEX = ("state", "year")
+LEVELS = "log(sales) ~ log(price / cpi) + log(ndi / cpi)"
+DIFFERENCES = "diff(log(sales)) ~ -1 + diff(log(price / cpi)) + diff(log(ndi / cpi))"
+
+
+def cigar_matrices(differences=False):
+    frame = phtt.datasets.cigar()
+    columns = {"y": frame.sales, "x1": frame.price / frame.cpi, "x2": frame.ndi / frame.cpi}
+    levels = {name: np.log(v.to_numpy()).reshape(46, 30).T for name, v in columns.items()}
+    return {name: np.diff(v, axis=0) for name, v in levels.items()} if differences else levels
+
+
+def cigar_panel(differences=False):
+    y, *x = cigar_matrices(differences).values()
+    return phtt.Panel(y, x, intercept=not differences)
+
+
+def fit_like_r(case):
+    estimator = getattr(phtt, case["estimator"])
+    options = case["options"] | ({"joint_intercept": False} if estimator is phtt.eup else {})
+    if case["data"] == "cigar-differences":
+        return estimator(case["formula"], cigar_matrices(differences=True), **options)
+    frame = pd.read_csv(DATA / f"{case['data']}.csv")
+    return estimator(case["formula"], frame, index=("unit", "period"), **options)
+
+
+def draw(periods=24, units=35, regressors=2, factors=2, seed=0, noise=1.0, smooth=False):
+    """y and x, with slopes 1, 2, ... and regressors that share the outcome's factors."""
+    rng = np.random.default_rng(seed)
+    f = rng.normal(size=(periods, factors))
+    if smooth:
+        f = 2 * np.cos(np.outer(np.linspace(0, np.pi, periods), np.arange(1, factors + 1)))
+    common = f @ rng.normal(size=(factors, units))
+    x = 0.5 * common + rng.normal(size=(regressors, periods, units))
+    errors = noise * rng.normal(size=(periods, units))
+    return np.tensordot(np.arange(1.0, regressors + 1), x, 1) + common + errors, x
+
+
+def long_frame(y, x):
+    period, unit = np.indices(y.shape)
+    columns = {"unit": unit, "period": period, "y": y} | {f"x{p + 1}": v for p, v in enumerate(x)}
+    return pd.DataFrame({name: values.ravel() for name, values in columns.items()})

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import literal
+import phtt
+from panels import EFFECTS, cigar_panel, draw
+
+
+@pytest.mark.parametrize("effects", EFFECTS)
+@pytest.mark.parametrize("shape", [(24, 35), (41, 13)])
+def test_fit_equals_the_literal_formulas(effects, shape):
+    y, x = draw(*shape, smooth=True)
+    fit = phtt.kss(phtt.Panel(y, x), additive_effects=effects, factor_dim=2)
+    yw, xw = literal.within(y, effects), literal.within(x, effects)
+    beta, unscaled, _, structure = literal.kss(yw, xw, fit.spar, 2)
+    assert_allclose(fit.params.iloc[1:], beta, rtol=1e-9)
+    assert_allclose(fit.cov.iloc[1:, 1:], fit.sigma2 * unscaled, rtol=1e-8)
+    assert_allclose(fit.factor_structure, structure, atol=1e-9)
+    assert_allclose(fit.resids, yw - np.tensordot(beta, xw, 1) - structure, atol=1e-9)
+
+    best = fit.spar / 0.75
+    w = yw - np.tensordot(literal.kss(yw, xw, best, 2)[0], xw, 1)
+    others = best * np.array([1e-3, 0.1, 0.999, 1.001, 10, 1e3])
+    assert all(literal.gcv(w, best) < literal.gcv(w, spar) for spar in others)
+
+
+def test_a_long_panel_finds_its_smooth_factors():
+    fit = phtt.kss(phtt.Panel(*draw(1100, 12, smooth=True), intercept=False))
+    assert fit.factor_dim == 2
+    assert_allclose(fit.params, [1, 2], atol=0.03)
+
+
+def test_consulting_a_function():
+    seen = {}
+
+    def choose(criteria):
+        seen.update(criteria.dims)
+        return criteria.dims["ED"]
+
+    fit = phtt.kss(cigar_panel(), consult_dim_crit=choose)
+    assert (len(seen), seen["KSS.C"], fit.factor_dim) == (16, 6, seen["ED"])
+
+
+def test_consulting_the_terminal(monkeypatch, capsys):
+    answers = iter(["many", "3"])
+    monkeypatch.setattr("builtins.input", lambda prompt: next(answers))
+    assert phtt.kss(cigar_panel(), consult_dim_crit=True).factor_dim == 3
+    assert "KSS.C 6" in capsys.readouterr().out
+
+
+def test_consulting_without_a_terminal_does_not_block():
+    with pytest.raises(phtt.InputError, match="pass a function"):
+        phtt.kss(cigar_panel(), consult_dim_crit=True)
+
+
+def test_any_criterion_can_choose_the_dimension():
+    dims = phtt.opt_dim(phtt.kss(cigar_panel())).dims | {"KSS.exact": None}
+    for criterion, d in dims.items():
+        chosen = phtt.kss(cigar_panel(), dim_criterion=criterion).factor_dim
+        assert chosen == d if d is not None else chosen > dims["KSS.C"]
