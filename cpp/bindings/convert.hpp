@@ -91,7 +91,7 @@ template <class T>
 void from_python(const char* name, py::handle object, T& value) {
   if (object.is_none()) return;
   if constexpr (std::is_enum_v<T>) {
-    value = static_cast<T>(enum_from(name, object, names(T{})));
+    value = static_cast<T>(enum_from(name, object, names(value)));
   } else if constexpr (std::is_arithmetic_v<T>) {
     value = number_from<T>(name, object);
   } else if constexpr (std::is_same_v<T, std::string>) {

@@ -16,12 +16,14 @@ inline std::vector<Test>& all_tests() {
   return tests;
 }
 
-struct Failure {
-  std::string what;
-};
+inline bool add(const char* name, void (*test)()) noexcept {
+  all_tests().emplace_back(name, test);
+  return true;
+}
 
 inline void require(bool condition, const std::string& what, const char* file, int line) {
-  if (!condition) throw Failure{std::string(file) + ":" + std::to_string(line) + ": " + what};
+  if (!condition)
+    throw std::logic_error(std::string(file) + ":" + std::to_string(line) + ": " + what);
 }
 
 /// The message of the Error that `action` throws; empty if it throws none.
@@ -37,9 +39,9 @@ std::string message_of(const Action& action) {
 
 }  // namespace check
 
-#define TEST(name)                                                                       \
-  static void name();                                                                    \
-  static const bool name##_added = (check::all_tests().emplace_back(#name, name), true); \
+#define TEST(name)                                          \
+  static void name();                                       \
+  static const bool name##_added = check::add(#name, name); \
   static void name()
 
 #define CHECK(...) check::require((__VA_ARGS__), #__VA_ARGS__, __FILE__, __LINE__)

@@ -14,10 +14,8 @@ int main() {
       test();
       ++passed;
       continue;
-    } catch (const check::Failure& failure) {
-      std::printf("FAILED %s: %s\n", name, failure.what.c_str());
     } catch (const std::exception& error) {
-      std::printf("FAILED %s: threw %s\n", name, error.what());
+      std::printf("FAILED %s: %s\n", name, error.what());
     }
     ++failed;
   }

@@ -18,7 +18,7 @@ def made_by(value: object, package: str) -> bool:
 
 
 def as_floats(values: Any, name: str) -> Array:
-    """`values` itself if the core can read it in place, else a copy with NaN for what is missing."""
+    """`values` itself if the core can read it in place, else a copy, with NaN if missing."""
     if type(values) is np.ndarray and values.dtype == np.float64 and values.flags.aligned:
         return values
     if isinstance(values, np.ma.MaskedArray):
@@ -31,7 +31,7 @@ def as_floats(values: Any, name: str) -> Array:
         array = _from_objects(array.astype(object), name)
     if array.dtype.kind not in "fiub":
         raise TypeError(f"'{name}' must hold real numbers; it holds {array.dtype}")
-    return np.require(array, np.float64, "AE")
+    return np.require(array, np.float64, ["A", "E"])
 
 
 def _from_objects(array: Any, name: str) -> Any:

@@ -161,7 +161,8 @@ def _stack(matrices: Mapping[str, Any], trees: Trees, *extra: str) -> tuple[pd.D
     wanted = {name: matrices[name] for name in (*_names(trees), *extra) if name in matrices}
     if not wanted:
         raise InputError(
-            f"none of {listed(list(_names(trees)))} is in the data, which has {listed(list(matrices), 20)}"
+            f"none of {listed(list(_names(trees)))} is in the data, which has "
+            f"{listed(list(matrices), 20)}"
         )
     panel = Panel._of_named(wanted)
     periods, units = panel.shape

@@ -137,8 +137,8 @@ class Panel:
             elif not known.equals(labels):
                 at = int(np.argmax(np.asarray(known, object) != np.asarray(labels, object)))
                 raise InputError(
-                    f"the {AXES[axis]} labels of '{name}' differ from those of the variables before "
-                    f"it: {show(labels[at])} stands where they have {show(known[at])}; align them"
+                    f"the {AXES[axis]} labels of '{name}' differ from those of the other variables: "
+                    f"{show(labels[at])} stands where they have {show(known[at])}; align them"
                 )
 
     def _set_labels(self, periods: Any, units: Any) -> None:

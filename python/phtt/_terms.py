@@ -34,7 +34,7 @@ class Formula:
         except (formulaic.errors.FormulaicError, SyntaxError) as error:
             reason = str(error).splitlines()[0]
             raise InputError(f"cannot read the formula {text!r}: {reason}") from error
-        sides = [getattr(self.parsed, side, None) for side in ("lhs", "rhs")]
+        sides: list[Any] = [getattr(self.parsed, side, None) for side in ("lhs", "rhs")]
         if not all(isinstance(side, formulaic.SimpleFormula) for side in sides):
             raise InputError(
                 f"the formula must read 'outcome ~ terms', with no '|' part (fixed effects go in "

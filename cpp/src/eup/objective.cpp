@@ -46,8 +46,9 @@ Objective::Objective(const Sample& sample, Index d, Index fits, bool constant, d
                                              : moments_work(rows, cols, variables, real(fits));
   if (data && form != detail::Form::moments &&
       passes_work(rows, cols, variables, real(d), real(start_size), real(fits)) < work_limit_) {
-    products_ =
-        subspace_.emplace(*data, sample.coordinates(), weights, start_size, constant).products();
+    subspace_ =
+        std::make_unique<Subspace>(*data, sample.coordinates(), weights, start_size, constant);
+    products_ = subspace_->products();
     off_start_ = products_.traces - block_traces(products_.stacked, products_.traces.rows());
     return;
   }
@@ -86,7 +87,7 @@ Vec Objective::projected_start(Index slopes) const {
 }
 
 Mat Objective::measure(const std::vector<Probe*>& probes, double tolerance) {
-  const Subspace& subspace = subspace_.value();
+  const Subspace& subspace = *subspace_;
   const Index d = probes.front()->point.dimension();
   const Index cols = subspace.basis().rows();
   Mat scores(sample_.model().size(other(sample_.side())), d * count_of(probes));

@@ -50,7 +50,7 @@ class Objective {
   bool constant_;
   /// Once passes have cost as much as the moments would, the moments take over.
   double work_limit_ = 0;
-  std::optional<Subspace> subspace_;
+  std::unique_ptr<Subspace> subspace_;
   Products products_;
   Mat off_start_;  ///< The variables' inner products after the projected start's projection.
 };

@@ -8,7 +8,7 @@ namespace phtt::core::simd {
 using Packet = Eigen::internal::packet_traits<double>::type;
 
 template <class P>
-constexpr Index kWidthOf = sizeof(P) / sizeof(double);
+constexpr Index kWidthOf = Eigen::internal::unpacket_traits<P>::size;
 constexpr Index kWidth = kWidthOf<Packet>;
 
 using Eigen::internal::padd;

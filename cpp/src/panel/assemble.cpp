@@ -13,8 +13,8 @@ namespace {
 /// counts.
 double leading_sign(const Eigen::Ref<const Vec>& column) {
   const double largest = column.cwiseAbs().maxCoeff();
-  for (Index t = 0; t < column.size(); ++t) {
-    if (std::abs(column[t]) >= (1 - 1e-6) * largest) return std::copysign(1.0, column[t]);
+  for (const double entry : column) {
+    if (std::abs(entry) >= (1 - 1e-6) * largest) return std::copysign(1.0, entry);
   }
   return 1;
 }
