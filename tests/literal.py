@@ -57,3 +57,43 @@ def kss(y, x, spar, d):
 def gcv(w, spar):
     rough = np.eye(len(w)) - smoother(len(w), spar)
     return ((rough @ w) ** 2).sum() / np.trace(rough) ** 2
+
+
+def kernel_matrix(periods, weights):
+    padded = np.r_[1, weights, np.zeros(periods)]
+    return padded[abs(np.subtract.outer(np.arange(periods), np.arange(periods)))]
+
+
+def meat(error_type, z, e, weights=None, clusters=None, seen=None):
+    """H, for scores z (P x T x n) and residuals e that are zero where `seen` is false."""
+    periods, units = e.shape
+    seen = np.ones_like(e) if seen is None else seen
+    lags = int(min(e.shape) ** 0.5)
+    kernel = kernel_matrix(
+        periods, 1 - np.arange(1, lags + 1) / (lags + 1) if weights is None else weights
+    )
+    if error_type in (2, 4):
+        axis = 0 if error_type == 2 else 1
+        return inner(z * (e**2).sum(axis, keepdims=True) / seen.sum(axis, keepdims=True), z)
+    own, blocks = np.arange(units), np.arange(units) // int(units**0.5)
+    groups, over_time = {
+        3: (blocks, np.eye(periods)),
+        5: (own, kernel),
+        6: (own, np.eye(periods)),
+        7: (own, np.eye(periods)),
+        8: (blocks, kernel),
+        "cluster": (own if clusters is None else clusters, np.ones((periods, periods))),
+        "driscoll-kraay": (0 * own, kernel),
+    }[error_type]
+    return inner(over_time @ (z * e) @ np.equal.outer(groups, groups), z * e)
+
+
+def bias(error_type, x, e, f, loadings):
+    """b + c of types 7 and 8."""
+    periods, units = e.shape
+    lags = int(min(e.shape) ** 0.5) if error_type == 8 else 0
+    blocks = np.arange(units) // (int(units**0.5) if error_type == 8 else 1)
+    g = f @ np.linalg.solve(loadings.T @ loadings, loadings.T) / periods
+    s = e.T @ e * np.equal.outer(blocks, blocks)
+    r = e @ e.T * kernel_matrix(periods, 1 - np.arange(1, lags + 1) / (lags + 1))
+    return ((x @ annihilator(loadings) @ s + r @ annihilator(f) @ x) * g).sum((1, 2))

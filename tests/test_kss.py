@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 import literal
 import phtt
-from panels import EFFECTS, cigar_panel, draw
+from panels import CIGAR, EFFECTS, cigar_panel, draw
 
 
 @pytest.mark.parametrize("effects", EFFECTS)
@@ -59,3 +59,33 @@ def test_any_criterion_can_choose_the_dimension():
     for criterion, d in dims.items():
         chosen = phtt.kss(cigar_panel(), dim_criterion=criterion).factor_dim
         assert chosen == d if d is not None else chosen > dims["KSS.C"]
+
+
+@pytest.mark.parametrize(("spar", "score"), CIGAR["kss_cv_score_d6"].items())
+def test_cv_score_on_cigar(spar, score):
+    assert_allclose(
+        phtt.kss(cigar_panel(), factor_dim=6, spar=float(spar)).cv_score, score, rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize("shape", [(12, 15), (21, 9)])
+def test_cv_score_equals_refits(shape):
+    y, x = draw(*shape, smooth=True)
+    yw, xw = literal.within(y, "twoways"), literal.within(x, "twoways")
+    score = 0
+    for i in range(shape[1]):
+        beta, _, f, _ = literal.kss(np.delete(yw, i, 1), np.delete(xw, i, 2), 1e-3, 2)
+        score += ((literal.annihilator(f) @ (yw[:, i] - beta @ xw[:, :, i])) ** 2).sum()
+    fit = phtt.kss(phtt.Panel(y, x), additive_effects="twoways", factor_dim=2, spar=1e-3)
+    assert_allclose(fit.cv_score, score, rtol=1e-9)
+
+
+@pytest.mark.parametrize("panel", [cigar_panel(), phtt.Panel(*draw(smooth=True))])
+def test_cv_finds_the_lowest_score_up_to_the_gcv_value(panel):
+    plain, fit = phtt.kss(panel), phtt.kss(panel, cv=True)
+    assert fit.factor_dim == plain.factor_dim
+    assert fit.spar <= plain.spar / 0.75 * (1 + 1e-12)
+    for spar in np.geomspace(1e-4, 1, 30) * plain.spar / 0.75:
+        assert fit.cv_score <= phtt.kss(panel, factor_dim=fit.factor_dim, spar=spar).cv_score * (
+            1 + 1e-8
+        )

@@ -76,6 +76,10 @@ void register_functions(py::module_& module) {
                                                                   opt_dim);
   define<Index, const Panel&, const Fit&, const Execution&>(module, "suggested_dimension",
                                                             suggested_dimension);
+  define(module, "cv_score", cv_score);
+  define<Fit, const Panel&, const Fit&, const InferenceOptions&>(module, "inference", inference);
+  define(module, "hausman_test", hausman_test);
+  define(module, "factor_test", factor_test);
   define(module, "factor_structure", factor_structure);
   define(module, "predict", predict);
   define(module, "residuals", residuals);

@@ -151,6 +151,35 @@ void fields(Dimensions& record, const Visit& visit) {
 }
 
 template <class Visit>
+void fields(InferenceOptions& record, const Visit& visit) {
+  PHTT_FIELD(n_threads);
+  PHTT_FIELD(error_type);
+  PHTT_FIELD(kernel_weights);
+  PHTT_FIELD(small_sample);
+  PHTT_FIELD(dynamic_lags);
+  PHTT_FIELD(clusters);
+}
+
+template <class Visit>
+void fields(TestOptions& record, const Visit& visit) {
+  PHTT_FIELD(n_threads);
+  PHTT_FIELD(level);
+  PHTT_FIELD(draws);
+  PHTT_FIELD(seed);
+}
+
+template <class Visit>
+void fields(TestResult& record, const Visit& visit) {
+  PHTT_FIELD(statistic);
+  PHTT_FIELD(pvalue);
+  PHTT_FIELD(critical_value);
+  PHTT_FIELD(reject);
+  PHTT_FIELD(j_kss);
+  PHTT_FIELD(j_kss_pvalue);
+  PHTT_FIELD(warnings);
+}
+
+template <class Visit>
 void fields(BuildInfo& record, const Visit& visit) {
   PHTT_FIELD(version);
   PHTT_FIELD(instruction_set);

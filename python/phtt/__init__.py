@@ -11,6 +11,7 @@ from phtt._estimators import eup, kss
 from phtt._native import __version__, show_versions
 from phtt._panel import Panel
 from phtt._results import EupFit, Fit, KssFit
+from phtt._specification import SpecificationTest, check_specif
 
 __all__ = [
     "ConvergenceWarning",
@@ -23,7 +24,9 @@ __all__ = [
     "OptDim",
     "Panel",
     "PhttWarning",
+    "SpecificationTest",
     "__version__",
+    "check_specif",
     "datasets",
     "eup",
     "kss",

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from phtt._criteria import OptDim, opt_dim
 from phtt._errors import InputError, relay
+from phtt._inference import error_type_name
 from phtt._native import core
 from phtt._panel import Panel
 from phtt._results import EupFit, KssFit
@@ -35,6 +36,7 @@ def eup(
     convergence: float = 1e-9,
     restrict_mode: RestrictMode = "factors",
     joint_intercept: bool | None = None,
+    error_type: int | str = 1,
     seed: int = 0,
     n_threads: int | None = None,
 ) -> EupFit:
@@ -58,6 +60,7 @@ def eup(
         restrict_mode: "factors" gives F'F / T = I, and "loadings" gives L'L / n = I.
         joint_intercept: True estimates the intercept as a regressor, and False subtracts grand
             means. None subtracts them too, and warns where that seems to bias the slopes.
+        error_type: What the standard errors allow for; see `EupFit.inference`.
         seed: Of the random starts.
         n_threads: By default, all cores. The result does not depend on it.
     """
@@ -78,10 +81,12 @@ def eup(
         "n_threads": n_threads,
         "form": _FORM,
     }
+    errors = error_type_name(error_type)
     panel = _panel_of(model, data, index)
     record = core.eup(panel, options)
     relay(record["warnings"])
-    return EupFit(record, panel, options)
+    fit = EupFit(record, panel, options)
+    return fit if errors == "1" else fit.inference(errors)
 
 
 def kss(
@@ -97,6 +102,7 @@ def kss(
     sig2_hat: float | None = None,
     level: float = 0.01,
     spar: float | None = None,
+    cv: bool = False,
     convergence: float = 1e-9,
     restrict_mode: RestrictMode = "factors",
     n_threads: int | None = None,
@@ -111,6 +117,7 @@ def kss(
             the result of `opt_dim` and returns the number of factors.
         level: The significance level of the KSS criteria.
         spar: The smoothing parameter. By default, 0.75 times the one that minimises GCV.
+        cv: Choose `spar`, up to GCV's, by leaving out one unit at a time.
         convergence: The relative tolerance of the search for `spar`.
     """
     options = {
@@ -121,6 +128,7 @@ def kss(
         "sig2_hat": sig2_hat,
         "level": level,
         "spar": spar,
+        "cv": cv,
         "convergence": convergence,
         "restrict_mode": restrict_mode,
         "n_threads": n_threads,

@@ -39,6 +39,7 @@ class Panel:
     # Set only for a panel that was made from a formula.
     _design: Design | None = None
     _timeline: Timeline | None = None
+    _table: Any = None  # The caller's long table, in which to look up clusters.
 
     def __init__(
         self,
@@ -89,6 +90,9 @@ class Panel:
     def __repr__(self) -> str:
         return f"<Panel: {self._formula}; {self.shape[0]} periods x {self.shape[1]} units>"
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_table"}
+
     @property
     def _formula(self) -> str:
         if self._design is not None:
@@ -137,7 +141,7 @@ class Panel:
             elif not known.equals(labels):
                 at = int(np.argmax(np.asarray(known, object) != np.asarray(labels, object)))
                 raise InputError(
-                    f"the {AXES[axis]} labels of '{name}' differ from those of the other variables: "
+                    f"the {AXES[axis]} labels of '{name}' differ from the other variables': "
                     f"{show(labels[at])} stands where they have {show(known[at])}; align them"
                 )
 

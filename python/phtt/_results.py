@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phtt._errors import InputError
+from phtt._inference import inference_options
 from phtt._native import core
 
 if TYPE_CHECKING:
@@ -273,6 +274,56 @@ class EupFit(Fit):
     """The result of `eup`."""
 
     @property
+    def error_type(self) -> int | str:
+        """What the standard errors allow for: 1 to 8, "cluster" or "driscoll-kraay"."""
+        name = self._record["error_type"]
+        return int(name) if name.isdecimal() else name
+
+    def inference(
+        self,
+        error_type: int | str | None = None,
+        *,
+        kernel_weights: Any = None,
+        small_sample: bool = True,
+        dynamic_lags: int = 0,
+        clusters: Any = None,
+    ) -> EupFit:
+        """A new result with other standard errors and, where asked, bias-corrected estimates.
+
+        Args:
+            error_type: What the errors may be. 1 or "iid". 2: heteroskedastic across units.
+                3: also correlated within blocks of neighbouring units. 4: heteroskedastic over
+                time. 5 or "hac": also serially correlated. 6 or "robust": heteroskedastic both
+                ways. 7: as 6, with a bias correction. 8: correlated both ways, with a bias
+                correction. Or "cluster" or "driscoll-kraay". By default this fit's type, or
+                "cluster" if `clusters` is given.
+            kernel_weights: w(1), w(2), ... for types 5, 8 and "driscoll-kraay". By default they
+                fall linearly, over floor(sqrt(min(n, T))) lags.
+            small_sample: Multiply the covariance by nobs / df_resid. Type 1 always has that factor.
+            dynamic_lags: Correct the bias from lagged outcomes, over this many lags.
+            clusters: Each unit's cluster: the name of a column of the data, a Series or mapping by
+                unit, or a sequence in the order of the units. By default each unit is one.
+        """
+        if error_type is None:
+            error_type = self.error_type if clusters is None else "cluster"
+        options = inference_options(self, error_type, clusters, dynamic_lags) | {
+            "kernel_weights": kernel_weights,
+            "small_sample": small_sample,
+            "n_threads": self._options.get("n_threads"),
+        }
+        return self._inferred(options)
+
+    def summary(self, error_type: int | str | None = None, **options: Any) -> Summary:
+        """A report of the fit; with arguments, of `inference(error_type, **options)`."""
+        if error_type is None and not options:
+            return super().summary()
+        return self.inference(error_type, **options).summary()
+
+    def _inferred(self, options: dict[str, Any]) -> EupFit:
+        record = core.inference(self._data("inference"), self._record, options)
+        return EupFit(record, self._panel, {**self._options, "inference": options})
+
+    @property
     def minima(self) -> int:
         """How many distinct minima the starts found. The fit is at the lowest."""
         return self._record["minima"]
@@ -285,3 +336,8 @@ class KssFit(Fit):
     def spar(self) -> float:
         """The smoothing parameter."""
         return float(self._record["spar"] or 0)
+
+    @cached_property
+    def cv_score(self) -> float:
+        """The sum of squared errors in predicting each unit from a fit of the others."""
+        return core.cv_score(self._data("cv_score"), self._record, self._options)

@@ -42,7 +42,7 @@ def summarize(fit: Fit) -> Summary:
         "Panel": f"{periods} periods x {units} units, {fit.nobs} observations",
         "Additive effects": fit.additive_effects,
         "Factors": _dimension(fit, remarks),
-        "Standard errors": ERROR_TYPES[record["error_type"]],
+        "Standard errors": _error_type(fit),
     }
     below = {
         "Residual s.e.": f"{number(fit.sigma2**0.5)} on {fit.df_resid} degrees of freedom "
@@ -83,6 +83,20 @@ def summarize(fit: Fit) -> Summary:
         below=below,
         remarks=remarks,
     )
+
+
+def _error_type(fit: Fit) -> str:
+    name = ERROR_TYPES[fit._record["error_type"]]
+    inference = fit._options.get("inference")
+    if inference is None:
+        return name
+    notes = {
+        f"{len(set(inference['clusters'] or ()))} clusters": inference["clusters"],
+        "given kernel weights": inference["kernel_weights"] is not None,
+        "no small-sample factor": not inference["small_sample"] and inference["error_type"] != "1",
+        f"corrected for {inference['dynamic_lags']} dynamic lags": inference["dynamic_lags"],
+    }
+    return ", ".join([name, *(note for note, applies in notes.items() if applies)])
 
 
 def _stars(p: float) -> str:

@@ -51,4 +51,7 @@ PHTT_API Fit eup(const Panel& panel, const EupOptions& options = {});
 /// Smooth time-varying effects (Kneip, Sickles and Song 2012). The panel must be full.
 PHTT_API Fit kss(const Panel& panel, const KssOptions& options = {});
 
+/// The leave-one-unit-out sum of squares of a KSS fit. `panel` must be the fitted one.
+PHTT_API double cv_score(const Panel& panel, const Fit& fit, const Execution& execution = {});
+
 }  // namespace phtt

@@ -7,5 +7,6 @@
 #include "phtt/criteria.hpp"
 #include "phtt/estimators.hpp"
 #include "phtt/fit.hpp"
+#include "phtt/inference.hpp"
 #include "phtt/panel.hpp"
 #include "phtt/runtime.hpp"

@@ -148,7 +148,9 @@ Dimensions criteria_of_fit(const Panel& labels, const Sample& sample, const Fit&
                            DimOptions options) {
   if (!options.spar) options.spar = fit.spar;
   const Coordinates& coordinates = sample.coordinates();
-  return apply_criteria(labels, sample, coordinates.residual(coordinates.working_of(fit)), options);
+  return apply_criteria(
+      labels, sample, coordinates.residual(coordinates.working_of(fit.params, fit.joint_intercept)),
+      options);
 }
 
 DimOptions own_criterion(const Fit& fit, const Execution& execution) {

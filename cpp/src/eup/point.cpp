@@ -39,8 +39,7 @@ Point::Point(const Products& products, Vec slopes, Index d) : slopes_(std::move(
   vectors_.resize(size, 0);
   if (d == 0) return;
   weighted_ = combine(products.stacked, size, weights);
-  Mat gram = weighted_.topRows(size);
-  for (Index a = 1; a < variables; ++a) gram += weights[a] * weighted_.middleRows(a * size, size);
+  Mat gram = combine_rows(weighted_, size, weights);
   mirror_lower(gram);
   solver_ = Eigensolver(gram);
   values_ = solver_.values(d);

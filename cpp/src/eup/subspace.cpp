@@ -51,8 +51,7 @@ Mat Subspace::sketch_and_copy(const Within& data, const Coordinates& coordinates
       partition_, {{{cols_, size}, {variables_, variables_}}}, 20,
       [&](Block block, Sums<2>& sums, Mat& draws) {
         auto values = store_[block];
-        data.load(block, values);
-        coordinates.mix(values);
+        data.load_working(block, coordinates, values);
         add_gram(sums[1], Eigen::Map<const Mat>(values.data(), block.count * cols_, variables_));
         Random random(0, block.index);
         draws.resize(block.count, share);

@@ -4,6 +4,7 @@
 
 #include "criteria/opt_dim.hpp"
 #include "kss/components.hpp"
+#include "kss/cross_validation.hpp"
 #include "kss/slopes.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
@@ -141,6 +142,10 @@ Fit fit_kss(const Sample& sample, const KssOptions& options, Index d_max) {
     smoothing.emplace(sample, spline, spectrum, spar);
     d = options.factor_dim ? *options.factor_dim
                            : capped_dimension(fit, model, smoothing->choose_dimension(fit));
+  }
+  if (options.cv && d > 0) {
+    fit.spar = CrossValidation(sample, spline, spectrum, d).best_spar(spar / kUndersmoothing);
+    smoothing.emplace(sample, spline, spectrum, *fit.spar);
   }
   if (smoothing && d > 0) {
     smoothing->fill(fit, d);

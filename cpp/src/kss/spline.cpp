@@ -158,20 +158,6 @@ void require_spar(std::optional<double> spar) {
   }
 }
 
-void add_spectrum(Mat& spectrum, const Mat& rotated) {
-  const Index periods = spectrum.rows();
-  const Index variables = rotated.cols() / periods;
-  for (Index j = 0; j < periods; ++j) {
-    for (Index a = 0; a < variables; ++a) {
-      for (Index b = 0; b <= a; ++b) {
-        spectrum(j, a * variables + b) +=
-            rotated.col(a * periods + j).dot(rotated.col(b * periods + j));
-        spectrum(j, b * variables + a) = spectrum(j, a * variables + b);
-      }
-    }
-  }
-}
-
 double gcv_spar(const Spline& spline, const Vec& energy) {
   const Index count = spline.periods() - Spline::kLines;
   const auto roughness = spline.roughness().tail(count).array();

@@ -45,9 +45,6 @@ class Spline {
 
 void require_spar(std::optional<double> spar);
 
-/// Adds the rotated variables' inner products to a spectrum (see Sample::spectrum).
-void add_spectrum(Mat& spectrum, const Mat& rotated);
-
 /// The spar that minimises GCV = |(I - S) W|^2 / tr(I - S)^2. `energy` holds the sum of squares of
 /// W on each basis vector. The search runs from almost no smoothing to a straight line.
 double gcv_spar(const Spline& spline, const Vec& energy);

@@ -33,7 +33,7 @@ double inner(const A& a, const B& b) {
 
 /// The same values in `cols` columns. Blocks that stand side by side become one column each.
 inline Eigen::Map<const Mat> as_columns(const Mat& matrix, Index cols) {
-  return {matrix.data(), matrix.size() / cols, cols};
+  return {matrix.data(), cols > 0 ? matrix.size() / cols : 0, cols};
 }
 
 inline Eigen::Map<const Mat> to_eigen(const Matrix& matrix) {

@@ -220,4 +220,25 @@ Mat combine(const Mat& blocks, Index block_cols, const Vec& weights) {
   return sum;
 }
 
+Mat combine_rows(const Mat& blocks, Index block_rows, const Vec& weights) {
+  Mat sum = weights[0] * blocks.topRows(block_rows);
+  for (Index a = 1; a < weights.size(); ++a) {
+    sum += weights[a] * blocks.middleRows(a * block_rows, block_rows);
+  }
+  return sum;
+}
+
+void add_column_products(Mat& sums, const Mat& blocks) {
+  const Index cols = sums.rows();
+  const Index count = blocks.cols() / cols;
+  for (Index j = 0; j < cols; ++j) {
+    for (Index a = 0; a < count; ++a) {
+      for (Index b = 0; b <= a; ++b) {
+        sums(j, a * count + b) += blocks.col(a * cols + j).dot(blocks.col(b * cols + j));
+        sums(j, b * count + a) = sums(j, a * count + b);
+      }
+    }
+  }
+}
+
 }  // namespace phtt::core

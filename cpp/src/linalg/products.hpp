@@ -32,5 +32,11 @@ inline Mat sandwich(In a, In b) { return outer(product(a, b), a); }
 /// The sum of the blocks that stand side by side in `blocks`, weighted by `weights`.
 /// Blocks beyond the last weight are left out.
 Mat combine(const Mat& blocks, Index block_cols, const Vec& weights);
+/// The same for blocks that stand one above the other.
+Mat combine_rows(const Mat& blocks, Index block_rows, const Vec& weights);
+
+/// `blocks` stand side by side, K of them, each with one column for each row of `sums`. Adds to
+/// sums(j, a K + b) the inner product of column j of blocks a and b.
+void add_column_products(Mat& sums, const Mat& blocks);
 
 }  // namespace phtt::core

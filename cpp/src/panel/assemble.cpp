@@ -57,15 +57,20 @@ void set_covariance(Fit& fit, const Mat& covariance) {
   fit.std_errors = to_vector(covariance.diagonal().cwiseMax(0).cwiseSqrt());
 }
 
-void set_estimates(Fit& fit, const Model& model, const Survey& survey,
-                   const Coordinates& coordinates, const Vec& working, const Mat& inverse,
-                   double ssr) {
-  fit.params = to_vector(coordinates.params(working));
+void set_statistics(Fit& fit, const Model& model, const Survey& survey, const Vec& params,
+                    double ssr) {
+  fit.params = to_vector(params);
   fit.nobs = model.cells;
   fit.df_resid = model.df_resid(fit.factor_dim);
   fit.ssr = ssr;
   fit.sigma2 = ssr / real(fit.df_resid);
   fit.rsquared = 1 - ssr / survey.total_ss;
+}
+
+void set_estimates(Fit& fit, const Model& model, const Survey& survey,
+                   const Coordinates& coordinates, const Vec& working, const Mat& inverse,
+                   double ssr) {
+  set_statistics(fit, model, survey, coordinates.params(working), ssr);
 
   // A grand mean that was subtracted is a regressor orthogonal to all others.
   Mat extended = Mat::Identity(count_of(fit.params), count_of(fit.params));

@@ -11,8 +11,12 @@ Fit blank_fit(Estimator estimator, const Model& model, const FitOptions& options
 /// The model that `fit` was made with, on `panel`. Throws if they do not belong together.
 Model fitted_model(const Panel& panel, const Fit& fit);
 
-/// Sets the parameters, the statistics and the covariance under iid errors. `inverse` is the
-/// covariance of `working` for errors of variance 1. Needs `fit.factor_dim`.
+/// Sets the parameters, and the statistics that follow from the SSR. Needs `fit.factor_dim`.
+void set_statistics(Fit& fit, const Model& model, const Survey& survey, const Vec& params,
+                    double ssr);
+
+/// Sets those and the covariance under iid errors, of a first estimate. `inverse` is the
+/// covariance of `working` for errors of variance 1.
 void set_estimates(Fit& fit, const Model& model, const Survey& survey,
                    const Coordinates& coordinates, const Vec& working, const Mat& inverse,
                    double ssr);

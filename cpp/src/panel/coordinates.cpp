@@ -143,13 +143,13 @@ Vec Coordinates::working_slopes(const Vec& slopes) const {
   return product(root_, slopes - ols_) / scale_;
 }
 
-Vec Coordinates::working_of(const Fit& fit) const {
-  const Vec slopes = to_eigen(fit.params).tail(regressors());
+Vec Coordinates::working_of(const std::vector<double>& params, bool joint) const {
+  const Vec slopes = to_eigen(params).tail(regressors());
   Vec working = working_slopes(slopes);
-  if (fit.joint_intercept) {
+  if (joint) {
     working.conservativeResize(regressors() + 1);
     working[regressors()] =
-        (fit.params[0] - means_.dot(residual_weights(slopes))) * root_cells_ / scale_;
+        (params[0] - means_.dot(residual_weights(slopes))) * root_cells_ / scale_;
   }
   return working;
 }

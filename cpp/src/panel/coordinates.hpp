@@ -35,6 +35,8 @@ class Coordinates {
 
   /// The length of one unit of the working outcome.
   double scale() const { return scale_; }
+  /// The working constant's value in each cell.
+  double constant() const { return 1 / root_cells_; }
   /// A sum of squares below this, in the outcome's units, is rounding noise.
   double rounding_ss() const { return rounding_ss_; }
 
@@ -43,8 +45,8 @@ class Coordinates {
   Vec params(const Vec& working) const;
   Combination residual(const Vec& working) const;
   Vec working_slopes(const Vec& slopes) const;
-  /// With the constant's coefficient if the fit has a joint intercept.
-  Vec working_of(const Fit& fit) const;
+  /// From a fit's parameters. With `joint`, the constant's coefficient follows.
+  Vec working_of(const std::vector<double>& params, bool joint) const;
 
   /// The covariance of the parameters, from that of the working slopes and, if there is an
   /// intercept, the constant. It is per unit of the working outcome's variance.

@@ -17,8 +17,7 @@ CrossProducts PanelSample::cross_products() const {
       sum_blocks<2>(data.partition(), {{{width, width}, {data.cols(), data.variables()}}},
                     10 + real(width) / 2, [&](Block block, Sums<2>& partial, Mat& values) {
                       values.resize(block.count, width);
-                      data.load(block, values);
-                      coordinates().mix(values);
+                      data.load_working(block, coordinates(), values);
                       add_gram(partial[0], values);
                       for (Index j = 0; j < width; ++j) partial[1](j) += values.col(j).sum();
                     });
@@ -49,11 +48,28 @@ Mat PanelSample::spectrum(const Spline& spline) const {
       [&](Block block, Sums<1>& partial, std::array<Mat, 2>& scratch) {
         auto& [values, rotated] = scratch;
         values.resize(block.count, variables * periods);
-        data.load(block, values);
-        coordinates().mix(values);
+        data.load_working(block, coordinates(), values);
         spline.rotate(values, rotated);
-        add_spectrum(partial[0], rotated);
+        add_column_products(partial[0], rotated);
       });
+  return std::move(sum);
+}
+
+Mat PanelSample::times_scores(const Vec& slopes, const Mat& basis) const {
+  const Within data = within(Side::periods);
+  const Vec weights = residual_weights(slopes);
+  const Index periods = data.cols();
+  const Index d = basis.cols();
+  auto [sum] = sum_blocks<1>(data.partition(), {{{periods, weights.size() * d}}}, 10 + real(d),
+                             [&](Block block, Sums<1>& partial, Mat& values) {
+                               values.resize(block.count, weights.size() * periods);
+                               data.load_working(block, coordinates(), values);
+                               const Mat scores = product(combine(values, periods, weights), basis);
+                               for (Index a = 0; a < weights.size(); ++a) {
+                                 add_cross(partial[0].middleCols(a * d, d),
+                                           values.middleCols(a * periods, periods), scores);
+                               }
+                             });
   return std::move(sum);
 }
 

@@ -47,6 +47,10 @@ class Sample {
   /// coefficients on the spline's basis vector j.
   virtual Mat spectrum(const Spline& spline) const = 0;
 
+  /// Z_a' W basis for each working variable, side by side, with the periods across. W is that of
+  /// the working `slopes`; if they hold one for the constant, it is a variable too.
+  virtual Mat times_scores(const Vec& slopes, const Mat& basis) const = 0;
+
   /// The scores W weights, and the sum of squares of W - scores basis', with `columns` across.
   virtual Projection project(Side columns, const Combination& w, In basis, In weights) const = 0;
 
@@ -74,6 +78,7 @@ class PanelSample final : public Sample {
   Mat gram_of(const Combination& w) const override;
   Mat traces() const override { return within(side()).traces(&coordinates()); }
   Mat spectrum(const Spline& spline) const override;
+  Mat times_scores(const Vec& slopes, const Mat& basis) const override;
   Projection project(Side columns, const Combination& w, In basis, In weights) const override;
 
   Within within(Side columns) const { return {panel_, model(), survey(), columns}; }

@@ -52,6 +52,13 @@ void Within::load(Block block, Out out) const {
   }
 }
 
+void Within::load_working(Block block, const Coordinates& coordinates, Out out) const {
+  const Index width = variables() * cols();
+  load(block, out.leftCols(width));
+  coordinates.mix(out.leftCols(width));
+  out.rightCols(out.cols() - width).setConstant(coordinates.constant());
+}
+
 void Within::load(Block block, const Combination& w, Out out) const {
   out.setConstant(-w.offset);
   for (Index a = 0; a < variables(); ++a) {

@@ -18,6 +18,8 @@ class Within {
 
   /// The variables side by side. `out` is count x (variables * cols).
   void load(Block block, Out out) const;
+  /// The working variables likewise. If `out` is wider, the constant fills the rest.
+  void load_working(Block block, const Coordinates& coordinates, Out out) const;
   /// `out` is count x cols.
   void load(Block block, const Combination& w, Out out) const;
   /// All of W.

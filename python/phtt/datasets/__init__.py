@@ -5,10 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from phtt.datasets._simulate import Simulation, simulate
+
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["cigar"]
+__all__ = ["Simulation", "cigar", "simulate"]
 
 
 def cigar() -> pd.DataFrame:

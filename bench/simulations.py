@@ -1,0 +1,258 @@
+"""The seeded simulations behind docs/choosing.md.
+
+    python bench/simulations.py [--draws N] [TABLE ...]
+
+Each function measures one figure or row, and the tests call them with fewer draws.
+"""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator, default_rng
+from numpy.typing import NDArray
+
+import phtt
+from phtt.datasets import simulate
+
+Array = NDArray[np.float64]
+
+# What each error type is meant for: unequal variances, and correlation, along which axes.
+PERIODS, UNITS = 0, 1
+OWN_ERRORS: dict[int | str, tuple[tuple[int, ...], tuple[int, ...]]] = {
+    1: ((), ()),
+    2: ((UNITS,), ()),
+    3: ((), (UNITS,)),
+    4: ((PERIODS,), ()),
+    5: ((), (PERIODS,)),
+    6: ((PERIODS, UNITS), ()),
+    7: ((PERIODS, UNITS), ()),
+    8: ((), (PERIODS, UNITS)),
+    "cluster": ((UNITS,), (PERIODS,)),
+    "driscoll-kraay": ((), (PERIODS, UNITS)),
+}
+
+
+def disturbance(
+    rng: Generator, size: int, unequal: tuple[int, ...], correlated: tuple[int, ...]
+) -> Array:
+    """Normal noise whose s.d. rises from 0.5 to 2, or which is AR(0.5), along the given axes."""
+    noise = rng.normal(size=(size, size))
+    lags = abs(np.subtract.outer(np.arange(size), np.arange(size)))
+    root = np.linalg.cholesky(0.5**lags)
+    for axis in correlated:
+        noise = root @ noise if axis == PERIODS else noise @ root.T
+    for axis in unequal:
+        noise *= np.expand_dims(np.linspace(0.5, 2, size), 1 - axis)
+    return noise
+
+
+def covers(fit: phtt.Fit, name: str, truth: float) -> bool:
+    lower, upper = fit.conf_int().loc[name]
+    return bool(lower <= truth <= upper)
+
+
+def coverage(error_type: int | str, draws: int, size: int = 100) -> dict[str, float]:
+    """y = 5 + x + two factors + e. The regressor's own noise is of the errors' kind too."""
+    rows = []
+    for seed in range(draws):
+        rng = default_rng([1, seed])
+        f, loadings = rng.normal(size=(2, size, 2))
+        common = (f - f.mean(0)) @ loadings.T
+        x = 1 + 0.5 * common + disturbance(rng, size, *OWN_ERRORS[error_type])
+        y = 5 + x + common + disturbance(rng, size, *OWN_ERRORS[error_type])
+        plain = phtt.eup(phtt.Panel(y, [x]), factor_dim=2, joint_intercept=False)
+        fit = plain.inference(error_type)
+        rows.append(
+            {
+                "bias": fit.params["x1"] - 1,
+                "coverage": covers(fit, "x1", 1),
+                "intercept's coverage": covers(fit, "Intercept", 5),
+                "type 1's coverage": covers(plain, "x1", 1),
+            }
+        )
+    return dict(pd.DataFrame(rows).mean())
+
+
+def bias_removed(draws: int, transpose: bool, missing: float = 0.0) -> dict[str, float]:
+    """A design in which unequal variances bias least squares."""
+    rows = []
+    for seed in range(draws):
+        rng = default_rng([2, seed])
+        f, loading, g = rng.normal(size=(3, 50))
+        x = np.outer(f, loading + g) + rng.normal(size=(50, 50))
+        y = x + np.outer(f, loading) + np.where(g * loading > 0, 2, 0.5) * rng.normal(size=(50, 50))
+        y[rng.random(y.shape) < missing] = np.nan
+        panel = (
+            phtt.Panel(y.T, [x.T], intercept=False)
+            if transpose
+            else phtt.Panel(y, [x], intercept=False)
+        )
+        fit = phtt.eup(panel, factor_dim=1)
+        rows.append(
+            {"least squares": fit.params["x1"] - 1, "type 7": fit.inference(7).params["x1"] - 1}
+        )
+    return dict(pd.DataFrame(rows).mean())
+
+
+def dynamic_bias(draws: int) -> dict[str, float]:
+    """y_t = 0.5 y_(t-1) + an individual effect + e, at T = 50 and n = 100."""
+    rows = []
+    for seed in range(draws):
+        rng = default_rng([3, seed])
+        y = rng.normal(size=100) + rng.normal(size=(101, 100))
+        for t in range(1, len(y)):
+            y[t] += 0.5 * y[t - 1]
+        fit = phtt.eup(phtt.Panel(y[51:], [y[50:-1]]), additive_effects="individual", factor_dim=0)
+        corrected = fit.inference(dynamic_lags=5)
+        rows.append(
+            {"least squares": fit.params["x1"] - 0.5, "5 lags": corrected.params["x1"] - 0.5}
+        )
+    return dict(pd.DataFrame(rows).mean())
+
+
+def additive_panel(
+    rng: Generator, shape: tuple[int, int], strength: float, rising: bool
+) -> phtt.Panel:
+    """Two-way effects, and one factor of the given strength; the regressor has both."""
+    periods, units = shape
+    effects = rng.normal(size=(periods, 1)) + rng.normal(size=units)
+    common = strength * np.outer(rng.normal(size=periods), rng.normal(size=units))
+    unrelated = rng.normal(size=(periods, 1)) * rng.normal(size=units)
+    x = effects + common + unrelated + rng.normal(size=shape)
+    spread = np.linspace(0.5, 2, periods)[:, None] if rising else 1
+    return phtt.Panel(x + effects + common + spread * rng.normal(size=shape), [x])
+
+
+def hausman_rate(draws: int, interactive: bool, size: int = 100) -> dict[str, float]:
+    """Two factors, which under the null are the two-way effects. x also loads on each alone."""
+    outcomes = []
+    for seed in range(draws):
+        rng = default_rng([4, seed])
+        f, loadings, g, h = rng.normal(size=(4, size, 2))
+        f[:, 0], loadings[:, 1] = (
+            1 + 0.2 * interactive * f[:, 0],
+            1 + 0.2 * interactive * loadings[:, 1],
+        )
+        common = f @ loadings.T
+        x = common + f @ g.T + h @ loadings.T + rng.normal(size=(size, size))
+        panel = phtt.Panel(x + common + rng.normal(size=(size, size)), [x], intercept=False)
+        within = phtt.eup(panel, additive_effects="twoways", factor_dim=0)
+        try:
+            outcomes.append(phtt.check_specif(within, phtt.eup(panel, factor_dim=2)).reject)
+        except phtt.InputError:
+            outcomes.append(None)
+    return {"rejects": outcomes.count(True) / draws, "refused": outcomes.count(None) / draws}
+
+
+def factor_test_rate(
+    draws: int, shape: tuple[int, int], strength: float = 0, rising: bool = False
+) -> dict[str, float]:
+    rows = []
+    for seed in range(draws):
+        panel = additive_panel(default_rng([5, seed]), shape, strength, rising)
+        fit = phtt.eup(panel, additive_effects="twoways", factor_dim=0)
+        test = phtt.check_specif(fit, draws=99, seed=seed)
+        rows.append({"rejects": test.reject, "j_kss rejects": test.j_kss_pvalue < 0.05})
+    return dict(pd.DataFrame(rows).mean())
+
+
+def criteria_hits(draws: int, process: str, factors: int) -> dict[str, float]:
+    """The share of 60 x 100 panels in which each criterion finds the true dimension."""
+    names = [*phtt.opt_dim(simulate().y).dims, "KSS.exact"]
+    panels = (
+        simulate(60, 100, regressors=0, factors=factors, process=process, seed=s)
+        for s in range(draws)
+    )
+    return dict(
+        (pd.DataFrame(phtt.opt_dim(panel.y, names).dims for panel in panels) == factors).mean()
+    )
+
+
+def bai_draws(draws: int, periods: int, units: int = 100) -> pd.DataFrame:
+    """The design of Bai's (2009) Table I: each draw's first slope, intercept and whether it warned."""
+    rows = []
+    for seed in range(draws):
+        rng = default_rng([6, seed])
+        f, loadings = rng.normal(size=(periods, 2)), rng.normal(size=(units, 2))
+        shape, common = (periods, units), f @ loadings.T
+        of_unit, of_period = loadings.sum(1), f.sum(1, keepdims=True)
+        x1, x2 = 1 + common + of_unit + of_period + rng.normal(size=(2, *shape))
+        x3 = np.broadcast_to(of_unit + rng.normal(size=units), shape)
+        x4 = np.broadcast_to(of_period + rng.normal(size=(periods, 1)), shape)
+        y = x1 + 3 * x2 + 5 + 2 * x3 + 4 * x4 + common + 2 * rng.normal(size=shape)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            fit = phtt.eup(phtt.Panel(y, [x1, x2, x3, x4]), factor_dim=2, joint_intercept=True)
+        rows.append(
+            {
+                "slope": fit.params["x1"],
+                "intercept": fit.params["Intercept"],
+                "warned": bool(caught),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def bai_row(draws: int, periods: int) -> dict[str, float]:
+    table = bai_draws(draws, periods)
+    return {"mean": table.slope.mean(), "s.d.": table.slope.std(), "warned": table.warned.mean()}
+
+
+Rows = Iterator[tuple[object, dict[str, float]]]
+
+
+def coverage_table(draws: int) -> Rows:
+    for error_type in OWN_ERRORS:
+        yield error_type, coverage(error_type, draws)
+
+
+def bias_table(draws: int) -> Rows:
+    yield "unequal across units", bias_removed(draws, False)
+    yield "unequal over time", bias_removed(draws, True)
+    yield "lagged outcome", dynamic_bias(draws)
+
+
+def tests_table(draws: int) -> Rows:
+    yield "Hausman, null", hausman_rate(draws, False)
+    yield "Hausman, interactive", hausman_rate(draws, True)
+    yield "factors, null", factor_test_rate(draws, (100, 100))
+    yield "factors, null, 10 x 500, rising s.d.", factor_test_rate(draws, (10, 500), rising=True)
+    yield "factors, one of strength 0.15", factor_test_rate(draws, (100, 100), 0.15)
+
+
+def criteria_table(draws: int) -> Rows:
+    designs = {process: (process, 3) for process in ("stationary", "integrated", "smooth")}
+    hits = {
+        name: criteria_hits(draws, *design)
+        for name, design in (designs | {"none": ("stationary", 0)}).items()
+    }
+    for criterion, row in pd.DataFrame(hits).iterrows():
+        yield criterion, dict(row)
+
+
+def bai_table(draws: int) -> Rows:
+    for periods in (20, 50, 100):
+        yield f"T = {periods}", bai_row(draws, periods)
+
+
+TABLES: dict[str, Callable[[int], Rows]] = {
+    "coverage": coverage_table,
+    "bias": bias_table,
+    "tests": tests_table,
+    "criteria": criteria_table,
+    "bai": bai_table,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("tables", nargs="*", help=f"of {', '.join(TABLES)}; by default all")
+    parser.add_argument("--draws", type=int, default=1000)
+    arguments = parser.parse_args()
+    for name in arguments.tables or TABLES:
+        table = pd.DataFrame.from_dict(dict(TABLES[name](arguments.draws)), orient="index")
+        print(f"{name}\n{table.to_string(float_format='%.3f', na_rep='')}\n", flush=True)

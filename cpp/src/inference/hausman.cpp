@@ -1,0 +1,88 @@
+// Bai's (2009) Hausman test of additive against interactive effects.
+
+#include "inference/sandwich.hpp"
+#include "linalg/decompositions.hpp"
+#include "linalg/products.hpp"
+#include "phtt/inference.hpp"
+#include "support/distributions.hpp"
+#include "support/errors.hpp"
+
+namespace phtt {
+namespace {
+
+using namespace core;
+
+Index slope_count(const Fit& fit) { return count_of(fit.params) - (fit.intercept ? 1 : 0); }
+
+void require_comparable(const Fit& within, const Fit& factors) {
+  if (within.factor_dim != 0 || factors.factor_dim == 0 ||
+      within.additive_effects == AdditiveEffects::none) {
+    fail(
+        "the Hausman test compares a fit with additive effects and factor_dim=0 with a fit that "
+        "has factors; these have ",
+        within.factor_dim, " and ", factors.factor_dim, " factors",
+        within.additive_effects == AdditiveEffects::none ? ", and the first no additive effects"
+                                                         : "");
+  }
+  if (within.internal.fingerprint != factors.internal.fingerprint ||
+      slope_count(within) != slope_count(factors)) {
+    fail(
+        "the Hausman test needs two fits of the same data, with the same regressors in the same "
+        "order");
+  }
+  if (slope_count(within) == 0) fail("the Hausman test compares slopes, so it needs a regressor");
+  if (within.nobs != factors.nobs) {
+    fail(
+        "the Hausman test needs two fits of the same cells, but these dropped different units or "
+        "periods; leave those out of the data");
+  }
+}
+
+}  // namespace
+
+TestResult hausman_test(const Fit& first, const Fit& second, const TestOptions& options) {
+  require_level(options.level);
+  for (const Fit* fit : {&first, &second}) require_eup(*fit, "the Hausman test");
+  const bool in_order = first.factor_dim <= second.factor_dim;
+  const Fit& within = in_order ? first : second;
+  const Fit& factors = in_order ? second : first;
+  require_comparable(within, factors);
+
+  const Index p = slope_count(within);
+  const auto inverse = [p](const Fit& fit) -> Mat {
+    return to_eigen(fit.internal.unscaled_cov).bottomRightCorner(p, p);
+  };
+  // In the coordinates where the factor fit's matrix is I, the check is free of units.
+  const Cholesky metric(inverse(factors));
+  const auto whiten = [&](const Mat& matrix) { return metric.half_solve(matrix); };
+  const Cholesky bracket(
+      metric.dependent() ? Mat(Mat::Zero(p, p))
+                         : Mat(Mat::Identity(p, p) - whiten(whiten(inverse(within)).transpose())),
+      1e-10);
+  if (bracket.dependent() || !(factors.internal.sigma2 > 0)) {
+    fail(
+        "the assumptions of the Hausman test are not met: the fit with factors is not the less "
+        "precise of the two. The true number of factors is probably above ",
+        factors.factor_dim, "; test for factors with the fit with additive effects alone");
+  }
+  const Vec difference =
+      to_eigen(factors.internal.params).tail(p) - to_eigen(within.internal.params).tail(p);
+
+  TestResult result;
+  result.statistic = bracket.half_solve(whiten(difference)).squaredNorm() / factors.internal.sigma2;
+  result.pvalue = chi_squared_tail(result.statistic, p);
+  result.critical_value = chi_squared_critical_value(options.level, p);
+  result.reject = result.statistic > result.critical_value;
+  const Index fitting = within.additive_effects == AdditiveEffects::twoways ? 2 : 1;
+  const bool too_few =
+      factors.factor_dim < fitting && factors.additive_effects == AdditiveEffects::none;
+  if (factors.factor_dim > fitting || too_few) {
+    result.warnings.push_back(
+        {Warning::Kind::inference,
+         text("the Hausman test rejects too often with factor_dim=", factors.factor_dim,
+              "; against these additive effects, use factor_dim=", fitting)});
+  }
+  return result;
+}
+
+}  // namespace phtt

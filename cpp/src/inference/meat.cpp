@@ -1,0 +1,133 @@
+#include "inference/meat.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "linalg/products.hpp"
+#include "support/errors.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// The sums of each `group` consecutive rows.
+Mat group_sums(In rows, Index group) {
+  Mat sums((rows.rows() + group - 1) / group, rows.cols());
+  for (Index j = 0; j < rows.cols(); ++j) {
+    for (Index g = 0; g < sums.rows(); ++g) {
+      sums(g, j) = rows.col(j).segment(g * group, std::min(group, rows.rows() - g * group)).sum();
+    }
+  }
+  return sums;
+}
+
+}  // namespace
+
+Meat::Meat(const Model& model, const InferenceOptions& options, Index columns)
+    : type_(options.error_type),
+      small_sample_(options.small_sample),
+      periods_(model.periods),
+      cells_(model.cells),
+      columns_(columns) {
+  require_member("error_type", type_, ErrorType::iid, ErrorType::driscoll_kraay);
+  require_between("dynamic_lags", options.dynamic_lags, 0, model.periods - 1);
+  const bool has_kernel = type_ == ErrorType::hac || type_ == ErrorType::hac_corrected ||
+                          type_ == ErrorType::driscoll_kraay;
+  if (options.kernel_weights) {
+    if (!has_kernel) fail("kernel_weights apply only to the error types 5, 8 and 'driscoll-kraay'");
+    const auto given = to_eigen(*options.kernel_weights);
+    if (!(given.array().abs() <= 1).all()) fail("kernel_weights must lie between -1 and 1");
+    kernel_ = given.head(std::min(given.size(), periods_ - 1));
+  } else if (has_kernel) {
+    const Index lags = model.root_size();
+    kernel_ = 1 - Eigen::ArrayXd::LinSpaced(lags, 1, real(lags)) / real(lags + 1);
+  }
+  if (type_ == ErrorType::unit_correlated || type_ == ErrorType::hac_corrected) {
+    group_ = static_cast<Index>(std::sqrt(real(model.units)));
+  }
+  if (!options.clusters.empty()) number_clusters(options.clusters, model.units);
+}
+
+void Meat::number_clusters(const std::vector<Index>& labels, Index units) {
+  if (type_ != ErrorType::cluster) fail("clusters apply only to the error type 'cluster'");
+  if (count_of(labels) != units) {
+    fail("clusters needs one value for each of the ", units, " units; got ", labels.size());
+  }
+  std::vector<Index> distinct = labels;
+  std::sort(distinct.begin(), distinct.end());
+  distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
+  clusters_ = count_of(distinct);
+  if (clusters_ < 2) fail("clustering needs at least 2 clusters, but all units are in one");
+  for (const Index label : labels) {
+    cluster_of_.push_back(std::lower_bound(distinct.begin(), distinct.end(), label) -
+                          distinct.begin());
+  }
+}
+
+bool Meat::corrects() const {
+  return type_ == ErrorType::robust_corrected || type_ == ErrorType::hac_corrected;
+}
+
+Shape Meat::shape() const {
+  if (type_ == ErrorType::time_heteroskedastic) return {periods_, columns_ * columns_ + 2};
+  if (type_ == ErrorType::driscoll_kraay) return {1, columns_ * periods_};
+  return {clusters_ > 0 ? clusters_ : columns_, columns_};
+}
+
+Mat Meat::long_run(const Mat& u) const {
+  if (kernel_.size() == 0) return gram(as_columns(u, columns_));
+  const Index size = u.rows() * periods_;
+  Mat lagged = Mat::Zero(size, columns_);
+  for (Index lag = 1; lag <= kernel_.size(); ++lag) {
+    const Index overlap = size - lag * u.rows();
+    lagged.bottomRows(overlap) += kernel_[lag - 1] * as_columns(u, columns_).topRows(overlap);
+  }
+  const Mat half = cross(as_columns(u, columns_), lagged);
+  return gram(as_columns(u, columns_)) + half + half.transpose();
+}
+
+void Meat::add(Mat& sums, Index first_unit, Mat& z, In residuals, In observed) const {
+  if (type_ == ErrorType::iid) return;
+  const bool full = observed.size() == 0;
+  if (type_ == ErrorType::time_heteroskedastic) {
+    add_column_products(sums, z);
+    sums.col(columns_ * columns_) += residuals.colwise().squaredNorm().transpose();
+    sums.rightCols(1) +=
+        full ? Vec::Constant(periods_, real(z.rows())) : Vec(observed.colwise().sum());
+    return;
+  }
+  if (type_ == ErrorType::unit_heteroskedastic) {
+    const Vec counts =
+        full ? Vec::Constant(z.rows(), real(periods_)) : Vec(observed.rowwise().sum());
+    z = residuals.rowwise().norm().cwiseQuotient(counts.cwiseSqrt()).eval().asDiagonal() * z;
+    sums += gram(as_columns(z, columns_));
+    return;
+  }
+
+  for (Index k = 0; k < columns_; ++k)
+    z.middleCols(k * periods_, periods_).array() *= residuals.array();
+  if (type_ == ErrorType::driscoll_kraay) {
+    sums += z.colwise().sum();
+  } else if (type_ == ErrorType::cluster) {
+    Mat totals = Mat::Zero(z.rows(), columns_);
+    for (Index j = 0; j < z.cols(); ++j) totals.col(j / periods_) += z.col(j);
+    if (clusters_ == 0) sums += gram(totals);
+    for (Index i = 0; clusters_ > 0 && i < z.rows(); ++i) {
+      sums.row(cluster_of_.at(first_unit + i)) += totals.row(i);
+    }
+  } else {
+    sums += group_ > 1 ? long_run(group_sums(z, group_)) : long_run(z);
+  }
+}
+
+Mat Meat::finish(const Mat& sums, Index df_resid) const {
+  const double factor = small_sample_ ? real(cells_) / real(df_resid) : 1;
+  if (type_ == ErrorType::time_heteroskedastic) {
+    const Index products = columns_ * columns_;
+    const Vec variances = sums.col(products).cwiseQuotient(sums.col(products + 1));
+    return factor * as_columns(cross(sums.leftCols(products), variances), columns_);
+  }
+  if (type_ == ErrorType::driscoll_kraay) return factor * long_run(sums);
+  return factor * (clusters_ > 0 ? gram(sums) : sums);
+}
+
+}  // namespace phtt::core

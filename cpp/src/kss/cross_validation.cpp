@@ -1,0 +1,135 @@
+#include "kss/cross_validation.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "kss/slopes.hpp"
+#include "linalg/decompositions.hpp"
+#include "linalg/eigensolver.hpp"
+#include "linalg/products.hpp"
+#include "panel/assemble.hpp"
+#include "support/errors.hpp"
+
+namespace phtt::core {
+
+CrossValidation::CrossValidation(const Sample& sample, const Spline& spline, const Mat& spectrum,
+                                 Index d)
+    : sample_(sample),
+      spline_(spline),
+      spectrum_(spectrum),
+      d_(d),
+      by_periods_(sample.side() == Side::periods) {
+  const std::optional<Within> data = sample.data(Side::periods);
+  if (!data) {
+    fail(
+        "cross-validation leaves out single units, which moments cannot give; choose spar with "
+        "cv=True on a Panel of some of the units, and pass it as spar");
+  }
+  Mat values(data->rows(), data->variables() * data->cols());
+  data->load_working({0, 0, data->rows()}, sample.coordinates(), values);
+  spline.rotate(values, rotated_);
+  if (by_periods_) moments_ = gram(rotated_);
+}
+
+Mat CrossValidation::factors_without(Index unit, const Vec& weights, const Vec& own,
+                                     const Vec& kept, const Mat& stacked) const {
+  const Index size = stacked.rows() / weights.size();
+  Mat squares = combine_rows(combine(stacked, size, weights), size, weights);
+  if (by_periods_) {
+    add_outer(squares, own, own, -1);
+    squares = kept.asDiagonal() * squares * kept.asDiagonal();
+  } else {
+    squares.row(unit).setZero();
+    squares.col(unit).setZero();
+  }
+  mirror_lower(squares);
+  const Eigensolver solver(squares);
+  Mat vectors = solver.vectors(solver.values(d_));
+  if (by_periods_) return vectors;
+  vectors.row(unit).setZero();
+  return orthonormalize(kept.asDiagonal() *
+                        cross(combine(rotated_, kept.size(), weights), vectors));
+}
+
+double CrossValidation::score(double spar) const {
+  const Index periods = spline_.periods();
+  const Index units = rotated_.rows();
+  const Index variables = rotated_.cols() / periods;
+  const Vec kept = spline_.kept(spar);
+  const Vec rough = d_ > 0 ? rough_weights(spline_, spar) : Vec(Vec::Ones(periods));
+  const Mat products = weighted_products(spectrum_, rough);
+
+  Mat between_units;
+  if (!by_periods_) {
+    Mat smoothed(periods, variables * units);
+    for (Index a = 0; a < variables; ++a) {
+      smoothed.middleCols(a * units, units) =
+          kept.asDiagonal() * rotated_.middleCols(a * periods, periods).transpose();
+    }
+    between_units = gram(smoothed);
+  }
+  const Mat& stacked = by_periods_ ? moments_ : between_units;
+
+  Vec errors(units);
+  const double size = real(std::min(periods, units));
+  parallel_for(units, real(units) * (size * size * size + 1e5), [&](Index i) {
+    const Mat series = as_columns(rotated_.row(i).transpose(), variables);
+    // A trace of the unit stays in, which identifies the slope of a regressor that it alone has.
+    const Vec weights = residual_weights(
+        least_squares(products - (1 - 1e-12) * cross(series, rough.asDiagonal() * series)));
+    const Vec own = product(series, weights);
+    errors[i] =
+        d_ > 0 ? project_off(factors_without(i, weights, own, kept, stacked), own).squaredNorm()
+               : own.squaredNorm();
+  });
+  return errors.sum() * std::pow(sample_.coordinates().scale(), 2);
+}
+
+double CrossValidation::best_spar(double largest) const {
+  // A grid in log spar, from almost no smoothing, then golden sections around its best point.
+  constexpr double kPrecision = 2e-3;
+  const double top = std::log(largest);
+  const double bottom = std::min(top - 1, std::log(1e-3 / spline_.roughness().maxCoeff()));
+  const Index steps = std::clamp<Index>(std::lround(top - bottom), 4, 24);
+  const double step = (top - bottom) / real(steps);
+  double best = top;
+  double lowest = std::numeric_limits<double>::infinity();
+  Index tried = 0;
+  const auto improves = [&](double log_spar) {
+    report("smoothing parameters", tried++, 0);
+    const double value = score(std::exp(log_spar));
+    if (!(value < lowest)) return false;
+    lowest = value;
+    best = log_spar;
+    return true;
+  };
+  for (Index k = 0; k <= steps; ++k) improves(top - step * real(k));
+
+  const double golden = (3 - std::sqrt(5.0)) / 2;
+  double low = std::max(bottom, best - step);
+  double high = std::min(top, best + step);
+  while (high - low > kPrecision) {
+    const bool upwards = high - best > best - low;
+    const double before = best;
+    const double trial = best + golden * ((upwards ? high : low) - best);
+    if (improves(trial)) {
+      (upwards ? low : high) = before;
+    } else {
+      (upwards ? high : low) = trial;
+    }
+  }
+  return std::min(std::exp(best), largest);
+}
+
+}  // namespace phtt::core
+
+double phtt::cv_score(const Panel& panel, const Fit& fit, const Execution& execution) {
+  using namespace core;
+  const Run run(execution);
+  if (!fit.spar) fail("cv_score is for kss fits, not for those of eup");
+  const Model model = fitted_model(panel, fit);
+  const PanelSample sample(panel, model, survey_fitted(panel, model, fit));
+  const Spline spline(model.periods);
+  const Mat spectrum = sample.spectrum(spline);
+  return CrossValidation(sample, spline, spectrum, fit.factor_dim).score(*fit.spar);
+}

@@ -1,0 +1,35 @@
+/// Leave-one-unit-out cross-validation of KSS. A unit is left out by subtracting its part of the
+/// cross products, so no pass over the data is repeated.
+#pragma once
+
+#include "kss/spline.hpp"
+#include "panel/sample.hpp"
+
+namespace phtt::core {
+
+class CrossValidation {
+ public:
+  /// All arguments must outlive this.
+  CrossValidation(const Sample& sample, const Spline& spline, const Mat& spectrum, Index d);
+
+  /// The sum over units of |M_F (Y_i - X_i beta)|^2, with F and beta fitted without unit i.
+  double score(double spar) const;
+
+  /// The spar up to `largest` that has the lowest score.
+  double best_spar(double largest) const;
+
+ private:
+  /// The orthonormal factors without `unit`, in the spline's basis. `own` is the unit's W.
+  Mat factors_without(Index unit, const Vec& weights, const Vec& own, const Vec& kept,
+                      const Mat& stacked) const;
+
+  const Sample& sample_;
+  const Spline& spline_;
+  const Mat& spectrum_;
+  Index d_;
+  bool by_periods_;  ///< Whether the eigenproblem is on the periods' side, as they are the fewer.
+  Mat rotated_;      ///< The working variables in the spline's basis, one unit a row.
+  Mat moments_;      ///< Their cross products, if by_periods_.
+};
+
+}  // namespace phtt::core
