@@ -122,8 +122,7 @@ def additive_panel(
     periods, units = shape
     effects = rng.normal(size=(periods, 1)) + rng.normal(size=units)
     common = strength * np.outer(rng.normal(size=periods), rng.normal(size=units))
-    unrelated = rng.normal(size=(periods, 1)) * rng.normal(size=units)
-    x = effects + common + unrelated + rng.normal(size=shape)
+    x = effects + common + rng.normal(size=shape)
     spread = np.linspace(0.5, 2, periods)[:, None] if rising else 1
     return phtt.Panel(x + effects + common + spread * rng.normal(size=shape), [x])
 
@@ -174,7 +173,7 @@ def criteria_hits(draws: int, process: str, factors: int) -> dict[str, float]:
 
 
 def bai_draws(draws: int, periods: int, units: int = 100) -> pd.DataFrame:
-    """The design of Bai's (2009) Table I: each draw's first slope, intercept and whether it warned."""
+    """Bai's (2009) Table I: each draw's first slope, its intercept and whether it warned."""
     rows = []
     for seed in range(draws):
         rng = default_rng([6, seed])

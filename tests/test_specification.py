@@ -30,11 +30,15 @@ def test_critical_value_equals_that_of_literal_draws(shape):
         * np.linspace(0.3, 3, shape[0])[:, None]
         * np.linspace(1, 2, shape[1])
     )
-    w = literal.within(y, "twoways")
+    w = residual = literal.within(y, "twoways")
     for axis in (1, 0):
         p = (w**2).mean(axis, keepdims=True)
         w = w * np.sqrt(np.maximum(0, 1 - p.mean() / ((p.size - 1) * p)))
     flipped = literal.within(w * rng.choice([-1, 1], (4000, *shape)), "twoways")
+    long = int(np.argmax(shape)) - 2
+    for _ in range(3):
+        ratio = (residual**2).sum(long, keepdims=True) / (flipped**2).sum(long, keepdims=True)
+        flipped = literal.within(flipped * np.sqrt(ratio), "twoways")
     squares = np.linalg.svd(flipped, compute_uv=False) ** 2
     fit = phtt.eup(phtt.Panel(y), additive_effects="twoways", factor_dim=0)
     test = phtt.check_specif(fit, draws=3999, level=0.2)

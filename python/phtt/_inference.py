@@ -29,7 +29,7 @@ def error_type_name(error_type: object) -> str:
     name = _NAMES.get(str(error_type), str(error_type))
     if name not in _NUMBERS and name not in _NAMES:
         raise InputError(
-            f"error_type must be 1 to 8, or one of {', '.join(map(repr, _NAMES))}; got {error_type!r}"
+            f"error_type must be 1 to 8, or one of {listed(_NAMES)}; got {error_type!r}"
         )
     return name
 

@@ -90,14 +90,14 @@ def check_specif(
         name = "Test for common factors"
         null = f"there are no factors (additive effects: {fit.additive_effects})"
         remarks = [
-            f"the p-value comes from {draws} draws of random signs, and assumes uncorrelated errors",
+            f"the p-value, from {draws} draws of random signs, assumes uncorrelated errors",
             "J_KSS, the paper's statistic, over-rejects, so the decision does not use it",
         ]
     else:
         record = core.hausman_test(fit._record, other._record, options)
         within, factors = sorted((fit, other), key=lambda each: each.factor_dim)
         name = "Hausman test of additive against interactive effects (Bai 2009)"
-        null = f"additive effects ({within.additive_effects}) suffice, against {factors.factor_dim} factors"
+        null = f"{within.additive_effects} effects suffice, against {factors.factor_dim} factors"
         slopes = len(fit._panel._names) - 1
         remarks = [
             f"the statistic is chi-squared with {slopes} degrees of freedom under iid errors"

@@ -26,7 +26,8 @@ class Residual {
       : intercept_(model.intercept),
         row_effects_(model.has_effects(other(model.short_side()))),
         col_effects_(model.has_effects(model.short_side())),
-        values_(std::move(values)) {
+        values_(std::move(values)),
+        column_squares_(values_.colwise().squaredNorm()) {
     // Demeaning flattens unequal variances. Individual effects are undone first.
     const bool periods_across = model.short_side() == Side::periods;
     if (model.has_effects(Side::units)) restore_variances(periods_across);
@@ -46,11 +47,24 @@ class Residual {
           product(flipped, Vec::Ones(flipped.cols())).col(0) / real(flipped.cols());
     if (col_effects_) flipped.rowwise() -= flipped.colwise().mean().eval();
     if (intercept_ && !row_effects_ && !col_effects_) flipped.array() -= flipped.mean();
-    const Mat squares = gram(flipped);
+    Mat squares = gram(flipped);
+    if (row_effects_) hold_variances(squares);
     return squares.trace() > 0 ? Eigensolver(squares).values(1)[0] / squares.trace() : 1;
   }
 
  private:
+  /// Signs leave each column's sum of squares as it is, but demeaning across the columns then moves
+  /// it. That spread, which the statistic lacks, would cost a short panel most of its power.
+  void hold_variances(Mat& squares) const {
+    for (int round = 0; round < 3 && squares.diagonal().minCoeff() > 0; ++round) {
+      const Vec scales = column_squares_.cwiseQuotient(squares.diagonal()).cwiseSqrt();
+      squares = scales.asDiagonal() * squares * scales.asDiagonal();
+      squares.rowwise() -= squares.colwise().mean().eval();
+      squares.colwise() -= squares.rowwise().mean().eval();
+    }
+    mirror_lower(squares);
+  }
+
   void restore_variances(bool of_columns) {
     const Eigen::ArrayXd squares =
         of_columns ? Vec(values_.colwise().squaredNorm()) : Vec(values_.rowwise().squaredNorm());
@@ -64,6 +78,7 @@ class Residual {
   bool row_effects_;
   bool col_effects_;
   Mat values_;
+  Vec column_squares_;
 };
 
 /// The statistic of Kneip, Sickles and Song as the paper computes it.

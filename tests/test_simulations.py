@@ -1,0 +1,69 @@
+"""The simulations of bench/simulations.py, with fewer draws."""
+
+import pytest
+
+import simulations
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("error_type", simulations.OWN_ERRORS)
+def test_intervals_cover_under_their_own_errors(error_type):
+    row = simulations.coverage(error_type, 200)
+    assert (0.93 if error_type == 1 else 0.88) <= row["coverage"] <= 0.99
+    if error_type == "cluster":
+        assert row["intercept's coverage"] >= 0.88
+
+
+@pytest.mark.parametrize("transpose", [False, True])
+def test_type_7_removes_two_thirds_of_the_bias(transpose):
+    row = simulations.bias_removed(300, transpose)
+    assert row["least squares"] < -0.01
+    assert abs(row["type 7"]) < abs(row["least squares"]) / 3
+
+
+def test_dynamic_lags_remove_two_thirds_of_the_bias():
+    row = simulations.dynamic_bias(50)
+    assert abs(row["5 lags"]) < abs(row["least squares"]) / 3
+
+
+def test_size_and_power_of_the_hausman_test():
+    assert 0.01 <= simulations.hausman_rate(300, interactive=False)["rejects"] <= 0.09
+    assert simulations.hausman_rate(40, interactive=True)["rejects"] > 0.5
+
+
+@pytest.mark.parametrize(("shape", "rising"), [((100, 100), False), ((10, 500), True)])
+def test_size_of_the_test_for_factors(shape, rising):
+    assert 0.01 <= simulations.factor_test_rate(200, shape, rising=rising)["rejects"] <= 0.09
+
+
+def test_power_of_the_test_for_factors():
+    assert simulations.factor_test_rate(20, (100, 100), strength=0.25)["rejects"] > 0.9
+
+
+@pytest.mark.parametrize(
+    ("process", "factors", "criteria"),
+    [
+        ("stationary", 3, ["PC1", "IC2", "BIC3", "ABC.IC1", "ED", "ER", "GR"]),
+        ("integrated", 3, ["IPC1", "IPC2"]),
+        ("smooth", 3, ["KSS.C", "KSS.exact"]),
+        ("stationary", 0, ["PC1", "IC2", "KSS.C", "ED", "ER", "GR"]),
+    ],
+)
+def test_criteria_find_the_factors_that_they_are_meant_for(process, factors, criteria):
+    hits = simulations.criteria_hits(30, process, factors)
+    assert min(hits[name] for name in criteria) >= 0.9
+
+
+@pytest.mark.parametrize(("periods", "mean", "sd"), [(20, 1.038, 0.083), (50, 1.010, 0.036)])
+def test_bais_table(periods, mean, sd):
+    row = simulations.bai_row(200, periods)
+    assert row["mean"] == pytest.approx(mean, abs=3 * sd / 200**0.5)
+    assert row["s.d."] == pytest.approx(sd, rel=0.2)
+
+
+def test_an_intercept_that_runs_away_warns():
+    table = simulations.bai_draws(300, periods=10)
+    far = abs(table.intercept - 5) > 50
+    assert far.any()
+    assert table.warned[far].all()
