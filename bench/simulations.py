@@ -99,6 +99,19 @@ def bias_removed(draws: int, transpose: bool, missing: float = 0.0) -> dict[str,
     return dict(pd.DataFrame(rows).mean())
 
 
+def with_gaps(draws: int, missing: float) -> dict[str, float]:
+    """Three strong factors at n = T = 60, with cells missing at random."""
+    rows = []
+    for seed in range(draws):
+        panel = simulate(60, 60, missing=missing, seed=seed).panel
+        fit = phtt.eup(panel, factor_dim=3)
+        row = {f"type {kind} covers": covers(fit.inference(kind), "x1", 1) for kind in (1, 6, 7)}
+        for name in ("PC1", "IC2"):
+            row[f"{name} finds 3"] = phtt.eup(panel, dim_criterion=name).factor_dim == 3
+        rows.append(row)
+    return dict(pd.DataFrame(rows).mean())
+
+
 def dynamic_bias(draws: int) -> dict[str, float]:
     """y_t = 0.5 y_(t-1) + an individual effect + e, at T = 50 and n = 100."""
     rows = []
@@ -213,7 +226,14 @@ def coverage_table(draws: int) -> Rows:
 def bias_table(draws: int) -> Rows:
     yield "unequal across units", bias_removed(draws, False)
     yield "unequal over time", bias_removed(draws, True)
+    yield "across units, 30% missing", bias_removed(draws, False, 0.3)
+    yield "over time, 30% missing", bias_removed(draws, True, 0.3)
     yield "lagged outcome", dynamic_bias(draws)
+
+
+def gaps_table(draws: int) -> Rows:
+    for missing in (0.2, 0.4):
+        yield f"{missing:.0%} missing", with_gaps(draws, missing)
 
 
 def tests_table(draws: int) -> Rows:
@@ -242,6 +262,7 @@ def bai_table(draws: int) -> Rows:
 TABLES: dict[str, Callable[[int], Rows]] = {
     "coverage": coverage_table,
     "bias": bias_table,
+    "gaps": gaps_table,
     "tests": tests_table,
     "criteria": criteria_table,
     "bai": bai_table,

@@ -97,3 +97,23 @@ def bias(error_type, x, e, f, loadings):
     s = e.T @ e * np.equal.outer(blocks, blocks)
     r = e @ e.T * kernel_matrix(periods, 1 - np.arange(1, lags + 1) / (lags + 1))
     return ((x @ annihilator(loadings) @ s + r @ annihilator(f) @ x) * g).sum((1, 2))
+
+
+def two_way_design(shape, effects, f=None, loadings=None):
+    """One column for each additive effect, loading and factor value; one row for each cell."""
+    periods, units = shape
+    f = np.zeros((periods, 0)) if f is None else f
+    loadings = np.zeros((units, 0)) if loadings is None else loadings
+    if effects in ("individual", "twoways"):
+        f = np.c_[f, np.ones(periods)]
+    if effects in ("time", "twoways"):
+        loadings = np.c_[loadings, np.ones(units)]
+    return np.c_[np.kron(f, np.eye(units)), np.kron(np.eye(periods), loadings)]
+
+
+def weighted_residuals(x, design, weights):
+    """Each of `x` less its weighted regression on `design`, times the root of the weights."""
+    root = np.sqrt(weights).reshape(-1, 1)
+    flat = root * np.nan_to_num(x).reshape(len(x), -1).T
+    fitted = root * design @ np.linalg.lstsq(root * design, flat, rcond=1e-10)[0]
+    return (flat - fitted).T.reshape(x.shape)

@@ -15,9 +15,10 @@ def test_intervals_cover_under_their_own_errors(error_type):
         assert row["intercept's coverage"] >= 0.88
 
 
+@pytest.mark.parametrize("missing", [0, 0.3])
 @pytest.mark.parametrize("transpose", [False, True])
-def test_type_7_removes_two_thirds_of_the_bias(transpose):
-    row = simulations.bias_removed(300, transpose)
+def test_type_7_removes_two_thirds_of_the_bias(transpose, missing):
+    row = simulations.bias_removed(300, transpose, missing)
     assert row["least squares"] < -0.01
     assert abs(row["type 7"]) < abs(row["least squares"]) / 3
 
@@ -67,3 +68,9 @@ def test_an_intercept_that_runs_away_warns():
     far = abs(table.intercept - 5) > 50
     assert far.any()
     assert table.warned[far].all()
+
+
+@pytest.mark.parametrize("missing", [0.2, 0.4])
+def test_coverage_and_dimension_with_gaps(missing):
+    for name, share in simulations.with_gaps(100, missing).items():
+        assert share >= (0.91 if "covers" in name else 0.9), name

@@ -46,6 +46,8 @@ void fields(Fit::Internal& record, const Visit& visit) {
   PHTT_FIELD(loading_weights);
   PHTT_FIELD(sig2_hat);
   PHTT_FIELD(level);
+  PHTT_FIELD(gapped);
+  PHTT_FIELD(dropped_for);
 }
 
 template <class Visit>

@@ -17,14 +17,22 @@ _WRITTEN_NUMBER = re.compile(
     r"[-+\u2212(']?[$€£]?\s*[.,]?\d[\d.,'\u2019_\s]*([eE][-+]?\d+)?[-%$€£)\s]*"
 )
 _MOST_LEVELS = 200
+# A categorical is taken at its word, unless it is plainly a measurement.
+_DECIMAL = re.compile(r"\d[.,]\d")
+_MOST_DECIMAL_LEVELS = 20
 
 
 def prepared(column: pd.Series, only_labels: bool, layout: Layout) -> pd.Series:
     """`only_labels` says that the formula never takes the column as numbers."""
     name = column.name
     if isinstance(column.dtype, pd.CategoricalDtype):
-        warn_of_lookalikes(column.cat.categories, f"values of {name!r}")
-        return column.cat.remove_unused_categories()
+        column = column.cat.remove_unused_categories()
+        levels = column.cat.categories
+        decimals = sum(isinstance(v, str) and bool(_DECIMAL.search(v)) for v in levels)
+        if decimals > _MOST_DECIMAL_LEVELS and not only_labels:
+            _refuse_written_numbers(levels, name)
+        warn_of_lookalikes(levels, f"values of {name!r}")
+        return column
     if column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype):
         if only_labels:
             return column
@@ -48,14 +56,7 @@ def _text(column: pd.Series, only_labels: bool) -> pd.Series:
     name = column.name
     levels = pd.Index(column.dropna().unique(), dtype=object)
     if not only_labels:
-        numeric = np.array([bool(_WRITTEN_NUMBER.fullmatch(str(v).strip())) for v in levels])
-        if numeric.mean() >= 0.5:
-            others = f", beside {listed(levels[~numeric], 3)}" if not numeric.all() else ""
-            raise InputError(
-                f"{name!r} holds numbers stored as text, such as {listed(levels[numeric][:3])}"
-                f"{others}; convert it (pandas.to_numeric, or decimal=',' in read_csv), or write "
-                f"C({name}) if they are categories"
-            )
+        _refuse_written_numbers(levels, name)
         if len(levels) > _MOST_LEVELS:
             raise InputError(
                 f"{name!r} is text with {len(levels)} different values, such as "
@@ -63,3 +64,14 @@ def _text(column: pd.Series, only_labels: bool) -> pd.Series:
             )
     warn_of_lookalikes(levels, f"values of {name!r}")
     return column
+
+
+def _refuse_written_numbers(levels: pd.Index, name: object) -> None:
+    numeric = np.array([bool(_WRITTEN_NUMBER.fullmatch(str(v).strip())) for v in levels])
+    if numeric.mean() >= 0.5:
+        others = f", beside {listed(levels[~numeric], 3)}" if not numeric.all() else ""
+        raise InputError(
+            f"{name!r} holds numbers stored as text, such as {listed(levels[numeric][:3])}"
+            f"{others}; convert it (pandas.to_numeric, or decimal=',' in read_csv), or write "
+            f"C({name}) if they are categories"
+        )

@@ -36,11 +36,12 @@ def eup(
     convergence: float = 1e-9,
     restrict_mode: RestrictMode = "factors",
     joint_intercept: bool | None = None,
+    weights: Any = None,
     error_type: int | str = 1,
     seed: int = 0,
     n_threads: int | None = None,
 ) -> EupFit:
-    """Fit interactive fixed effects (Bai 2009) by least squares.
+    """Fit interactive fixed effects (Bai 2009) by least squares. The panel may have gaps.
 
     Args:
         model: A formula such as ``"y ~ x1 + log(x2)"``, or a `Panel`.
@@ -60,6 +61,8 @@ def eup(
         restrict_mode: "factors" gives F'F / T = I, and "loadings" gives L'L / n = I.
         joint_intercept: True estimates the intercept as a regressor, and False subtracts grand
             means. None subtracts them too, and warns where that seems to bias the slopes.
+        weights: Precision weights: a column's name, one value a row, or a T x n matrix. A zero
+            weight is a missing cell.
         error_type: What the standard errors allow for; see `EupFit.inference`.
         seed: Of the random starts.
         n_threads: By default, all cores. The result does not depend on it.
@@ -82,7 +85,7 @@ def eup(
         "form": _FORM,
     }
     errors = error_type_name(error_type)
-    panel = _panel_of(model, data, index)
+    panel = _panel_of(model, data, index, weights)
     record = core.eup(panel, options)
     relay(record["warnings"])
     fit = EupFit(record, panel, options)

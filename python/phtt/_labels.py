@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -33,16 +34,17 @@ def checked_labels(labels: Any, what: str, count: int) -> pd.Index:
 
 
 def warn_of_lookalikes(labels: pd.Index, what: str) -> None:
-    """`labels` are distinct. Warn if some differ only in spaces, letter case or type."""
+    """`labels` are distinct. Warn if some differ only in spaces, letter case or encoding."""
     if not (labels.dtype == object or pd.api.types.is_string_dtype(labels.dtype)):
         return
     seen: dict[str, object] = {}
     for label in labels.tolist():
-        twin = seen.setdefault("".join(str(label).split()).casefold(), label)
+        plain = "".join(unicodedata.normalize("NFKC", str(label)).split()).casefold()
+        twin = seen.setdefault(plain, label)
         if twin is not label:
             warn(
                 f"the {what} {show(twin)} and {show(label)} differ only in spaces, letter case or "
-                "type, and are taken as different; clean them if they are the same",
+                "encoding, and are taken as different; clean them if they are the same",
                 DataWarning,
             )
             return

@@ -178,6 +178,32 @@ class Fit:
         panel = self._data("fitted_values")
         return self._by_cell(panel._y - core.residuals(panel, self._record))
 
+    def predict(self, new_data: Any = None) -> pd.DataFrame | pd.Series:
+        """The model's value wherever the regressors are known, also where the outcome is missing.
+
+        Args:
+            new_data: Other regressors for known units and periods. A long table gives a Series in
+                the order of its rows, and `lag` and `diff` read only that table. T x n matrices,
+                or a `Panel`, give a T x n frame, as the fitted regressors do by default.
+        """
+        from phtt._predict import predict_new
+
+        panel = self._data("predict")
+        if new_data is not None:
+            return predict_new(self, new_data)
+        core.check_unchanged(panel, self._record)
+        return self._by_cell(core.predict(panel, self._record))
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each cell that the fit used, indexed by (unit, period).
+
+        The columns are fitted, residual, individual_effect and time_effect if the model has them,
+        and factor_structure.
+        """
+        from phtt._predict import long_form
+
+        return long_form(self)
+
     @property
     def additive_effects(self) -> str:
         """Which additive effects the model has: none, individual, time or twoways."""

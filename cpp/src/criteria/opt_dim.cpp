@@ -167,10 +167,6 @@ DimOptions own_criterion(const Fit& fit, const Execution& execution) {
 
 namespace phtt {
 
-Index suggested_dimension(const Panel& panel, const Fit& fit, const Execution& execution) {
-  return core::required_choice(opt_dim(panel, fit, core::own_criterion(fit, execution)));
-}
-
 Dimensions opt_dim(const Panel& panel, const DimOptions& options) {
   using namespace core;
   const Run run(options);

@@ -14,8 +14,6 @@ namespace {
 
 /// Starts descend in groups, whose members share each pass over the data.
 constexpr Index kGroup = 4;
-/// Descents that aim within a tenth of a standard error of each other have the same minimum.
-constexpr double kSameMinimum = 0.01;
 
 struct Descent {
   explicit Descent(Point start) : probe(std::move(start)) {}

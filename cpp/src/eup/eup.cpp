@@ -40,7 +40,8 @@ Solution choose_and_minimize(const Sample& sample, Objective& objective, std::ve
 
 }  // namespace
 
-Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max) {
+Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max,
+            const std::vector<double>* only_start) {
   const Model& model = sample.model();
   const Coordinates& coordinates = sample.coordinates();
   const Index d = options.factor_dim.value_or(d_max);
@@ -50,7 +51,10 @@ Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max) {
 
   Objective objective(sample, d, options.factor_dim ? 1 : 2, joint || check_joint, options.form);
   const std::vector<Vec> starts =
-      starting_slopes(coordinates, p, objective.projected_start(p + (joint ? 1 : 0)), options);
+      only_start != nullptr
+          ? std::vector<Vec>{coordinates.working_of(*only_start, joint)}
+          : starting_slopes(coordinates, p, objective.projected_start(p + (joint ? 1 : 0)),
+                            options);
   DescentSettings settings{options.convergence, options.max_iteration, model.cells, nullptr};
   const Solution solution =
       options.factor_dim ? minimize(objective, starts, d, settings)
@@ -77,14 +81,3 @@ Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max) {
 }
 
 }  // namespace phtt::core
-
-phtt::Fit phtt::eup(const Panel& panel, const EupOptions& options) {
-  using namespace core;
-  const Run run(options);
-  const Model model = make_model(panel, options.additive_effects);
-  check_options(model, options);
-  Survey surveyed = survey(panel, model);
-  require_full(panel, model, surveyed, "eup");
-  const Index d_max = checked_d_max(model, options);
-  return fit_eup(PanelSample(panel, model, std::move(surveyed)), options, d_max);
-}

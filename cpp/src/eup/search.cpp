@@ -16,8 +16,12 @@ constexpr double kFarIntercept = 8;
 
 std::string stop_message(const Model& model, const Minimum& minimum) {
   if (minimum.status == Status::iteration_limit) {
-    return text("eup did not converge in ", minimum.iterations,
-                " iterations; raise max_iteration, or use fewer factors");
+    return text(
+        "eup did not converge in ", minimum.iterations,
+        " iterations; raise max_iteration, or use fewer factors",
+        model.cells < model.periods * model.units
+            ? ". With many gaps there may be no minimum, as some loadings grow without bound"
+            : "");
   }
   if (minimum.status == Status::stalled) {
     return "eup did not converge: no step lowers the sum of squares, though its gradient is not "

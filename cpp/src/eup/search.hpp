@@ -17,6 +17,9 @@ struct Minimum {
 /// A slope this far from OLS, and moving away, is taken to run off to infinity.
 constexpr double kRunaway = 1e3;
 
+/// Descents that aim within a tenth of a standard error of each other have the same minimum.
+constexpr double kSameMinimum = 0.01;
+
 /// The bound on the steps of the joint fit that checks a subtracted mean.
 constexpr Index kJointCheckSteps = 25;
 

@@ -44,14 +44,11 @@ Meat::Meat(const Model& model, const InferenceOptions& options, Index columns)
   if (type_ == ErrorType::unit_correlated || type_ == ErrorType::hac_corrected) {
     group_ = static_cast<Index>(std::sqrt(real(model.units)));
   }
-  if (!options.clusters.empty()) number_clusters(options.clusters, model.units);
+  if (!options.clusters.empty()) number_clusters(options.clusters);
 }
 
-void Meat::number_clusters(const std::vector<Index>& labels, Index units) {
+void Meat::number_clusters(const std::vector<Index>& labels) {
   if (type_ != ErrorType::cluster) fail("clusters apply only to the error type 'cluster'");
-  if (count_of(labels) != units) {
-    fail("clusters needs one value for each of the ", units, " units; got ", labels.size());
-  }
   std::vector<Index> distinct = labels;
   std::sort(distinct.begin(), distinct.end());
   distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());

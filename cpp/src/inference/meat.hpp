@@ -33,7 +33,7 @@ class Meat {
  private:
   /// The sum over rows of u' W u, for the kernel's matrix W.
   Mat long_run(const Mat& u) const;
-  void number_clusters(const std::vector<Index>& labels, Index units);
+  void number_clusters(const std::vector<Index>& labels);
 
   ErrorType type_;
   bool small_sample_;

@@ -55,6 +55,11 @@ Matrix residuals(const Panel& panel, const Fit& fit) {
   Matrix resids = predict(panel, fit);
   writable(resids) *= -1;
   add_view(resids, 1, panel.y);
+  for (Index i = 0; weighted(panel) && i < resids.cols; ++i) {
+    for (Index t = 0; t < resids.rows; ++t) {
+      if (!(panel.weights(t, i) > 0)) writable(resids)(t, i) = kNaN;
+    }
+  }
   return resids;
 }
 

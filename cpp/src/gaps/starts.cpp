@@ -1,0 +1,86 @@
+#include "gaps/starts.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "eup/search.hpp"
+#include "linalg/decompositions.hpp"
+#include "linalg/products.hpp"
+#include "support/random.hpp"
+
+namespace phtt::core {
+namespace {
+
+Mat random_matrix(Index rows, Index cols, Random random) {
+  Mat matrix(rows, cols);
+  for (Index i = 0; i < matrix.size(); ++i) matrix(i) = random.symmetric();
+  return matrix;
+}
+
+/// About the leading eigenvectors of the sum of W'W over some W, by subspace iteration. Each W is
+/// the variables times a column of `mixes`.
+Mat leading_directions(const Cells& cells, const Mat& mixes, Index count, Index passes) {
+  const Index size = std::min(cells.cols(), count + 1);
+  Mat vectors = orthonormalize(random_matrix(cells.cols(), size, Random(0)));
+  for (Index pass = 0; pass < passes; ++pass) {
+    auto [image] = sum_blocks<1>(cells.partition(), {{{cells.cols(), size}}},
+                                 real(mixes.cols() * (size + 2)) / 2,
+                                 [&](Block block, Sums<1>& sums, Mat& values) {
+                                   for (Index k = 0; k < mixes.cols(); ++k) {
+                                     values.setZero(block.count, cells.cols());
+                                     add_product(Cells::Part(values.data(), values.size(), 1),
+                                                 cells.flat(block, 0, mixes.rows()), mixes.col(k));
+                                     values.array() *= cells.weights(block).array().min(1.0);
+                                     add_cross(sums[0], values, product(values, vectors));
+                                   }
+                                 });
+    to_principal_axes(vectors, image);
+    vectors = orthonormalize(image);
+  }
+  return vectors.leftCols(count);
+}
+
+}  // namespace
+
+GappedPoint start_from(const GappedObjective& objective, Vec slopes, Index d) {
+  Mat factors =
+      leading_directions(objective.sample().cells(), residual_weights(slopes), d, d > 0 ? 3 : 0);
+  return objective.point_at(std::move(slopes), std::move(factors));
+}
+
+Vec projected_slopes(const GappedObjective& objective, Index slopes, Index d) {
+  if (slopes == 0) return {};
+  const GappedSample& sample = objective.sample();
+  const Model& model = sample.model();
+  const Index half_a_row = model.cells / (2 * sample.cells().rows());
+  const Index size = std::max(d, std::min({model.root_size(), half_a_row, model.rank() - 1}));
+  const Mat directions =
+      leading_directions(sample.cells(), sample.coordinates().to_unit_length(), size, 2);
+  Preconditioner products;
+  const Evaluation at =
+      objective.evaluate(objective.point_at(Vec::Zero(slopes), directions), &products);
+  // The ridge leaves at OLS the directions that the projection has removed.
+  const Mat ridged = products.slope_products() + 1e-10 * Mat::Identity(slopes, slopes);
+  return product(floored_inverse(ridged, 1e-11), at.gradient.head(slopes));
+}
+
+std::vector<GappedPoint> starting_points(const GappedObjective& objective, Index slopes, Index d,
+                                         const EupOptions& options) {
+  if (d == 0) return {start_from(objective, Vec::Zero(slopes), 0)};
+  const GappedSample& sample = objective.sample();
+  const std::vector<Vec> all = starting_slopes(sample.coordinates(), sample.model().regressors(),
+                                               projected_slopes(objective, slopes, d), options);
+  // With gaps the factors have local minima of their own, so a random start draws those too.
+  const Index fixed = slopes == 0 ? 1 : options.start_beta ? 4 : 3;
+  std::vector<GappedPoint> starts;
+  for (Index k = 0; k < std::max(count_of(all), options.starts); ++k) {
+    Vec start = k < count_of(all) ? all[k] : Vec();
+    starts.push_back(
+        k < fixed ? start_from(objective, std::move(start), d)
+                  : objective.point_at(std::move(start), random_matrix(sample.cells().cols(), d,
+                                                                       Random(options.seed, -k))));
+  }
+  return starts;
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,59 @@
+#include "linalg/small_systems.hpp"
+
+#include <utility>
+
+namespace phtt::core {
+namespace {
+
+/// The least pivot, relative to its scale, that normal equations can resolve.
+constexpr double kLeastPivot = 1e-11;
+
+Index at(Index a, Index b) { return pair_count(a) + b; }
+
+}  // namespace
+
+Mat pair_products(In columns) {
+  Mat products(columns.rows(), pair_count(columns.cols()));
+  for (Index a = 0; a < columns.cols(); ++a) {
+    for (Index b = 0; b <= a; ++b)
+      products.col(at(a, b)) = columns.col(a).cwiseProduct(columns.col(b));
+  }
+  return products;
+}
+
+SmallSystems::SmallSystems(Mat packed, Index size, Scale scale) : factors_(std::move(packed)) {
+  Mat floors(factors_.rows(), size);
+  for (Index j = 0; j < size; ++j)
+    floors.col(j) = (kLeastPivot * factors_.col(at(j, j))).cwiseMax(1e-290);
+  if (scale == Scale::common && size > 0) {
+    for (Index j = 1; j < size; ++j) floors.col(0) = floors.col(0).cwiseMax(floors.col(j));
+  }
+  Vec multiplier(factors_.rows());
+  for (Index j = 0; j < size; ++j) {
+    auto pivot = factors_.col(at(j, j));
+    const auto floor = floors.col(scale == Scale::common ? 0 : j);
+    for (Index i = 0; i < pivot.size(); ++i) pivot[i] = pivot[i] > floor[i] ? 1 / pivot[i] : 0;
+    for (Index a = size - 1; a > j; --a) {
+      multiplier = factors_.col(at(a, j)).cwiseProduct(pivot);
+      for (Index b = j + 1; b <= a; ++b) {
+        factors_.col(at(a, b)) -= multiplier.cwiseProduct(factors_.col(at(b, j)));
+      }
+      factors_.col(at(a, j)) = multiplier;
+    }
+  }
+}
+
+void SmallSystems::solve(Out right) const {
+  const Index size = right.cols();
+  for (Index a = 1; a < size; ++a) {
+    for (Index b = 0; b < a; ++b) right.col(a) -= factors_.col(at(a, b)).cwiseProduct(right.col(b));
+  }
+  for (Index b = size - 1; b >= 0; --b) {
+    right.col(b).array() *= factors_.col(at(b, b)).array();
+    for (Index a = b + 1; a < size; ++a) {
+      right.col(b) -= factors_.col(at(a, b)).cwiseProduct(right.col(a));
+    }
+  }
+}
+
+}  // namespace phtt::core
