@@ -80,6 +80,8 @@ void register_functions(py::module_& module) {
   define<Fit, const Panel&, const Fit&, const InferenceOptions&>(module, "inference", inference);
   define(module, "hausman_test", hausman_test);
   define(module, "factor_test", factor_test);
+  define(module, "bootstrap", bootstrap);
+  define(module, "percentile_intervals", percentile_intervals);
   define(module, "factor_structure", factor_structure);
   define(module, "predict", predict);
   define(module, "residuals", residuals);

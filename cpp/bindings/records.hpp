@@ -46,6 +46,8 @@ void fields(Fit::Internal& record, const Visit& visit) {
   PHTT_FIELD(loading_weights);
   PHTT_FIELD(sig2_hat);
   PHTT_FIELD(level);
+  PHTT_FIELD(convergence);
+  PHTT_FIELD(max_iteration);
   PHTT_FIELD(gapped);
   PHTT_FIELD(dropped_for);
 }
@@ -178,6 +180,21 @@ void fields(TestResult& record, const Visit& visit) {
   PHTT_FIELD(reject);
   PHTT_FIELD(j_kss);
   PHTT_FIELD(j_kss_pvalue);
+  PHTT_FIELD(warnings);
+}
+
+template <class Visit>
+void fields(BootstrapOptions& record, const Visit& visit) {
+  PHTT_FIELD(n_threads);
+  PHTT_FIELD(draws);
+  PHTT_FIELD(seed);
+}
+
+template <class Visit>
+void fields(Bootstrap& record, const Visit& visit) {
+  PHTT_FIELD(draws);
+  PHTT_FIELD(std_errors);
+  PHTT_FIELD(skipped);
   PHTT_FIELD(warnings);
 }
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from types import FrameType
 from typing import TYPE_CHECKING, Any
@@ -36,8 +38,26 @@ class InferenceWarning(PhttWarning):
 CATEGORIES = {"convergence": ConvergenceWarning, "data": DataWarning, "inference": InferenceWarning}
 
 
+Raised = tuple[type[PhttWarning], str]
+_sink: ContextVar[list[Raised] | None] = ContextVar("sink", default=None)
+
+
+@contextmanager
+def collected() -> Iterator[list[Raised]]:
+    """Gather this thread's warnings instead of issuing them, as catch_warnings cannot."""
+    raised: list[Raised] = []
+    token = _sink.set(raised)
+    try:
+        yield raised
+    finally:
+        _sink.reset(token)
+
+
 def warn(message: str, category: type[PhttWarning]) -> None:
     """Warn at the first line of the call stack that is outside this package."""
+    if (sink := _sink.get()) is not None:
+        sink.append((category, message))
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__package__") == __package__:

@@ -85,7 +85,7 @@ def eup(
         "form": _FORM,
     }
     errors = error_type_name(error_type)
-    panel = _panel_of(model, data, index, weights)
+    panel = panel_of(model, data, index, weights)
     record = core.eup(panel, options)
     relay(record["warnings"])
     fit = EupFit(record, panel, options)
@@ -136,7 +136,7 @@ def kss(
         "restrict_mode": restrict_mode,
         "n_threads": n_threads,
     }
-    panel = _panel_of(model, data, index)
+    panel = panel_of(model, data, index)
     panel._require_time_order("kss")
     if consult_dim_crit:
         options["factor_dim"] = _consult(panel, options, consult_dim_crit)
@@ -145,7 +145,7 @@ def kss(
     return KssFit(record, panel, options)
 
 
-def _panel_of(model: Any, data: Any, index: Any, weights: Any = None) -> Panel:
+def panel_of(model: Any, data: Any, index: Any, weights: Any = None) -> Panel:
     if isinstance(model, str):
         from phtt._formula import panel_from_formula
 

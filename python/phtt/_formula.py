@@ -80,6 +80,7 @@ def panel_from_formula(text: str, data: Any, index: Any, weights: Any) -> Panel:
     panel._names[0] = next(iter(outcome))
     panel._labels = [layout.periods[used], layout.units]
     panel._timeline = Timeline(panel.periods, rows_as_given=layout.timeline.rows_as_given)
+    panel._text = text
     panel._design = Design(text, matrices.rhs.model_spec, index, layout.timeline, used)
     panel._table = None if _holds_matrices(data, index) else data
     return panel

@@ -41,7 +41,11 @@ def inference_options(
     if name in ("5", "8", "driscoll-kraay") or dynamic_lags:
         what = "dynamic_lags" if dynamic_lags else f"error type {name}"
         fit._panel._require_time_order(what, fit._kept(0))
-    codes = None if clusters is None else _cluster_codes(fit._panel, clusters, fit._kept(1))
+    codes = (
+        None
+        if clusters is None
+        else _cluster_codes(fit._data("clustering"), clusters, fit._kept(1))
+    )
     return {"error_type": name, "clusters": codes, "dynamic_lags": dynamic_lags}
 
 

@@ -10,18 +10,15 @@ import numpy as np
 
 from phtt._arrays import as_floats, made_by
 from phtt._errors import InputError, show
+from phtt._outline import AXES, Outline
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from phtt._core import Array
-    from phtt._formula import Design
-    from phtt._periods import Timeline
-
-AXES = ("period", "unit")
 
 
-class Panel:
+class Panel(Outline):
     """An outcome and its regressors, each with T periods down and n units across.
 
     Float64 arrays are read in place and never changed. NaN in any variable marks a missing cell.
@@ -36,9 +33,6 @@ class Panel:
         copy: Keep copies, so that the caller may reuse the arrays while a fit is still in use.
     """
 
-    # Set only for a panel that was made from a formula.
-    _design: Design | None = None
-    _timeline: Timeline | None = None
     _table: Any = None  # The caller's long table, in which to look up clusters.
 
     def __init__(
@@ -72,49 +66,18 @@ class Panel:
         return panel
 
     @property
-    def shape(self) -> tuple[int, int]:
-        """The numbers of periods and of units."""
-        periods, units = self._y.shape
-        return periods, units
-
-    @property
-    def periods(self) -> pd.Index:
-        """The rows' labels; their positions if none were given."""
-        return self._axis(0)
-
-    @property
     def units(self) -> pd.Index:
         """The columns' labels; their positions if none were given."""
         return self._axis(1)
 
-    def __repr__(self) -> str:
-        return f"<Panel: {self._formula}; {self.shape[0]} periods x {self.shape[1]} units>"
-
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_table"}
 
-    @property
-    def _formula(self) -> str:
-        if self._design is not None:
-            return self._design.formula
-        terms = self._names[1:] if self._intercept else ["-1", *self._names[1:]]
-        return f"{self._names[0]} ~ {' + '.join(terms) or 1}"
-
-    def _axis(self, axis: int) -> pd.Index:
-        import pandas as pd
-
-        labels = self._labels[axis]
-        return pd.RangeIndex(self.shape[axis], name=AXES[axis]) if labels is None else labels
-
-    def _label(self, axis: int, position: int) -> str:
-        """For the core's messages."""
-        labels = self._labels[axis]
-        return show(position if labels is None else labels[position])
-
     def _set_variables(self, outcome: str, y: Any, x: Mapping[str, Any], copy: bool) -> None:
         self._names = [outcome, *x]
-        self._labels: list[pd.Index | None] = [None, None]
+        self._labels = [None, None]
         self._y = self._matrix(outcome, y, copy, None)
+        self._shape = self._y.shape
         self._x = [self._matrix(name, value, copy, self.shape) for name, value in x.items()]
 
     def _matrix(self, name: str, value: Any, copy: bool, shape: tuple[int, int] | None) -> Any:
@@ -153,6 +116,13 @@ class Panel:
             if labels is not None:
                 self._labels[axis] = checked_labels(labels, AXES[axis], self.shape[axis])
 
+    def _copy(self) -> Panel:
+        """A panel that no later change to the caller's arrays can reach."""
+        panel = copying.copy(self)
+        panel._y, *panel._x = (values.copy(order="K") for values in (self._y, *self._x))
+        panel._weights = None if self._weights is None else self._weights.copy(order="K")
+        return panel
+
     def _with_weights(self, weights: Any) -> Panel:
         if self._weights is not None:
             raise InputError("the Panel has weights already; give them in one place only")
@@ -160,15 +130,6 @@ class Panel:
         panel._labels = list(self._labels)
         panel._weights = panel._matrix("weights", weights, False, self.shape)
         return panel
-
-    def _require_time_order(self, what: str, used: Any = slice(None)) -> None:
-        """Refuse periods that are out of order, and warn if the `used` ones are unevenly spaced."""
-        if self._timeline is not None:
-            self._timeline.require(what, used)
-        elif self._labels[0] is not None or not isinstance(used, slice):
-            from phtt._periods import Timeline
-
-            Timeline(self.periods, rows_as_given=True).require(what, used)
 
 
 def _named(x: Any) -> dict[str, Array]:

@@ -11,7 +11,8 @@ import pandas as pd
 from phtt._arrays import made_by
 from phtt._errors import InputError, listed
 from phtt._native import core
-from phtt._panel import AXES, Panel
+from phtt._outline import AXES
+from phtt._panel import Panel
 
 if TYPE_CHECKING:
     from phtt._formula import Design
@@ -19,10 +20,10 @@ if TYPE_CHECKING:
 
 
 def predict_new(fit: Fit, new_data: Any) -> pd.DataFrame | pd.Series:
-    design = fit._panel._design
-    if design is not None and not isinstance(new_data, Panel):
-        return _predict_rows(fit, design, new_data)
-    return fit._by_cell(core.predict(_new_panel(fit._panel, new_data), fit._record))
+    panel = fit._data("predict")
+    if panel._design is not None and not isinstance(new_data, Panel):
+        return _predict_rows(fit, panel._design, new_data)
+    return fit._by_cell(core.predict(_new_panel(panel, new_data), fit._record))
 
 
 def _new_panel(fitted: Panel, new_data: Any) -> Panel:
@@ -58,7 +59,7 @@ def _predict_rows(fit: Fit, design: Design, new_data: Any) -> pd.DataFrame | pd.
     from phtt._formula import new_regressors
 
     record = fit._record
-    regressors, layout, index = new_regressors(fit._panel, design, new_data)
+    regressors, layout, index = new_regressors(fit._data("predict"), design, new_data)
     periods = fit._panel.shape[0]
     period = layout.period_of - (design.used.start or 0)
     fitted = (period >= 0) & (period < periods)  # Lags have used up the others.
@@ -77,8 +78,8 @@ def _predict_rows(fit: Fit, design: Design, new_data: Any) -> pd.DataFrame | pd.
 
 
 def long_form(fit: Fit) -> pd.DataFrame:
-    resids = core.residuals(fit._data("to_frame"), fit._record)
-    record, panel = fit._record, fit._panel
+    record, panel = fit._record, fit._data("to_frame")
+    resids = core.residuals(panel, record)
     unit, period = np.nonzero(~np.isnan(resids.T))
     columns = {
         "fitted": panel._y[period, unit] - resids[period, unit],

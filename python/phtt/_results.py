@@ -5,19 +5,21 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from phtt._errors import InputError
+from phtt._bootstrap import Bootstrap
+from phtt._errors import InputError, relay
 from phtt._inference import inference_options
 from phtt._native import core
+from phtt._panel import Panel
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from phtt._core import Array, FitRecord
-    from phtt._panel import Panel
+    from phtt._outline import Outline
     from phtt._summary import Summary
 
 
@@ -41,7 +43,7 @@ class Fit:
     Made by `eup` and `kss`. Units and periods that the fit dropped are left out of every output.
     """
 
-    def __init__(self, record: FitRecord, panel: Panel, options: Mapping[str, Any]) -> None:
+    def __init__(self, record: FitRecord, panel: Outline, options: Mapping[str, Any]) -> None:
         self._record = record
         self._panel = panel
         self._options = options
@@ -118,6 +120,20 @@ class Fit:
 
         return summarize(self)
 
+    def bootstrap(
+        self, draws: int = 999, *, seed: int = 0, n_threads: int | None = None
+    ) -> Bootstrap:
+        """Resample the units, and refit with this fit's number of factors and smoothing.
+
+        A degenerate draw is skipped and counted, with a warning. The draws of a bias-corrected fit
+        are moved by its correction. The result depends on `seed`, and not on `n_threads`.
+        """
+        threads = self._options.get("n_threads") if n_threads is None else n_threads
+        options = {"draws": draws, "seed": seed, "n_threads": threads}
+        record = core.bootstrap(self._data("bootstrap"), self._record, options)
+        relay(record["warnings"])
+        return Bootstrap(record, self._names)
+
     # The effects
 
     @property
@@ -128,13 +144,12 @@ class Fit:
     @cached_property
     def factors(self) -> pd.DataFrame:
         """T x d. In each column, the entry of largest magnitude is positive."""
-        return self._by_factor(self._record["factors"], 0)
+        return self._by_factor(self._array("factors"), 0)
 
     @cached_property
     def loadings(self) -> pd.DataFrame:
         """n x d."""
-        self._data("loadings")
-        return self._by_factor(self._record["loadings"], 1)
+        return self._by_factor(self._array("loadings"), 1)
 
     @cached_property
     def variance_shares(self) -> pd.Series:
@@ -149,15 +164,14 @@ class Fit:
         """alpha_i; None if the model has none."""
         if self.additive_effects not in ("individual", "twoways"):
             return None
-        self._data("individual_effects")
-        return self._along(self._record["individual_effects"], 1, "individual_effect")
+        return self._along(self._array("individual_effects"), 1, "individual_effect")
 
     @cached_property
     def time_effects(self) -> pd.Series | None:
         """theta_t; None if the model has none."""
         if self.additive_effects not in ("time", "twoways"):
             return None
-        return self._along(self._record["time_effects"], 0, "time_effect")
+        return self._along(self._array("time_effects"), 0, "time_effect")
 
     @cached_property
     def factor_structure(self) -> pd.DataFrame:
@@ -188,9 +202,9 @@ class Fit:
         """
         from phtt._predict import predict_new
 
-        panel = self._data("predict")
         if new_data is not None:
             return predict_new(self, new_data)
+        panel = self._data("predict")
         core.check_unchanged(panel, self._record)
         return self._by_cell(core.predict(panel, self._record))
 
@@ -252,7 +266,18 @@ class Fit:
 
     def _data(self, what: str) -> Panel:
         """The panel, for an output that needs it."""
+        if not isinstance(self._panel, Panel):
+            raise self._lacks(what)
         return self._panel
+
+    def _lacks(self, what: str) -> InputError:
+        return InputError(f"{what} needs the data, which {self._panel._absence}")
+
+    def _array(self, name: str) -> Array:
+        """A part of the record that a fit without its data may lack."""
+        if name not in self._record:
+            raise self._lacks(name)
+        return cast("dict[str, Array]", self._record)[name]
 
     def _tstats(self) -> Array:
         params, errors = self._record["params"], self._record["std_errors"]

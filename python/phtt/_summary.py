@@ -35,7 +35,9 @@ ERROR_TYPES = {
 
 def summarize(fit: Fit) -> Summary:
     record = fit._record
-    periods, units = (len(fit._labels(axis)) for axis in (0, 1))
+    periods, units = np.subtract(
+        fit._panel.shape, [len(record["dropped_periods"]), len(record["dropped_units"])]
+    )
     remarks = [warning["message"] for warning in record["warnings"]]
     above = {
         "Model": fit._panel._formula,

@@ -115,6 +115,8 @@ struct Fit {
     Matrix loading_weights;  ///< T x d: a unit's loadings are its W times these.
     std::optional<double> sig2_hat;
     double level = 0.01;
+    double convergence = 1e-9;
+    Index max_iteration = 500;
     bool gapped = false;    ///< Whether the solver for gaps and weights made the fit.
     Index dropped_for = 0;  ///< The number of factors that decided what was dropped.
   } internal;

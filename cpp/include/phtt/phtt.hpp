@@ -4,6 +4,7 @@
 /// writes to the caller's data. They throw InvalidInput, Cancelled or std::bad_alloc.
 #pragma once
 
+#include "phtt/bootstrap.hpp"
 #include "phtt/criteria.hpp"
 #include "phtt/estimators.hpp"
 #include "phtt/fit.hpp"

@@ -60,8 +60,7 @@ Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max,
       options.factor_dim ? minimize(objective, starts, d, settings)
                          : choose_and_minimize(sample, objective, starts, d, options, settings);
 
-  Fit fit = blank_fit(Estimator::eup, model, options, d_max);
-  fit.dim_criterion = options.dim_criterion;
+  Fit fit = blank_eup_fit(model, options, d_max);
   fit.joint_intercept = joint && solution.values.size() > 0;
   const double ssr = set_principal_components(fit, sample, coordinates.residual(solution.slopes),
                                               solution.vectors);

@@ -101,6 +101,13 @@ std::vector<Vec> starting_slopes(const Coordinates& coordinates, Index regressor
   return starts;
 }
 
+Fit blank_eup_fit(const Model& model, const EupOptions& options, Index d_max) {
+  Fit fit = blank_fit(Estimator::eup, model, options, d_max);
+  fit.dim_criterion = options.dim_criterion;
+  fit.internal.max_iteration = options.max_iteration;
+  return fit;
+}
+
 void set_minimum(Fit& fit, const Model& model, const Survey& survey, const Coordinates& coordinates,
                  const Minimum& minimum, const Mat& information, double ssr) {
   const Index p = model.regressors();

@@ -36,6 +36,9 @@ std::vector<Vec> starting_slopes(const Coordinates& coordinates, Index regressor
 /// `slopes` with a zero for the constant.
 Vec with_zero_constant(const Vec& slopes);
 
+/// An Eup fit that holds only the settings.
+Fit blank_eup_fit(const Model& model, const EupOptions& options, Index d_max);
+
 /// Sets the estimates and the solver's report, with their warnings. Throws if `information` shows
 /// that the factors absorb a regressor.
 void set_minimum(Fit& fit, const Model& model, const Survey& survey, const Coordinates& coordinates,

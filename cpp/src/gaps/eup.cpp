@@ -66,8 +66,7 @@ class Solver {
     const Model& model = sample_.model();
     const Coordinates& coordinates = sample_.coordinates();
     const double ssr = solution.ssr * std::pow(coordinates.scale(), 2);
-    Fit fit = blank_fit(Estimator::eup, model, options_, d_max);
-    fit.dim_criterion = options_.dim_criterion;
+    Fit fit = blank_eup_fit(model, options_, d_max);
     fit.joint_intercept = joint_;
     fit.internal.gapped = true;
     set_heterogeneity(fit, sample_, solution);

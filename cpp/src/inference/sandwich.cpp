@@ -9,13 +9,17 @@
 
 namespace phtt::core {
 
-void require_eup(const Fit& fit, const char* what) {
-  if (fit.estimator != Estimator::eup) fail(what, " is for eup fits, not for those of kss");
+void require_intact(const Fit& fit, const char* what) {
   const Index size = count_of(fit.params);
   if (count_of(fit.internal.params) != size ||
       count_of(fit.internal.unscaled_cov.values) != size * size) {
-    fail(what, " needs a fit as eup returned it");
+    fail(what, " needs a fit as the estimator returned it");
   }
+}
+
+void require_eup(const Fit& fit, const char* what) {
+  if (fit.estimator != Estimator::eup) fail(what, " is for eup fits, not for those of kss");
+  require_intact(fit, what);
 }
 
 Vec least_squares_slopes(const Fit& fit, const Coordinates& coordinates) {

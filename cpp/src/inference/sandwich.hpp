@@ -5,7 +5,8 @@
 
 namespace phtt::core {
 
-/// Throws unless `fit` is an Eup fit as the library made it.
+/// Throws unless `fit` is as the library made it; and unless it is also an Eup fit.
+void require_intact(const Fit& fit, const char* what);
 void require_eup(const Fit& fit, const char* what);
 
 inline bool is_corrected(const Fit& fit) { return fit.params != fit.internal.params; }

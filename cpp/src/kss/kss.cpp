@@ -86,6 +86,13 @@ std::optional<Index> absorbed_by_spline(const Mat& spectrum, Index regressors) {
       weighted_products(spectrum, curved).bottomRightCorner(regressors, regressors));
 }
 
+void refuse_absorbed(const Model& model, std::optional<Index> absorbed) {
+  if (!absorbed) return;
+  fail("regressor '", model.names[*absorbed + 1],
+       "' is absorbed by the spline: within each unit it is constant or a straight line in time",
+       *absorbed > 0 ? ", given the regressors before it" : "", "; remove it, or use eup");
+}
+
 double default_spar(Fit& fit, const Spline& spline, const Mat& spectrum, double tolerance) {
   const GcvChoice choice = alternate_gcv(spline, spectrum, tolerance);
   fit.iterations = choice.iterations;
@@ -116,6 +123,14 @@ void check_options(const KssOptions& options) {
   if (options.cv && options.spar) fail("cv chooses spar, so give only one of the two");
 }
 
+Vec kss_params(const Sample& sample, const Spline& spline, double spar, Index d) {
+  if (d == 0) return sample.coordinates().params(least_squares(sample.traces()));
+  const Mat spectrum = sample.spectrum(spline);
+  refuse_absorbed(sample.model(), absorbed_by_spline(spectrum, sample.model().regressors()));
+  return sample.coordinates().params(
+      least_squares(weighted_products(spectrum, rough_weights(spline, spar))));
+}
+
 Fit fit_kss(const Sample& sample, const KssOptions& options, Index d_max) {
   const Model& model = sample.model();
   Fit fit = blank_fit(Estimator::kss, model, options, d_max);
@@ -125,11 +140,7 @@ Fit fit_kss(const Sample& sample, const KssOptions& options, Index d_max) {
   const Mat spectrum = sample.spectrum(spline);
 
   const std::optional<Index> absorbed = absorbed_by_spline(spectrum, model.regressors());
-  if (absorbed && options.factor_dim != 0) {
-    fail("regressor '", model.names[*absorbed + 1],
-         "' is absorbed by the spline: within each unit it is constant or a straight line in time",
-         *absorbed > 0 ? ", given the regressors before it" : "", "; remove it, or use eup");
-  }
+  if (options.factor_dim != 0) refuse_absorbed(model, absorbed);
   // Without factors the spline is not used, and the OLS residual's spar is reported.
   const double spar = options.spar ? *options.spar
                       : absorbed   ? kUndersmoothing * gcv_spar(spline, spectrum.col(0))

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kss/spline.hpp"
 #include "panel/sample.hpp"
 
 namespace phtt::core {
@@ -7,5 +8,8 @@ namespace phtt::core {
 void check_options(const KssOptions& options);
 
 Fit fit_kss(const Sample& sample, const KssOptions& options, Index d_max);
+
+/// Only the parameters, which need no factors.
+Vec kss_params(const Sample& sample, const Spline& spline, double spar, Index d);
 
 }  // namespace phtt::core

@@ -34,6 +34,7 @@ Fit blank_fit(Estimator estimator, const Model& model, const FitOptions& options
   fit.factor_dim_estimated = !options.factor_dim;
   fit.d_max = d_max;
   fit.internal.sig2_hat = options.sig2_hat;
+  fit.internal.convergence = options.convergence;
   return fit;
 }
 

@@ -1,0 +1,141 @@
+#include "phtt/bootstrap.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "eup/eup.hpp"
+#include "gaps/eup.hpp"
+#include "inference/sandwich.hpp"
+#include "kss/kss.hpp"
+#include "support/errors.hpp"
+#include "support/random.hpp"
+
+namespace phtt {
+namespace {
+
+using namespace core;
+
+/// Units in ascending order, so that they are read in that of memory.
+std::vector<Index> draw_units(Index units, Random random) {
+  std::vector<Index> counts(units);
+  for (Index i = 0; i < units; ++i) ++counts[random.below(units)];
+  std::vector<Index> drawn;
+  drawn.reserve(units);
+  for (Index i = 0; i < units; ++i) drawn.insert(drawn.end(), counts[i], i);
+  return drawn;
+}
+
+class Resampler {
+ public:
+  Resampler(const Trimmed& data, const Fit& fit) : data_(data), fit_(fit), model_(data.model()) {
+    model_.cells = model_.periods * model_.units;
+    options_.additive_effects = fit.additive_effects;
+    options_.factor_dim = fit.factor_dim;
+    options_.joint_intercept = fit.joint_intercept;
+    options_.convergence = fit.internal.convergence;
+    options_.max_iteration = fit.internal.max_iteration;
+    if (fit.spar) spline_.emplace(model_.periods);
+  }
+
+  /// The parameters of one draw, or nothing if it is degenerate.
+  std::optional<Vec> draw(Random random) const {
+    const std::vector<Index> units = draw_units(model_.units, random);
+    std::vector<Mat> copies;
+    for (const MatrixView& view : views_of(data_.panel())) {
+      Mat& copy = copies.emplace_back(model_.units, model_.periods);
+      for (Index t = 0; t < model_.periods; ++t) {
+        for (Index i = 0; i < model_.units; ++i) copy(i, t) = view(t, units[i]);
+      }
+    }
+    Panel panel;
+    panel.y = view_of(copies[0]).transposed();
+    for (Index a = 1; a < model_.variables(); ++a)
+      panel.x.push_back(view_of(copies[a]).transposed());
+    if (weighted(data_.panel())) panel.weights = view_of(copies.back()).transposed();
+    try {
+      return refit(panel);
+    } catch (const InvalidInput&) {
+      return std::nullopt;
+    }
+  }
+
+ private:
+  std::optional<Vec> refit(const Panel& panel) const {
+    if (!data_.full())
+      return if_sound(fit_gapped_eup(panel, model_, options_, &fit_.internal.params));
+    const PanelSample sample(panel, model_, survey(panel, model_));
+    if (spline_) return kss_params(sample, *spline_, fit_.spar.value(), fit_.factor_dim);
+    return if_sound(fit_eup(sample, options_, 0, &fit_.internal.params));
+  }
+
+  /// A draw of so few distinct units that the factors fit it exactly says nothing of the slopes.
+  std::optional<Vec> if_sound(const Fit& draw) const {
+    if (!draw.converged() || draw.sigma2 < 1e-12 * fit_.internal.sigma2) return std::nullopt;
+    return to_eigen(draw.params);
+  }
+
+  const Trimmed& data_;
+  const Fit& fit_;
+  Model model_;
+  EupOptions options_;
+  std::optional<Spline> spline_;
+};
+
+}  // namespace
+
+Bootstrap bootstrap(const Panel& panel, const Fit& fit, const BootstrapOptions& options) {
+  const Run run(options);
+  require_between("draws", options.draws, 2, 1000000000);
+  require_intact(fit, "the bootstrap");
+  const FittedData fitted(panel, fit);
+  const Resampler resampler(fitted.trimmed(), fit);
+  const Vec correction = to_eigen(fit.params) - to_eigen(fit.internal.params);
+
+  Mat draws(options.draws, correction.size());
+  std::vector<char> sound(options.draws);
+  const double work = 100 * real(fit.nobs) + 1e6;
+  parallel_stage("draws", options.draws, work * real(options.draws), [&](Index k) {
+    const std::optional<Vec> params = resampler.draw(Random(options.seed, k));
+    sound[k] = params && params->allFinite() ? 1 : 0;
+    if (params) draws.row(k) = *params + correction;
+  });
+  Index kept = 0;
+  for (Index k = 0; k < options.draws; ++k) {
+    if (sound[k] != 0) draws.row(kept++) = draws.row(k);
+  }
+  draws.conservativeResize(kept, Eigen::NoChange);
+
+  Bootstrap result;
+  result.skipped = options.draws - kept;
+  const std::string loss = text(result.skipped, " of ", options.draws,
+                                " bootstrap draws left a slope unidentified or did not converge");
+  if (kept < 2) fail(loss, "; the panel has too few units for this model");
+  if (result.skipped > 0)
+    result.warnings.push_back({Warning::Kind::inference, loss + ", and were skipped"});
+  result.draws = to_matrix(draws);
+  draws.rowwise() -= draws.colwise().mean().eval();
+  result.std_errors = to_vector(draws.colwise().norm() / std::sqrt(real(kept - 1)));
+  return result;
+}
+
+Matrix percentile_intervals(const Bootstrap& result, double alpha) {
+  if (!(alpha > 0 && alpha < 1))
+    fail("alpha must be between 0 and 1, as 0.05 is for 95%; got ", alpha);
+  const Index count = result.draws.rows;
+  if (count < 2 || count_of(result.draws.values) != count * result.draws.cols) {
+    fail("percentile intervals need at least 2 draws");
+  }
+  Mat ends(result.draws.cols, 2);
+  for (Index p = 0; p < ends.rows(); ++p) {
+    std::vector<double> sorted = to_vector(to_eigen(result.draws).col(p));
+    std::sort(sorted.begin(), sorted.end());
+    for (const Index end : {0, 1}) {
+      const double place = real(count - 1) * (end == 0 ? alpha / 2 : 1 - alpha / 2);
+      const Index below = std::min(static_cast<Index>(place), count - 2);
+      ends(p, end) = sorted[below] + (place - real(below)) * (sorted[below + 1] - sorted[below]);
+    }
+  }
+  return to_matrix(ends);
+}
+
+}  // namespace phtt

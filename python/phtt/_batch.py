@@ -1,0 +1,170 @@
+"""Many fits at once."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
+from typing import Any, Literal
+
+from phtt._errors import InputError, PhttWarning, Raised, collected, require_option, warn
+from phtt._estimators import eup, kss, panel_of
+from phtt._fits import Fits, Item, packed
+from phtt._outline import Outline
+from phtt._panel import Panel
+from phtt._results import Fit
+
+# A task takes some milliseconds: long against its dispatch, and short against the whole.
+_CELLS_PER_TASK = 30_000
+_MOST_PER_TASK = 16
+_COLLECTED = (ValueError, TypeError, MemoryError)
+
+Job = tuple[Any, list[Raised]]  # A model or its error, and the warnings so far.
+
+
+def fit_many(
+    estimator: Callable[..., Fit],
+    panels: Iterable[Any],
+    *,
+    errors: Literal["raise", "collect"] = "raise",
+    keep: Literal["all", "small"] = "all",
+    progress: bool | None = None,
+    n_jobs: int | None = None,
+    **options: Any,
+) -> Fits:
+    """Fit many panels in parallel, and give the fits in the panels' order.
+
+    It runs on threads, or on the backend of an enclosing `joblib.parallel_config`. Warnings are
+    gathered into one of each kind.
+
+    Args:
+        estimator: `phtt.eup` or `phtt.kss`.
+        panels: Any iterable of `Panel` objects, or of (formula, data) pairs. An iterator is read
+            as the work proceeds, and may reuse its arrays.
+        errors: "collect" puts a bad panel's error in its place, and keeps the other fits.
+        keep: "small" keeps the parameters, their covariance and the statistics, but no data,
+            factors, loadings or effects.
+        progress: Whether to show a bar. By default, on long work in a terminal or a notebook.
+        n_jobs: How many panels to fit at a time, as in joblib. By default, one on each core.
+        **options: The estimator's.
+    """
+    import joblib
+
+    if estimator not in (eup, kss):
+        raise TypeError(f"estimator must be phtt.eup or phtt.kss; got {estimator!r}")
+    if isinstance(panels, str | Mapping) or not isinstance(panels, Iterable):
+        raise TypeError(f"panels must be an iterable of Panel objects; got {type(panels).__name__}")
+    require_option("errors", errors, ("raise", "collect"))
+    require_option("keep", keep, ("all", "small"))
+    inspect.signature(estimator).bind(None, **options)
+    if options.get("consult_dim_crit") is True:
+        raise InputError("fit_many cannot ask; give consult_dim_crit a function")
+    if n_jobs is None:
+        n_jobs = joblib.parallel.get_active_backend()[1] or -1
+    if not isinstance(n_jobs, int) or n_jobs == 0:
+        raise InputError(f"n_jobs must be a whole number other than 0; got {n_jobs!r}")
+    total = len(panels) if isinstance(panels, Sized) else None
+    if n_jobs != 1 and total != 1:
+        options.setdefault("n_threads", 1)
+
+    jobs = _jobs(panels, options.pop("index", None), options.pop("weights", None))
+    tasks = (
+        joblib.delayed(_fit_all)(estimator, task, options, keep) for task in _tasks(jobs, total)
+    )
+    results = joblib.Parallel(n_jobs, prefer="threads", batch_size=1, return_as="generator")(tasks)
+    try:
+        return _gather(results, errors == "raise", _bar(progress, total))
+    finally:
+        _abandon(results)
+
+
+def _jobs(panels: Iterable[Any], index: Any, weights: Any) -> Iterator[Job]:
+    """An iterator may overwrite its arrays for the next panel, so its panels are copied at once."""
+    for item in panels:
+        with collected() as raised:
+            try:
+                model, data = item if isinstance(item, tuple) and len(item) == 2 else (item, None)
+                model = panel_of(model, data, index, weights)
+                if isinstance(model, Panel) and not isinstance(panels, Sequence):
+                    model = model._copy()
+            except _COLLECTED as error:
+                model = _bare(error)
+        yield model, raised
+
+
+def _tasks(jobs: Iterable[Job], total: int | None) -> Iterator[list[Job]]:
+    task, cells = [], 0
+    for done, job in enumerate(jobs, 1):
+        task.append(job)
+        cells += job[0].shape[0] * job[0].shape[1] if isinstance(job[0], Outline) else 0
+        # Near the end, shorter tasks let the workers finish together.
+        most = _MOST_PER_TASK if total is None else min(_MOST_PER_TASK, (total - done) // 4)
+        if cells >= _CELLS_PER_TASK or len(task) >= most:
+            yield task
+            task, cells = [], 0
+    if task:
+        yield task
+
+
+def _fit_all(
+    estimator: Callable[..., Fit], task: list[Job], options: dict[str, Any], keep: str
+) -> list[tuple[Item, list[Raised]]]:
+    results = []
+    item: Item
+    for model, earlier in task:
+        with collected() as raised:
+            try:
+                item = model if isinstance(model, Exception) else estimator(model, **options)
+            except _COLLECTED as error:
+                item = _bare(error)
+        if keep == "small" and isinstance(item, Fit):
+            item = packed(item)
+        results.append((item, earlier + raised))
+    return results
+
+
+def _bare(error: Exception) -> Exception:
+    """Without the frames, which hold the panel."""
+    error.__cause__ = error.__context__ = None
+    return error.with_traceback(None)
+
+
+def _gather(results: Iterable[list[tuple[Item, list[Raised]]]], stop: bool, bar: Any) -> Fits:
+    items: list[Item] = []
+    warned: dict[type[PhttWarning], tuple[list[int], str]] = {}
+    with bar:
+        for task in results:
+            for item, raised in task:
+                if stop and isinstance(item, Exception):
+                    item.args = (f"panel {len(items)}: {item}",)
+                    raise item
+                for category, message in dict(raised[::-1]).items():
+                    warned.setdefault(category, ([], message))[0].append(len(items))
+                items.append(item)
+            bar.update(len(task))
+    for category, (positions, message) in warned.items():
+        warn(
+            f"{len(positions)} of {len(items)} panels gave this kind of warning, such as panel "
+            f"{positions[0]}: {message}",
+            category,
+        )
+    return Fits(items)
+
+
+def _abandon(results: Any) -> None:
+    """Stop the remaining tasks, of which joblib would warn."""
+    import warnings
+
+    if results.gi_frame is not None:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            results.close()
+
+
+def _bar(progress: bool | None, total: int | None) -> Any:
+    from tqdm import tqdm
+
+    if progress is not None:
+        return tqdm(total=total, unit="fit", disable=not progress)
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(total=total, unit="fit", delay=2, disable=not watched)
