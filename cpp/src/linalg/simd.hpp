@@ -35,6 +35,11 @@ void store(double* to, const P& value) {
   Eigen::internal::pstoreu(to, value);
 }
 
+/// Asks for `count` values to be brought into the cache. Hardware does not foresee short runs.
+inline void prefetch(const double* values, Index count) {
+  for (Index i = 0; i < count; i += 8) Eigen::internal::prefetch(values + i);
+}
+
 inline Index round_up(Index count, Index multiple = kWidth) {
   return (count + multiple - 1) / multiple * multiple;
 }

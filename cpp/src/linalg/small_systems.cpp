@@ -34,7 +34,7 @@ SmallSystems::SmallSystems(Mat packed, Index size, Scale scale) : factors_(std::
     const auto floor = floors.col(scale == Scale::common ? 0 : j);
     for (Index i = 0; i < pivot.size(); ++i) pivot[i] = pivot[i] > floor[i] ? 1 / pivot[i] : 0;
     for (Index a = size - 1; a > j; --a) {
-      multiplier = factors_.col(at(a, j)).cwiseProduct(pivot);
+      multiplier.head(pivot.size()) = factors_.col(at(a, j)).cwiseProduct(pivot);
       for (Index b = j + 1; b <= a; ++b) {
         factors_.col(at(a, b)) -= multiplier.cwiseProduct(factors_.col(at(b, j)));
       }

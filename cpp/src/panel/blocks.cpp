@@ -41,10 +41,18 @@ BlockStore::BlockStore(Index rows, Index cols) : cols_(cols) {
 #endif
 }
 
+void prefetch_ahead(const MatrixView& view, Index j, Index count) {
+  constexpr Index kAhead = 2;
+  if (j + kAhead < view.cols && count < view.rows) {
+    simd::prefetch(view.data + (j + kAhead) * view.col_stride, count);
+  }
+}
+
 void gather(const MatrixView& view, Block block, Out out) {
   const double* from = view.data + block.first * view.row_stride;
   if (view.row_stride == 1) {
     for (Index j = 0; j < view.cols; ++j) {
+      prefetch_ahead({from, view.rows, view.cols, 1, view.col_stride}, j, block.count);
       std::memcpy(out.col(j).data(), from + j * view.col_stride, sizeof(double) * block.count);
     }
     return;

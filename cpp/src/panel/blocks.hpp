@@ -98,6 +98,9 @@ class BlockStore {
   double* start_ = nullptr;
 };
 
+/// Prefetches the first `count` rows of a column that comes soon after column j.
+void prefetch_ahead(const MatrixView& view, Index j, Index count);
+
 /// out = the block's rows of `view`.
 void gather(const MatrixView& view, Block block, Out out);
 

@@ -31,7 +31,10 @@ void Within::for_columns(Block block, Index a, const Use& use) const {
     }
   };
   if (view.row_stride == 1) {
-    for (Index j = 0; j < cols(); ++j) from(j, view.data + j * view.col_stride);
+    for (Index j = 0; j < cols(); ++j) {
+      prefetch_ahead(view, j, block.count);
+      from(j, view.data + j * view.col_stride);
+    }
     return;
   }
   constexpr Index kStrip = 64;
