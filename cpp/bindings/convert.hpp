@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <type_traits>
 
+#include "gil.hpp"
 #include "records.hpp"
 
 namespace phtt::python {
@@ -149,7 +150,7 @@ inline void from_python(const char* /*name*/, py::handle object, Panel& panel) {
   from_python("names", object.attr("_names"), panel.names);
   const auto labeller = [object](int axis) {
     return [object, axis](Index position) {
-      const py::gil_scoped_acquire gil;
+      const WithGil gil;
       return object.attr("_label")(axis, position).cast<std::string>();
     };
   };

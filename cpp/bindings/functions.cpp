@@ -14,8 +14,11 @@ class SignalCheck {
  public:
   bool operator()(const Progress& /*progress*/) {
     if (Clock::now() < next_) return true;
-    const py::gil_scoped_acquire gil;
+    const WithGil gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    // Only the main thread gets signals. A worker of fit_many learns here that it should stop.
+    const py::module_ errors = py::module_::import("phtt._errors");
+    if (errors.attr("abandoned").contains(errors.attr("batch").attr("get")())) return false;
     next_ = Clock::now() + kInterval;
     return true;
   }
@@ -43,7 +46,7 @@ void define(py::module_& module, const char* name, Result (*function)(Arguments.
   module.def(name, [function](Handle<Arguments>... objects) -> py::object {
     const std::tuple arguments{argument<Arguments>(objects)...};
     const auto call = [&] {
-      const py::gil_scoped_release no_gil;
+      const WithoutGil no_gil;
       return std::apply(function, arguments);
     };
     if constexpr (std::is_void_v<Result>) {

@@ -3,11 +3,23 @@
 from __future__ import annotations
 
 import inspect
+import os
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
+from contextvars import copy_context
 from typing import Any, Literal
 
-from phtt._errors import InputError, PhttWarning, Raised, collected, require_option, warn
+from phtt._errors import (
+    InputError,
+    PhttWarning,
+    Raised,
+    abandoned,
+    batch,
+    collected,
+    require_option,
+    warn,
+)
 from phtt._estimators import eup, kss, panel_of
 from phtt._fits import Fits, Item, packed
 from phtt._outline import Outline
@@ -67,15 +79,21 @@ def fit_many(
     if n_jobs != 1 and total != 1:
         options.setdefault("n_threads", 1)
 
+    key = os.urandom(8)
     jobs = _jobs(panels, options.pop("index", None), options.pop("weights", None))
     tasks = (
-        joblib.delayed(_fit_all)(estimator, task, options, keep) for task in _tasks(jobs, total)
+        joblib.delayed(_fit_all)(key, estimator, task, options, keep)
+        for task in _tasks(jobs, total)
     )
     results = joblib.Parallel(n_jobs, prefer="threads", batch_size=1, return_as="generator")(tasks)
     try:
         return _gather(results, errors == "raise", _bar(progress, total))
-    finally:
-        _abandon(results)
+    except BaseException:
+        abandoned.add(key)
+        with warnings.catch_warnings():  # joblib would warn of the tasks that are left.
+            warnings.simplefilter("ignore", UserWarning)
+            results.close()
+        raise
 
 
 def _jobs(panels: Iterable[Any], index: Any, weights: Any) -> Iterator[Job]:
@@ -107,20 +125,27 @@ def _tasks(jobs: Iterable[Job], total: int | None) -> Iterator[list[Job]]:
 
 
 def _fit_all(
-    estimator: Callable[..., Fit], task: list[Job], options: dict[str, Any], keep: str
+    key: bytes, estimator: Callable[..., Fit], task: list[Job], options: dict[str, Any], keep: str
 ) -> list[tuple[Item, list[Raised]]]:
-    results = []
-    item: Item
-    for model, earlier in task:
-        with collected() as raised:
-            try:
-                item = model if isinstance(model, Exception) else estimator(model, **options)
-            except _COLLECTED as error:
-                item = _bare(error)
-        if keep == "small" and isinstance(item, Fit):
-            item = packed(item)
-        results.append((item, earlier + raised))
-    return results
+    context = copy_context()
+    context.run(batch.set, key)
+    return [
+        context.run(_fit, estimator, job, options, keep) for job in task if key not in abandoned
+    ]
+
+
+def _fit(
+    estimator: Callable[..., Fit], job: Job, options: dict[str, Any], keep: str
+) -> tuple[Item, list[Raised]]:
+    model, earlier = job
+    if isinstance(model, Exception):
+        return job
+    with collected() as raised:
+        try:
+            fit = estimator(model, **options)
+        except _COLLECTED as error:
+            return _bare(error), earlier
+    return packed(fit) if keep == "small" else fit, earlier + raised
 
 
 def _bare(error: Exception) -> Exception:
@@ -149,16 +174,6 @@ def _gather(results: Iterable[list[tuple[Item, list[Raised]]]], stop: bool, bar:
             category,
         )
     return Fits(items)
-
-
-def _abandon(results: Any) -> None:
-    """Stop the remaining tasks, of which joblib would warn."""
-    import warnings
-
-    if results.gi_frame is not None:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)
-            results.close()
 
 
 def _bar(progress: bool | None, total: int | None) -> Any:

@@ -41,6 +41,11 @@ CATEGORIES = {"convergence": ConvergenceWarning, "data": DataWarning, "inference
 Raised = tuple[type[PhttWarning], str]
 _sink: ContextVar[list[Raised] | None] = ContextVar("sink", default=None)
 
+# The call of fit_many that this thread works for, and those that have ended early. The core reads
+# both while it runs.
+batch: ContextVar[bytes | None] = ContextVar("batch", default=None)
+abandoned: set[bytes] = set()
+
 
 @contextmanager
 def collected() -> Iterator[list[Raised]]:

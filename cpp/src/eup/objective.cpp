@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "eup/search.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 
@@ -81,9 +82,7 @@ void Objective::use_moments() {
 
 Vec Objective::projected_start(Index slopes) const {
   if (off_start_.size() == 0) return Vec::Zero(slopes);
-  // The ridge leaves at OLS the directions that the projection has removed.
-  const Mat ridged = off_start_.block(1, 1, slopes, slopes) + 1e-10 * Mat::Identity(slopes, slopes);
-  return product(floored_inverse(ridged, 1e-11), off_start_.col(0).segment(1, slopes));
+  return core::projected_start(off_start_, slopes);
 }
 
 Mat Objective::measure(const std::vector<Probe*>& probes, double tolerance) {

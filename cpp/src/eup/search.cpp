@@ -4,6 +4,7 @@
 
 #include "criteria/scree.hpp"
 #include "linalg/decompositions.hpp"
+#include "linalg/products.hpp"
 #include "panel/assemble.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
@@ -74,6 +75,13 @@ Vec with_zero_constant(const Vec& slopes) {
   Vec extended = Vec::Zero(slopes.size() + 1);
   extended.head(slopes.size()) = slopes;
   return extended;
+}
+
+Vec projected_start(const Mat& products, Index slopes) {
+  // The ridge leaves at OLS the directions that the projection has removed.
+  Mat ridged = products.block(1, 1, slopes, slopes) + 1e-10 * Mat::Identity(slopes, slopes);
+  mirror_lower(ridged);
+  return product(floored_inverse(ridged, 1e-11), products.row(0).segment(1, slopes).transpose());
 }
 
 std::vector<Vec> starting_slopes(const Coordinates& coordinates, Index regressors,

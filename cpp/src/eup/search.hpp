@@ -29,6 +29,9 @@ void check_options(const Model& model, const EupOptions& options);
 bool uses_joint_intercept(const Model& model, const EupOptions& options);
 bool checks_joint_intercept(const Model& model, const EupOptions& options);
 
+/// Least squares on `products`: the variables' inner products after a projection.
+Vec projected_start(const Mat& products, Index slopes);
+
 /// `projected`, pooled OLS, zero, the caller's start, then random ones. All have its size.
 std::vector<Vec> starting_slopes(const Coordinates& coordinates, Index regressors,
                                  const Vec& projected, const EupOptions& options);

@@ -59,6 +59,7 @@ class Descent {
   void refresh() {
     at_ = objective_.evaluate(point_, &preconditioner_);
     anchor_ = point_;
+    age_ = 0;
   }
 
   void restart() {
@@ -119,9 +120,9 @@ class Descent {
 
   /// Whether `next` is too far from where the preconditioner was made.
   bool has_drifted(const GappedPoint& next) const {
-    return (next.columns - anchor_.columns).squaredNorm() +
-               (next.slopes - anchor_.slopes).squaredNorm() / trace() >
-           0.01;
+    const double drift = (next.columns - anchor_.columns).squaredNorm() +
+                         (next.slopes - anchor_.slopes).squaredNorm() / trace();
+    return drift > (age_ < 4 ? 0.5 : 0.01);
   }
 
   /// Looks for a length that meets Wolfe's conditions.
@@ -152,6 +153,7 @@ class Descent {
       if (secants_.size() > kMemory) secants_.pop_front();
       point_ = std::move(next);
       at_ = std::move(there);
+      age_ = refreshed ? 0 : age_ + 1;
       if (refreshed) {
         preconditioner_ = std::move(fresh);
         anchor_ = point_;
@@ -166,7 +168,8 @@ class Descent {
   GappedPoint point_;
   Evaluation at_;
   Preconditioner preconditioner_;
-  GappedPoint anchor_;  ///< Where that was made.
+  GappedPoint anchor_;  ///< Where that was made, and how many steps ago.
+  Index age_ = 0;
   std::deque<Secant> secants_;
   Vec step_;
   double gain_ = 0;  ///< The fall in SSR that the step predicts.

@@ -13,8 +13,7 @@ Preconditioner::Preconditioner(const Mat& slope_products, const Mat& coupling, M
                                Index width)
     : width_(width),
       columns_(std::move(packed), width, SmallSystems::Scale::own),
-      response_(coupling),
-      slope_products_(slope_products) {
+      response_(coupling) {
   const Index slopes = slope_products.rows();
   for (Index p = 0; p < slopes; ++p) columns_.solve(response_.middleCols(p * width, width));
   response_.resize(coupling.rows() * width, slopes);

@@ -19,15 +19,13 @@ class Preconditioner {
 
   /// Vectors hold the free slopes, then the columns.
   Vec operator()(const Vec& gradient) const;
-  /// <X_p, X_q> after each row's regression, and roughly <Z_p, Z_q>.
-  const Mat& slope_products() const { return slope_products_; }
+  /// Roughly <Z_p, Z_q>.
   const Mat& information() const { return information_; }
 
  private:
   Index width_ = 0;
   SmallSystems columns_;
   Mat response_;  ///< How the columns follow each slope.
-  Mat slope_products_;
   Mat information_;
   Mat inverse_information_;
 };

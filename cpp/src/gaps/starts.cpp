@@ -56,12 +56,20 @@ Vec projected_slopes(const GappedObjective& objective, Index slopes, Index d) {
   const Index size = std::max(d, std::min({model.root_size(), half_a_row, model.rank() - 1}));
   const Mat directions =
       leading_directions(sample.cells(), sample.coordinates().to_unit_length(), size, 2);
-  Preconditioner products;
-  const Evaluation at =
-      objective.evaluate(objective.point_at(Vec::Zero(slopes), directions), &products);
-  // The ridge leaves at OLS the directions that the projection has removed.
-  const Mat ridged = products.slope_products() + 1e-10 * Mat::Identity(slopes, slopes);
-  return product(floored_inverse(ridged, 1e-11), at.gradient.head(slopes));
+  const RowDesign design = objective.design(objective.point_at(Vec(), directions));
+  const Cells& cells = sample.cells();
+  const auto [products] = sum_blocks<1, RowScratch>(
+      cells.partition(), {{{slopes + 1, slopes + 1}}}, 4 + real(pair_count(size)) / 4,
+      [&](Block block, Sums<1>& sums, RowScratch& scratch) {
+        const SmallSystems equations = design.normal_equations(cells.weights(block));
+        for (Index a = 1; a <= slopes; ++a) {
+          scratch.values = cells.values(block, a);
+          design.regress(equations, cells.weights(block), scratch.values, scratch.weighted);
+          add_cross(sums[0].col(a), cells.flat(block, 0, slopes + 1),
+                    as_columns(scratch.weighted, 1));
+        }
+      });
+  return projected_start(products, slopes);
 }
 
 std::vector<GappedPoint> starting_points(const GappedObjective& objective, Index slopes, Index d,

@@ -1,0 +1,67 @@
+"""What phtt is timed against: plain NumPy, and pyfector."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def textbook_eup(y: Array, x: Array, d: int, beta: Array | None = None) -> tuple[Array, Array]:
+    """Bai's alternation from pooled OLS, on the periods' Gram matrix; with gaps, EM.
+
+    Gives the slopes, and the eigenvalues in descending order.
+    """
+    seen = ~np.isnan(y) if np.isnan(y).any() else None
+    flat = x.reshape(len(x), -1)
+    if seen is not None:
+        y, flat = np.where(seen, y, 0), flat * seen.ravel()
+    solver = np.linalg.solve(flat @ flat.T, flat)
+    beta = solver @ y.ravel() if beta is None else beta
+    common = np.zeros_like(y)
+    for _ in range(5000):
+        w = y - (beta @ flat).reshape(y.shape)
+        if seen is not None:
+            w = np.where(seen, w, common)
+        values, vectors = np.linalg.eigh(w @ w.T)
+        f = vectors[:, len(w) - d :]
+        common = f @ (f.T @ w)
+        previous, beta = beta, solver @ (y - common).ravel()
+        if abs(beta - previous).max() < 1e-6:
+            break
+    return beta, values[::-1]
+
+
+def textbook_auto(y: Array, x: Array) -> Array:
+    """Bada and Kneip's outer loop with PC1."""
+    (t, n), d, beta = y.shape, int(min(y.shape) ** 0.5), None
+    while True:
+        beta, values = textbook_eup(y, x, d, beta)
+        v = values[::-1].cumsum()[::-1][: d + 1]
+        penalty = v[d] * (n + t) / (n * t) * np.log(n * t / (n + t))
+        chosen = int((v + np.arange(d + 1) * penalty).argmin())
+        if chosen == d:
+            return beta
+        d = chosen
+
+
+def kss_floor(y: Array, x: Array) -> None:
+    """Not a fit: only one Gram matrix of all the data, and one eigendecomposition."""
+    stacked = np.vstack([y, *x])
+    np.linalg.eigh((stacked @ stacked.T)[: len(y), : len(y)])
+
+
+def opt_dim_floor(y: Array) -> None:
+    """Not a result: only one Gram matrix, and the eigenvalues that the ABC criteria need."""
+    gram = y @ y.T
+    for j in range(min(int(min(y.shape) ** 0.5), 30) + 1):
+        np.linalg.eigvalsh(gram[: len(y) - j, : len(y) - j])
+
+
+def pyfector_eup(y: Array, x: Array, d: int) -> Array:
+    """Its slopes with two-way effects, a model that both packages define alike. `x` is T x n x P."""
+    from pyfector.estimators import estimate_ife
+
+    seen, zeros = ~np.isnan(y), np.zeros_like(y)
+    return estimate_ife(np.nan_to_num(y), zeros, x, 1.0 * seen, None, None, d, force=3).beta
