@@ -60,7 +60,7 @@ def opt_dim_floor(y: Array) -> None:
 
 
 def pyfector_eup(y: Array, x: Array, d: int) -> Array:
-    """Its slopes with two-way effects, a model that both packages define alike. `x` is T x n x P."""
+    """Its slopes with two-way effects, which both packages define alike. `x` is T x n x P."""
     from pyfector.estimators import estimate_ife
 
     seen, zeros = ~np.isnan(y), np.zeros_like(y)

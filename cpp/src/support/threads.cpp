@@ -12,6 +12,7 @@
 #include <vector>
 
 #ifdef __linux__
+#include <pthread.h>
 #include <sched.h>
 #endif
 
@@ -41,6 +42,21 @@ Index default_threads() {
   if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
 #endif
   return std::max<Index>(1, std::thread::hardware_concurrency());
+}
+
+/// Linux may queue a new thread behind the one that made it, and leave it there for as long as a
+/// whole fit takes. Barring it from this core for a moment moves it at once.
+void move_off_this_core([[maybe_unused]] std::thread& thread) {
+#ifdef __GLIBC__
+  cpu_set_t allowed;
+  const int here = sched_getcpu();
+  if (here < 0 || sched_getaffinity(0, sizeof allowed, &allowed) != 0) return;
+  cpu_set_t elsewhere = allowed;
+  CPU_CLR(here, &elsewhere);
+  if (pthread_setaffinity_np(thread.native_handle(), sizeof elsewhere, &elsewhere) == 0) {
+    pthread_setaffinity_np(thread.native_handle(), sizeof allowed, &allowed);
+  }
+#endif
 }
 
 template <class Condition>
@@ -91,7 +107,7 @@ class Team {
     const auto useful = static_cast<Index>(std::min(work / kWorkToShare + 1, 1024.0));
     try {
       while (static_cast<Index>(workers_.size()) + 1 < std::min({size_, count, useful})) {
-        workers_.emplace_back([this] { serve(); });
+        move_off_this_core(workers_.emplace_back([this] { serve(); }));
       }
     } catch (const std::system_error&) {
       size_ = static_cast<Index>(workers_.size()) + 1;  // The system gives no more.
