@@ -1,6 +1,9 @@
-cmake_minimum_required(VERSION 3.18)
+cmake_minimum_required(VERSION 3.18...4.1)
 project(phtt VERSION 0.1.0 LANGUAGES CXX)
 
+set(PHTT_ISA baseline CACHE STRING "The library's instruction set: baseline, or avx2 (with FMA)")
+set_property(CACHE PHTT_ISA PROPERTY STRINGS baseline avx2)
+option(PHTT_PYTHON "Build the Python extension modules instead of the library" OFF)
 option(PHTT_TESTS "Build the C++ tests" OFF)
 option(PHTT_WERROR "Treat compiler warnings as errors" OFF)
 
@@ -10,11 +13,18 @@ if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE
 endif()
 
 # The suffix finds the copy that pip installs, before any of the system's.
-find_package(Eigen3 3.4 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+find_package(Eigen3 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
+if(Eigen3_VERSION VERSION_LESS 3.4)
+  message(FATAL_ERROR "phtt needs Eigen 3.4 or later; found ${Eigen3_VERSION} in ${Eigen3_DIR}")
+endif()
 find_package(Threads REQUIRED)
 include(cmake/core.cmake)
 
-include(cmake/python.cmake)
+if(PHTT_PYTHON)
+  include(cmake/python.cmake)
+else()
+  include(cmake/library.cmake)
+endif()
 
 if(PHTT_TESTS)
   enable_testing()

@@ -11,7 +11,14 @@ CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
 install = $(BIN)/pip install --quiet --no-build-isolation --editable '.$(1)' -Cbuild-dir=build/python \
 	-Ccmake.define.PHTT_TESTS=$(2) -Ccmake.define.PHTT_WERROR=$(WERROR)
 
-.PHONY: demo test lint format clean
+comma := ,
+SANITIZE ?= address,undefined
+SANITIZED := build/sanitize-$(subst $(comma),-,$(SANITIZE))
+ISA := $(if $(shell grep -sw -m1 avx2 /proc/cpuinfo),avx2,baseline)
+# Where plain CMake finds the environment's Eigen.
+EIGEN = CMAKE_PREFIX_PATH=$$(echo $(CURDIR)/.venv/lib/python*/site-packages/cmeel.prefix)
+
+.PHONY: demo test lint format embed sanitize bench clean
 
 demo: .venv/ready
 	$(call install,,OFF)
@@ -36,6 +43,22 @@ format: .venv/ready
 	$(BIN)/ruff check --fix-only --quiet
 	$(BIN)/ruff format
 	$(BIN)/clang-format -i $(CPP)
+
+embed: .venv/ready
+	$(call install,,ON)
+	$(EIGEN) WERROR=$(WERROR) .ci/embed
+
+# Eigen's assertions stay on. `make sanitize SANITIZE=thread` looks for data races.
+sanitize: .venv/ready
+	$(EIGEN) $(BIN)/cmake -S . -B $(SANITIZED) -GNinja --log-level=WARNING -DPHTT_TESTS=ON \
+		-DPHTT_ISA=$(ISA) -DCMAKE_BUILD_TYPE=Sanitize \
+		-DCMAKE_CXX_FLAGS='-Og -g1 -fsanitize=$(SANITIZE) -fno-sanitize-recover=all'
+	$(BIN)/cmake --build $(SANITIZED) --target phtt_tests_$(ISA) -- --quiet
+	$(BIN)/ctest --test-dir $(SANITIZED) --output-on-failure
+
+bench: .venv/ready
+	$(call install,[bench],OFF)
+	$(BIN)/python bench/speed.py
 
 clean:
 	rm -rf .venv build dist

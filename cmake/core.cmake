@@ -28,13 +28,16 @@ function(phtt_use_internals target isa)
   phtt_set_warnings(${target})
 endfunction()
 
-# add_library(target <arguments>) with the core in it.
+# The core as an object library.
 function(phtt_add_core target isa)
-  add_library(${target} ${ARGN} ${PHTT_SOURCES})
+  add_library(${target} OBJECT ${PHTT_SOURCES})
   phtt_use_internals(${target} ${isa})
   target_include_directories(${target} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>)
   target_compile_definitions(${target} PRIVATE PHTT_BUILDING PHTT_VERSION="${PROJECT_VERSION}"
     PHTT_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
+  if(NOT MSVC)  # A parent project without a build type would get Eigen unoptimised.
+    target_compile_options(${target} PRIVATE "$<$<CONFIG:>:-O3;-DNDEBUG>")
+  endif()
   target_link_libraries(${target} PUBLIC Threads::Threads)
   target_precompile_headers(${target} PRIVATE <Eigen/Core> <functional> <optional> <sstream>)
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON

@@ -18,7 +18,7 @@ set_target_properties(phtt_bindings PROPERTIES POSITION_INDEPENDENT_CODE ON
 phtt_set_warnings(phtt_bindings)
 
 foreach(isa IN LISTS PHTT_ISAS)
-  phtt_add_core(phtt_${isa} ${isa} OBJECT)
+  phtt_add_core(phtt_${isa} ${isa})
   pybind11_add_module(_core_${isa} NO_EXTRAS cpp/bindings/module.cpp)
   target_compile_definitions(_core_${isa} PRIVATE PHTT_MODULE=_core_${isa})
   target_link_libraries(_core_${isa} PRIVATE phtt_bindings phtt_${isa})

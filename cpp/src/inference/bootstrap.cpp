@@ -122,7 +122,7 @@ Matrix percentile_intervals(const Bootstrap& result, double alpha) {
   if (!(alpha > 0 && alpha < 1))
     fail("alpha must be between 0 and 1, as 0.05 is for 95%; got ", alpha);
   const Index count = result.draws.rows;
-  if (count < 2 || count_of(result.draws.values) != count * result.draws.cols) {
+  if (count < 2 || !is_whole(result.draws, count, result.draws.cols)) {
     fail("percentile intervals need at least 2 draws");
   }
   Mat ends(result.draws.cols, 2);

@@ -11,8 +11,7 @@ namespace phtt::core {
 
 void require_intact(const Fit& fit, const char* what) {
   const Index size = count_of(fit.params);
-  if (count_of(fit.internal.params) != size ||
-      count_of(fit.internal.unscaled_cov.values) != size * size) {
+  if (count_of(fit.internal.params) != size || !is_whole(fit.internal.unscaled_cov, size, size)) {
     fail(what, " needs a fit as the estimator returned it");
   }
 }

@@ -36,6 +36,12 @@ inline Eigen::Map<const Mat> as_columns(const Mat& matrix, Index cols) {
   return {matrix.data(), cols > 0 ? matrix.size() / cols : 0, cols};
 }
 
+/// Whether a caller's matrix has this shape, and the values to fill it.
+inline bool is_whole(const Matrix& matrix, Index rows, Index cols) {
+  return matrix.rows == rows && matrix.cols == cols && rows >= 0 && cols >= 0 &&
+         count_of(matrix.values) == rows * cols;
+}
+
 inline Eigen::Map<const Mat> to_eigen(const Matrix& matrix) {
   return {matrix.values.data(), matrix.rows, matrix.cols};
 }

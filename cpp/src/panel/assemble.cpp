@@ -19,10 +19,6 @@ double leading_sign(const Eigen::Ref<const Vec>& column) {
   return 1;
 }
 
-bool is_whole(const Matrix& matrix, Index rows, Index cols) {
-  return matrix.rows == rows && matrix.cols == cols && count_of(matrix.values) == rows * cols;
-}
-
 }  // namespace
 
 Fit blank_fit(Estimator estimator, const Model& model, const FitOptions& options, Index d_max) {

@@ -58,7 +58,7 @@ Model make_model(const Panel& panel, AdditiveEffects effects) {
     const char* name = a < variables ? names[a].c_str() : "weights";
     if (views[a].rows != y.rows || views[a].cols != y.cols) {
       fail("'", name, "' is ", views[a].rows, " x ", views[a].cols, " but '", names[0], "' is ",
-           y.rows, " x ", y.cols, "; every variable must be periods x units");
+           y.rows, " x ", y.cols, "; every variable must have the shape periods x units");
     }
     if (views[a].data == nullptr) fail("'", name, "' has a null data pointer");
   }

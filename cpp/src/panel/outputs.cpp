@@ -30,7 +30,10 @@ void add_view(Matrix& sum, double weight, const MatrixView& view) {
 Matrix factor_structure(const Fit& fit) {
   const Matrix& factors = fit.factors;
   const Matrix& loadings = fit.loadings;
-  if (factors.cols != loadings.cols) fail("the fit's factors and loadings differ in number");
+  if (!is_whole(factors, factors.rows, loadings.cols) ||
+      !is_whole(loadings, loadings.rows, factors.cols)) {
+    fail("the fit's factors and loadings do not match");
+  }
   Matrix structure{factors.rows, loadings.rows, std::vector<double>(factors.rows * loadings.rows)};
   add_outer(writable(structure), to_eigen(factors), to_eigen(loadings));
   return structure;
