@@ -128,6 +128,13 @@ void from_python(const char* name, py::handle object, T& value) {
   }
 }
 
+/// From a phtt.Moments.
+inline void from_python(const char* name, py::handle object, Moments& moments) {
+  from_python(name, object.attr("_record"), moments.internal);
+}
+
+inline py::object to_python(Moments& moments) { return to_python(moments.internal); }
+
 /// Reads a matrix in place. Python has made sure of its type and alignment.
 inline MatrixView view_from(py::handle object) {
   const auto array = py::reinterpret_borrow<py::array>(object);

@@ -42,22 +42,40 @@ using Handle = py::handle;
 
 /// Converts the arguments, calls `function` without the GIL, and converts its result.
 template <class Result, class... Arguments>
-void define(py::module_& module, const char* name, Result (*function)(Arguments...)) {
-  module.def(name, [function](Handle<Arguments>... objects) -> py::object {
-    const std::tuple arguments{argument<Arguments>(objects)...};
-    const auto call = [&] {
-      const WithoutGil no_gil;
-      return std::apply(function, arguments);
-    };
-    if constexpr (std::is_void_v<Result>) {
-      call();
-      return py::none();
-    } else {
-      Result result = call();
-      return to_python(result);
-    }
-  });
+py::object call(Result (*function)(Arguments...), Handle<Arguments>... objects) {
+  const std::tuple arguments{argument<Arguments>(objects)...};
+  const auto run = [&] {
+    const WithoutGil no_gil;
+    return std::apply(function, arguments);
+  };
+  if constexpr (std::is_void_v<Result>) {
+    run();
+    return py::none();
+  } else {
+    Result result = run();
+    return to_python(result);
+  }
 }
+
+template <class Result, class... Arguments>
+void define(py::module_& module, const char* name, Result (*function)(Arguments...)) {
+  module.def(name, [function](Handle<Arguments>... objects) { return call(function, objects...); });
+}
+
+/// For a function that takes a panel or moments first.
+template <class Result, class... Others>
+struct Either {
+  static void define(py::module_& module, const char* name,
+                     Result (*of_panel)(const Panel&, const Others&...),
+                     Result (*of_moments)(const Moments&, const Others&...)) {
+    module.def(name, [=](py::handle first, Handle<Others>... others) {
+      return py::hasattr(first, "_y") ? call(of_panel, first, others...)
+                                      : call(of_moments, first, others...);
+    });
+  }
+};
+
+Moments add_moments(const Moments& first, const Moments& second) { return first + second; }
 
 void translate_errors(std::exception_ptr error) {  // NOLINT(performance-unnecessary-value-param)
   try {
@@ -72,15 +90,14 @@ void translate_errors(std::exception_ptr error) {  // NOLINT(performance-unneces
 void register_functions(py::module_& module) {
   py::register_local_exception_translator(translate_errors);
   define(module, "build_info", build_info);
-  define<Fit, const Panel&, const EupOptions&>(module, "eup", eup);
-  define<Fit, const Panel&, const KssOptions&>(module, "kss", kss);
+  Either<Fit, EupOptions>::define(module, "eup", eup, eup);
+  Either<Fit, KssOptions>::define(module, "kss", kss, kss);
+  Either<Dimensions, Fit, DimOptions>::define(module, "opt_dim_of_fit", opt_dim, opt_dim);
+  Either<Index, Fit, Execution>::define(module, "suggested_dimension", suggested_dimension,
+                                        suggested_dimension);
   define<Dimensions, const Panel&, const DimOptions&>(module, "opt_dim", opt_dim);
-  define<Dimensions, const Panel&, const Fit&, const DimOptions&>(module, "opt_dim_of_fit",
-                                                                  opt_dim);
-  define<Index, const Panel&, const Fit&, const Execution&>(module, "suggested_dimension",
-                                                            suggested_dimension);
   define(module, "cv_score", cv_score);
-  define<Fit, const Panel&, const Fit&, const InferenceOptions&>(module, "inference", inference);
+  define(module, "inference", inference);
   define(module, "hausman_test", hausman_test);
   define(module, "factor_test", factor_test);
   define(module, "bootstrap", bootstrap);
@@ -89,6 +106,12 @@ void register_functions(py::module_& module) {
   define(module, "predict", predict);
   define(module, "residuals", residuals);
   define(module, "check_unchanged", check_unchanged);
+  define(module, "moments_of", Moments::from_panel);
+  define(module, "add_moments", add_moments);
+  define(module, "apply_fit", apply_fit);
+  define(module, "inference_sums", detail::inference_sums);
+  define(module, "finish_inference", detail::finish_inference);
+  define(module, "fingerprint", detail::fingerprint);
 }
 
 }  // namespace phtt::python

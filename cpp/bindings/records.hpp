@@ -199,6 +199,35 @@ void fields(Bootstrap& record, const Visit& visit) {
 }
 
 template <class Visit>
+void fields(Moments::Internal& record, const Visit& visit) {
+  PHTT_FIELD(periods);
+  PHTT_FIELD(units);
+  PHTT_FIELD(intercept);
+  PHTT_FIELD(names);
+  PHTT_FIELD(fingerprint);
+  PHTT_FIELD(mean);
+  PHTT_FIELD(products);
+}
+
+template <class Visit>
+void fields(UnitResults& record, const Visit& visit) {
+  PHTT_FIELD(loadings);
+  PHTT_FIELD(individual_effects);
+  PHTT_FIELD(factor_structure);
+  PHTT_FIELD(fitted_values);
+  PHTT_FIELD(residuals);
+}
+
+template <class Visit>
+void fields(detail::InferenceSums& record, const Visit& visit) {
+  PHTT_FIELD(information);
+  PHTT_FIELD(meat);
+  PHTT_FIELD(bias);
+  PHTT_FIELD(bands);
+  PHTT_FIELD(fingerprint);
+}
+
+template <class Visit>
 void fields(BuildInfo& record, const Visit& visit) {
   PHTT_FIELD(version);
   PHTT_FIELD(instruction_set);

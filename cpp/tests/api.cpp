@@ -9,11 +9,16 @@ using namespace phtt;
 using check::Data;
 using check::message_of;
 
-TEST(both_estimators_recover_the_slopes) {
+TEST(both_estimators_remove_the_bias_of_pooled_ols) {
   const Data data(40, 300, 2);
+  KssOptions pooled;
+  pooled.factor_dim = 0;
+  const auto error = [](const Fit& fit) {
+    return std::hypot(fit.slopes()[0] - 1, fit.slopes()[1] - 2);
+  };
   for (const Fit& fit : {eup(data.panel), kss(data.panel)}) {
-    CHECK(fit.converged());
-    CHECK(std::abs(fit.slopes()[0] - 1) < 0.02 && std::abs(fit.slopes()[1] - 2) < 0.02);
+    CHECK(fit.converged() && fit.factor_dim == 2);
+    CHECK(error(fit) < error(kss(data.panel, pooled)) / 20);
   }
 }
 

@@ -34,6 +34,15 @@ class Case {
       use(kss(data_.panel, options));
     });
     attempt([&] {
+      const Moments once = Moments::from_panel(data_.panel);
+      const Moments twice = Moments() + once + once;
+      const Fit fit =
+          chance(0.5) ? eup(twice, eup_options()) : kss(twice, fit_options<KssOptions>());
+      keep(fit.std_errors);
+      keep(apply_fit(data_.panel, fit).residuals.values);
+      keep(opt_dim(twice, fit, dim_options()).eigenvalues);
+    });
+    attempt([&] {
       Panel matrix;
       matrix.y = data_.panel.y;
       keep(opt_dim(matrix, dim_options()).eigenvalues);
@@ -135,5 +144,5 @@ TEST(results_are_finite_and_the_same_in_every_layout) {
                    where + " repeats", __FILE__, __LINE__);
     numbers += expected.size();
   }
-  CHECK(numbers > 8000);  // Errors alone would give 1200.
+  CHECK(numbers > 8000);  // Errors alone would give 1600.
 }

@@ -11,10 +11,12 @@ from phtt._criteria import OptDim, opt_dim
 from phtt._errors import ConvergenceWarning, DataWarning, InferenceWarning, InputError, PhttWarning
 from phtt._estimators import eup, kss
 from phtt._fits import Fits
+from phtt._moments import Moments
 from phtt._native import __version__, show_versions
 from phtt._panel import Panel
 from phtt._results import EupFit, Fit, KssFit
 from phtt._specification import SpecificationTest, check_specif
+from phtt._units import UnitResults
 
 __all__ = [
     "Bootstrap",
@@ -26,10 +28,12 @@ __all__ = [
     "InferenceWarning",
     "InputError",
     "KssFit",
+    "Moments",
     "OptDim",
     "Panel",
     "PhttWarning",
     "SpecificationTest",
+    "UnitResults",
     "__version__",
     "check_specif",
     "datasets",

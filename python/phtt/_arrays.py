@@ -11,6 +11,9 @@ from phtt._errors import InputError
 if TYPE_CHECKING:
     from phtt._core import Array
 
+# A larger memory-mapped array that is not float64 is converted into a temporary file.
+_MOST_CONVERTED = 10_000_000
+
 
 def made_by(value: object, package: str) -> bool:
     """Whether the type of `value` comes from `package`, which need not be imported to tell."""
@@ -31,7 +34,30 @@ def as_floats(values: Any, name: str) -> Array:
         array = _from_objects(array.astype(object), name)
     if array.dtype.kind not in "fiub":
         raise TypeError(f"'{name}' must hold real numbers; it holds {array.dtype}")
+    if isinstance(values, np.memmap) and array.dtype != np.float64 and array.size > _MOST_CONVERTED:
+        return _converted_on_disk(array)
     return np.require(array, np.float64, ["A", "E"])
+
+
+def _converted_on_disk(array: Any) -> Array:
+    import tempfile
+
+    with tempfile.TemporaryFile() as file:
+        copy = np.memmap(
+            file, np.float64, "w+", shape=array.shape, order="F" if np.isfortran(array) else "C"
+        )
+    copy[...] = array
+    return np.asarray(copy)
+
+
+def checked_lazy(values: Any, name: str) -> Any:
+    if not hasattr(values, "chunks"):
+        raise TypeError(
+            f"'{name}' must be a Dask array; a long Dask data frame goes with a formula"
+        )
+    if np.isnan(values.shape).any():
+        raise InputError(f"the chunks of '{name}' have unknown sizes; call compute_chunk_sizes()")
+    return values
 
 
 def _from_objects(array: Any, name: str) -> Any:

@@ -20,8 +20,9 @@ from phtt._errors import (
     require_option,
     warn,
 )
-from phtt._estimators import eup, kss, panel_of
+from phtt._estimators import eup, kss
 from phtt._fits import Fits, Item, packed
+from phtt._models import model_of
 from phtt._outline import Outline
 from phtt._panel import Panel
 from phtt._results import Fit
@@ -51,8 +52,8 @@ def fit_many(
 
     Args:
         estimator: `phtt.eup` or `phtt.kss`.
-        panels: Any iterable of `Panel` objects, or of (formula, data) pairs. An iterator is read
-            as the work proceeds, and may reuse its arrays.
+        panels: Any iterable of `Panel` or `Moments` objects, or of (formula, data) pairs. An
+            iterator is read as the work proceeds, and may reuse its arrays.
         errors: "collect" puts a bad panel's error in its place, and keeps the other fits.
         keep: "small" keeps the parameters, their covariance and the statistics, but no data,
             factors, loadings or effects.
@@ -102,8 +103,12 @@ def _jobs(panels: Iterable[Any], index: Any, weights: Any) -> Iterator[Job]:
         with collected() as raised:
             try:
                 model, data = item if isinstance(item, tuple) and len(item) == 2 else (item, None)
-                model = panel_of(model, data, index, weights)
-                if isinstance(model, Panel) and not isinstance(panels, Sequence):
+                model = model_of(model, data, index, weights)
+                if (
+                    isinstance(item, Panel)
+                    and isinstance(model, Panel)
+                    and not isinstance(panels, Sequence)
+                ):
                     model = model._copy()
             except _COLLECTED as error:
                 model = _bare(error)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from phtt._errors import InputError
 from phtt._native import core
+from phtt._outline import Outline
 from phtt._panel import Panel
 from phtt._results import Fit
 
@@ -133,17 +134,22 @@ def opt_dim(
         "n_seq": n_seq,
         "n_threads": n_threads,
     }
+    panel: Outline
     if isinstance(matrix_or_fit, Fit):
-        panel = matrix_or_fit._data("opt_dim")
+        panel = matrix_or_fit._data_or_moments("opt_dim")
         record = core.opt_dim_of_fit(panel, matrix_or_fit._record, options)
     else:
-        panel = matrix_or_fit if isinstance(matrix_or_fit, Panel) else Panel(matrix_or_fit)
+        panel = matrix_or_fit if isinstance(matrix_or_fit, Outline) else Panel(matrix_or_fit)
+        if panel._lazy or not isinstance(panel, Panel):
+            raise InputError(
+                "of moments or Dask arrays, opt_dim takes a fit, such as eup(panel, factor_dim=0)"
+            )
         record = core.opt_dim(panel, options)
     _withhold_if_unordered(record, panel)
     return OptDim(record)
 
 
-def _withhold_if_unordered(record: DimensionsRecord, panel: Panel) -> None:
+def _withhold_if_unordered(record: DimensionsRecord, panel: Outline) -> None:
     ordered = [choice for choice in record["choices"] if choice["criterion"] in _NEED_TIME_ORDER]
     if not ordered:
         return

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from phtt._criteria import OptDim, opt_dim
 from phtt._errors import InputError, relay
 from phtt._inference import error_type_name
+from phtt._models import model_of
+from phtt._moments import Moments
 from phtt._native import core
 from phtt._panel import Panel
 from phtt._results import EupFit, KssFit
 
+if TYPE_CHECKING:
+    from phtt._core import FitRecord
+
+Result = TypeVar("Result", EupFit, KssFit)
 AdditiveEffects = Literal["none", "individual", "time", "twoways"]
 RestrictMode = Literal["factors", "loadings"]
 
@@ -20,7 +26,7 @@ _FORM = "automatic"
 
 
 def eup(
-    model: str | Panel,
+    model: str | Panel | Moments,
     data: Any = None,
     *,
     index: Sequence[Any] | None = None,
@@ -44,8 +50,8 @@ def eup(
     """Fit interactive fixed effects (Bai 2009) by least squares. The panel may have gaps.
 
     Args:
-        model: A formula such as ``"y ~ x1 + log(x2)"``, or a `Panel`.
-        data: For a formula, a long pandas or polars frame, or a mapping of T x n matrices.
+        model: A formula such as ``"y ~ x1 + log(x2)"``, a `Panel`, or `Moments`.
+        data: For a formula, a long pandas, polars or Dask frame, or a mapping of T x n matrices.
         index: The frame's (unit, period) columns. Not needed with a MultiIndex of those two.
         additive_effects: "none", "individual", "time" or "twoways".
         factor_dim: The number of factors. By default it is chosen with the slopes.
@@ -85,15 +91,13 @@ def eup(
         "form": _FORM,
     }
     errors = error_type_name(error_type)
-    panel = panel_of(model, data, index, weights)
-    record = core.eup(panel, options)
-    relay(record["warnings"])
-    fit = EupFit(record, panel, options)
+    panel = model_of(model, data, index, weights, n_threads)
+    fit = _result(EupFit, core.eup(panel, options), panel, options)
     return fit if errors == "1" else fit.inference(errors)
 
 
 def kss(
-    model: str | Panel,
+    model: str | Panel | Moments,
     data: Any = None,
     *,
     index: Sequence[Any] | None = None,
@@ -136,28 +140,25 @@ def kss(
         "restrict_mode": restrict_mode,
         "n_threads": n_threads,
     }
-    panel = panel_of(model, data, index)
+    panel = model_of(model, data, index, n_threads=n_threads)
     panel._require_time_order("kss")
     if consult_dim_crit:
         options["factor_dim"] = _consult(panel, options, consult_dim_crit)
-    record = core.kss(panel, options)
+    return _result(KssFit, core.kss(panel, options), panel, options)
+
+
+def _result(
+    kind: type[Result], record: FitRecord, panel: Panel | Moments, options: dict[str, Any]
+) -> Result:
     relay(record["warnings"])
-    return KssFit(record, panel, options)
+    if panel._lazy:
+        from phtt import _dask
+
+        kind = getattr(_dask, f"Dask{kind.__name__}")
+    return kind(record, panel, options)
 
 
-def panel_of(model: Any, data: Any, index: Any, weights: Any = None) -> Panel:
-    if isinstance(model, str):
-        from phtt._formula import panel_from_formula
-
-        return panel_from_formula(model, data, index, weights)
-    if not isinstance(model, Panel):
-        raise TypeError(f"model must be a formula or a phtt.Panel; got {type(model).__name__}")
-    if data is not None or index is not None:
-        raise InputError("data and index go with a formula; a Panel holds its own data")
-    return model if weights is None else model._with_weights(weights)
-
-
-def _consult(panel: Panel, options: dict[str, Any], choose: Any) -> Any:
+def _consult(panel: Panel | Moments, options: dict[str, Any], choose: Any) -> Any:
     if options["factor_dim"] is not None:
         raise InputError("consult_dim_crit chooses factor_dim, so give only one of the two")
     if choose is not True and not callable(choose):

@@ -81,6 +81,11 @@ def panel_from_formula(text: str, data: Any, index: Any, weights: Any) -> Panel:
     panel._labels = [layout.periods[used], layout.units]
     panel._timeline = Timeline(panel.periods, rows_as_given=layout.timeline.rows_as_given)
     panel._text = text
+    panel._coding = {"the periods": layout.periods.tolist()} | {
+        f"the categories of {term}": list(state["categories"])
+        for term, (_, state) in matrices.rhs.model_spec.encoder_state.items()
+        if "categories" in state
+    }
     panel._design = Design(text, matrices.rhs.model_spec, index, layout.timeline, used)
     panel._table = None if _holds_matrices(data, index) else data
     return panel
@@ -99,7 +104,7 @@ def new_regressors(panel: Panel, design: Design, data: Any) -> tuple[list[Array]
         index = None
     else:
         names = (panel.units.name, panel.periods.name)
-        frame = as_pandas(data, {*_names(trees), *names})
+        frame = as_pandas(data, {*_terms.names_read(trees), *names})
         by_levels = frame.index.nlevels == 2 and not set(names) <= {*frame, *frame.index.names}
         located = index_columns(frame, None if by_levels else names)
         layout = layout_within(design.timeline, panel.units, *located)
@@ -135,15 +140,6 @@ def _row_weights(frame: pd.DataFrame, layout: Layout, weights: Any) -> Array:
     return values
 
 
-def _names(trees: Trees) -> dict[str, bool]:
-    """The names that the terms read, and whether each serves only as labels."""
-    names: dict[str, bool] = {}
-    for tree in trees.values():
-        for name, as_labels in _terms.columns_read(tree):
-            names[name] = names.get(name, True) and as_labels
-    return names
-
-
 def _holds_matrices(data: Any, index: tuple[Any, Any] | None) -> bool:
     return isinstance(data, Mapping) and index is None
 
@@ -154,19 +150,23 @@ def _long_table(
     extra = [weights] if isinstance(weights, str) else []
     if _holds_matrices(data, index):
         return _stack(data, trees, *extra)
-    frame = as_pandas(data, {*_names(trees), *(index or ()), *extra})
+    frame = as_pandas(data, {*_terms.names_read(trees), *(index or ()), *extra})
     return frame, layout_of(*index_columns(frame, index))
 
 
 def _stack(matrices: Mapping[str, Any], trees: Trees, *extra: str) -> tuple[pd.DataFrame, Layout]:
     """T x n matrices as a long table."""
-    wanted = {name: matrices[name] for name in (*_names(trees), *extra) if name in matrices}
+    wanted = {
+        name: matrices[name] for name in (*_terms.names_read(trees), *extra) if name in matrices
+    }
     if not wanted:
         raise InputError(
-            f"none of {listed(list(_names(trees)))} is in the data, which has "
+            f"none of {listed(list(_terms.names_read(trees)))} is in the data, which has "
             f"{listed(list(matrices), 20)}"
         )
     panel = Panel._of_named(wanted)
+    if panel._lazy:
+        raise InputError("Dask arrays go in a Panel; a formula needs a long Dask data frame")
     periods, units = panel.shape
     arrays = zip(wanted, [panel._y, *panel._x], strict=True)
     frame = pd.DataFrame({name: array.ravel(order="F") for name, array in arrays}, copy=False)
@@ -184,7 +184,7 @@ def _evaluate(
 ) -> tuple[Any, dict[str, _terms.Mask]]:
     """formulaic's matrices for the rows in `order`, and the rows where each factor is unknown."""
     columns = {}
-    for name, only_labels in _names(trees).items():
+    for name, only_labels in _terms.names_read(trees).items():
         if name in frame.columns or name in frame.index.names or not _terms.is_builtin(name):
             column = column_of(frame, name, "the variable").take(order).reset_index(drop=True)
             columns[name] = prepared(column, only_labels, layout)
@@ -208,7 +208,7 @@ def _evaluate(
 def _require_known_levels(spec: Any, trees: Trees, columns: Mapping[str, pd.Series]) -> None:
     """formulaic would code a new category as the base one."""
     for text, (_, state) in getattr(spec, "encoder_state", {}).items():
-        names = [name for name in _names({text: trees[text]}) if name in columns]
+        names = [name for name in _terms.names_read({text: trees[text]}) if name in columns]
         if "categories" in state and len(names) == 1 and _terms.is_plain_category(trees[text]):
             values = columns[names[0]].dropna()
             new = values[~values.isin(state["categories"])].unique()

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from phtt._panel import Panel
-    from phtt._results import Fit
 
 _NAMES = {
     "iid": "1",
@@ -34,23 +33,8 @@ def error_type_name(error_type: object) -> str:
     return name
 
 
-def inference_options(
-    fit: Fit, error_type: object, clusters: Any, dynamic_lags: Any
-) -> dict[str, Any]:
-    name = error_type_name(error_type)
-    if name in ("5", "8", "driscoll-kraay") or dynamic_lags:
-        what = "dynamic_lags" if dynamic_lags else f"error type {name}"
-        fit._panel._require_time_order(what, fit._kept(0))
-    codes = (
-        None
-        if clusters is None
-        else _cluster_codes(fit._data("clustering"), clusters, fit._kept(1))
-    )
-    return {"error_type": name, "clusters": codes, "dynamic_lags": dynamic_lags}
-
-
-def _cluster_codes(panel: Panel, clusters: Any, kept: Any) -> list[int]:
-    """A number for each unit of the panel. Only the `kept` ones need a cluster."""
+def cluster_codes(panel: Panel, clusters: Any, kept: Any) -> tuple[list[int], pd.Index]:
+    """Each unit's place among the clusters, and their labels. Only `kept` units need a cluster."""
     import pandas as pd
 
     units = panel.units
@@ -73,12 +57,12 @@ def _cluster_codes(panel: Panel, clusters: Any, kept: Any) -> list[int]:
         clusters = pd.Series(list(clusters), units)
     if clusters.index.has_duplicates:
         raise InputError("clusters must be indexed by unit, with each unit once")
-    codes, _ = pd.factorize(clusters.reindex(units[kept]))
+    codes, labels = pd.factorize(clusters.reindex(units[kept]))
     if (codes < 0).any():
         raise InputError(f"clusters has no value for the unit {listed(units[kept][codes < 0])}")
     everyone = np.zeros(len(units), int)
     everyone[kept] = codes
-    return list(everyone.tolist())
+    return everyone.tolist(), labels
 
 
 def _by_unit(panel: Panel, column: str | pd.Series) -> pd.Series:

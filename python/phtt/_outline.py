@@ -22,6 +22,10 @@ class Outline:
     _text: str | None = None
     _design: Design | None = None
     _timeline: Timeline | None = None
+    # What it has learnt from the data, which every chunk of a panel must agree on.
+    _coding: dict[str, list[Any]] | None = None
+    # Whether the data is in Dask collections.
+    _lazy = False
     # Completes "... needs the data, which ".
     _absence = "is not at hand"
 

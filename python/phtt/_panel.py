@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phtt._arrays import as_floats, made_by
+from phtt._arrays import as_floats, checked_lazy, made_by
 from phtt._errors import InputError, show
 from phtt._outline import AXES, Outline
 
@@ -22,6 +22,7 @@ class Panel(Outline):
     """An outcome and its regressors, each with T periods down and n units across.
 
     Float64 arrays are read in place and never changed. NaN in any variable marks a missing cell.
+    Memory-mapped arrays are read from their files, and Dask arrays stay on their workers.
 
     Args:
         y: The outcome. A pandas frame brings its labels along.
@@ -33,6 +34,8 @@ class Panel(Outline):
         copy: Keep copies, so that the caller may reuse the arrays while a fit is still in use.
     """
 
+    _y: Array
+    _x: list[Array]
     _table: Any = None  # The caller's long table, in which to look up clusters.
 
     def __init__(
@@ -73,6 +76,12 @@ class Panel(Outline):
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_table"}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if not self._lazy:  # Arrays that have come over a network may be misaligned.
+            self._y, *self._x = (as_floats(values, "") for values in (self._y, *self._x))
+            self._weights = None if self._weights is None else as_floats(self._weights, "")
+
     def _set_variables(self, outcome: str, y: Any, x: Mapping[str, Any], copy: bool) -> None:
         self._names = [outcome, *x]
         self._labels = [None, None]
@@ -81,7 +90,9 @@ class Panel(Outline):
         self._x = [self._matrix(name, value, copy, self.shape) for name, value in x.items()]
 
     def _matrix(self, name: str, value: Any, copy: bool, shape: tuple[int, int] | None) -> Any:
-        array = as_floats(value, name)
+        lazy = type(value) is not np.ndarray and made_by(value, "dask")
+        array = checked_lazy(value, name) if lazy else as_floats(value, name)
+        self._lazy |= lazy
         if array.ndim != 2:
             raise InputError(
                 f"'{name}' must be a matrix of periods x units; its shape is {array.shape}. "
@@ -94,7 +105,7 @@ class Panel(Outline):
             )
         if type(value) is not np.ndarray and made_by(value, "pandas"):
             self._adopt_labels(name, value)
-        return array.copy(order="K") if copy else array
+        return array.copy(order="K") if copy and not lazy else array
 
     def _adopt_labels(self, name: str, frame: pd.DataFrame) -> None:
         for axis, labels in enumerate(frame.axes):

@@ -15,6 +15,7 @@ from phtt._outline import AXES
 from phtt._panel import Panel
 
 if TYPE_CHECKING:
+    from phtt._core import Array, FitRecord
     from phtt._formula import Design
     from phtt._results import Fit
 
@@ -77,18 +78,19 @@ def _predict_rows(fit: Fit, design: Design, new_data: Any) -> pd.DataFrame | pd.
     return pd.Series(values, index, name="predicted")
 
 
-def long_form(fit: Fit) -> pd.DataFrame:
-    record, panel = fit._record, fit._data("to_frame")
-    resids = core.residuals(panel, record)
+def long_form(
+    panel: Panel,
+    record: FitRecord,
+    resids: Array,
+    structure: Array,
+    individual_effects: Array | None,
+) -> pd.DataFrame:
     unit, period = np.nonzero(~np.isnan(resids.T))
-    columns = {
-        "fitted": panel._y[period, unit] - resids[period, unit],
-        "residual": resids[period, unit],
-    }
-    if len(record["individual_effects"]):
-        columns["individual_effect"] = record["individual_effects"][unit]
+    columns = {"fitted": (panel._y - resids)[period, unit], "residual": resids[period, unit]}
+    if individual_effects is not None:
+        columns["individual_effect"] = individual_effects[unit]
     if len(record["time_effects"]):
         columns["time_effect"] = record["time_effects"][period]
-    columns["factor_structure"] = core.factor_structure(record)[period, unit]
+    columns["factor_structure"] = structure[period, unit]
     levels = [panel.units.to_flat_index()[unit], panel.periods.to_flat_index()[period]]
     return pd.DataFrame(columns, pd.MultiIndex.from_arrays(levels))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, cast
 
@@ -11,7 +11,8 @@ import numpy as np
 
 from phtt._bootstrap import Bootstrap
 from phtt._errors import InputError, relay
-from phtt._inference import inference_options
+from phtt._inference import cluster_codes, error_type_name
+from phtt._moments import Moments
 from phtt._native import core
 from phtt._panel import Panel
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from phtt._core import Array, FitRecord
     from phtt._outline import Outline
     from phtt._summary import Summary
+    from phtt._units import UnitResults
 
 
 @lru_cache(maxsize=64)
@@ -149,7 +151,8 @@ class Fit:
     @cached_property
     def loadings(self) -> pd.DataFrame:
         """n x d."""
-        return self._by_factor(self._array("loadings"), 1)
+        self._data("loadings")
+        return self._by_factor(self._record["loadings"], 1)
 
     @cached_property
     def variance_shares(self) -> pd.Series:
@@ -164,7 +167,8 @@ class Fit:
         """alpha_i; None if the model has none."""
         if self.additive_effects not in ("individual", "twoways"):
             return None
-        return self._along(self._array("individual_effects"), 1, "individual_effect")
+        self._data("individual_effects")
+        return self._along(self._record["individual_effects"], 1, "individual_effect")
 
     @cached_property
     def time_effects(self) -> pd.Series | None:
@@ -216,7 +220,24 @@ class Fit:
         """
         from phtt._predict import long_form
 
-        return long_form(self)
+        panel, record = self._data("to_frame"), self._record
+        effects = record["individual_effects"] if self.individual_effects is not None else None
+        return long_form(
+            panel, record, core.residuals(panel, record), core.factor_structure(record), effects
+        )
+
+    def apply(self, chunk: Any, *, index: Sequence[Any] | None = None) -> UnitResults:
+        """The loadings, individual effects, fitted values and residuals of any units.
+
+        They follow from this fit's slopes, factors and time effects, so the units may be new ones.
+
+        Args:
+            chunk: A full `Panel` with the fit's periods, or data for the fit's formula.
+            index: For a long table, its (unit, period) columns.
+        """
+        from phtt._units import apply_fit
+
+        return apply_fit(self, chunk, index)
 
     @property
     def additive_effects(self) -> str:
@@ -269,6 +290,9 @@ class Fit:
         if not isinstance(self._panel, Panel):
             raise self._lacks(what)
         return self._panel
+
+    def _data_or_moments(self, what: str) -> Panel | Moments:
+        return self._panel if isinstance(self._panel, Moments) else self._data(what)
 
     def _lacks(self, what: str) -> InputError:
         return InputError(f"{what} needs the data, which {self._panel._absence}")
@@ -357,12 +381,23 @@ class EupFit(Fit):
         """
         if error_type is None:
             error_type = self.error_type if clusters is None else "cluster"
-        options = inference_options(self, error_type, clusters, dynamic_lags) | {
+        name = error_type_name(error_type)
+        if name in ("5", "8", "driscoll-kraay") or dynamic_lags:
+            what = "dynamic_lags" if dynamic_lags else f"error type {name}"
+            self._panel._require_time_order(what, self._kept(0))
+        options = {
+            "error_type": name,
             "kernel_weights": kernel_weights,
             "small_sample": small_sample,
+            "dynamic_lags": dynamic_lags,
+            "clusters": None,
             "n_threads": self._options.get("n_threads"),
         }
-        return self._inferred(options)
+        as_fitted = name == "1" and "inference" not in self._options
+        if as_fitted and not dynamic_lags and kernel_weights is None and clusters is None:
+            return self
+        record = self._infer(options, clusters)
+        return type(self)(record, self._panel, {**self._options, "inference": options})
 
     def summary(self, error_type: int | str | None = None, **options: Any) -> Summary:
         """A report of the fit; with arguments, of `inference(error_type, **options)`."""
@@ -370,9 +405,11 @@ class EupFit(Fit):
             return super().summary()
         return self.inference(error_type, **options).summary()
 
-    def _inferred(self, options: dict[str, Any]) -> EupFit:
-        record = core.inference(self._data("inference"), self._record, options)
-        return EupFit(record, self._panel, {**self._options, "inference": options})
+    def _infer(self, options: dict[str, Any], clusters: Any) -> FitRecord:
+        panel = self._data("inference with other than iid errors")
+        if clusters is not None:
+            options["clusters"], _ = cluster_codes(panel, clusters, self._kept(1))
+        return core.inference(panel, self._record, options)
 
     @property
     def minima(self) -> int:

@@ -8,6 +8,7 @@ import numpy as np
 
 from phtt._errors import InputError
 from phtt._native import core
+from phtt._panel import Panel
 from phtt._report import Summary, number, pvalue
 
 if TYPE_CHECKING:
@@ -110,7 +111,9 @@ def _dimension(fit: Fit, remarks: list[str]) -> str:
     criterion, d_max = record["dim_criterion"], record["d_max"]
     if not record["factor_dim_estimated"]:
         try:
-            pick = core.suggested_dimension(fit._data("the criterion"), record, fit._options)
+            pick = core.suggested_dimension(
+                fit._data_or_moments("the criterion"), record, fit._options
+            )
         except InputError:
             return f"{fit.factor_dim}, as given"
         return f"{fit.factor_dim}, as given ({criterion} would pick {pick})"
@@ -124,8 +127,10 @@ def _dimension(fit: Fit, remarks: list[str]) -> str:
 
 
 def _residual_quartiles(fit: Fit, remarks: list[str]) -> dict[str, str]:
+    if not isinstance(fit._panel, Panel):
+        return {}
     try:
-        resids = core.residuals(fit._data("the residuals' summary"), fit._record)
+        resids = core.residuals(fit._panel, fit._record)
     except InputError as error:
         remarks.append(f"no residuals are shown: {error}")
         return {}

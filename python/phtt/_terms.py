@@ -22,6 +22,23 @@ Mask = NDArray[np.bool_]
 SHIFTS = ("lag", "diff")
 # With one of these, a term has a value even where its input has none.
 _FILLERS = {"fillna", "nan_to_num", "isna", "isnull", "isnan", "notna", "notnull"}
+# Beside NumPy's elementwise functions, the calls whose value for a unit depends on it alone.
+_UNITWISE = {
+    "",
+    "I",
+    "C",
+    "Treatment",
+    "Sum",
+    "exp10",
+    "where",
+    "clip",
+    "round",
+    "astype",
+    "isin",
+    "between",
+    *SHIFTS,
+    *_FILLERS,
+}
 _FUNCTIONS = {"sqrt": np.sqrt, "log1p": np.log1p, "abs": np.abs, "sin": np.sin, "cos": np.cos}
 
 
@@ -96,6 +113,15 @@ def columns_read(node: ast.AST, as_labels: bool = False) -> Iterator[tuple[str, 
         yield from columns_read(child, labels or (as_labels and _callee(node) == "lag"))
 
 
+def names_read(trees: Mapping[str, ast.expr]) -> dict[str, bool]:
+    """The names that the terms read, and whether each serves only as labels."""
+    names: dict[str, bool] = {}
+    for tree in trees.values():
+        for name, as_labels in columns_read(tree):
+            names[name] = names.get(name, True) and as_labels
+    return names
+
+
 def is_plain_category(node: ast.AST) -> bool:
     """Whether the expression's values are a column's own: x, C(x) or lag(x)."""
     if isinstance(node, ast.Call) and _callee(node) in ("C", "lag") and node.args:
@@ -154,6 +180,24 @@ def require_within_units(formula: Formula) -> None:
                 raise InputError(
                     f"in {expression!r}, {_callee(node)} would run across units; use lag(x, k) or "
                     "diff(x), or make the variable a column first"
+                )
+
+
+def require_unitwise(formula: Formula) -> None:
+    """Refuse the terms that may read other units, and so would differ from chunk to chunk."""
+    for expression, tree in (formula.outcome | formula.regressors).items():
+        for node in ast.walk(tree):
+            name = _callee(node)
+            function = getattr(np, name, None)
+            elementwise = isinstance(function, np.ufunc) and function.signature is None
+            if (
+                isinstance(node, ast.Subscript | ast.MatMult)
+                or not (name in _UNITWISE or elementwise)
+                or getattr(node, "attr", "") in ("codes", "index", "size")
+            ):
+                raise InputError(
+                    f"the term {expression!r} may depend on other units, so it would differ "
+                    "between chunks or partitions; make it a column first"
                 )
 
 

@@ -9,5 +9,6 @@
 #include "phtt/estimators.hpp"
 #include "phtt/fit.hpp"
 #include "phtt/inference.hpp"
+#include "phtt/moments.hpp"
 #include "phtt/panel.hpp"
 #include "phtt/runtime.hpp"

@@ -64,18 +64,17 @@ std::array<Shape, 4> FullPanelInference::shapes() const {
   return {{{columns, columns}, meat_.shape(), {slopes_.size(), 1}, {basis_.rows(), bands}}};
 }
 
-FullPanelInference::Totals FullPanelInference::accumulate(const Within& units,
-                                                          Index first_unit) const {
+FullPanelInference::Totals FullPanelInference::accumulate(const Within& units) const {
   const Partition partition(units.rows(), 2 * units.variables() * units.cols(),
                             meat_.group() > 1 ? meat_.group() : 12);
   return sum_blocks<4, Scratch>(partition, shapes(), 10 + real(2 * basis_.cols()),
                                 [&](Block block, Totals& totals, Scratch& scratch) {
-                                  add_block(units, block, first_unit, totals, scratch);
+                                  add_block(units, block, totals, scratch);
                                 });
 }
 
-void FullPanelInference::add_block(const Within& units, Block block, Index first_unit,
-                                   Totals& totals, Scratch& scratch) const {
+void FullPanelInference::add_block(const Within& units, Block block, Totals& totals,
+                                   Scratch& scratch) const {
   auto& [information, meat, bias, bands] = totals;
   auto& [values, residuals, scores, z, loadings] = scratch;
   const Index periods = units.cols();
@@ -96,7 +95,7 @@ void FullPanelInference::add_block(const Within& units, Block block, Index first
     add_outer(z_p, loadings.middleCols(p * d, d), basis_, -1);
   }
   information += gram(as_columns(z, columns));
-  meat_.add(meat, first_unit + block.first, z, residuals, Mat());
+  meat_.add(meat, block.first, z, residuals, Mat());
 
   if (meat_.corrects() && d > 0) add_unit_bias(bias, scratch);
   for (Index lag = 0; lag < bands.cols(); ++lag) {

@@ -16,16 +16,15 @@ class FullPanelInference {
 
   std::array<Shape, 4> shapes() const;
 
-  /// `units` are the sample's from `first_unit` on, or some of them, with the periods across.
-  Totals accumulate(const Within& units, Index first_unit) const;
+  /// `units` are the sample's, or some of them, with the periods across. The clusters are theirs.
+  Totals accumulate(const Within& units) const;
 
   /// From the totals of all units.
   Fit finish(const Totals& totals) const;
 
  private:
   struct Scratch;
-  void add_block(const Within& units, Block block, Index first_unit, Totals& totals,
-                 Scratch& scratch) const;
+  void add_block(const Within& units, Block block, Totals& totals, Scratch& scratch) const;
   void add_unit_bias(Out bias, const Scratch& scratch) const;
   void add_dynamic_bias(Out bias, const Scratch& scratch) const;
   Vec period_bias(const Mat& bands) const;

@@ -41,7 +41,7 @@ Fit inference(const Panel& panel, const Fit& fit, const InferenceOptions& option
 
   const PanelSample sample(data.panel(), data.model(), fitted.full_survey());
   const FullPanelInference pass(sample, data.narrow(fit), kept);
-  return data.widen(pass.finish(pass.accumulate(sample.within(Side::periods), 0)));
+  return data.widen(pass.finish(pass.accumulate(sample.within(Side::periods))));
 }
 
 }  // namespace phtt

@@ -53,7 +53,6 @@ void Meat::number_clusters(const std::vector<Index>& labels) {
   std::sort(distinct.begin(), distinct.end());
   distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
   clusters_ = count_of(distinct);
-  if (clusters_ < 2) fail("clustering needs at least 2 clusters, but all units are in one");
   for (const Index label : labels) {
     cluster_of_.push_back(std::lower_bound(distinct.begin(), distinct.end(), label) -
                           distinct.begin());
@@ -117,6 +116,7 @@ void Meat::add(Mat& sums, Index first_unit, Mat& z, In residuals, In observed) c
 }
 
 Mat Meat::finish(const Mat& sums, Index df_resid) const {
+  if (clusters_ == 1) fail("clustering needs at least 2 clusters, but all units are in one");
   const double factor = small_sample_ ? real(cells_) / real(df_resid) : 1;
   if (type_ == ErrorType::time_heteroskedastic) {
     const Index products = columns_ * columns_;

@@ -24,7 +24,7 @@ class Meat {
 
   /// Adds a block of units, one a row. `z` holds the columns' T periods side by side, and is
   /// overwritten. `observed` is 1 in the cells that count, or empty if all do. `first_unit` is the
-  /// block's place in the whole panel.
+  /// block's place among the clusters' labels.
   void add(Mat& sums, Index first_unit, Mat& z, In residuals, In observed) const;
 
   /// H, with the small-sample factor if that was asked for.

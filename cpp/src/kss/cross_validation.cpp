@@ -19,14 +19,9 @@ CrossValidation::CrossValidation(const Sample& sample, const Spline& spline, con
       spectrum_(spectrum),
       d_(d),
       by_periods_(sample.side() == Side::periods) {
-  const std::optional<Within> data = sample.data(Side::periods);
-  if (!data) {
-    fail(
-        "cross-validation leaves out single units, which moments cannot give; choose spar with "
-        "cv=True on a Panel of some of the units, and pass it as spar");
-  }
-  Mat values(data->rows(), data->variables() * data->cols());
-  data->load_working({0, 0, data->rows()}, sample.coordinates(), values);
+  const Within data = sample.data(Side::periods).value();
+  Mat values(data.rows(), data.variables() * data.cols());
+  data.load_working({0, 0, data.rows()}, sample.coordinates(), values);
   spline.rotate(values, rotated_);
   if (by_periods_) moments_ = gram(rotated_);
 }

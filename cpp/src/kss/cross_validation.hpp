@@ -9,7 +9,7 @@ namespace phtt::core {
 
 class CrossValidation {
  public:
-  /// All arguments must outlive this.
+  /// All arguments must outlive this, and the sample must hold the data.
   CrossValidation(const Sample& sample, const Spline& spline, const Mat& spectrum, Index d);
 
   /// The sum over units of |M_F (Y_i - X_i beta)|^2, with F and beta fitted without unit i.

@@ -1,0 +1,90 @@
+/// Panels larger than memory. Their moments add up over units, and are all that a fit needs.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "phtt/criteria.hpp"
+#include "phtt/estimators.hpp"
+#include "phtt/inference.hpp"
+
+namespace phtt {
+
+/// The means and cross products of some units: ((P + 1) (T + 1))^2 numbers, however many units.
+/// A default one holds no unit, and starts a sum.
+struct PHTT_API Moments {
+  /// `chunk` must be full, and have no weights.
+  static Moments from_panel(const Panel& chunk, const Execution& execution = {});
+
+  /// Adds other units. Throws unless the periods, the variables and the intercept agree.
+  Moments& operator+=(const Moments& other);
+
+  Index periods() const { return internal.periods; }
+  Index units() const { return internal.units; }
+
+  /// Not part of the API: its members may change.
+  struct Internal {
+    Index periods = 0;
+    Index units = 0;
+    bool intercept = true;
+    std::vector<std::string> names;
+    std::uint64_t fingerprint = 0;
+    /// A unit is a vector of each variable's T deviations from its mean, then of those means.
+    /// These are the vectors' mean, and their cross products about it.
+    std::vector<double> mean;
+    Matrix products;
+  } internal;
+};
+
+inline Moments operator+(Moments first, const Moments& second) {
+  first += second;
+  return first;
+}
+
+/// As on the whole panel, but the fit has no loadings or individual effects: `apply_fit` gives
+/// those.
+PHTT_API Fit eup(const Moments& moments, const EupOptions& options = {});
+PHTT_API Fit kss(const Moments& moments, const KssOptions& options = {});
+
+/// The criteria on a fit's W. The ABC criteria are unavailable, as is standardising.
+PHTT_API Dimensions opt_dim(const Moments& moments, const Fit& fit, const DimOptions& options = {});
+PHTT_API Index suggested_dimension(const Moments& moments, const Fit& fit,
+                                   const Execution& execution = {});
+
+struct UnitResults {
+  Matrix loadings;                         ///< n x d
+  std::vector<double> individual_effects;  ///< Empty if the model has none.
+  Matrix factor_structure;                 ///< T x n, as are the next two.
+  Matrix fitted_values;
+  Matrix residuals;
+};
+
+/// The results of some units, given the slopes, factors and time effects of a fit to a full panel
+/// or to moments. They need not be among the fitted ones. `chunk` must be full.
+PHTT_API UnitResults apply_fit(const Panel& chunk, const Fit& fit, const Execution& execution = {});
+
+/// Inference in one more pass over the chunks, for the Python package. Not part of the API.
+namespace detail {
+
+/// All of it adds up over chunks. With clusters, `meat` has one row for each of the chunk's, in
+/// ascending order.
+struct InferenceSums {
+  Matrix information;
+  Matrix meat;
+  Matrix bias;
+  Matrix bands;
+  std::uint64_t fingerprint = 0;
+};
+
+InferenceSums inference_sums(const Moments& moments, const Fit& fit,
+                             const InferenceOptions& options, const Panel& chunk);
+/// With clusters, `options` must have one for each row of the meat.
+Fit finish_inference(const Moments& moments, const Fit& fit, const InferenceOptions& options,
+                     const InferenceSums& sums);
+
+/// Changes if any of the panel's values does.
+std::uint64_t fingerprint(const Panel& panel);
+
+}  // namespace detail
+}  // namespace phtt

@@ -1,0 +1,118 @@
+"""Dask collections as chunks of units, each of which becomes a Panel inside a task."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import dask
+import numpy as np
+
+from phtt._errors import InputError, Raised, collected
+from phtt._panel import Panel
+
+Loader = tuple[Any, ...]  # A function that makes a Panel or None, and its arguments.
+
+
+def constant(value: Any) -> Any:
+    """One node of the graph, which Dask neither searches nor repeats in every task."""
+    return dask.delayed(value, traverse=False)
+
+
+class Source:
+    def loaders(self, column: str | None) -> Iterator[Loader]:
+        """With `column`, each Panel's table has that column too."""
+        raise NotImplementedError
+
+    def map(self, action: Callable[..., Any], *shared: Any, column: str | None = None) -> list[Any]:
+        """One task a chunk, for (action(panel, *shared) or None if it is empty, its warnings)."""
+        arguments = constant(shared)
+        return [dask.delayed(_visit)(action, arguments, *load) for load in self.loaders(column)]
+
+
+def _visit(
+    action: Callable[..., Any], shared: tuple[Any, ...], load: Callable[..., Any], *data: Any
+) -> tuple[Any, list[Raised]]:
+    with collected() as raised:
+        panel = load(*data)
+        return None if panel is None else action(panel, *shared), raised
+
+
+class Arrays(Source):
+    """A Panel of which some variables are Dask arrays."""
+
+    def __init__(self, panel: Panel) -> None:
+        import dask.array as da
+
+        arrays: list[Any] = [panel._y, *panel._x]
+        lead = next(array for array in arrays if isinstance(array, da.Array))
+        if len(lead.chunks[0]) > 1:
+            lead = lead.rechunk({0: -1, 1: "auto"})
+        self._arrays = [
+            array.rechunk(lead.chunks)
+            if isinstance(array, da.Array)
+            else da.from_array(array, lead.chunks, name=False)
+            for array in arrays
+        ]
+        self._outline = (panel._names, panel._intercept, panel._labels[0])
+        self.units = panel.units
+
+    def loaders(self, column: str | None) -> Iterator[Loader]:
+        # Optimising each array alone would compute a source that they share once for each.
+        blocks = [array.to_delayed(optimize_graph=False)[0] for array in self._arrays]
+        outline = constant(self._outline)
+        ends = np.cumsum([0, *self._arrays[0].chunks[1]])
+        for k in np.flatnonzero(np.diff(ends)):
+            units = constant(self.units[ends[k] : ends[k + 1]])
+            yield (_from_arrays, outline, units, *(variable[k] for variable in blocks))
+
+
+def _from_arrays(outline: Any, units: Any, *values: Any) -> Panel:
+    names, intercept, periods = outline
+    panel = Panel(values[0], dict(zip(names[1:], values[1:], strict=True)), intercept=intercept)
+    panel._labels = [periods, units]
+    return panel
+
+
+class Frame(Source):
+    """A formula on a long Dask data frame."""
+
+    def __init__(self, text: str, frame: Any, index: Any) -> None:
+        from phtt import _terms
+        from phtt._frames import checked_index
+
+        if not hasattr(frame, "columns"):
+            raise TypeError("a formula needs a long Dask data frame; Dask arrays go in a Panel")
+        formula = _terms.parse(text)
+        _terms.require_unitwise(formula)
+        keys = checked_index(index)
+        if keys is None:
+            raise InputError(
+                "say which columns hold the unit and the period, with index=(unit, period)"
+            )
+        self._text, self._frame, self._index = text, frame, keys
+        self._read = [
+            name
+            for name in _terms.names_read(formula.outcome | formula.regressors)
+            if name in frame.columns or not _terms.is_builtin(name)
+        ]
+
+    def loaders(self, column: str | None) -> Iterator[Loader]:
+        from phtt._frames import column_of
+
+        frame, unit = self._frame, self._index[0]
+        wanted = list(dict.fromkeys([*self._index, *self._read, *([column] if column else [])]))
+        for name in wanted:
+            column_of(frame._meta, name, "the column")
+        in_order = frame.index.name == unit and frame.known_divisions
+        if not set(wanted) <= set(frame.columns):
+            frame = frame.reset_index()
+        frame = frame[wanted] if in_order else frame[wanted].shuffle(unit, ignore_index=True)
+        for part in frame.to_delayed():
+            yield (_from_rows, self._text, self._index, part)
+
+
+def _from_rows(text: str, index: tuple[Any, Any], rows: Any) -> Panel | None:
+    from phtt._formula import panel_from_formula
+
+    return panel_from_formula(text, rows, index, None) if len(rows) else None
