@@ -1,3 +1,4 @@
+import matplotlib
 import pytest
 
 import phtt
@@ -5,6 +6,7 @@ from phtt import _estimators
 
 
 def pytest_configure(config):
+    matplotlib.use("agg")
     config.addinivalue_line("markers", "slow: run only with the default build of the core")
 
 

@@ -66,6 +66,8 @@ def test_arrays_in_any_chunks(estimator, effects, chunks):
     expected = estimator(phtt.Panel(Y, X), additive_effects=effects)
     fit = estimator(lazy_panel(chunks), additive_effects=effects)
     assert_same(fit, expected)
+    if estimator is phtt.kss:
+        assert_allclose(fit.efficiency("cost").compute(), expected.efficiency("cost"), rtol=1e-7)
     assert isinstance(fit.resids, da.Array)
     assert_allclose(fit.resids.compute(), expected.resids, atol=1e-7)
     assert_frame_equal(fit.loadings.compute(), expected.loadings, atol=1e-7)

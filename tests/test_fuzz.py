@@ -97,8 +97,17 @@ def exercise(rng):
             fits.append(call())
     with allowed:
         check_criteria(phtt.opt_dim(y, standardize=pick(rng, False, True, "units")))
+    with allowed:
+        fit = pick(rng, phtt.eup, phtt.kss)(phtt.Moments.from_panel(panel), **shared)
+        assert finite(
+            fit.params, fit.cov, fit.factors, fit.variance_shares, fit.apply(panel).resids
+        )
     for fit in fits:
         check(fit)
+        check(fit.rotate())
+        with allowed:
+            result = fit.bootstrap(4)
+            assert finite(result.std_errors, result.conf_int())
         assert "nan" not in str(fit.summary())
         with allowed:
             check_criteria(phtt.opt_dim(fit))
@@ -110,7 +119,7 @@ def exercise(rng):
             )
         with allowed:
             if isinstance(fit, phtt.KssFit):
-                assert finite(fit.cv_score, fit.spar)
+                assert finite(fit.cv_score, fit.spar, fit.efficiency())
             else:
                 check(fit.inference(pick(rng, *ERROR_TYPES), dynamic_lags=pick(rng, 0, 0, 0, 1)))
     return len(fits)

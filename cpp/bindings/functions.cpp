@@ -106,6 +106,8 @@ void register_functions(py::module_& module) {
   define(module, "predict", predict);
   define(module, "residuals", residuals);
   define(module, "check_unchanged", check_unchanged);
+  define(module, "varimax", varimax);
+  define(module, "efficiency", efficiency);
   define(module, "moments_of", Moments::from_panel);
   define(module, "add_moments", add_moments);
   define(module, "apply_fit", apply_fit);

@@ -14,6 +14,7 @@ inline Names names(Estimator) { return {"eup", "kss"}; }
 inline Names names(AdditiveEffects) { return {"none", "individual", "time", "twoways"}; }
 inline Names names(RestrictMode) { return {"factors", "loadings"}; }
 inline Names names(Standardize) { return {"none", "periods", "units"}; }
+inline Names names(Frontier) { return {"production", "cost"}; }
 inline Names names(Status) { return {"converged", "iteration_limit", "stalled", "diverged"}; }
 inline Names names(Warning::Kind) { return {"convergence", "data", "inference"}; }
 inline Names names(detail::Form) { return {"automatic", "moments", "passes", "general"}; }

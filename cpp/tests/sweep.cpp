@@ -101,6 +101,8 @@ class Case {
     const Panel& panel = data_.panel;
     keep(fit.params);
     keep(fit.std_errors);
+    keep(varimax(fit).variance_shares);
+    attempt([&] { keep(efficiency(fit, Frontier::cost).values); });
     const Matrix errors = residuals(panel, fit);
     CHECK(std::count_if(errors.values.begin(), errors.values.end(),
                         [](double e) { return std::isfinite(e); }) == fit.nobs);

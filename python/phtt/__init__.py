@@ -6,17 +6,18 @@ compares criteria for the number of factors.
 
 from phtt import datasets
 from phtt._batch import fit_many
-from phtt._bootstrap import Bootstrap
 from phtt._criteria import OptDim, opt_dim
+from phtt._data.moments import Moments
+from phtt._data.panel import Panel
 from phtt._errors import ConvergenceWarning, DataWarning, InferenceWarning, InputError, PhttWarning
 from phtt._estimators import eup, kss
-from phtt._fits import Fits
-from phtt._moments import Moments
 from phtt._native import __version__, show_versions
-from phtt._panel import Panel
-from phtt._results import EupFit, Fit, KssFit
+from phtt._results.bootstrap import Bootstrap
+from phtt._results.fit import Fit
+from phtt._results.kinds import EupFit, KssFit
+from phtt._results.many import Fits
+from phtt._results.units import UnitResults
 from phtt._specification import SpecificationTest, check_specif
-from phtt._units import UnitResults
 
 __all__ = [
     "Bootstrap",

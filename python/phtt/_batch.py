@@ -10,6 +10,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Siz
 from contextvars import copy_context
 from typing import Any, Literal
 
+from phtt._data.models import model_of
+from phtt._data.outline import Outline
+from phtt._data.panel import Panel
 from phtt._errors import (
     InputError,
     PhttWarning,
@@ -21,11 +24,8 @@ from phtt._errors import (
     warn,
 )
 from phtt._estimators import eup, kss
-from phtt._fits import Fits, Item, packed
-from phtt._models import model_of
-from phtt._outline import Outline
-from phtt._panel import Panel
-from phtt._results import Fit
+from phtt._results.fit import Fit
+from phtt._results.many import Fits, Item, packed
 
 # A task takes some milliseconds: long against its dispatch, and short against the whole.
 _CELLS_PER_TASK = 30_000

@@ -6,8 +6,8 @@ from typing import Any, TypeAlias, TypedDict
 import numpy as np
 from numpy.typing import NDArray
 
-from phtt._moments import Moments
-from phtt._panel import Panel
+from phtt._data.moments import Moments
+from phtt._data.panel import Panel
 
 Array: TypeAlias = NDArray[np.float64]
 Options: TypeAlias = Mapping[str, Any]
@@ -112,3 +112,5 @@ def finish_inference(
     moments: Moments, fit: FitRecord, options: Options, sums: Mapping[str, Any], /
 ) -> FitRecord: ...
 def fingerprint(panel: Panel, /) -> int: ...
+def varimax(fit: FitRecord, /) -> FitRecord: ...
+def efficiency(fit: FitRecord, frontier: str, /) -> Array: ...

@@ -6,14 +6,15 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+from phtt._data.outline import Outline
+from phtt._data.panel import Panel
 from phtt._errors import InputError
 from phtt._native import core
-from phtt._outline import Outline
-from phtt._panel import Panel
-from phtt._results import Fit
+from phtt._results.fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from phtt._core import DimensionsRecord
 
@@ -71,6 +72,12 @@ class OptDim:
             for c in self._record["choices"]
             if c["dimension"] is not None
         }
+
+    def plot(self) -> Figure:
+        """The scree plot, with each criterion's choice marked."""
+        from phtt._reports.plots import plot_scree
+
+        return plot_scree(self)
 
     def __repr__(self) -> str:
         dims = self.dims

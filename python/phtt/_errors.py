@@ -65,7 +65,7 @@ def warn(message: str, category: type[PhttWarning]) -> None:
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_globals.get("__package__") == __package__:
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("phtt."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from phtt._criteria import OptDim, opt_dim
+from phtt._data.models import model_of
+from phtt._data.moments import Moments
+from phtt._data.panel import Panel
 from phtt._errors import InputError, relay
-from phtt._inference import error_type_name
-from phtt._models import model_of
-from phtt._moments import Moments
 from phtt._native import core
-from phtt._panel import Panel
-from phtt._results import EupFit, KssFit
+from phtt._results.error_types import error_type_name
+from phtt._results.kinds import EupFit, KssFit
 
 if TYPE_CHECKING:
     from phtt._core import FitRecord

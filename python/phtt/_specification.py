@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from phtt._errors import relay
 from phtt._native import core
-from phtt._report import Summary, number, pvalue
-from phtt._results import Fit
+from phtt._reports.layout import Summary, number, pvalue
+from phtt._results.fit import Fit
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,6 +9,7 @@
 #include "phtt/estimators.hpp"
 #include "phtt/fit.hpp"
 #include "phtt/inference.hpp"
+#include "phtt/interpretation.hpp"
 #include "phtt/moments.hpp"
 #include "phtt/panel.hpp"
 #include "phtt/runtime.hpp"

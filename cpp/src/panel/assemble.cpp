@@ -7,10 +7,7 @@
 #include "support/errors.hpp"
 
 namespace phtt::core {
-namespace {
 
-/// The sign of the entry of largest magnitude. Of entries that tie up to rounding, the first
-/// counts.
 double leading_sign(const Eigen::Ref<const Vec>& column) {
   const double largest = column.cwiseAbs().maxCoeff();
   for (const double entry : column) {
@@ -18,8 +15,6 @@ double leading_sign(const Eigen::Ref<const Vec>& column) {
   }
   return 1;
 }
-
-}  // namespace
 
 Fit blank_fit(Estimator estimator, const Model& model, const FitOptions& options, Index d_max) {
   Fit fit;

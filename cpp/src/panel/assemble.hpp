@@ -31,6 +31,10 @@ void set_covariance(Fit& fit, const Mat& covariance);
 /// Sets the additive effects of a full panel from its means. Needs `fit.params`.
 void set_effects(Fit& fit, const Model& model, const Survey& survey);
 
+/// The sign of the entry of largest magnitude. Of entries that tie up to rounding, the first
+/// counts.
+double leading_sign(const Eigen::Ref<const Vec>& column);
+
 /// Scales and signs the factors, and sets them, the loadings and the shares. `basis` (T x d) is
 /// orthonormal, `projection` holds the units' scores on it, and W' `weights` gave those.
 void set_factors(Fit& fit, const Mat& basis, const Projection& projection, const Mat& weights);

@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from phtt._dask.passes import DaskMoments, inference_on_dask
+from phtt._data.panel import Panel
 from phtt._errors import InputError
 from phtt._native import core
-from phtt._panel import Panel
-from phtt._predict import long_form
-from phtt._results import EupFit, Fit, KssFit
-from phtt._units import unit_results
+from phtt._results.fit import Fit
+from phtt._results.kinds import EupFit, KssFit
+from phtt._results.predict import long_form
+from phtt._results.units import unit_results
 
 if TYPE_CHECKING:
     from phtt._core import FitRecord
@@ -95,6 +96,11 @@ def _output(panel: Panel, record: FitRecord, name: str, fingerprints: set[int]) 
     if core.fingerprint(panel) not in fingerprints:
         raise InputError("the data has changed since the fit; fit again")
     results = unit_results(panel, record, 1)
+    if name == "heterogeneity":
+        return (
+            results.factor_structure
+            + (0 if results.individual_effects is None else results.individual_effects)
+        ).to_numpy()
     if name == "long":
         effects = (
             None if results.individual_effects is None else results.individual_effects.to_numpy()
@@ -115,3 +121,7 @@ class DaskEupFit(LazyOutputs, EupFit):
 
 class DaskKssFit(LazyOutputs, KssFit):
     """The result of `kss` on Dask."""
+
+    def _efficiency(self, frontier: str) -> Any:
+        v = self._grid("heterogeneity") * (1 if frontier == "production" else -1)
+        return np.exp(v - v.max(axis=1, keepdims=True))

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from phtt._dask.sources import Arrays, Frame, Source
+from phtt._data.moments import Moments
+from phtt._data.panel import Panel
 from phtt._errors import InputError, Raised, warn
-from phtt._inference import cluster_codes
-from phtt._moments import Moments
 from phtt._native import core
-from phtt._panel import Panel
+from phtt._results.error_types import cluster_codes
 
 if TYPE_CHECKING:
     from phtt._core import FitRecord

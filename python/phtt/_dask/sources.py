@@ -8,8 +8,8 @@ from typing import Any
 import dask
 import numpy as np
 
+from phtt._data.panel import Panel
 from phtt._errors import InputError, Raised, collected
-from phtt._panel import Panel
 
 Loader = tuple[Any, ...]  # A function that makes a Panel or None, and its arguments.
 
@@ -78,13 +78,13 @@ class Frame(Source):
     """A formula on a long Dask data frame."""
 
     def __init__(self, text: str, frame: Any, index: Any) -> None:
-        from phtt import _terms
-        from phtt._frames import checked_index
+        from phtt._data import terms
+        from phtt._data.frames import checked_index
 
         if not hasattr(frame, "columns"):
             raise TypeError("a formula needs a long Dask data frame; Dask arrays go in a Panel")
-        formula = _terms.parse(text)
-        _terms.require_unitwise(formula)
+        formula = terms.parse(text)
+        terms.require_unitwise(formula)
         keys = checked_index(index)
         if keys is None:
             raise InputError(
@@ -93,12 +93,12 @@ class Frame(Source):
         self._text, self._frame, self._index = text, frame, keys
         self._read = [
             name
-            for name in _terms.names_read(formula.outcome | formula.regressors)
-            if name in frame.columns or not _terms.is_builtin(name)
+            for name in terms.names_read(formula.outcome | formula.regressors)
+            if name in frame.columns or not terms.is_builtin(name)
         ]
 
     def loaders(self, column: str | None) -> Iterator[Loader]:
-        from phtt._frames import column_of
+        from phtt._data.frames import column_of
 
         frame, unit = self._frame, self._index[0]
         wanted = list(dict.fromkeys([*self._index, *self._read, *([column] if column else [])]))
@@ -113,6 +113,6 @@ class Frame(Source):
 
 
 def _from_rows(text: str, index: tuple[Any, Any], rows: Any) -> Panel | None:
-    from phtt._formula import panel_from_formula
+    from phtt._data.formula import panel_from_formula
 
     return panel_from_formula(text, rows, index, None) if len(rows) else None

@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 from formulaic.materializers import PandasMaterializer
 
-from phtt import _terms
-from phtt._arrays import as_floats
-from phtt._columns import prepared
-from phtt._errors import InputError, listed
-from phtt._frames import (
+from phtt._data import terms
+from phtt._data.arrays import as_floats
+from phtt._data.columns import prepared
+from phtt._data.frames import (
     Layout,
     as_pandas,
     checked_index,
@@ -24,9 +23,10 @@ from phtt._frames import (
     layout_of,
     layout_within,
 )
-from phtt._labels import Positions
-from phtt._panel import Panel
-from phtt._periods import Timeline
+from phtt._data.labels import Positions
+from phtt._data.panel import Panel
+from phtt._data.periods import Timeline
+from phtt._errors import InputError, listed
 
 if TYPE_CHECKING:
     import ast
@@ -48,8 +48,8 @@ class Design:
 
 
 def panel_from_formula(text: str, data: Any, index: Any, weights: Any) -> Panel:
-    formula = _terms.parse(text)
-    _terms.require_within_units(formula)
+    formula = terms.parse(text)
+    terms.require_within_units(formula)
     trees = formula.outcome | formula.regressors
     index = checked_index(index)
     frame, layout = _long_table(data, index, trees, weights)
@@ -58,7 +58,7 @@ def panel_from_formula(text: str, data: Any, index: Any, weights: Any) -> Panel:
     # One order of the rows, so that not even rounding depends on the caller's.
     order = layout.require_unique()
     layout = layout.take(order)
-    shifts = bool(formula.calls() & set(_terms.SHIFTS))
+    shifts = bool(formula.calls() & set(terms.SHIFTS))
     if shifts:
         layout.timeline.require("a formula with lag or diff")
     matrices, evaluated = _evaluate(formula.parsed, trees, frame, order, layout)
@@ -93,7 +93,7 @@ def panel_from_formula(text: str, data: Any, index: Any, weights: Any) -> Panel:
 
 def new_regressors(panel: Panel, design: Design, data: Any) -> tuple[list[Array], Layout, Any]:
     """The regressors of each row of `data`, its place on the design's grid, and the rows' index."""
-    trees = _terms.parse(design.formula).regressors
+    trees = terms.parse(design.formula).regressors
     if _holds_matrices(data, design.index):
         frame, layout = _stack(data, trees)
         shape = (len(design.timeline.labels), len(panel.units))
@@ -104,7 +104,7 @@ def new_regressors(panel: Panel, design: Design, data: Any) -> tuple[list[Array]
         index = None
     else:
         names = (panel.units.name, panel.periods.name)
-        frame = as_pandas(data, {*_terms.names_read(trees), *names})
+        frame = as_pandas(data, {*terms.names_read(trees), *names})
         by_levels = frame.index.nlevels == 2 and not set(names) <= {*frame, *frame.index.names}
         located = index_columns(frame, None if by_levels else names)
         layout = layout_within(design.timeline, panel.units, *located)
@@ -150,18 +150,18 @@ def _long_table(
     extra = [weights] if isinstance(weights, str) else []
     if _holds_matrices(data, index):
         return _stack(data, trees, *extra)
-    frame = as_pandas(data, {*_terms.names_read(trees), *(index or ()), *extra})
+    frame = as_pandas(data, {*terms.names_read(trees), *(index or ()), *extra})
     return frame, layout_of(*index_columns(frame, index))
 
 
 def _stack(matrices: Mapping[str, Any], trees: Trees, *extra: str) -> tuple[pd.DataFrame, Layout]:
     """T x n matrices as a long table."""
     wanted = {
-        name: matrices[name] for name in (*_terms.names_read(trees), *extra) if name in matrices
+        name: matrices[name] for name in (*terms.names_read(trees), *extra) if name in matrices
     }
     if not wanted:
         raise InputError(
-            f"none of {listed(list(_terms.names_read(trees)))} is in the data, which has "
+            f"none of {listed(list(terms.names_read(trees)))} is in the data, which has "
             f"{listed(list(matrices), 20)}"
         )
     panel = Panel._of_named(wanted)
@@ -181,19 +181,19 @@ def _stack(matrices: Mapping[str, Any], trees: Trees, *extra: str) -> tuple[pd.D
 
 def _evaluate(
     spec: Any, trees: Trees, frame: pd.DataFrame, order: Positions, layout: Layout
-) -> tuple[Any, dict[str, _terms.Mask]]:
+) -> tuple[Any, dict[str, terms.Mask]]:
     """formulaic's matrices for the rows in `order`, and the rows where each factor is unknown."""
     columns = {}
-    for name, only_labels in _terms.names_read(trees).items():
-        if name in frame.columns or name in frame.index.names or not _terms.is_builtin(name):
+    for name, only_labels in terms.names_read(trees).items():
+        if name in frame.columns or name in frame.index.names or not terms.is_builtin(name):
             column = column_of(frame, name, "the variable").take(order).reset_index(drop=True)
             columns[name] = prepared(column, only_labels, layout)
     missing = {name: column.isna().to_numpy() for name, column in columns.items()}
-    unknown = {text: _terms.unknown_rows(tree, missing, layout) for text, tree in trees.items()}
+    unknown = {text: terms.unknown_rows(tree, missing, layout) for text, tree in trees.items()}
     _require_known_levels(spec, trees, columns)
 
     table = pd.DataFrame(columns, index=pd.RangeIndex(len(order)), copy=False)
-    materializer = PandasMaterializer(table, context=_terms.functions(layout))
+    materializer = PandasMaterializer(table, context=terms.functions(layout))
     try:
         with np.errstate(all="ignore"):
             matrices = materializer.get_model_matrix(spec, na_action="ignore", output="numpy")
@@ -208,8 +208,8 @@ def _evaluate(
 def _require_known_levels(spec: Any, trees: Trees, columns: Mapping[str, pd.Series]) -> None:
     """formulaic would code a new category as the base one."""
     for text, (_, state) in getattr(spec, "encoder_state", {}).items():
-        names = [name for name in _terms.names_read({text: trees[text]}) if name in columns]
-        if "categories" in state and len(names) == 1 and _terms.is_plain_category(trees[text]):
+        names = [name for name in terms.names_read({text: trees[text]}) if name in columns]
+        if "categories" in state and len(names) == 1 and terms.is_plain_category(trees[text]):
             values = columns[names[0]].dropna()
             new = values[~values.isin(state["categories"])].unique()
             if len(new):
@@ -218,7 +218,7 @@ def _require_known_levels(spec: Any, trees: Trees, columns: Mapping[str, pd.Seri
                 )
 
 
-def _require_finite(text: str, values: Any, unknown: _terms.Mask, layout: Layout) -> None:
+def _require_finite(text: str, values: Any, unknown: terms.Mask, layout: Layout) -> None:
     if isinstance(values, Mapping):
         values = np.column_stack(list(values.values()))
     numbers = as_floats(values, text).reshape(len(unknown), -1)
@@ -233,7 +233,7 @@ def _require_finite(text: str, values: Any, unknown: _terms.Mask, layout: Layout
         )
 
 
-def _columns(matrix: Any, unknown: Mapping[str, _terms.Mask]) -> dict[str, Array]:
+def _columns(matrix: Any, unknown: Mapping[str, terms.Mask]) -> dict[str, Array]:
     """The matrix's columns but the intercept, with NaN where a factor of theirs is unknown."""
     spec = matrix.model_spec
     values = np.asarray(matrix, float)
@@ -247,7 +247,7 @@ def _columns(matrix: Any, unknown: Mapping[str, _terms.Mask]) -> dict[str, Array
 
 def _periods_left(trees: Trees, layout: Layout) -> slice:
     """The periods that lags and leads leave. Losing the others is no gap in the data."""
-    lost = np.any([_terms.unknown_rows(tree, {}, layout) for tree in trees.values()], axis=0)
+    lost = np.any([terms.unknown_rows(tree, {}, layout) for tree in trees.values()], axis=0)
     left = layout.period_of[~lost]
     if len(left) == 0:
         raise InputError(f"the lags leave no row: the panel has {len(layout.periods)} periods")

@@ -14,8 +14,8 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS, stateful_transform
 from numpy.typing import NDArray
 
+from phtt._data.frames import Layout
 from phtt._errors import InputError
-from phtt._frames import Layout
 
 Mask = NDArray[np.bool_]
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from phtt._data.outline import Outline
+from phtt._data.panel import Panel
 from phtt._errors import InputError, listed
 from phtt._native import core
-from phtt._outline import Outline
-from phtt._panel import Panel
 
 if TYPE_CHECKING:
     from phtt._core import MomentsRecord
@@ -49,10 +49,10 @@ class Moments(Outline):
             index: Likewise.
             n_threads: By default, all cores.
         """
-        from phtt._models import model_of
+        from phtt._data.models import model_of
 
         if isinstance(chunk, str):
-            from phtt._terms import parse, require_unitwise
+            from phtt._data.terms import parse, require_unitwise
 
             require_unitwise(parse(chunk))
         panel = model_of(chunk, data, index, n_threads=n_threads)

@@ -7,10 +7,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from phtt._arrays import as_floats
+from phtt._data.arrays import as_floats
+from phtt._data.frames import Layout
+from phtt._data.labels import warn_of_lookalikes
 from phtt._errors import InputError, listed
-from phtt._frames import Layout
-from phtt._labels import warn_of_lookalikes
 
 # Numbers as spreadsheets and other locales write them: 1,5  1 234.5  (12)  $3  4%  1e-3
 _WRITTEN_NUMBER = re.compile(

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from phtt._arrays import made_by
+from phtt._data.arrays import made_by
+from phtt._data.outline import AXES
+from phtt._data.panel import Panel
 from phtt._errors import InputError, listed
 from phtt._native import core
-from phtt._outline import AXES
-from phtt._panel import Panel
 
 if TYPE_CHECKING:
     from phtt._core import Array, FitRecord
-    from phtt._formula import Design
-    from phtt._results import Fit
+    from phtt._data.formula import Design
+    from phtt._results.fit import Fit
 
 
 def predict_new(fit: Fit, new_data: Any) -> pd.DataFrame | pd.Series:
@@ -57,7 +57,7 @@ def _new_panel(fitted: Panel, new_data: Any) -> Panel:
 
 
 def _predict_rows(fit: Fit, design: Design, new_data: Any) -> pd.DataFrame | pd.Series:
-    from phtt._formula import new_regressors
+    from phtt._data.formula import new_regressors
 
     record = fit._record
     regressors, layout, index = new_regressors(fit._data("predict"), design, new_data)

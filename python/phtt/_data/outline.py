@@ -9,8 +9,8 @@ from phtt._errors import show
 if TYPE_CHECKING:
     import pandas as pd
 
-    from phtt._formula import Design
-    from phtt._periods import Timeline
+    from phtt._data.formula import Design
+    from phtt._data.periods import Timeline
 
 AXES = ("period", "unit")
 
@@ -70,6 +70,6 @@ class Outline:
         if self._timeline is not None:
             self._timeline.require(what, used)
         elif self._labels[0] is not None or not isinstance(used, slice):
-            from phtt._periods import Timeline
+            from phtt._data.periods import Timeline
 
             Timeline(self.periods, rows_as_given=True).require(what, used)

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phtt._arrays import as_floats, checked_lazy, made_by
+from phtt._data.arrays import as_floats, checked_lazy, made_by
+from phtt._data.outline import AXES, Outline
 from phtt._errors import InputError, show
-from phtt._outline import AXES, Outline
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from phtt._core import Array
 
@@ -73,6 +74,12 @@ class Panel(Outline):
         """The columns' labels; their positions if none were given."""
         return self._axis(1)
 
+    def plot(self) -> Figure:
+        """The outcome and each regressor over time, with a line for each unit."""
+        from phtt._reports.plots import plot_variables
+
+        return plot_variables(self)
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_table"}
 
@@ -120,7 +127,7 @@ class Panel(Outline):
                 )
 
     def _set_labels(self, periods: Any, units: Any) -> None:
-        from phtt._labels import checked_labels
+        from phtt._data.labels import checked_labels
 
         for axis, given in enumerate((periods, units)):
             labels = self._labels[axis] if given is None else given

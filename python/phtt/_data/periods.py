@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from phtt._data.labels import Positions, sorting
 from phtt._errors import DataWarning, InputError, listed, show, warn
-from phtt._labels import Positions, sorting
 
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:?\d\d)?)?)?")

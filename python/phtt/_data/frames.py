@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from phtt._arrays import made_by
+from phtt._data.arrays import made_by
+from phtt._data.labels import Positions, distinct, reorder, sorting, warn_of_lookalikes
+from phtt._data.periods import Timeline
 from phtt._errors import InputError, listed, show
-from phtt._labels import Positions, distinct, reorder, sorting, warn_of_lookalikes
-from phtt._periods import Timeline
 
 if TYPE_CHECKING:
     from phtt._core import Array

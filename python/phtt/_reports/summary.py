@@ -6,15 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from phtt._data.panel import Panel
 from phtt._errors import InputError
 from phtt._native import core
-from phtt._panel import Panel
-from phtt._report import Summary, number, pvalue
+from phtt._reports.layout import Summary, number, pvalue
 
 if TYPE_CHECKING:
-    from phtt._results import Fit
-
-__all__ = ["Summary", "summarize"]
+    from phtt._results.fit import Fit
 
 TITLES = {
     "eup": "Interactive fixed effects (Eup)",
@@ -42,7 +40,8 @@ def summarize(fit: Fit) -> Summary:
     remarks = [warning["message"] for warning in record["warnings"]]
     above = {
         "Model": fit._panel._formula,
-        "Panel": f"{periods} periods x {units} units, {fit.nobs} observations",
+        "Panel": f"{periods} periods x {units} units, {fit.nobs} observations"
+        + ", weighted" * (getattr(fit._panel, "_weights", None) is not None),
         "Additive effects": fit.additive_effects,
         "Factors": _dimension(fit, remarks),
         "Standard errors": _error_type(fit),
@@ -59,6 +58,8 @@ def summarize(fit: Fit) -> Summary:
         below["Smoothing"] = f"spar {number(record['spar'])}"
     outcome = "converged" if fit.converged else "NOT converged"
     below["Iterations"] = f"{fit.iterations}, {outcome}"
+    if "rotation" in fit._options:
+        remarks.append(f"the factors are rotated by {fit._options['rotation']}")
     if record["minima"] > 1:
         remarks.append(
             f"the starts found {record['minima']} different minima, and this is the lowest; more "

@@ -5,17 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from phtt._data.models import model_of
+from phtt._data.moments import require_alike
+from phtt._data.panel import Panel
 from phtt._errors import InputError, listed
-from phtt._models import model_of
-from phtt._moments import require_alike
 from phtt._native import core
-from phtt._panel import Panel
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from phtt._core import FitRecord
-    from phtt._results import Fit
+    from phtt._results.fit import Fit
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,7 +38,7 @@ def apply_fit(fit: Fit, chunk: Any, index: Any) -> UnitResults:
     if isinstance(chunk, Panel) or fitted._text is None:
         panel = model_of(chunk, None, index)
     else:
-        from phtt._terms import parse, require_unitwise
+        from phtt._data.terms import parse, require_unitwise
 
         require_unitwise(parse(fitted._text))
         panel = model_of(fitted._text, chunk, index)

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
-from phtt._outline import Outline
-from phtt._results import EupFit, Fit, KssFit
+from phtt._data.outline import Outline
+from phtt._results.fit import Fit
+from phtt._results.kinds import EupFit, KssFit
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,7 @@ from phtt._errors import InputError, listed, show
 if TYPE_CHECKING:
     import pandas as pd
 
-    from phtt._panel import Panel
+    from phtt._data.panel import Panel
 
 _NAMES = {
     "iid": "1",
@@ -69,7 +69,7 @@ def _by_unit(panel: Panel, column: str | pd.Series) -> pd.Series:
     """Each unit's one value in a column of the long table."""
     import pandas as pd
 
-    from phtt._frames import as_pandas, column_of, index_columns
+    from phtt._data.frames import as_pandas, column_of, index_columns
 
     if panel._table is None or panel._design is None:
         raise InputError(

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from phtt._arrays import made_by
+from phtt._data.arrays import made_by
+from phtt._data.moments import Moments
+from phtt._data.panel import Panel
 from phtt._errors import InputError
-from phtt._moments import Moments
-from phtt._panel import Panel
 
 
 def model_of(
@@ -32,7 +32,7 @@ def model_of(
 
         return moments_on_dask(model, data, index, n_threads)
     if isinstance(model, str):
-        from phtt._formula import panel_from_formula
+        from phtt._data.formula import panel_from_formula
 
         return panel_from_formula(model, data, index, weights)
     return (

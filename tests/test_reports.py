@@ -1,0 +1,64 @@
+import re
+
+import linearmodels
+import maketables
+import numpy as np
+import pytest
+
+import phtt
+from panels import INDEX, LEVELS, cigar_panel, draw
+
+
+def test_the_summary_has_what_the_papers_has():
+    summary = phtt.eup(cigar_panel(differences=True), dim_criterion="PC3").summary()
+    for form in (str(summary), summary._repr_html_(), summary.as_latex()):
+        for part in (
+            "-0.3140",
+            "0.0228",
+            "957 degrees",
+            "0.7033",
+            "0.02821",
+            "min -0.147",
+            "5, chosen by PC3",
+            "type 1 (iid)",
+            "converged",
+        ):
+            assert part in form
+        assert "dimension sits at d" in form
+
+
+def test_the_summary_remarks_on_several_minima():
+    rng = np.random.default_rng(0)
+    common = rng.normal(size=(50, 2)) @ rng.normal(size=(2, 50))
+    x = common + rng.normal(size=(2, 50, 50))
+    y = x[0] + 3 * x[1] + common + 2 * rng.normal(size=(50, 50))
+    fit = phtt.eup(phtt.Panel(y, x, intercept=False), factor_dim=2)
+    assert "found 2 different minima" in str(fit.summary())
+
+
+def test_names_are_escaped():
+    y, x = draw()
+    summary = phtt.eup(phtt.Panel(y, {"<b>R&D_%": x[0], r"\x{$#}~^": x[1]})).summary()
+    assert "&lt;b&gt;R&amp;D_%" in summary.as_html()
+    assert "<b>R" not in summary.as_html()
+    assert r"\textless{}b\textgreater{}R\&D\_\% &" in summary.as_latex()
+    assert r"\textbackslash{}x\{\$\#\}\textasciitilde{}\textasciicircum{} &" in summary.as_latex()
+
+
+@pytest.mark.slow
+def test_fits_stand_beside_another_packages_in_maketables(cigar):
+    data = cigar.assign(y=np.log(cigar.sales), x=np.log(cigar.price / cigar.cpi)).set_index(
+        [*INDEX]
+    )
+    within = linearmodels.PanelOLS.from_formula(
+        "y ~ 1 + x + EntityEffects + TimeEffects", data
+    ).fit()
+    ours = phtt.eup("y ~ x", data, additive_effects="twoways", factor_dim=0)
+    smooth = phtt.kss(LEVELS, cigar, index=INDEX)
+    table = maketables.ETable([within, ours, smooth], model_stats=["N", "factors", "se_type"])
+    rows = {label: list(cells) for (_, label), cells in table.df.iterrows()}
+    assert rows["x"][0] == rows["x"][1]
+    assert re.match(r"-0\.26.*\*\*\*", rows["log(price / cpi)"][2])
+    assert rows["state"] == ["x", "x", "-"]
+    assert rows["Factors"][1:] == ["0", "6"]
+    assert "type 1 (iid)" in table.make("tex")
