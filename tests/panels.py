@@ -54,3 +54,12 @@ def long_frame(y, x):
     period, unit = np.indices(y.shape)
     columns = {"unit": unit, "period": period, "y": y} | {f"x{p + 1}": v for p, v in enumerate(x)}
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+
+def trap(seed, missing=0.0):
+    """A design in which pooled OLS often lies near a local minimum. The slopes are 1 and 3."""
+    rng = np.random.default_rng(seed)
+    common = rng.normal(size=(50, 2)) @ rng.normal(size=(2, 50))
+    x = common + rng.normal(size=(2, 50, 50))
+    y = x[0] + 3 * x[1] + common + 2 * rng.normal(size=(50, 50))
+    return np.where(rng.random(y.shape) < missing, np.nan, y), x

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import literal
 import phtt
-from panels import EFFECTS, cigar_panel, draw
+from panels import EFFECTS, cigar_panel, draw, trap
 from phtt import _estimators
 
 
@@ -61,10 +61,7 @@ def test_moments_and_passes_agree(monkeypatch, shape, regressors, d, joint):
 def test_starts_escape_the_trap_of_pooled_ols(form):
     reached = trapped = 0
     for seed in range(100):
-        rng = np.random.default_rng(seed)
-        common = rng.normal(size=(50, 2)) @ rng.normal(size=(2, 50))
-        x = common + rng.normal(size=(2, 50, 50))
-        y = x[0] + 3 * x[1] + common + 2 * rng.normal(size=(50, 50))
+        y, x = trap(seed)
         fit = phtt.eup(phtt.Panel(y, x, intercept=False), factor_dim=2)
         from_truth = literal.alternate(y, x, 2, np.array([1.0, 3.0]), steps=150)
         reached += fit.ssr <= literal.eup_ssr(y, x, from_truth, 2) * (1 + 1e-9)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import literal
 import phtt
-from panels import EFFECTS, cigar_panel, draw
+from panels import EFFECTS, cigar_panel, draw, trap
 from phtt import _estimators
 
 SHAPES = [(14, 23), (23, 14)]
@@ -180,11 +180,7 @@ def test_groups_that_share_no_period_warn():
 
 def test_the_design_that_traps_pooled_ols():
     for seed in range(25):
-        rng = np.random.default_rng(seed)
-        common = rng.normal(size=(50, 2)) @ rng.normal(size=(2, 50))
-        x = common + rng.normal(size=(2, 50, 50))
-        y = x[0] + 3 * x[1] + common + 2 * rng.normal(size=(50, 50))
-        panel = phtt.Panel(np.where(rng.random(y.shape) < 0.2, np.nan, y), x, intercept=False)
+        panel = phtt.Panel(*trap(seed, missing=0.2), intercept=False)
         best = phtt.eup(panel, factor_dim=2, start_beta=[1, 3])
         assert phtt.eup(panel, factor_dim=2).ssr <= best.ssr * (1 + 1e-9)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import phtt
-from panels import INDEX, LEVELS, cigar_panel, draw
+from panels import INDEX, LEVELS, cigar_panel, draw, trap
 
 
 def test_the_summary_has_what_the_papers_has():
@@ -28,12 +28,12 @@ def test_the_summary_has_what_the_papers_has():
 
 
 def test_the_summary_remarks_on_several_minima():
-    rng = np.random.default_rng(0)
-    common = rng.normal(size=(50, 2)) @ rng.normal(size=(2, 50))
-    x = common + rng.normal(size=(2, 50, 50))
-    y = x[0] + 3 * x[1] + common + 2 * rng.normal(size=(50, 50))
-    fit = phtt.eup(phtt.Panel(y, x, intercept=False), factor_dim=2)
-    assert "found 2 different minima" in str(fit.summary())
+    fits = phtt.fit_many(
+        phtt.eup, [phtt.Panel(*trap(seed), intercept=False) for seed in range(10)], factor_dim=2
+    )
+    assert {fit.minima for fit in fits} == {1, 2}
+    for fit in fits:
+        assert ("found 2 different minima" in str(fit.summary())) == (fit.minima == 2)
 
 
 def test_names_are_escaped():
@@ -55,7 +55,7 @@ def test_fits_stand_beside_another_packages_in_maketables(cigar):
     ).fit()
     ours = phtt.eup("y ~ x", data, additive_effects="twoways", factor_dim=0)
     smooth = phtt.kss(LEVELS, cigar, index=INDEX)
-    table = maketables.ETable([within, ours, smooth], model_stats=["N", "factors", "se_type"])
+    table = maketables.ETable([within, ours, smooth], model_stats=["N", "Factors", "se_type"])
     rows = {label: list(cells) for (_, label), cells in table.df.iterrows()}
     assert rows["x"][0] == rows["x"][1]
     assert re.match(r"-0\.26.*\*\*\*", rows["log(price / cpi)"][2])

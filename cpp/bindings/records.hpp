@@ -49,6 +49,7 @@ void fields(Fit::Internal& record, const Visit& visit) {
   PHTT_FIELD(level);
   PHTT_FIELD(convergence);
   PHTT_FIELD(max_iteration);
+  PHTT_FIELD(form);
   PHTT_FIELD(gapped);
   PHTT_FIELD(dropped_for);
 }

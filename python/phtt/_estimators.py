@@ -92,6 +92,8 @@ def eup(
     }
     errors = error_type_name(error_type)
     panel = model_of(model, data, index, weights, n_threads)
+    if panel._mapped and max(panel.shape) > 4 * len(panel._names) * min(panel.shape):
+        options["form"] = "moments"  # The other form, though it may be quicker, copies the panel.
     fit = _result(EupFit, core.eup(panel, options), panel, options)
     return fit if errors == "1" else fit.inference(errors)
 

@@ -9,11 +9,6 @@
 
 namespace phtt {
 
-namespace detail {
-/// Lets the tests force a path through the solver. Not part of the API.
-enum class Form { automatic, moments, passes, general };
-}  // namespace detail
-
 /// What both estimators take.
 struct FitOptions : Execution {
   AdditiveEffects additive_effects = AdditiveEffects::none;

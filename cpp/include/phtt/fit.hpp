@@ -60,6 +60,11 @@ enum class Status {
   diverged  ///< A coefficient runs off to infinity, offset by the factors.
 };
 
+namespace detail {
+/// Forces a path through Eup's solver. Not part of the API.
+enum class Form { automatic, moments, passes, general };
+}  // namespace detail
+
 /// Something that the user should know of a result.
 struct Warning {
   enum class Kind { convergence, data, inference };
@@ -117,6 +122,7 @@ struct Fit {
     double level = 0.01;
     double convergence = 1e-9;
     Index max_iteration = 500;
+    detail::Form form = detail::Form::automatic;
     bool gapped = false;    ///< Whether the solver for gaps and weights made the fit.
     Index dropped_for = 0;  ///< The number of factors that decided what was dropped.
   } internal;

@@ -112,6 +112,7 @@ std::vector<Vec> starting_slopes(const Coordinates& coordinates, Index regressor
 Fit blank_eup_fit(const Model& model, const EupOptions& options, Index d_max) {
   Fit fit = blank_fit(Estimator::eup, model, options, d_max);
   fit.dim_criterion = options.dim_criterion;
+  fit.internal.form = options.form;
   fit.internal.max_iteration = options.max_iteration;
   return fit;
 }

@@ -17,7 +17,8 @@ Preconditioner::Preconditioner(const Mat& slope_products, const Mat& coupling, M
   const Index slopes = slope_products.rows();
   for (Index p = 0; p < slopes; ++p) columns_.solve(response_.middleCols(p * width, width));
   response_.resize(coupling.rows() * width, slopes);
-  information_ = slope_products - cross(Cells::ConstPart(coupling.data(), response_.rows(), slopes), response_);
+  information_ = slope_products -
+                 cross(Cells::ConstPart(coupling.data(), response_.rows(), slopes), response_);
   mirror_lower(information_);
   inverse_information_ = floored_inverse(information_, 1e-14);
 }

@@ -62,7 +62,7 @@ Fit Trimmed::widen(Fit fit) const {
   change_rows(fit, [&](In values, Side side) {
     Mat wide =
         Mat::Constant(values.rows() + count_of(selection_.dropped(side)), values.cols(), kNaN);
-    wide(kept(side), Eigen::all) = values;
+    wide(kept(side), all_of(values.cols())) = values;
     return wide;
   });
   return fit;
@@ -72,7 +72,8 @@ Fit Trimmed::narrow(Fit fit) const {
   if (copies_.empty()) return fit;
   fit.dropped_periods.clear();
   fit.dropped_units.clear();
-  change_rows(fit, [&](In values, Side side) -> Mat { return values(kept(side), Eigen::all); });
+  change_rows(
+      fit, [&](In values, Side side) -> Mat { return values(kept(side), all_of(values.cols())); });
   return fit;
 }
 

@@ -16,7 +16,7 @@ namespace {
 /// `fit` with the slopes moved to `working`, and with the factors and effects that belong to them.
 Fit moved_to(const Sample& sample, Fit fit, const Vec& working) {
   const Coordinates& coordinates = sample.coordinates();
-  Objective objective(sample, fit.factor_dim, 1, fit.joint_intercept, detail::Form::automatic);
+  Objective objective(sample, fit.factor_dim, 1, fit.joint_intercept, fit.internal.form);
   const Solution solution = solve_at(objective, working, fit.factor_dim, FitOptions{}.convergence);
   const double ssr =
       set_principal_components(fit, sample, coordinates.residual(working), solution.vectors);

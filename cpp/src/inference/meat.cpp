@@ -70,7 +70,7 @@ Shape Meat::shape() const {
 }
 
 Mat Meat::long_run(const Mat& u) const {
-  if (kernel_.size() == 0) return gram(as_columns(u, columns_));
+  if (kernel_.size() == 0 || columns_ == 0) return gram(as_columns(u, columns_));
   const Index size = u.rows() * periods_;
   Mat lagged = Mat::Zero(size, columns_);
   for (Index lag = 1; lag <= kernel_.size(); ++lag) {

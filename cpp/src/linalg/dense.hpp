@@ -31,6 +31,9 @@ double inner(const A& a, const B& b) {
   return a.cwiseProduct(b).sum();
 }
 
+/// Selects all of `count` rows or columns. Eigen's own name for that differs between versions.
+inline auto all_of(Index count) { return Eigen::seqN(0, count); }
+
 /// The same values in `cols` columns. Blocks that stand side by side become one column each.
 inline Eigen::Map<const Mat> as_columns(const Mat& matrix, Index cols) {
   return {matrix.data(), cols > 0 ? matrix.size() / cols : 0, cols};

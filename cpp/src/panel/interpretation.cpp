@@ -28,7 +28,7 @@ Mat kept_rows(const Matrix& matrix) {
   for (Index i = 0; i < matrix.rows; ++i) {
     if (!std::isnan(matrix(i, 0))) kept.push_back(i);
   }
-  return to_eigen(matrix)(kept, Eigen::all);
+  return to_eigen(matrix)(kept, all_of(matrix.cols));
 }
 
 void turn_pair(Mat& matrix, Index a, Index b, double angle) {
@@ -80,7 +80,7 @@ Fit varimax(const Fit& fit) {
   std::iota(order.begin(), order.end(), 0);
   std::stable_sort(order.begin(), order.end(),
                    [&](Index a, Index b) { return variances[a] > variances[b]; });
-  const Mat ordered = rotation(Eigen::all, order);
+  const Mat ordered = rotation(all_of(d), order);
 
   Fit turned = fit;
   for (Matrix* matrix : {&turned.factors, &turned.loadings, &turned.internal.loading_weights}) {

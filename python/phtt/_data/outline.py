@@ -26,6 +26,8 @@ class Outline:
     _coding: dict[str, list[Any]] | None = None
     # Whether the data is in Dask collections.
     _lazy = False
+    # Whether some of it is read from a file.
+    _mapped = False
     # Completes "... needs the data, which ".
     _absence = "is not at hand"
 

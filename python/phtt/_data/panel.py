@@ -100,6 +100,7 @@ class Panel(Outline):
         lazy = type(value) is not np.ndarray and made_by(value, "dask")
         array = checked_lazy(value, name) if lazy else as_floats(value, name)
         self._lazy |= lazy
+        self._mapped |= isinstance(value, np.memmap)
         if array.ndim != 2:
             raise InputError(
                 f"'{name}' must be a matrix of periods x units; its shape is {array.shape}. "

@@ -113,12 +113,8 @@ class Coefficients:
         return {"vcov_type": self.__maketables_stat__("se_type")}
 
     @property
-    def __maketables_stat_labels__(self) -> dict[str, str]:
-        return {"factors": "Factors"}
-
-    @property
     def __maketables_default_stat_keys__(self) -> list[str]:
-        return ["N", "factors", "r2"]
+        return ["N", "Factors", "r2"]
 
     def __maketables_stat__(self, key: str) -> Any:
         from phtt._reports.summary import ERROR_TYPES
@@ -127,7 +123,7 @@ class Coefficients:
         return {
             "N": record["nobs"],
             "r2": record["rsquared"],
-            "factors": record["factor_dim"],
+            "Factors": record["factor_dim"],
             "df_resid": record["df_resid"],
             "rmse": math.sqrt(record["ssr"] / record["nobs"]),
             "se_type": ERROR_TYPES[record["error_type"]],
