@@ -40,8 +40,7 @@ Solution choose_and_minimize(const Sample& sample, Objective& objective, std::ve
 
 }  // namespace
 
-Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max,
-            const std::vector<double>* only_start) {
+Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max, const Fit* only_start) {
   const Model& model = sample.model();
   const Coordinates& coordinates = sample.coordinates();
   const Index d = options.factor_dim.value_or(d_max);
@@ -52,7 +51,7 @@ Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max,
   Objective objective(sample, d, options.factor_dim ? 1 : 2, joint || check_joint, options.form);
   const std::vector<Vec> starts =
       only_start != nullptr
-          ? std::vector<Vec>{coordinates.working_of(*only_start, joint)}
+          ? std::vector<Vec>{coordinates.working_of(only_start->internal.params, joint)}
           : starting_slopes(coordinates, p, objective.projected_start(p + (joint ? 1 : 0)),
                             options);
   DescentSettings settings{options.convergence, options.max_iteration, model.cells, nullptr};

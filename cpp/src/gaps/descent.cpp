@@ -196,6 +196,7 @@ GappedSolution minimize(const GappedObjective& objective, const std::vector<Gapp
     return each.status == Status::converged;
   });
   found.front().minima = std::max<Index>(1, converged);
+  found.front().ends = count_of(found);
   return std::move(found.front());
 }
 

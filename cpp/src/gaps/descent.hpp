@@ -10,6 +10,8 @@ struct GappedSolution : Minimum {
   Mat columns;  ///< As in GappedPoint.
   Mat rows;     ///< As in Evaluation.
 
+  Index ends = 1;  ///< At how many places the starts ended, converged or not.
+
   GappedPoint point() const { return {slopes, columns}; }
 };
 

@@ -12,6 +12,8 @@
 namespace phtt::core {
 namespace {
 
+constexpr Index kRescueStarts = 3;
+
 class Solver {
  public:
   Solver(const Trimmed& data, const EupOptions& options)
@@ -24,12 +26,24 @@ class Solver {
   GappedSolution solve(Index d, const std::optional<GappedPoint>& extra = std::nullopt) const {
     std::vector<GappedPoint> starts = starting_points(objective_, slopes(), d, options_);
     if (extra && d > 0) starts.insert(starts.begin(), *extra);
-    return minimize(objective_, starts, options_.convergence, options_.max_iteration);
+    GappedSolution best =
+        minimize(objective_, starts, options_.convergence, options_.max_iteration);
+    if (d == 0 || (best.ends == 1 && best.status == Status::converged)) return best;
+    // The fixed starts share much of their factors. Where even they part, there is more to find.
+    starts.clear();
+    for (Index k = 1; k <= kRescueStarts; ++k)
+      starts.push_back(random_start(objective_, best.slopes, d, Random(options_.seed, -k)));
+    GappedSolution other =
+        minimize(objective_, starts, options_.convergence, options_.max_iteration);
+    if (other.ssr >= best.ssr * (1 - 1e-9)) return best;
+    other.minima =
+        std::max(other.minima, best.minima + (other.status == Status::converged ? 1 : 0));
+    return other;
   }
 
-  GappedSolution solve_from(const std::vector<double>& params, Index d) const {
-    const Vec start = sample_.coordinates().working_of(params, joint_);
-    return minimize(objective_, {start_from(objective_, start, d)}, options_.convergence,
+  GappedSolution solve_from(const Fit& fit) const {
+    const Vec start = sample_.coordinates().working_of(fit.internal.params, joint_);
+    return minimize(objective_, {point_of(fit, objective_, start)}, options_.convergence,
                     options_.max_iteration);
   }
 
@@ -129,7 +143,7 @@ Fit refit(const Panel& panel, const Model& model, EupOptions options, Index d, c
 }  // namespace
 
 Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& options,
-                   const std::vector<double>* only_start) {
+                   const Fit* only_start) {
   require_two_by_two(model);
   const Coverage coverage(panel, model);
   Index dropped_for = std::clamp<Index>(options.factor_dim.value_or(0), 0, model.cells);
@@ -144,7 +158,7 @@ Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& opt
   } else {
     const Solver solver(data, options);
     const GappedSolution solution = only_start != nullptr
-                                        ? solver.solve_from(*only_start, dropped_for)
+                                        ? solver.solve_from(data.narrow(*only_start))
                                     : options.factor_dim ? solver.solve(dropped_for)
                                                          : solver.choose_and_solve(d_max);
     const Index d = solver.dimension(solution);

@@ -6,7 +6,6 @@
 #include "eup/search.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
-#include "support/random.hpp"
 
 namespace phtt::core {
 namespace {
@@ -48,6 +47,11 @@ GappedPoint start_from(const GappedObjective& objective, Vec slopes, Index d) {
   return objective.point_at(std::move(slopes), std::move(factors));
 }
 
+GappedPoint random_start(const GappedObjective& objective, Vec slopes, Index d, Random random) {
+  return objective.point_at(std::move(slopes),
+                            random_matrix(objective.sample().cells().cols(), d, random));
+}
+
 Vec projected_slopes(const GappedObjective& objective, Index slopes, Index d) {
   if (slopes == 0) return {};
   const GappedSample& sample = objective.sample();
@@ -85,8 +89,7 @@ std::vector<GappedPoint> starting_points(const GappedObjective& objective, Index
     Vec start = k < count_of(all) ? all[k] : Vec();
     starts.push_back(
         k < fixed ? start_from(objective, std::move(start), d)
-                  : objective.point_at(std::move(start), random_matrix(sample.cells().cols(), d,
-                                                                       Random(options.seed, -k))));
+                  : random_start(objective, std::move(start), d, Random(options.seed, -k - 10)));
   }
   return starts;
 }

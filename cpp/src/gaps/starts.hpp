@@ -2,11 +2,15 @@
 #pragma once
 
 #include "gaps/objective.hpp"
+#include "support/random.hpp"
 
 namespace phtt::core {
 
 /// `slopes`, and about the `d` leading principal components of their W, with zeros in the gaps.
 GappedPoint start_from(const GappedObjective& objective, Vec slopes, Index d);
+
+/// `slopes`, and random factors.
+GappedPoint random_start(const GappedObjective& objective, Vec slopes, Index d, Random random);
 
 /// The paper's projected start, with `slopes` slopes.
 Vec projected_slopes(const GappedObjective& objective, Index slopes, Index d);

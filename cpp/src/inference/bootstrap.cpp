@@ -27,7 +27,8 @@ std::vector<Index> draw_units(Index units, Random random) {
 
 class Resampler {
  public:
-  Resampler(const Trimmed& data, const Fit& fit) : data_(data), fit_(fit), model_(data.model()) {
+  Resampler(const Trimmed& data, const Fit& fit)
+      : data_(data), fit_(data.narrow(fit)), model_(data.model()) {
     model_.cells = model_.periods * model_.units;
     options_.additive_effects = fit.additive_effects;
     options_.factor_dim = fit.factor_dim;
@@ -53,19 +54,24 @@ class Resampler {
       panel.x.push_back(view_of(copies[a]).transposed());
     if (weighted(data_.panel())) panel.weights = view_of(copies.back()).transposed();
     try {
-      return refit(panel);
+      return refit(panel, units);
     } catch (const InvalidInput&) {
       return std::nullopt;
     }
   }
 
  private:
-  std::optional<Vec> refit(const Panel& panel) const {
-    if (!data_.full())
-      return if_sound(fit_gapped_eup(panel, model_, options_, &fit_.internal.params));
+  std::optional<Vec> refit(const Panel& panel, const std::vector<Index>& units) const {
+    if (!data_.full()) {  // With gaps, the factors need a start too.
+      Fit start = fit_;
+      start.loadings = to_matrix(to_eigen(fit_.loadings)(units, all_of(fit_.factor_dim)));
+      if (model_.has_effects(Side::units))
+        start.individual_effects = to_vector(to_eigen(fit_.individual_effects)(units));
+      return if_sound(fit_gapped_eup(panel, model_, options_, &start));
+    }
     const PanelSample sample(panel, model_, survey(panel, model_));
     if (spline_) return kss_params(sample, *spline_, fit_.spar.value(), fit_.factor_dim);
-    return if_sound(fit_eup(sample, options_, 0, &fit_.internal.params));
+    return if_sound(fit_eup(sample, options_, 0, &fit_));
   }
 
   /// A draw of so few distinct units that the factors fit it exactly says nothing of the slopes.
@@ -75,7 +81,7 @@ class Resampler {
   }
 
   const Trimmed& data_;
-  const Fit& fit_;
+  Fit fit_;
   Model model_;
   EupOptions options_;
   std::optional<Spline> spline_;

@@ -50,6 +50,8 @@ class Formula:
             self.parsed = formulaic.Formula(text)
         except (formulaic.errors.FormulaicError, SyntaxError) as error:
             reason = str(error).splitlines()[0]
+            if reason.startswith("The `.` operator"):
+                reason = "'.' is not supported, so name each regressor"
             raise InputError(f"cannot read the formula {text!r}: {reason}") from error
         sides: list[Any] = [getattr(self.parsed, side, None) for side in ("lhs", "rhs")]
         if not all(isinstance(side, formulaic.SimpleFormula) for side in sides):

@@ -59,6 +59,8 @@ def _new_panel(fitted: Panel, new_data: Any) -> Panel:
 def _predict_rows(fit: Fit, design: Design, new_data: Any) -> pd.DataFrame | pd.Series:
     from phtt._data.formula import new_regressors
 
+    if getattr(new_data, "shape", None) and new_data.shape[0] == 0:
+        raise InputError("new_data has no rows")
     record = fit._record
     regressors, layout, index = new_regressors(fit._data("predict"), design, new_data)
     periods = fit._panel.shape[0]

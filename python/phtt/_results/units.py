@@ -35,8 +35,12 @@ class UnitResults:
 def apply_fit(fit: Fit, chunk: Any, index: Any) -> UnitResults:
     fit._array("factors")
     fitted = fit._panel
-    if isinstance(chunk, Panel) or fitted._text is None:
+    if isinstance(chunk, Panel):
         panel = model_of(chunk, None, index)
+    elif fitted._text is None:
+        raise TypeError(
+            f"the fit has no formula, so chunk must be a Panel; got {type(chunk).__name__}"
+        )
     else:
         from phtt._data.terms import parse, require_unitwise
 
