@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <cstdint>
 #include <type_traits>
+#include <unordered_map>
 
 #include "gil.hpp"
 #include "records.hpp"
@@ -24,6 +25,16 @@ constexpr bool kIsVector = false;
 template <class T>
 constexpr bool kIsVector<std::vector<T>> = true;
 
+/// The Python string for a name that lives as long as the program. Making the strings anew would
+/// take a twentieth of a small fit. The GIL guards the table.
+inline py::handle interned(const char* name) {
+  static std::unordered_map<const char*, py::handle> strings;
+  py::handle& string = strings[name];
+  if (!string) string = PyUnicode_InternFromString(name);
+  if (!string) throw py::error_already_set();
+  return string;
+}
+
 /// An array that takes over `values`, without a copy unless they are few.
 inline py::array to_array(std::vector<double>& values, py::array::ShapeContainer shape) {
   using Array = py::array_t<double, py::array::f_style>;
@@ -38,7 +49,8 @@ inline py::array to_array(std::vector<double>& values, py::array::ShapeContainer
 template <class T>
 py::object to_python(T& value) {
   if constexpr (std::is_enum_v<T>) {
-    return py::str(names(value).at(static_cast<std::size_t>(value)));
+    return py::reinterpret_borrow<py::object>(
+        interned(names(value).at(static_cast<std::size_t>(value))));
   } else if constexpr (std::is_arithmetic_v<T> || std::is_same_v<T, std::string>) {
     return py::cast(value);
   } else if constexpr (kIsOptional<T>) {
@@ -53,7 +65,7 @@ py::object to_python(T& value) {
     return list;
   } else {
     py::dict dict;
-    fields(value, [&](const char* name, auto& field) { dict[name] = to_python(field); });
+    fields(value, [&](const char* name, auto& field) { dict[interned(name)] = to_python(field); });
     return dict;
   }
 }
@@ -86,6 +98,8 @@ T number_from(const char* name, py::handle object) {
   if (kWhole && fits_kind) throw InvalidInput(complaint(name, "from 0 to 2**63 - 1", object));
   throw py::type_error(complaint(name, wanted, object));
 }
+
+inline void from_python(const char* name, py::handle object, Panel& panel);
 
 /// None leaves `value` at its default.
 template <class T>
@@ -121,7 +135,7 @@ void from_python(const char* name, py::handle object, T& value) {
   } else {
     const auto dict = object.cast<py::dict>();
     fields(value, [&](const char* field_name, auto& field) {
-      if (PyObject* item = PyDict_GetItemString(dict.ptr(), field_name)) {
+      if (PyObject* item = PyDict_GetItem(dict.ptr(), interned(field_name).ptr())) {
         from_python(field_name, item, field);
       }
     });
@@ -148,13 +162,13 @@ inline MatrixView view_from(py::handle object) {
 
 /// The views last as long as the phtt.Panel does, which never replaces its arrays.
 inline void from_python(const char* /*name*/, py::handle object, Panel& panel) {
-  panel.y = view_from(object.attr("_y"));
-  for (const py::handle x : object.attr("_x")) panel.x.push_back(view_from(x));
-  if (const py::object weights = object.attr("_weights"); !weights.is_none()) {
+  panel.y = view_from(object.attr(interned("_y")));
+  for (const py::handle x : object.attr(interned("_x"))) panel.x.push_back(view_from(x));
+  if (const py::object weights = object.attr(interned("_weights")); !weights.is_none()) {
     panel.weights = view_from(weights);
   }
-  from_python("intercept", object.attr("_intercept"), panel.intercept);
-  from_python("names", object.attr("_names"), panel.names);
+  from_python("intercept", object.attr(interned("_intercept")), panel.intercept);
+  from_python("names", object.attr(interned("_names")), panel.names);
   const auto labeller = [object](int axis) {
     return [object, axis](Index position) {
       const WithGil gil;

@@ -75,6 +75,21 @@ struct Either {
   }
 };
 
+/// Many small fits under one release of the GIL, as threads that trade it at every fit do not
+/// scale. A fit that fails is left unset.
+template <class Options, Fit (*Estimator)(const Panel&, const Options&)>
+std::vector<std::optional<Fit>> fit_each(const std::vector<Panel>& panels, const Options& options) {
+  std::vector<std::optional<Fit>> fits;
+  for (const Panel& panel : panels) {
+    try {
+      fits.emplace_back(Estimator(panel, options));
+    } catch (const InvalidInput&) {
+      fits.emplace_back();
+    }
+  }
+  return fits;
+}
+
 Moments add_moments(const Moments& first, const Moments& second) { return first + second; }
 
 void translate_errors(std::exception_ptr error) {  // NOLINT(performance-unnecessary-value-param)
@@ -96,6 +111,8 @@ void register_functions(py::module_& module) {
   Either<Index, Fit, Execution>::define(module, "suggested_dimension", suggested_dimension,
                                         suggested_dimension);
   define<Dimensions, const Panel&, const DimOptions&>(module, "opt_dim", opt_dim);
+  define(module, "eup_each", fit_each<EupOptions, eup>);
+  define(module, "kss_each", fit_each<KssOptions, kss>);
   define(module, "cv_score", cv_score);
   define(module, "inference", inference);
   define(module, "hausman_test", hausman_test);

@@ -7,7 +7,6 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
-from contextvars import copy_context
 from typing import Any, Literal
 
 from phtt._data.models import model_of
@@ -23,13 +22,13 @@ from phtt._errors import (
     require_option,
     warn,
 )
-from phtt._estimators import eup, kss
+from phtt._estimators import eup, fit_together, kss
 from phtt._results.fit import Fit
 from phtt._results.many import Fits, Item, packed
 
 # A task takes some milliseconds: long against its dispatch, and short against the whole.
-_CELLS_PER_TASK = 30_000
-_MOST_PER_TASK = 16
+_CELLS_PER_TASK = 50_000
+_MOST_PER_TASK = 32
 _COLLECTED = (ValueError, TypeError, MemoryError)
 
 Job = tuple[Any, list[Raised]]  # A model or its error, and the warnings so far.
@@ -132,22 +131,24 @@ def _tasks(jobs: Iterable[Job], total: int | None) -> Iterator[list[Job]]:
 def _fit_all(
     key: bytes, estimator: Callable[..., Fit], task: list[Job], options: dict[str, Any], keep: str
 ) -> list[tuple[Item, list[Raised]]]:
-    context = copy_context()
-    context.run(batch.set, key)
-    return [
-        context.run(_fit, estimator, job, options, keep) for job in task if key not in abandoned
-    ]
+    token = batch.set(key)
+    try:
+        models = [model for model, _ in task if not isinstance(model, Exception)]
+        calls = iter(fit_together(estimator, models, options))
+        return [
+            job if isinstance(job[0], Exception) else _outcome(next(calls), job[1], keep)
+            for job in task
+        ]
+    finally:
+        batch.reset(token)
 
 
-def _fit(
-    estimator: Callable[..., Fit], job: Job, options: dict[str, Any], keep: str
+def _outcome(
+    call: Callable[[], Fit], earlier: list[Raised], keep: str
 ) -> tuple[Item, list[Raised]]:
-    model, earlier = job
-    if isinstance(model, Exception):
-        return job
     with collected() as raised:
         try:
-            fit = estimator(model, **options)
+            fit = call()
         except _COLLECTED as error:
             return _bare(error), earlier
     return packed(fit) if keep == "small" else fit, earlier + raised

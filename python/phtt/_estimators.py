@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from phtt._criteria import OptDim, opt_dim
@@ -16,6 +18,7 @@ from phtt._results.kinds import EupFit, KssFit
 
 if TYPE_CHECKING:
     from phtt._core import FitRecord
+    from phtt._results.fit import Fit
 
 Result = TypeVar("Result", EupFit, KssFit)
 AdditiveEffects = Literal["none", "individual", "time", "twoways"]
@@ -147,6 +150,34 @@ def kss(
     if consult_dim_crit:
         options["factor_dim"] = _consult(panel, options, consult_dim_crit)
     return _result(KssFit, core.kss(panel, options), panel, options)
+
+
+def fit_together(
+    estimator: Callable[..., Fit], models: list[Any], options: dict[str, Any]
+) -> list[Callable[[], Fit]]:
+    """For each model, a call that equals `estimator(model, **options)`.
+
+    Panels go through the core at once, so that their calls have only to warn and to wrap.
+    """
+    settings = {**(estimator.__kwdefaults__ or {}), **options}
+    records: list[FitRecord | None] = [None] * len(models)
+    if (
+        len(models) > 1
+        and all(type(model) is Panel for model in models)
+        and not settings.get("consult_dim_crit")
+    ):
+        with suppress(InputError, TypeError, MemoryError):  # The single calls will raise it.
+            records = (core.eup_each if estimator is eup else core.kss_each)(models, settings)
+
+    def finish(panel: Panel, record: FitRecord | None) -> Fit:
+        if record is None:
+            return estimator(panel, **options)
+        if estimator is eup:
+            return _result(EupFit, record, panel, settings).inference(settings["error_type"])
+        panel._require_time_order("kss")
+        return _result(KssFit, record, panel, settings)
+
+    return [partial(finish, *pair) for pair in zip(models, records, strict=True)]
 
 
 def _result(

@@ -11,6 +11,7 @@ template <class P>
 constexpr Index kWidthOf = Eigen::internal::unpacket_traits<P>::size;
 constexpr Index kWidth = kWidthOf<Packet>;
 
+using Eigen::internal::pabs;
 using Eigen::internal::padd;
 using Eigen::internal::pand;
 using Eigen::internal::pcmp_lt;
@@ -19,6 +20,7 @@ using Eigen::internal::pmadd;
 using Eigen::internal::pmul;
 using Eigen::internal::predux;
 using Eigen::internal::psub;
+using Eigen::internal::pxor;
 
 template <class P = Packet>
 P load(const double* from) {

@@ -91,8 +91,8 @@ Tridiagonal::Tridiagonal(Vec diagonal, Vec off)
   off_ /= norm_;
 }
 
-/// Sturm counts at a packet of points for each of Group eigenvalues. The recurrences are
-/// independent, so they hide each other's divisions.
+/// Sturm counts at a packet of points for each of Group eigenvalues: the changes of sign among the
+/// leading minors of point I - T. Their ratios would need a division in every row.
 template <int Group>
 void Tridiagonal::bracket(Index first, Vec& values) const {
   double offsets[kWidth];
@@ -105,21 +105,29 @@ void Tridiagonal::bracket(Index first, Vec& values) const {
   while (width > kEpsilon) {
     width /= real(kWidth + 1);
     Packet point[Group];
-    Packet pivot[Group];
+    Packet minor[Group];
+    Packet before[Group];
     Packet above[Group];
     for (int g = 0; g < Group; ++g) {
       point[g] = pmadd(load(offsets), broadcast(width), broadcast(low[g]));
-      pivot[g] = one;
-      above[g] = zero;
+      minor[g] = one;
+      before[g] = above[g] = zero;
     }
     double coupling = 0;
     for (Index i = 0; i < diagonal_.size(); ++i) {
       for (int g = 0; g < Group; ++g) {
-        pivot[g] =
-            psub(psub(point[g], broadcast(diagonal_[i])), pdiv(broadcast(coupling), pivot[g]));
-        above[g] = padd(above[g], pand(pcmp_lt(pivot[g], zero), one));
+        const Packet next = pmadd(psub(point[g], broadcast(diagonal_[i])), minor[g],
+                                  pmul(broadcast(coupling), before[g]));
+        above[g] = padd(above[g], pand(pxor(pcmp_lt(next, zero), pcmp_lt(minor[g], zero)), one));
+        before[g] = std::exchange(minor[g], next);
       }
-      coupling = std::max(off_[i] * off_[i], 1e-100);  // Never 0 / 0.
+      // With this floor, the minors stay in range for eight rows.
+      coupling = -std::max(off_[i] * off_[i], 1e-36);
+      for (int g = 0; g < Group && i % 8 == 7; ++g) {
+        const Packet scale = pdiv(one, padd(pabs(minor[g]), pabs(before[g])));
+        minor[g] = pmul(minor[g], scale);
+        before[g] = pmul(before[g], scale);
+      }
     }
     for (int g = 0; g < Group; ++g) {
       low[g] += width * predux(pand(pcmp_lt(broadcast(real(first + g)), above[g]), one));

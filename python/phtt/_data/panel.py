@@ -94,13 +94,12 @@ class Panel(Outline):
         self._labels = [None, None]
         self._y = self._matrix(outcome, y, copy, None)
         self._shape = self._y.shape
-        self._x = [self._matrix(name, value, copy, self.shape) for name, value in x.items()]
+        self._x = [self._matrix(name, value, copy, self._shape) for name, value in x.items()]
 
     def _matrix(self, name: str, value: Any, copy: bool, shape: tuple[int, int] | None) -> Any:
-        lazy = type(value) is not np.ndarray and made_by(value, "dask")
+        plain = type(value) is np.ndarray
+        lazy = not plain and made_by(value, "dask")
         array = checked_lazy(value, name) if lazy else as_floats(value, name)
-        self._lazy |= lazy
-        self._mapped |= isinstance(value, np.memmap)
         if array.ndim != 2:
             raise InputError(
                 f"'{name}' must be a matrix of periods x units; its shape is {array.shape}. "
@@ -111,8 +110,11 @@ class Panel(Outline):
                 f"'{name}' is {array.shape[0]} x {array.shape[1]} but '{self._names[0]}' is "
                 f"{shape[0]} x {shape[1]}; every variable must have the shape periods x units"
             )
-        if type(value) is not np.ndarray and made_by(value, "pandas"):
-            self._adopt_labels(name, value)
+        if not plain:
+            self._lazy |= lazy
+            self._mapped |= isinstance(value, np.memmap)
+            if made_by(value, "pandas"):
+                self._adopt_labels(name, value)
         return array.copy(order="K") if copy and not lazy else array
 
     def _adopt_labels(self, name: str, frame: pd.DataFrame) -> None:
@@ -152,14 +154,15 @@ class Panel(Outline):
 
 
 def _named(x: Any) -> dict[str, Array]:
-    if isinstance(x, Mapping):
+    if hasattr(x, "shape") or isinstance(x, list | tuple):
+        if len(getattr(x, "shape", ())) == 2:
+            return {"x1": x}
+    elif isinstance(x, Mapping):
         named = {str(name): value for name, value in x.items()}
         if "Intercept" in named or len(named) < len(x):
             raise InputError("regressors need distinct names, and none may be called 'Intercept'")
         return named
-    if len(getattr(x, "shape", ())) == 2:
-        return {"x1": x}
-    if isinstance(x, str) or not isinstance(x, Iterable):
+    elif isinstance(x, str) or not isinstance(x, Iterable):
         raise TypeError(
             "x must be a sequence of T x n matrices, a mapping from names to them, or a P x T x n "
             f"array; got {type(x).__name__}"
