@@ -138,3 +138,12 @@ def test_data_is_read_in_place_and_a_change_is_noticed(estimator, data):
     with pytest.raises(phtt.InputError, match="copy=True"):
         _ = fit.resids
     assert_allclose((kept.resids**2).sum().sum(), fit.ssr)
+
+
+def test_editing_one_result_leaves_the_others_alone():
+    first, second = (phtt.eup(phtt.Panel(*draw(seed=seed))) for seed in (0, 1))
+    edited, before = first.params, first.tidy()
+    assert not edited.equals(second.params)
+    edited.iloc[0], edited.index.name = 99, "term"
+    assert first.tidy().equals(before)
+    assert second.params.index.name is phtt.eup(phtt.Panel(*draw())).params.index.name is None

@@ -14,6 +14,8 @@ def model_of(
     model: Any, data: Any, index: Any, weights: Any = None, n_threads: int | None = None
 ) -> Panel | Moments:
     """A panel in memory. Of one on Dask, the moments, which takes one pass over it."""
+    if type(model) is Panel and data is index is weights is None and not model._lazy:
+        return model
     if not isinstance(model, str | Panel | Moments):
         raise TypeError(f"model must be a formula, a Panel or Moments; got {type(model).__name__}")
     if not isinstance(model, str) and (data is not None or index is not None):

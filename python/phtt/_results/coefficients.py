@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import threading
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -17,12 +19,20 @@ if TYPE_CHECKING:
     from phtt._data.outline import Outline
 
 
-@lru_cache(maxsize=64)
-def _index_of(names: tuple[str, ...]) -> pd.Index:
-    """Building an index of text takes as long as a small fit, so each is built once."""
+@lru_cache(maxsize=256)
+def _labeller(labels: tuple[str, ...], name: str, _thread: int) -> Callable[[Array], pd.Series]:
+    """Makes Series with these labels. Building one anew takes as long as half a small fit, so each
+    is a copy of one that its thread keeps."""
     import pandas as pd
 
-    return pd.Index(names)
+    buffer = np.zeros(len(labels))
+    template = pd.Series(buffer, pd.Index(labels), name=name, copy=False)
+
+    def labelled(values: Array) -> pd.Series:
+        buffer[:] = values
+        return template.copy()
+
+    return labelled
 
 
 class Coefficients:
@@ -88,9 +98,7 @@ class Coefficients:
             return np.where(params == 0, 0.0, params / errors)
 
     def _by_parameter(self, values: Array, name: str) -> pd.Series:
-        import pandas as pd
-
-        return pd.Series(values.copy(), _index_of(tuple(self._names)).view(), name=name, copy=False)
+        return _labeller(tuple(self._names), name, threading.get_ident())(values)
 
     # The plug-in attributes of maketables
 

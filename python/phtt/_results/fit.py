@@ -34,10 +34,10 @@ class Fit(Coefficients):
     Made by `eup` and `kss`. Units and periods that the fit dropped are left out of every output.
     """
 
+    _options: Mapping[str, Any]
+
     def __init__(self, record: FitRecord, panel: Outline, options: Mapping[str, Any]) -> None:
-        self._record = record
-        self._panel = panel
-        self._options = options
+        vars(self).update(_record=record, _panel=panel, _options=options)
 
     def __repr__(self) -> str:
         values = zip(self._names, self._record["params"], strict=True)
