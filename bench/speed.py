@@ -246,6 +246,7 @@ if __name__ == "__main__":
     parser.add_argument("--plot", help="where to draw the tables numpy and pyfector")
     arguments = parser.parse_args()
     phtt.show_versions()
+    slopes(phtt.eup, simulate())  # The first labelled result imports pandas.
     results = {name: print_table(name, TABLES[name]()) for name in arguments.tables or TABLES}
     if arguments.plot:
         plot(results, arguments.plot)

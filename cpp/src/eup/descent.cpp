@@ -8,6 +8,7 @@
 
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
+#include "panel/assemble.hpp"
 
 namespace phtt::core {
 namespace {
@@ -39,6 +40,7 @@ Solution solution_of(Objective& objective, Probe& probe, const Derivatives& deri
   solution.trace = probe.point.trace();
   solution.values = probe.point.values();
   std::tie(solution.vectors, solution.information) = objective.solution(probe, derivatives);
+  solution.scores = std::move(probe.scores);
   return solution;
 }
 
@@ -215,6 +217,24 @@ Solution minimize(Objective& objective, const std::vector<Vec>& starts, Index d,
         {starts.begin() + first, starts.begin() + std::min(first + kGroup, count_of(starts))});
   }
   return search.best();
+}
+
+double set_solution(Fit& fit, const Sample& sample, const Solution& solution) {
+  const double scale = sample.coordinates().scale();
+  // The solver's SSR is a difference, which keeps too few digits if the factors leave little.
+  const bool known = solution.scores.size() > 0 && solution.ssr > 1e-3 * solution.trace;
+  Projection projection =
+      known ? Projection{scale * solution.scores, {}, scale * scale * solution.ssr}
+            : sample.project(sample.side(), sample.coordinates().residual(solution.slopes),
+                             solution.vectors, solution.vectors);
+  if (sample.side() == Side::periods) {
+    set_factors(fit, solution.vectors, projection, solution.vectors);
+  } else {
+    const Mat basis = orthonormalize(projection.scores);
+    projection.scores = product(solution.vectors, cross(projection.scores, basis));
+    set_factors(fit, basis, projection, basis);
+  }
+  return projection.ssr;
 }
 
 Solution solve_at(Objective& objective, const Vec& slopes, Index d, double tolerance) {

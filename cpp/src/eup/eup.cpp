@@ -61,8 +61,7 @@ Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max, const 
 
   Fit fit = blank_eup_fit(model, options, d_max);
   fit.joint_intercept = joint && solution.values.size() > 0;
-  const double ssr = set_principal_components(fit, sample, coordinates.residual(solution.slopes),
-                                              solution.vectors);
+  const double ssr = set_solution(fit, sample, solution);
   set_minimum(fit, model, sample.survey(), coordinates, solution, solution.information, ssr);
   set_effects(fit, model, sample.survey());
 

@@ -117,6 +117,7 @@ Mat Objective::measure(const std::vector<Probe*>& probes, double tolerance) {
     }
     probe.accurate = probe.error <= tolerance;
     if (probe.accurate) {
+      probe.scores = scores.middleCols(k * d, d);
       probe.information =
           point.information(point.off_factors(products_), project_off(probe.vectors, turned));
     }
@@ -161,7 +162,10 @@ std::pair<Mat, Mat> Objective::solution(Probe& probe, const Derivatives& derivat
   if (probe.point.dimension() == 0) {
     return {Mat(sample_.model().size(sample_.side()), 0), derivatives.gauss_newton};
   }
-  if (!subspace_) return {probe.point.vectors(), derivatives.gauss_newton};
+  if (!subspace_) {
+    probe.scores = Mat();
+    return {probe.point.vectors(), derivatives.gauss_newton};
+  }
   if (probe.information.size() == 0) measure({&probe}, std::numeric_limits<double>::infinity());
   return {probe.vectors, probe.information};
 }

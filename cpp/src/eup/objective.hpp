@@ -16,9 +16,10 @@ struct Probe {
   Point point;
   /// The eigenvectors' largest relative residual when last measured.
   double error = 1;
-  /// Whether they are accurate. Only then are the next two set, and only for a subspace.
+  /// Whether they are accurate. Only then are the next three set, and only for a subspace.
   bool accurate = false;
   Mat vectors;
+  Mat scores;  ///< W times the vectors.
   Mat information;
 };
 

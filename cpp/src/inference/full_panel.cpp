@@ -18,8 +18,7 @@ Fit moved_to(const Sample& sample, Fit fit, const Vec& working) {
   const Coordinates& coordinates = sample.coordinates();
   Objective objective(sample, fit.factor_dim, 1, fit.joint_intercept, fit.internal.form);
   const Solution solution = solve_at(objective, working, fit.factor_dim, FitOptions{}.convergence);
-  const double ssr =
-      set_principal_components(fit, sample, coordinates.residual(working), solution.vectors);
+  const double ssr = set_solution(fit, sample, solution);
   set_statistics(fit, sample.model(), sample.survey(), coordinates.params(working), ssr);
   set_effects(fit, sample.model(), sample.survey());
   return fit;

@@ -72,7 +72,10 @@ void fill_within_ols(Fit& fit, const Sample& sample, const Mat& spectrum) {
   const Vec slopes = least_squares(traces);
   const Mat none(sample.model().size(sample.side()), 0);
   const double ssr =
-      set_principal_components(fit, sample, sample.coordinates().residual(slopes), none);
+      sample.project(sample.side(), sample.coordinates().residual(slopes), none, none).ssr;
+  fit.factors.rows = sample.model().periods;
+  fit.internal.loading_weights = fit.factors;
+  fit.loadings.rows = sample.data(Side::periods) ? sample.model().units : 0;
   set_estimates(fit, sample.model(), sample.survey(), sample.coordinates(), slopes,
                 floored_inverse(traces.bottomRightCorner(slopes.size(), slopes.size()), 1e-100),
                 ssr);

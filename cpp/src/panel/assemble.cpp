@@ -2,7 +2,6 @@
 
 #include <cmath>
 
-#include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "support/errors.hpp"
 
@@ -115,19 +114,6 @@ void set_factors(Fit& fit, const Mat& basis, const Projection& projection, const
   fit.internal.loading_weights = to_matrix(weights * shrink.asDiagonal());
   if (variances.sum() == 0) variances.setOnes();
   fit.variance_shares = to_vector(variances * (100 / variances.sum()));
-}
-
-double set_principal_components(Fit& fit, const Sample& sample, const Combination& w,
-                                const Mat& vectors) {
-  Projection projection = sample.project(sample.side(), w, vectors, vectors);
-  if (sample.side() == Side::periods) {
-    set_factors(fit, vectors, projection, vectors);
-  } else {
-    const Mat basis = orthonormalize(projection.scores);
-    projection.scores = product(vectors, cross(projection.scores, basis));
-    set_factors(fit, basis, projection, basis);
-  }
-  return projection.ssr;
 }
 
 }  // namespace phtt::core

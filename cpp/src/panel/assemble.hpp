@@ -39,8 +39,4 @@ double leading_sign(const Eigen::Ref<const Vec>& column);
 /// orthonormal, `projection` holds the units' scores on it, and W' `weights` gave those.
 void set_factors(Fit& fit, const Mat& basis, const Projection& projection, const Mat& weights);
 
-/// Sets the factors that span `vectors`, which lie on the sample's side, and gives the SSR.
-double set_principal_components(Fit& fit, const Sample& sample, const Combination& w,
-                                const Mat& vectors);
-
 }  // namespace phtt::core
