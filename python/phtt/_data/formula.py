@@ -56,7 +56,7 @@ def panel_from_formula(text: str, data: Any, index: Any, weights: Any) -> Panel:
     row_weights = None if weights is None else _row_weights(frame, layout, weights)
 
     # One order of the rows, so that not even rounding depends on the caller's.
-    order = layout.require_unique()
+    order = layout.order
     layout = layout.take(order)
     shifts = bool(formula.calls() & set(terms.SHIFTS))
     if shifts:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,7 +36,7 @@ class Layout:
     def periods(self) -> pd.Index:
         return self.timeline.labels
 
-    @property
+    @cached_property
     def cells(self) -> Positions:
         return self.unit_of * len(self.periods) + self.period_of
 
@@ -52,8 +53,9 @@ class Layout:
         grid[self.period_of, self.unit_of] = values
         return grid
 
-    def require_unique(self) -> Positions:
-        """The rows' order by unit, then period."""
+    @cached_property
+    def order(self) -> Positions:
+        """The rows by unit, then period. Raises if a cell is repeated."""
         cells = self.cells
         order = np.argsort(cells, kind="stable")
         repeats = np.flatnonzero(np.diff(cells[order]) == 0)
@@ -66,7 +68,7 @@ class Layout:
 
     def rows_before(self, steps: int) -> Positions:
         """The row of the same unit `steps` periods earlier, or -1."""
-        order = self.require_unique()
+        order = self.order
         cells = self.cells
         found = order[np.searchsorted(cells[order], cells - steps).clip(max=len(order) - 1)]
         hit = (self.unit_of[found] == self.unit_of) & (
