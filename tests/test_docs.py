@@ -62,5 +62,6 @@ def test_the_reference_names_everything_public():
 
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target in re.findall(r"\]\((?!https:)([^)#]*)", page.read_text(encoding="utf-8")):
+        prose = re.sub(r"(?s)```.*?```", "", read(page))
+        for target in re.findall(r"\]\((?!https:)([^)#]*)", prose):
             assert (page.parent / target).exists(), (page.name, target)

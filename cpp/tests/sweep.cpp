@@ -70,8 +70,7 @@ class Case {
     Options options;
     options.additive_effects = static_cast<AdditiveEffects>(random_.below(4));
     options.restrict_mode = static_cast<RestrictMode>(random_.below(2));
-    if (chance(0.6))
-      options.factor_dim = pick<Index>({-1, 0, 0, 1, 1, 1, 2, 2, 2, 5, Index{1} << 62U});
+    if (chance(0.6)) options.factor_dim = pick<Index>({-1, 0, 0, 1, 1, 1, 2, 2, 2, 5, PTRDIFF_MAX});
     if (chance(0.2)) options.d_max = pick<Index>({-1, 0, 1, 3, 3, 99});
     return options;
   }

@@ -15,7 +15,7 @@ namespace phtt::eigen {
 template <class Derived>
 MatrixView view(const Eigen::DenseBase<Derived>& matrix) {
   static_assert(std::is_same_v<typename Derived::Scalar, double>, "phtt reads doubles");
-  static_assert((Derived::Flags & Eigen::DirectAccessBit) != 0,
+  static_assert((static_cast<unsigned>(Derived::Flags) & Eigen::DirectAccessBit) != 0,
                 "store the expression in a matrix first");
   const Derived& stored = matrix.derived();
   return {stored.data(), stored.rows(), stored.cols(), stored.rowStride(), stored.colStride()};

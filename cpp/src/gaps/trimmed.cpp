@@ -22,8 +22,8 @@ void change_rows(Fit& fit, const Change& change) {
 
 }  // namespace
 
-Trimmed::Trimmed(const Panel& panel, const Model& model, Selection selection)
-    : selection_(std::move(selection)), model_(model), panel_(panel) {
+Trimmed::Trimmed(Panel panel, const Model& model, Selection selection)
+    : selection_(std::move(selection)), model_(model), panel_(std::move(panel)) {
   model_.periods -= count_of(selection_.dropped_periods);
   model_.units -= count_of(selection_.dropped_units);
   model_.cells = selection_.cells;
@@ -91,7 +91,7 @@ FittedData::FittedData(const Panel& panel, const Fit& fit) {
 
 Survey FittedData::full_survey() {
   if (!survey_) return survey(trimmed().panel(), trimmed().model());
-  return *std::exchange(survey_, std::nullopt);
+  return std::exchange(survey_, std::nullopt).value();
 }
 
 }  // namespace phtt::core

@@ -9,7 +9,7 @@ namespace phtt::core {
 class Trimmed {
  public:
   /// Copies the data only if something is dropped. Equal weights are left out.
-  Trimmed(const Panel& panel, const Model& model, Selection selection);
+  Trimmed(Panel panel, const Model& model, Selection selection);
   Trimmed(const Trimmed&) = delete;
   Trimmed& operator=(const Trimmed&) = delete;
   Trimmed(Trimmed&&) = delete;
@@ -39,7 +39,7 @@ class FittedData {
  public:
   FittedData(const Panel& panel, const Fit& fit);
 
-  const Trimmed& trimmed() const { return *trimmed_; }
+  const Trimmed& trimmed() const { return trimmed_.value(); }
   /// Of the trimmed panel, which must be full.
   Survey full_survey();
 

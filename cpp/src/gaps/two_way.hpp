@@ -4,6 +4,8 @@
 /// the Z of the covariance. Each delta_i is eliminated exactly, and conjugate gradients find omega.
 #pragma once
 
+#include <optional>
+
 #include "gaps/cells.hpp"
 
 namespace phtt::core {
