@@ -131,3 +131,27 @@ def test_exiting_while_a_daemon_thread_fits():
         print("done")
     """
     assert run(code) == "done"
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
+def test_worker_threads_that_run_out_of_memory():
+    code = """
+        import contextlib, os, resource
+        full, gapped = simulate(300, 3000).panel, simulate(300, 3000, missing=0.1).panel
+        fit = phtt.eup(full, factor_dim=3, n_threads=1)
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        statuses = set()
+        for spare in range(8_000_000, 40_000_000, 700_000):
+            if os.fork() == 0:
+                resource.setrlimit(resource.RLIMIT_AS, (used + spare, -1))
+                for estimator, panel in [(phtt.eup, full), (phtt.eup, gapped), (phtt.kss, full)]:
+                    with contextlib.suppress(MemoryError):
+                        estimator(panel, factor_dim=3, n_threads=4)
+                with contextlib.suppress(MemoryError):
+                    fit.bootstrap(4, n_threads=2)
+                os._exit(0)
+            statuses.add(os.wait()[1])
+        print(statuses)
+    """
+    assert run(code) == "{0}"

@@ -59,6 +59,16 @@ void move_off_this_core([[maybe_unused]] std::thread& thread) {
 #endif
 }
 
+/// A new thread's own variables, and those that an exception needs, are allocated on first use, and
+/// glibc aborts if that fails. So they are claimed while there is memory. False if there is none.
+bool claim_thread_storage() {
+  void* volatile room = std::malloc(std::size_t{1} << 16U);  // `new` would throw.
+  if (room == nullptr) return false;
+  std::free(room);
+  const volatile bool unwinding = std::current_exception() != nullptr;
+  return !unwinding;
+}
+
 template <class Condition>
 bool spin_until(const Condition& condition) {
   const auto deadline = Clock::now() + kSpin;
@@ -177,6 +187,7 @@ class Team {
   }
 
   void serve() {
+    if (!claim_thread_storage()) return;  // The others do its share.
     current_team = this;
     for (Index seen = 0;;) {
       const auto news = [&] { return generation_ != seen; };

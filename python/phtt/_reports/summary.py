@@ -128,7 +128,8 @@ def _dimension(fit: Fit, remarks: list[str]) -> str:
 
 
 def _residual_quartiles(fit: Fit, remarks: list[str]) -> dict[str, str]:
-    if not isinstance(fit._panel, Panel):
+    # The residuals of a large file may not fit in memory.
+    if not isinstance(fit._panel, Panel) or (fit._panel._mapped and fit.nobs > 10_000_000):
         return {}
     try:
         resids = core.residuals(fit._panel, fit._record)
