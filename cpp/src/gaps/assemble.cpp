@@ -26,9 +26,8 @@ TwoWayRegression regression_on(const Fit& fit, const GappedSample& sample) {
 
 /// The part of W's effects that was projected out before the solver ran.
 Vec first_effects(const GappedSample& sample, Side side, const Vec& slopes) {
-  Mat means = sample.survey().means_by(side);
-  if (sample.model().intercept) means.rowwise() -= sample.survey().means.transpose();
-  return product(means, sample.coordinates().residual(slopes).weights);
+  return effects_of_means(sample.model(), sample.survey(), side,
+                          sample.coordinates().residual(slopes).weights);
 }
 
 }  // namespace

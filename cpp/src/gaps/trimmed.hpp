@@ -8,7 +8,7 @@ namespace phtt::core {
 
 class Trimmed {
  public:
-  /// Copies the data only if something is dropped. Equal weights are left out.
+  /// Copies the data only if something is dropped. A full panel loses equal weights.
   Trimmed(Panel panel, const Model& model, Selection selection);
   Trimmed(const Trimmed&) = delete;
   Trimmed& operator=(const Trimmed&) = delete;

@@ -18,7 +18,7 @@ TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b)
   col_equations_ = SmallSystems(std::move(packed), b_.cols(), SmallSystems::Scale::own);
 }
 
-Sums<2> TwoWayRegression::sweep(std::optional<Index> variable, const Mat& omega, Mat* delta) const {
+Sums<2> TwoWayRegression::sweep(std::optional<Index> variable, const Mat& omega, Mat& delta) const {
   return sum_blocks<2, RowScratch>(
       cells_.partition(), {{{cells_.cols(), b_.cols()}, {1, 1}}}, 2 + real(b_.cols()),
       [&](Block block, Sums<2>& sums, RowScratch& scratch) {
@@ -31,16 +31,15 @@ Sums<2> TwoWayRegression::sweep(std::optional<Index> variable, const Mat& omega,
           scratch.values.setZero(block.count, cells_.cols());
         }
         add_outer(scratch.values, b, omega, -1);
-        const Mat coefficients =
+        delta.middleRows(block.first, block.count) =
             a_.regress(row_equations_[block.index], weights, scratch.values, scratch.weighted);
-        if (delta != nullptr) delta->middleRows(block.first, block.count) = coefficients;
         add_cross(sums[0], scratch.weighted, b);
       });
 }
 
 TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tolerance) const {
   Coefficients found{Mat(cells_.rows(), a().cols()), Mat::Zero(cells_.cols(), b_.cols())};
-  auto [residual, squares] = sweep(variable, found.of_cols, &found.of_rows);
+  auto [residual, squares] = sweep(variable, found.of_cols, found.of_rows);
   Mat direction = Mat::Zero(cells_.cols(), b_.cols());
   Mat delta(found.of_rows.rows(), found.of_rows.cols());
   double last_gain = 1;
@@ -54,7 +53,7 @@ TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tole
     const double share = gain / std::exchange(last_gain, gain);
     direction = preconditioned + share * direction;
     size = gain + share * share * size;
-    const Mat change = sweep(std::nullopt, direction, &delta)[0];
+    const Mat change = sweep(std::nullopt, direction, delta)[0];
     const double curvature = -inner(direction, change);
     // The system is singular: a and b can trade terms. Only rounding errors lead that way.
     if (!(curvature > 1e-12 * size)) break;

@@ -30,9 +30,9 @@ class TwoWayRegression {
   const Mat& b() const { return b_; }
 
  private:
-  /// One pass. Regresses the rows of `variable` less b omega' on a, and gives the weighted
-  /// residuals times b, then the variable's sum of squares.
-  Sums<2> sweep(std::optional<Index> variable, const Mat& omega, Mat* delta = nullptr) const;
+  /// One pass. Regresses the rows of `variable` less b omega' on a, sets `delta`, and gives the
+  /// weighted residuals times b, then the variable's sum of squares.
+  Sums<2> sweep(std::optional<Index> variable, const Mat& omega, Mat& delta) const;
 
   const Cells& cells_;
   RowDesign a_;

@@ -80,16 +80,17 @@ void set_estimates(Fit& fit, const Model& model, const Survey& survey,
   }
 }
 
+Vec effects_of_means(const Model& model, const Survey& survey, Side side, const Vec& weights) {
+  Mat means = survey.means_by(side);
+  if (means.rows() == 0) return {};
+  if (model.intercept) means.rowwise() -= survey.means.transpose();
+  return product(means, weights);
+}
+
 void set_effects(Fit& fit, const Model& model, const Survey& survey) {
   const Vec weights = residual_weights(to_eigen(fit.params).tail(model.regressors()));
-  const auto effects = [&](Side side) {
-    Mat means = survey.means_by(side);
-    if (means.rows() == 0) return std::vector<double>();
-    if (model.intercept) means.rowwise() -= survey.means.transpose();
-    return to_vector(product(means, weights));
-  };
-  fit.individual_effects = effects(Side::units);
-  fit.time_effects = effects(Side::periods);
+  fit.individual_effects = to_vector(effects_of_means(model, survey, Side::units, weights));
+  fit.time_effects = to_vector(effects_of_means(model, survey, Side::periods, weights));
 }
 
 void set_factors(Fit& fit, const Mat& basis, const Projection& projection, const Mat& weights) {

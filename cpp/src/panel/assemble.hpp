@@ -28,6 +28,9 @@ inline bool is_exact(double ssr, const Survey& survey, const Coordinates& coordi
 
 void set_covariance(Fit& fit, const Mat& covariance);
 
+/// The effects on `side` that the survey's means give to W, the variables times `weights`.
+Vec effects_of_means(const Model& model, const Survey& survey, Side side, const Vec& weights);
+
 /// Sets the additive effects of a full panel from its means. Needs `fit.params`.
 void set_effects(Fit& fit, const Model& model, const Survey& survey);
 

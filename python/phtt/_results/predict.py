@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def predict_new(fit: Fit, new_data: Any) -> pd.DataFrame | pd.Series:
     panel = fit._data("predict")
     if panel._design is not None and not isinstance(new_data, Panel):
-        return _predict_rows(fit, panel._design, new_data)
+        return _predict_rows(fit, panel, panel._design, new_data)
     return fit._by_cell(core.predict(_new_panel(panel, new_data), fit._record))
 
 
@@ -56,14 +56,16 @@ def _new_panel(fitted: Panel, new_data: Any) -> Panel:
     return panel
 
 
-def _predict_rows(fit: Fit, design: Design, new_data: Any) -> pd.DataFrame | pd.Series:
+def _predict_rows(
+    fit: Fit, panel: Panel, design: Design, new_data: Any
+) -> pd.DataFrame | pd.Series:
     from phtt._data.formula import new_regressors
 
     if getattr(new_data, "shape", None) and new_data.shape[0] == 0:
         raise InputError("new_data has no rows")
     record = fit._record
-    regressors, layout, index = new_regressors(fit._data("predict"), design, new_data)
-    periods = fit._panel.shape[0]
+    regressors, layout, index = new_regressors(panel, design, new_data)
+    periods = panel.shape[0]
     period = layout.period_of - (design.used.start or 0)
     fitted = (period >= 0) & (period < periods)  # Lags have used up the others.
     period, unit = period.clip(0, periods - 1), layout.unit_of
