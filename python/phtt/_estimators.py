@@ -163,7 +163,7 @@ def fit_together(
     records: list[FitRecord | None] = [None] * len(models)
     if (
         len(models) > 1
-        and all(type(model) is Panel for model in models)
+        and all(type(model) is Panel and not model._mapped for model in models)
         and not settings.get("consult_dim_crit")
     ):
         with suppress(InputError, TypeError, MemoryError):  # The single calls will raise it.
