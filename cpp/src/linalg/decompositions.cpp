@@ -105,9 +105,9 @@ Mat orthonormalize(In columns) {
   return basis;
 }
 
-Mat tridiagonal_vectors(const Vec& diagonal, const Vec& off) {
+Mat tridiagonal_vectors(const Vec& diagonal, const Vec& subdiagonal) {
   Eigen::SelfAdjointEigenSolver<Mat> solver;
-  solver.computeFromTridiagonal(diagonal, off.head(diagonal.size() - 1));
+  solver.computeFromTridiagonal(diagonal, subdiagonal.head(diagonal.size() - 1));
   return solver.eigenvectors().rowwise().reverse();
 }
 

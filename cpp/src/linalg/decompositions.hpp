@@ -1,4 +1,6 @@
-/// Factorisations of small matrices. Kept behind functions, as Eigen's are slow to compile.
+/// Factorisations of small matrices, and orthonormal bases.
+///
+/// Eigen's decompositions are slow to compile, so only decompositions.cpp includes them.
 #pragma once
 
 #include <optional>
@@ -7,36 +9,44 @@
 
 namespace phtt::core {
 
-/// A = L L', stopped at the first pivot that is not above `floor`.
+/// The Cholesky factorisation A = L L' of a symmetric matrix, of which the upper triangle is read.
+///
+/// If A = X' X, pivot j is the sum of squared residuals of column j of X on the columns before it.
+/// The factorisation stops at the first pivot that is not above `floor`.
 class Cholesky {
  public:
   explicit Cholesky(In matrix, double floor = 0);
 
-  /// The first column that depends on those before it, if any.
+  /// The column at which it stopped, which is collinear with those before it. The solves below
+  /// are valid only if there is none.
   std::optional<Index> dependent() const { return dependent_; }
-  /// L^-1 right, and A^-1 right.
+  /// L^-1 right
   Mat half_solve(In right) const;
+  /// A^-1 right
   Mat solve(In right) const;
 
  private:
-  Mat upper_;
+  Mat upper_;  ///< L' in the upper triangle.
   std::optional<Index> dependent_;
 };
 
-/// The inverse of a positive semidefinite matrix, with its eigenvalues raised to `floor`.
+/// The inverse of a positive semidefinite matrix. If a Cholesky pivot is not above `floor`, the
+/// eigenvalues below `floor` are first raised to it, so a singular matrix has a finite result.
 Mat floored_inverse(In matrix, double floor);
 
 /// An orthonormal basis of what `columns` add to the span of the orthonormal `basis`.
-/// Columns that add less than `tolerance` of their length are left out.
+/// A column is left out if its residual is no longer than `tolerance` times its own length.
 Mat new_directions(In basis, In columns, double tolerance);
 
-/// Gram-Schmidt. A column that depends on those before it is replaced by an arbitrary one.
+/// Makes the columns orthonormal by Gram-Schmidt. A column that is collinear with those before it
+/// is replaced by a seeded random one, so the result has full rank.
 Mat orthonormalize(In columns);
 
-/// All eigenvectors of a tridiagonal matrix by the QR algorithm, the largest eigenvalue's first.
-Mat tridiagonal_vectors(const Vec& diagonal, const Vec& off);
+/// All eigenvectors of a symmetric tridiagonal matrix, by descending eigenvalue, from Eigen's QR
+/// algorithm.
+Mat tridiagonal_vectors(const Vec& diagonal, const Vec& subdiagonal);
 
-/// `columns` less their projection on the orthonormal `basis`.
+/// (I - basis basis') columns: the residuals of `columns` on the orthonormal `basis`.
 Mat project_off(In basis, In columns);
 
 }  // namespace phtt::core

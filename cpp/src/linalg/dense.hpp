@@ -11,21 +11,25 @@ namespace phtt::core {
 
 using Mat = Eigen::MatrixXd;
 using Vec = Eigen::VectorXd;
-/// A matrix, or a block of one, to read and to write.
+/// An argument that is read: a matrix or a block of one, passed without a copy.
 using In = const Eigen::Ref<const Mat>&;
+/// An argument that is written in place.
 using Out = Eigen::Ref<Mat>;
 
+/// The relative rounding error of a double, 2.2e-16.
 constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 
+/// A count as a double, for use in a formula.
 inline double real(Index count) { return static_cast<double>(count); }
 
+/// A container's size as a signed Index.
 template <class Container>
 Index count_of(const Container& container) {
   return static_cast<Index>(container.size());
 }
 
-/// The sum of elementwise products, <a, b>.
+/// The sum of elementwise products, trace(a' b).
 template <class A, class B>
 double inner(const A& a, const B& b) {
   return a.cwiseProduct(b).sum();
@@ -34,17 +38,19 @@ double inner(const A& a, const B& b) {
 /// Selects all of `count` rows or columns. Eigen's own name for that differs between versions.
 inline auto all_of(Index count) { return Eigen::seqN(0, count); }
 
-/// The same values in `cols` columns. Blocks that stand side by side become one column each.
+/// Reshapes to `cols` columns without a copy. For K blocks side by side and cols = K, column k is
+/// vec(block k).
 inline Eigen::Map<const Mat> as_columns(const Mat& matrix, Index cols) {
   return {matrix.data(), cols > 0 ? matrix.size() / cols : 0, cols};
 }
 
-/// Whether a caller's matrix has this shape, and the values to fill it.
+/// Whether a caller's matrix has this shape and holds exactly rows * cols values.
 inline bool is_whole(const Matrix& matrix, Index rows, Index cols) {
   return matrix.rows == rows && matrix.cols == cols && rows >= 0 && cols >= 0 &&
          count_of(matrix.values) == rows * cols;
 }
 
+/// to_eigen and view_of share their argument's memory. to_matrix and to_vector copy it.
 inline Eigen::Map<const Mat> to_eigen(const Matrix& matrix) {
   return {matrix.values.data(), matrix.rows, matrix.cols};
 }

@@ -66,7 +66,7 @@ Eigensolver::Eigensolver(In matrix) : size_(matrix.rows()) {
   a.topLeftCorner(size_, size_) = matrix;
   reflectors_.setZero(padded, size_);
   Vec diagonal(size_);
-  Vec off = Vec::Zero(size_);
+  Vec subdiagonal = Vec::Zero(size_);
   // Columns this short are rounding noise, and their squares could underflow.
   const double negligible = 1e-20 * matrix.diagonal().cwiseAbs().maxCoeff();
 
@@ -90,8 +90,8 @@ Eigensolver::Eigensolver(In matrix) : size_(matrix.rows()) {
     const double norm = std::sqrt(dot(u, u, first, padded));
     double scale = 0;
     if (norm > negligible) {
-      off[k] = -std::copysign(norm, u[k + 1]);
-      u[k + 1] -= off[k];
+      subdiagonal[k] = -std::copysign(norm, u[k + 1]);
+      u[k + 1] -= subdiagonal[k];
       scale = 1 / std::sqrt(norm * std::abs(u[k + 1]));
     }
     for (Index i = first; i < padded; i += kWidth)
@@ -104,7 +104,7 @@ Eigensolver::Eigensolver(In matrix) : size_(matrix.rows()) {
     }
     v = u;
   }
-  reduced_ = Tridiagonal(std::move(diagonal), std::move(off));
+  tridiagonal_ = Tridiagonal(std::move(diagonal), std::move(subdiagonal));
 }
 
 void Eigensolver::reflect(Mat& padded, bool transposed) const {
@@ -127,7 +127,7 @@ void Eigensolver::reflect(Mat& padded, bool transposed) const {
 
 Mat Eigensolver::vectors(const Vec& values) const {
   Mat padded = Mat::Zero(reflectors_.rows(), values.size());
-  padded.topRows(size_) = reduced_.vectors(values);
+  padded.topRows(size_) = tridiagonal_.vectors(values);
   reflect(padded, false);
   return padded.topRows(size_);
 }
@@ -141,7 +141,7 @@ Mat Eigensolver::resolvent_sum(const Vec& values, In right) const {
   Mat solved;
   for (Index l = 0; l < values.size(); ++l) {
     solved = padded.middleCols(l * count, count);
-    reduced_.solve_shifted(values[l], solved.topRows(size_));
+    tridiagonal_.solve_shifted(values[l], solved.topRows(size_));
     add_cross(sum, padded.middleCols(l * count, count), solved);
   }
   mirror_lower(sum);

@@ -1,8 +1,9 @@
 /// Every matrix product of the core.
 ///
-/// Nearly all of them have a side of a few columns, or operands that already sit in the cache.
-/// Eigen's product first repacks its operands, which then costs more than the arithmetic; these
-/// read them in place. Large ones use the threads, with the same result for any number of them.
+/// In a fit, one operand usually has only a few columns, or both are already in the cache. Eigen's
+/// product first copies its operands into another layout, which for such shapes can cost more than
+/// the arithmetic. These functions read them in place; bench/linalg.cpp times both ways.
+/// Large products use the call's threads, and give the same result for any number of threads.
 #pragma once
 
 #include "linalg/dense.hpp"
@@ -21,22 +22,26 @@ void add_gram(Out c, In a, double scale = 1);
 /// Copies the lower triangle to the upper one.
 void mirror_lower(Mat& matrix);
 
+/// a b
 Mat product(In a, In b);
+/// a b'
 Mat outer(In a, In b);
+/// a' b
 Mat cross(In a, In b);
+/// a' a, in both triangles.
 Mat gram(In a);
 
 /// a b a'
 inline Mat sandwich(In a, In b) { return outer(product(a, b), a); }
 
-/// The sum of the blocks that stand side by side in `blocks`, weighted by `weights`.
+/// The sum of weights[k] B_k, where blocks = [B_0, B_1, ...] and each B_k has `block_cols` columns.
 /// Blocks beyond the last weight are left out.
 Mat combine(const Mat& blocks, Index block_cols, const Vec& weights);
-/// The same for blocks that stand one above the other.
+/// The same for blocks that are stacked vertically.
 Mat combine_rows(const Mat& blocks, Index block_rows, const Vec& weights);
 
-/// `blocks` stand side by side, K of them, each with one column for each row of `sums`. Adds to
-/// sums(j, a K + b) the inner product of column j of blocks a and b.
+/// Cross products of K variables, column by column. blocks = [B_0, ..., B_(K-1)], and each B_k has
+/// one column for each row of `sums`. Adds (column j of B_a)' (column j of B_b) to sums(j, a K + b).
 void add_column_products(Mat& sums, const Mat& blocks);
 
 }  // namespace phtt::core

@@ -1,4 +1,6 @@
-/// Many small positive semidefinite systems, one a row, solved together in vector registers.
+/// The normal equations of many small regressions, such as one for each unit's loadings.
+///
+/// Each row holds one system, so that every step of the solution is a fast operation on columns.
 #pragma once
 
 #include "linalg/dense.hpp"
@@ -6,25 +8,28 @@
 namespace phtt::core {
 
 /// Column a (a + 1) / 2 + b is the elementwise product of the columns a and b, for b <= a.
-/// Weights times this are the normal matrices of weighted regressions on `columns`.
+/// For a row w of weights, w times the result is the lower triangle of X' diag(w) X, X = `columns`.
 Mat pair_products(In columns);
 
+/// The number of entries in one triangle of a size x size matrix, with its diagonal.
 inline Index pair_count(Index size) { return size * (size + 1) / 2; }
 
 class SmallSystems {
  public:
-  /// What a pivot is measured against: the largest of the diagonal, or its own entry.
+  /// What a pivot is compared with to detect collinearity. `common` is the system's largest
+  /// diagonal entry, for regressors on one scale. `own` is the pivot's own diagonal entry.
   enum class Scale { common, own };
 
   SmallSystems() = default;
-  /// `packed` is laid out as pair_products is. An unknown whose pivot vanishes is set to zero.
+  /// Each row of `packed` is a size x size positive semidefinite matrix, in the order of
+  /// pair_products. A regressor that is collinear with those before it gets the coefficient zero.
   SmallSystems(Mat packed, Index size, Scale scale);
 
-  /// Overwrites each row of `right` with its system's solution.
+  /// Each row of `right` is one system's right-hand side, and is overwritten with its solution.
   void solve(Out right) const;
 
  private:
-  Mat factors_;  ///< L of L D L' below the diagonal, and 1 / D on it.
+  Mat factors_;  ///< For A = L D L': L below the diagonal and 1 / D on it, packed as A was.
 };
 
 }  // namespace phtt::core

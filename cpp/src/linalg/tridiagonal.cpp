@@ -18,14 +18,14 @@ using namespace simd;
 /// so a solve with an eigenvalue as the shift gives a long multiple of its eigenvector.
 class ShiftedLu {
  public:
-  ShiftedLu(const Vec& diagonal, const Vec& off, double shift) : rows_(diagonal.size()) {
+  ShiftedLu(const Vec& diagonal, const Vec& subdiagonal, double shift) : rows_(diagonal.size()) {
     const Index size = diagonal.size();
     double pivot = shift - diagonal[0];
-    double next = -off[0];
+    double next = -subdiagonal[0];
     for (Index i = 0; i < size; ++i) {
-      const double below = -off[i];
+      const double below = -subdiagonal[i];
       const double centre = i + 1 < size ? shift - diagonal[i + 1] : 0;
-      const double beyond = i + 1 < size ? -off[i + 1] : 0;
+      const double beyond = i + 1 < size ? -subdiagonal[i + 1] : 0;
       if (std::abs(pivot) < kEpsilon) pivot = std::copysign(kEpsilon, pivot);
       Row& row = rows_[i];
       if (std::abs(below) > std::abs(pivot)) {
@@ -70,12 +70,12 @@ class ShiftedLu {
   std::vector<Row> rows_;
 };
 
-double residual_norm(const Vec& diagonal, const Vec& off, double value, const double* x) {
+double residual_norm(const Vec& diagonal, const Vec& subdiagonal, double value, const double* x) {
   double sum = 0;
   for (Index i = 0; i < diagonal.size(); ++i) {
     double entry = (diagonal[i] - value) * x[i];
-    if (i > 0) entry += off[i - 1] * x[i - 1];
-    if (i + 1 < diagonal.size()) entry += off[i] * x[i + 1];
+    if (i > 0) entry += subdiagonal[i - 1] * x[i - 1];
+    if (i + 1 < diagonal.size()) entry += subdiagonal[i] * x[i + 1];
     sum += entry * entry;
   }
   return std::sqrt(sum);
@@ -83,18 +83,18 @@ double residual_norm(const Vec& diagonal, const Vec& off, double value, const do
 
 }  // namespace
 
-Tridiagonal::Tridiagonal(Vec diagonal, Vec off)
-    : diagonal_(std::move(diagonal)), off_(std::move(off)) {
-  const double bound = diagonal_.cwiseAbs().maxCoeff() + 2 * off_.cwiseAbs().maxCoeff();
-  if (bound > 0) norm_ = bound;
-  diagonal_ /= norm_;
-  off_ /= norm_;
+Tridiagonal::Tridiagonal(Vec diagonal, Vec subdiagonal)
+    : diagonal_(std::move(diagonal)), subdiagonal_(std::move(subdiagonal)) {
+  const double bound = diagonal_.cwiseAbs().maxCoeff() + 2 * subdiagonal_.cwiseAbs().maxCoeff();
+  if (bound > 0) scale_ = bound;
+  diagonal_ /= scale_;
+  subdiagonal_ /= scale_;
 }
 
 /// Sturm counts at a packet of points for each of Group eigenvalues: the changes of sign among the
 /// leading minors of point I - T. Their ratios would need a division in every row.
 template <int Group>
-void Tridiagonal::bracket(Index first, Vec& values) const {
+void Tridiagonal::locate_values(Index first, Vec& values) const {
   double offsets[kWidth];
   for (Index lane = 0; lane < kWidth; ++lane) offsets[lane] = real(lane + 1);
   double low[Group];
@@ -122,7 +122,7 @@ void Tridiagonal::bracket(Index first, Vec& values) const {
         before[g] = std::exchange(minor[g], next);
       }
       // With this floor, the minors stay in range for eight rows.
-      coupling = -std::max(off_[i] * off_[i], 1e-36);
+      coupling = -std::max(subdiagonal_[i] * subdiagonal_[i], 1e-36);
       for (int g = 0; g < Group && i % 8 == 7; ++g) {
         const Packet scale = pdiv(one, padd(pabs(minor[g]), pabs(before[g])));
         minor[g] = pmul(minor[g], scale);
@@ -133,7 +133,7 @@ void Tridiagonal::bracket(Index first, Vec& values) const {
       low[g] += width * predux(pand(pcmp_lt(broadcast(real(first + g)), above[g]), one));
     }
   }
-  for (int g = 0; g < Group; ++g) values[first + g] = (low[g] + width / 2) * norm_;
+  for (int g = 0; g < Group; ++g) values[first + g] = (low[g] + width / 2) * scale_;
 }
 
 Vec Tridiagonal::leading_values(Index count) const {
@@ -142,11 +142,11 @@ Vec Tridiagonal::leading_values(Index count) const {
   parallel_for(groups, 1e3 * real(count) * real(diagonal_.size()), [&](Index group) {
     const Index first = count * group / groups;
     switch (count * (group + 1) / groups - first) {
-      case 1: bracket<1>(first, values); break;
-      case 2: bracket<2>(first, values); break;
-      case 3: bracket<3>(first, values); break;
-      case 4: bracket<4>(first, values); break;
-      default: bracket<5>(first, values);
+      case 1: locate_values<1>(first, values); break;
+      case 2: locate_values<2>(first, values); break;
+      case 3: locate_values<3>(first, values); break;
+      case 4: locate_values<4>(first, values); break;
+      default: locate_values<5>(first, values);
     }
   });
   return values;
@@ -159,13 +159,13 @@ Mat Tridiagonal::vectors(const Vec& values) const {
   Random random(0);
   for (Index l = 0; l < values.size(); ++l) {
     if (size > 200) checkpoint();
-    const double value = values[l] / norm_;
-    const ShiftedLu lu(diagonal_, off_, value);
+    const double value = values[l] / scale_;
+    const ShiftedLu lu(diagonal_, subdiagonal_, value);
     auto x = vectors.col(l);
     for (Index i = 0; i < size; ++i) x[i] = random.symmetric();
     for (int step = 0;; ++step) {
       // Inverse iteration can fail inside a tight cluster. The QR algorithm cannot.
-      if (step == 5) return tridiagonal_vectors(diagonal_, off_).leftCols(values.size());
+      if (step == 5) return tridiagonal_vectors(diagonal_, subdiagonal_).leftCols(values.size());
       lu.solve(x.data());
       for (int pass = 0; pass < 2; ++pass) {
         const double before = x.squaredNorm();
@@ -173,16 +173,16 @@ Mat Tridiagonal::vectors(const Vec& values) const {
         if (x.squaredNorm() > before / 2) break;
       }
       x *= 1 / x.norm();
-      if (residual_norm(diagonal_, off_, value, x.data()) <= tolerance) break;
+      if (residual_norm(diagonal_, subdiagonal_, value, x.data()) <= tolerance) break;
     }
   }
   return vectors;
 }
 
 void Tridiagonal::solve_shifted(double shift, Out right) const {
-  const ShiftedLu lu(diagonal_, off_, shift / norm_);
+  const ShiftedLu lu(diagonal_, subdiagonal_, shift / scale_);
   for (Index j = 0; j < right.cols(); ++j) lu.solve(right.col(j).data());
-  right *= 1 / norm_;
+  right *= 1 / scale_;
 }
 
 }  // namespace phtt::core

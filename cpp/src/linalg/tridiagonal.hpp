@@ -1,4 +1,4 @@
-/// Eigenpairs and shifted solves of a symmetric tridiagonal matrix.
+/// Eigenpairs of a symmetric tridiagonal matrix T, and linear systems in shift I - T.
 #pragma once
 
 #include "linalg/dense.hpp"
@@ -8,8 +8,8 @@ namespace phtt::core {
 class Tridiagonal {
  public:
   Tridiagonal() = default;
-  /// `off` holds the entries below the diagonal, and a final zero.
-  Tridiagonal(Vec diagonal, Vec off);
+  /// `subdiagonal` holds the entries below the diagonal, and a final zero.
+  Tridiagonal(Vec diagonal, Vec subdiagonal);
 
   /// The `count` largest eigenvalues, descending.
   Vec leading_values(Index count) const;
@@ -17,17 +17,18 @@ class Tridiagonal {
   /// Orthonormal eigenvectors for the leading eigenvalues `values`.
   Mat vectors(const Vec& values) const;
 
-  /// Overwrites `right` with (shift I - this)^-1 right. The shift may be an eigenvalue.
+  /// Overwrites `right` with (shift I - T)^-1 right. The shift may be an eigenvalue.
   void solve_shifted(double shift, Out right) const;
 
  private:
+  /// Finds eigenvalues `first` to `first + Group - 1`, and writes them to those places of `values`.
   template <int Group>
-  void bracket(Index first, Vec& values) const;
+  void locate_values(Index first, Vec& values) const;
 
-  /// Both are divided by `norm_`, so the eigenvalues lie in [-1, 1].
+  /// Both are divided by `scale_`, so the eigenvalues lie in [-1, 1].
   Vec diagonal_;
-  Vec off_;
-  double norm_ = 1;
+  Vec subdiagonal_;
+  double scale_ = 1;
 };
 
 }  // namespace phtt::core

@@ -10,23 +10,30 @@ namespace phtt::core {
 
 constexpr double kPi = 3.14159265358979323846;
 
-/// The point in [low, high] at which `is_below` turns false.
+/// Halvings that shrink an interval to 1e-18 of its width, which is below rounding error.
+constexpr int kBisectionSteps = 60;
+
+/// The point in [low, high] at which `is_below` turns from true to false.
 template <class Predicate>
 double bisect(double low, double high, const Predicate& is_below) {
-  for (int i = 0; i < 60; ++i) {
+  for (int i = 0; i < kBisectionSteps; ++i) {
     const double middle = (low + high) / 2;
     (is_below(middle) ? low : high) = middle;
   }
   return (low + high) / 2;
 }
 
+/// P(Z > z) for a standard normal Z.
 inline double normal_tail(double z) { return std::erfc(z / std::sqrt(2.0)) / 2; }
 
+/// The z with P(Z > z) = level.
 inline double normal_critical_value(double level) {
-  return bisect(-40, 40, [&](double z) { return normal_tail(z) > level; });
+  constexpr double kLargestZ = 40;  // Its tail is below the smallest positive double.
+  return bisect(-kLargestZ, kLargestZ, [&](double z) { return normal_tail(z) > level; });
 }
 
-/// The finite series for whole degrees of freedom (Abramowitz and Stegun 26.4.4 and 26.4.5).
+/// P(X > x) for a chi-squared X, by the finite series for whole degrees of freedom (Abramowitz and
+/// Stegun 26.4.4 and 26.4.5). The terms are built as logarithms, since exp(-x / 2) may underflow.
 inline double chi_squared_tail(double x, Index df) {
   if (x <= 0) return 1;
   const double half = x / 2;
@@ -40,8 +47,11 @@ inline double chi_squared_tail(double x, Index df) {
   return std::min(tail, 1.0);
 }
 
+/// The x with P(X > x) = level.
 inline double chi_squared_critical_value(double level, Index df) {
-  return bisect(0, 2000 + 4 * static_cast<double>(df),
+  // For any df, the tail beyond this bound is below the smallest positive double.
+  const double largest_x = 2000 + 4 * static_cast<double>(df);
+  return bisect(0, largest_x,
                 [&](double x) { return chi_squared_tail(x, df) > level; });
 }
 

@@ -1,4 +1,4 @@
-/// Messages, and the checks that several entry points share.
+/// Error messages, and the checks of arguments that several public functions share.
 #pragma once
 
 #include <cmath>
@@ -11,6 +11,7 @@
 
 namespace phtt::core {
 
+/// Joins strings and numbers. Numbers are written the same way in every locale.
 template <class... Parts>
 std::string text(const Parts&... parts) {
   std::ostringstream stream;
@@ -19,11 +20,13 @@ std::string text(const Parts&... parts) {
   return stream.str();
 }
 
+/// Throws InvalidInput. The message should name the cause and the remedy.
 template <class... Parts>
 [[noreturn]] void fail(const Parts&... parts) {
   throw InvalidInput(text(parts...));
 }
 
+/// This check and the next accept an option that was left unset.
 inline void require_positive(const char* name, std::optional<double> value) {
   if (value && !(*value > 0 && std::isfinite(*value))) {
     fail(name, " must be a positive number; got ", *value);
@@ -41,7 +44,7 @@ inline void require_level(double level) {
   }
 }
 
-/// An enumeration that was cast from a number may hold any value.
+/// Refuses a value outside the enumeration, which a C++ caller can make by casting a number.
 template <class Enum>
 void require_member(const char* name, Enum value, Enum first, Enum last) {
   if (value < first || value > last) fail(name, " has no value ", static_cast<int>(value));

@@ -1,4 +1,5 @@
-/// Seeded draws that are the same on every platform, which those of <random> are not.
+/// Seeded random numbers that are the same on every platform. The distributions of <random> differ
+/// between standard libraries.
 #pragma once
 
 #include <cstdint>
@@ -7,19 +8,20 @@
 
 namespace phtt::core {
 
-/// SplitMix64 (Steele, Lea and Flood 2014). Each (seed, stream) has its own sequence, so a draw
-/// does not depend on the thread that makes it.
+/// SplitMix64 (Steele, Lea and Flood 2014), with its published constants. Each (seed, stream) has
+/// its own sequence. Give each task a stream, and its draws do not depend on which thread runs it.
 class Random {
  public:
   explicit Random(std::uint64_t seed, Index stream = 0)
       : state_(mix(mix(seed + kStep) + static_cast<std::uint64_t>(stream))) {}
 
+  /// 64 random bits.
   std::uint64_t bits() { return mix(state_ += kStep); }
-  /// In [0, 1).
+  /// Uniform on [0, 1), from the top 53 bits, which is as many as a double holds.
   double uniform() { return static_cast<double>(bits() >> 11U) * 0x1p-53; }
-  /// In [-1, 1).
+  /// Uniform on [-1, 1).
   double symmetric() { return 2 * uniform() - 1; }
-  /// In 0, ..., count - 1.
+  /// Uniform on 0, ..., count - 1.
   Index below(Index count) { return static_cast<Index>(uniform() * static_cast<double>(count)); }
 
  private:

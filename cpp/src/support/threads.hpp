@@ -11,9 +11,11 @@
 
 namespace phtt::core {
 
+/// The threads of one Run.
 class Team;
 
-/// Every public function opens one. While it lives, the functions below use its settings.
+/// Every public function creates a Run first. Until it is destroyed, the functions below use its
+/// number of threads and its progress callback. Without a Run, they use the calling thread alone.
 class Run {
  public:
   explicit Run(const Execution& execution);
@@ -25,18 +27,21 @@ class Run {
 
  private:
   std::unique_ptr<Team> team_;
+  /// Restored at the end, since one public function may be called from within another.
   Team* outer_team_;
   bool outer_in_task_;
 };
 
-/// Lets the progress callback run, and throws Cancelled once it has refused.
+/// Calls the progress callback, and throws Cancelled if it returns false or another task has
+/// failed. Long loops call this so that the user can interrupt them.
 void checkpoint();
 
-/// Sets what the callback is told, then acts as a checkpoint.
+/// Records that `done` of the `total` steps of `stage` are finished, then calls checkpoint().
 void report(const char* stage, Index done, Index total);
 
-/// Runs task(0) to task(count - 1), on several threads if `work` (multiply-adds in all) repays
-/// them. Inside a task, it runs on that task's thread.
+/// Runs task(0) to task(count - 1). `work` estimates the multiply-adds of all tasks together, and
+/// decides whether several threads are worth their cost. A parallel_for within a task of another
+/// stays on that task's thread.
 void parallel_for(Index count, double work, const std::function<void(Index)>& task);
 
 /// As parallel_for, and reports the finished tasks under the name `stage`.
