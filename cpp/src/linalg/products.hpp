@@ -41,7 +41,7 @@ Mat combine(const Mat& blocks, Index block_cols, const Vec& weights);
 Mat combine_rows(const Mat& blocks, Index block_rows, const Vec& weights);
 
 /// Cross products of K variables, column by column. blocks = [B_0, ..., B_(K-1)], and each B_k has
-/// one column for each row of `sums`. Adds (column j of B_a)' (column j of B_b) to sums(j, a K + b).
+/// one column for each row of `sums`. Adds B_a.col(j)' B_b.col(j) to sums(j, a K + b).
 void add_column_products(Mat& sums, const Mat& blocks);
 
 }  // namespace phtt::core
