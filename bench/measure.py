@@ -1,4 +1,4 @@
-"""Time and peak memory."""
+"""Measures time and peak memory for the benchmarks, and prints their tables."""
 
 from __future__ import annotations
 
@@ -15,8 +15,8 @@ from typing import Any
 
 
 def timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    """The median seconds, and the last result. A call of over two seconds runs once."""
-    time.sleep(0.3)  # The other side's threads stop spinning.
+    """The median time in seconds, and the last result. A call of over two seconds runs once."""
+    time.sleep(0.3)  # Lets the idle threads of the previous call stop using the processor.
     times: list[float] = []
     while (sum(times) < 2 and len(times) < 5) or sum(times) < 0.3:
         start = time.perf_counter()
@@ -47,7 +47,7 @@ def added_memory(call: Callable[[], Any]) -> float:
 
 
 def in_new_process(code: str, **environment: str) -> str:
-    """What `code` prints, run from this folder."""
+    """Runs `code` in a new Python process in this folder, and returns what it prints."""
     done = subprocess.run(
         [sys.executable, "-c", code],
         cwd=Path(__file__).parent,
@@ -60,7 +60,7 @@ def in_new_process(code: str, **environment: str) -> str:
 
 
 def print_table(title: str, rows: Any) -> list[dict[str, Any]]:
-    """Prints dicts as a Markdown table while they are made."""
+    """Prints each dict as a row of a Markdown table as soon as it is ready, and returns them."""
     print(f"\n## {title}\n")
     kept: list[dict[str, Any]] = []
     for row in rows:

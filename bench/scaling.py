@@ -53,7 +53,7 @@ def rows(client: distributed.Client) -> Iterator[dict[str, Any]]:
         inferred = time.perf_counter()
         assert fit.factor_dim == 3
         assert (abs(fit.params - [1, 2]) < 4 * clustered.std_errors).all()
-        if units > 40_000:  # The first has the workers import everything.
+        if units > 40_000:  # The first size is a warm-up, in which the workers import phtt.
             yield {
                 "units": f"{units:,}",
                 "GB": data.nbytes / 1e9,

@@ -21,7 +21,8 @@ from phtt.datasets import simulate
 
 Array = NDArray[np.float64]
 
-# What each error type is meant for: unequal variances, and correlation, along which axes.
+# The errors that each type is meant for: the axes along which their variances differ, and the axes
+# along which they are correlated.
 PERIODS, UNITS = 0, 1
 OWN_ERRORS: dict[int | str, tuple[tuple[int, ...], tuple[int, ...]]] = {
     1: ((), ()),
@@ -40,7 +41,11 @@ OWN_ERRORS: dict[int | str, tuple[tuple[int, ...], tuple[int, ...]]] = {
 def disturbance(
     rng: Generator, size: int, unequal: tuple[int, ...], correlated: tuple[int, ...]
 ) -> Array:
-    """Normal noise whose s.d. rises from 0.5 to 2, or which is AR(0.5), along the given axes."""
+    """A size x size matrix of normal noise.
+
+    Its s.d. rises from 0.5 to 2 along the `unequal` axes, and it is AR(1) with a coefficient of 0.5
+    along the `correlated` axes.
+    """
     noise = rng.normal(size=(size, size))
     lags = abs(np.subtract.outer(np.arange(size), np.arange(size)))
     root = np.linalg.cholesky(0.5**lags)
@@ -57,7 +62,7 @@ def covers(fit: phtt.Fit, name: str, truth: float) -> bool:
 
 
 def coverage(error_type: int | str, draws: int, size: int = 100) -> dict[str, float]:
-    """y = 5 + x + two factors + e. The regressor's own noise is of the errors' kind too."""
+    """Bias and coverage for y = 5 + x + two factors + e. The noise in x is drawn like e."""
     rows = []
     for seed in range(draws):
         rng = default_rng([1, seed])
@@ -79,7 +84,7 @@ def coverage(error_type: int | str, draws: int, size: int = 100) -> dict[str, fl
 
 
 def bias_removed(draws: int, transpose: bool, missing: float = 0.0) -> dict[str, float]:
-    """A design in which unequal variances bias least squares."""
+    """The bias of least squares and of type 7, when error variances depend on the loadings."""
     rows = []
     for seed in range(draws):
         rng = default_rng([2, seed])
@@ -141,7 +146,11 @@ def additive_panel(
 
 
 def hausman_rate(draws: int, interactive: bool, size: int = 100) -> dict[str, float]:
-    """Two factors, which under the null are the two-way effects. x also loads on each alone."""
+    """How often the Hausman test rejects, and how often its assumptions fail.
+
+    Under the null, the two factors reduce to two-way effects. Besides the outcome's factor
+    structure, x has the same factors with other loadings, and the same loadings with other factors.
+    """
     outcomes = []
     for seed in range(draws):
         rng = default_rng([4, seed])

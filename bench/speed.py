@@ -3,7 +3,7 @@
     python bench/speed.py [--plot FILE] [TABLE ...]
 
 Every ratio compares medians from this run, and phtt's time includes its standard errors. The exit
-status is 1 if a target is missed, and slopes that disagree are an error.
+status is 1 if a target is missed. If phtt's slopes differ from its rival's, the run stops.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from phtt.datasets import Simulation, simulate
 
 Rows = Iterator[dict[str, Any]]
 
-# The least ratio of the NumPy yardstick's time to phtt's.
+# For each job and (T, n), the lowest acceptable ratio of the NumPy code's time to phtt's.
 TARGETS = {
     "eup": {(30, 46): 10, (50, 500): 10, (100, 5000): 15, (500, 500): 60,
             (1000, 2000): 60, (50, 100_000): 20},
@@ -46,7 +46,7 @@ def slopes(estimator: Callable[..., phtt.Fit], data: Simulation, **options: Any)
 
 
 def contenders(job: str, shape: tuple[int, int]) -> tuple[Callable[[], Any], Callable[[], Any]]:
-    """NumPy's call and phtt's."""
+    """The two calls to time for a job: NumPy's, then phtt's."""
     if job == "many":
         draws = [simulate(*shape, seed=seed) for seed in range(300)]
         return (
@@ -106,7 +106,7 @@ def against_pyfector() -> Rows:
 
 
 def other_designs() -> Rows:
-    """NumPy gets the transpose where that is quicker, and within-transformed data."""
+    """Before the timing, NumPy's data is transposed if T > n, and demeaned for two-way effects."""
     designs: dict[str, tuple[dict[str, Any], int]] = {
         "T > n": ({"periods": 1000, "units": 100}, 3),
         "1 regressor, 1 factor": ({"regressors": 1, "factors": 1}, 1),

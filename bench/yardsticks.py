@@ -9,9 +9,11 @@ Array = NDArray[np.float64]
 
 
 def textbook_eup(y: Array, x: Array, d: int, beta: Array | None = None) -> tuple[Array, Array]:
-    """Bai's alternation from pooled OLS, on the periods' Gram matrix; with gaps, EM.
+    """Bai's iteration, which alternates between the factors and the slopes.
 
-    Gives the slopes, and the eigenvalues in descending order.
+    It starts from `beta` or pooled OLS, and takes the factors from the T x T matrix W W'. Gaps are
+    filled with the last step's factor structure (the EM algorithm). Returns the slopes, and the
+    eigenvalues in descending order.
     """
     seen = ~np.isnan(y) if np.isnan(y).any() else None
     flat = x.reshape(len(x), -1)
@@ -34,7 +36,7 @@ def textbook_eup(y: Array, x: Array, d: int, beta: Array | None = None) -> tuple
 
 
 def textbook_auto(y: Array, x: Array) -> Array:
-    """Bada and Kneip's outer loop with PC1."""
+    """Bada and Kneip's loop: refits with fewer factors until PC1 keeps the current number."""
     (t, n), d, beta = y.shape, int(min(y.shape) ** 0.5), None
     while True:
         beta, values = textbook_eup(y, x, d, beta)
@@ -47,20 +49,20 @@ def textbook_auto(y: Array, x: Array) -> Array:
 
 
 def kss_floor(y: Array, x: Array) -> None:
-    """Not a fit: only one Gram matrix of all the data, and one eigendecomposition."""
+    """The basic work of a KSS fit: the data's cross products, and one eigendecomposition."""
     stacked = np.vstack([y, *x])
     np.linalg.eigh((stacked @ stacked.T)[: len(y), : len(y)])
 
 
 def opt_dim_floor(y: Array) -> None:
-    """Not a result: only one Gram matrix, and the eigenvalues that the ABC criteria need."""
+    """The basic work of opt_dim: cross products, and the eigenvalues that the ABC criteria need."""
     gram = y @ y.T
     for j in range(min(int(min(y.shape) ** 0.5), 30) + 1):
         np.linalg.eigvalsh(gram[: len(y) - j, : len(y) - j])
 
 
 def pyfector_eup(y: Array, x: Array, d: int) -> Array:
-    """Its slopes with two-way effects, which both packages define alike. `x` is T x n x P."""
+    """pyfector's slopes with two-way effects, which it defines as phtt does. `x` is T x n x P."""
     from pyfector.estimators import estimate_ife
 
     seen, zeros = ~np.isnan(y), np.zeros_like(y)

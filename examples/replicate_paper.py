@@ -2,8 +2,8 @@
 
     python examples/replicate_paper.py [FOLDER]
 
-With a folder, their plots are drawn into it. The exit status is 1 if a figure differs for no known
-reason, or if a recomputation misses the printed one.
+If a folder is given, the paper's plots are drawn into it. The exit status is 1 if a figure differs
+for no known reason, or if imitating the R package's calculation does not give the paper's figure.
 """
 
 from __future__ import annotations
@@ -29,7 +29,11 @@ def matches(printed: str, value: float) -> bool:
 
 
 def row(name: str, printed: str, ours: float, why: str = "", as_in_r: float | None = None) -> None:
-    """`why` explains a difference, and `as_in_r` is our fit treated as R's package treats its."""
+    """Prints the paper's figure beside ours.
+
+    `why` explains a difference. `as_in_r` is what we get by imitating the R package's calculation,
+    and must match the paper.
+    """
     digits = len(printed.partition(".")[2])
     note = "same" if matches(printed, ours) else why
     if note != "same" and as_in_r is not None:
@@ -151,7 +155,7 @@ def specification_examples() -> None:
     fit = phtt.kss(LEVELS.replace("~", "~ -1 +"), CIGAR, index=INDEX, additive_effects="twoways")
     ols = phtt.eup(LEVELS, CIGAR, index=INDEX, additive_effects="twoways", factor_dim=0)
     squares = np.linalg.svd(ols.resids + ols.params["Intercept"], compute_uv=False) ** 2
-    variance = squares[4:].sum() / (1380 - 76 * 4 - 1)  # That of 4 factors.
+    variance = squares[4:].sum() / (1380 - 76 * 4 - 1)  # The error variance with 4 factors.
     r_statistic = (squares.sum() / variance - 45 * 30) / np.sqrt(2 * 1380)
     ours = phtt.check_specif(fit, level=0.01).j_kss
     row("J_KSS of KSS", "104229.55", ours, "R leaves the grand mean in the residuals", r_statistic)
