@@ -1,7 +1,7 @@
 // The numerical building blocks, each against its defining identity.
 
 #include "check.hpp"
-#include "kss/spline.hpp"
+#include "spline/spline.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/eigensolver.hpp"
 #include "linalg/products.hpp"

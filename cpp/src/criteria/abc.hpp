@@ -2,7 +2,7 @@
 #pragma once
 
 #include "criteria/scree.hpp"
-#include "panel/sample.hpp"
+#include "data/balanced_source.hpp"
 
 namespace phtt::core {
 

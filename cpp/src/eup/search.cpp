@@ -5,7 +5,7 @@
 #include "criteria/scree.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
-#include "panel/assemble.hpp"
+#include "results/assemble.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
 

@@ -1,7 +1,7 @@
 /// What the solvers for full and for gapped panels share: starts, outcomes and their warnings.
 #pragma once
 
-#include "panel/coordinates.hpp"
+#include "data/coordinates.hpp"
 
 namespace phtt::core {
 

@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "eup/eup.hpp"
-#include "gaps/eup.hpp"
+#include "eup/balanced/balanced_fit.hpp"
+#include "eup/gapped/gapped_fit.hpp"
 #include "inference/sandwich.hpp"
-#include "kss/kss.hpp"
+#include "kss/kss_fit.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
 

@@ -8,7 +8,7 @@
 #include "kss/slopes.hpp"
 #include "linalg/eigensolver.hpp"
 #include "linalg/products.hpp"
-#include "panel/assemble.hpp"
+#include "results/assemble.hpp"
 #include "phtt/inference.hpp"
 #include "support/distributions.hpp"
 #include "support/errors.hpp"

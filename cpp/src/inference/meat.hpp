@@ -1,8 +1,8 @@
 /// H, the middle of the sandwich covariance, as sums over blocks of units.
 #pragma once
 
-#include "panel/blocks.hpp"
-#include "panel/model.hpp"
+#include "data/blocks.hpp"
+#include "data/model.hpp"
 #include "phtt/inference.hpp"
 
 namespace phtt::core {

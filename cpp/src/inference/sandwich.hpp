@@ -1,7 +1,7 @@
 /// The steps of inference that are the same with and without gaps.
 #pragma once
 
-#include "panel/coordinates.hpp"
+#include "data/coordinates.hpp"
 
 namespace phtt::core {
 

@@ -7,7 +7,7 @@
 #include "linalg/decompositions.hpp"
 #include "linalg/eigensolver.hpp"
 #include "linalg/products.hpp"
-#include "panel/assemble.hpp"
+#include "results/assemble.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {

@@ -2,8 +2,8 @@
 /// cross products, so no pass over the data is repeated.
 #pragma once
 
-#include "kss/spline.hpp"
-#include "panel/sample.hpp"
+#include "spline/spline.hpp"
+#include "data/balanced_source.hpp"
 
 namespace phtt::core {
 

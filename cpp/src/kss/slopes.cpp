@@ -4,7 +4,7 @@
 
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
-#include "panel/coordinates.hpp"
+#include "data/coordinates.hpp"
 #include "support/threads.hpp"
 
 namespace phtt::core {

@@ -1,7 +1,7 @@
 /// The first step of KSS: slopes and smoothing parameter, from the variables' spectrum alone.
 #pragma once
 
-#include "kss/spline.hpp"
+#include "spline/spline.hpp"
 
 namespace phtt::core {
 

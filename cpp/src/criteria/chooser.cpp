@@ -1,0 +1,194 @@
+#include "criteria/chooser.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "criteria/abc.hpp"
+#include "criteria/components.hpp"
+#include "results/assemble.hpp"
+#include "support/errors.hpp"
+
+namespace phtt::core {
+namespace {
+
+Index criteria_d_max(const Model& model, const DimOptions& options) {
+  require_positive("sig2_hat", options.sig2_hat);
+  require_spar(options.spar);
+  require_level(options.level);
+  check_abc_options(model, options);
+  const Index most = std::min(model.periods, model.units) - 1;
+  if (options.d_max && (*options.d_max < 0 || *options.d_max > most)) {
+    fail("d_max must be between 0 and ", most, " for a panel of ", model.periods, " periods x ",
+         model.units, " units; got ", *options.d_max);
+  }
+  return options.d_max.value_or(std::min(model.root_size(), most));
+}
+
+/// Computes what the criteria share on first use.
+class Chooser {
+ public:
+  Chooser(const Sample& sample, const Combination& w, Index rank, const DimOptions& options)
+      : sample_(sample),
+        w_(w),
+        rank_(rank),
+        options_(options),
+        d_max_(criteria_d_max(sample.model(), options)),
+        gram_(sample.gram_of(w)),
+        eigenvalues_(Eigensolver(gram_)
+                         .values(std::min(sample.model().periods, sample.model().units))
+                         .cwiseMax(0)),
+        scree_(sample.model().periods, sample.model().units, eigenvalues_, gram_.trace(),
+               sample.coordinates().rounding_ss()) {}
+
+  Index d_max() const { return d_max_; }
+  Vec eigenvalues() const { return eigenvalues_ / real(sample_.model().cells); }
+
+  DimChoice operator()(Criterion criterion) {
+    if (criterion == Criterion::abc_ic1 || criterion == Criterion::abc_ic2) {
+      if (parts_.empty()) parts_ = sub_panel_screes(sample_, w_, gram_, d_max_, options_);
+      return choose_abc(criterion, scree_, parts_, d_max_, options_.c_grid);
+    }
+    if (criterion == Criterion::kss_c || criterion == Criterion::kss_exact) {
+      SequentialTest test = components().test(
+          criterion == Criterion::kss_exact, options_.level, options_.sig2_hat, d_max_,
+          std::min(rank_, sample_.model().periods - 1), sample_.coordinates().rounding_ss());
+      return {criterion, test.dimension, {}, std::move(test.statistics)};
+    }
+    return choose(criterion, scree_, d_max_, rank_, options_.sig2_hat);
+  }
+
+ private:
+  const SmoothedComponents& components() {
+    if (components_) return *components_;
+    const Spline spline(sample_.model().periods);
+    const RotatedResidual& rotated = rotated_.emplace(sample_, spline, w_, &gram_);
+    return components_.emplace(
+        rotated, spline,
+        options_.spar ? *options_.spar : kUndersmoothing * gcv_spar(spline, rotated.energy()));
+  }
+
+  const Sample& sample_;
+  const Combination& w_;
+  Index rank_;
+  const DimOptions& options_;
+  Index d_max_;
+  Mat gram_;
+  Vec eigenvalues_;
+  Scree scree_;
+  std::vector<Scree> parts_;
+  std::optional<RotatedResidual> rotated_;
+  std::optional<SmoothedComponents> components_;
+};
+
+Dimensions standardize_and_apply(const Panel& labels, const Sample& sample, const Combination& w,
+                                 const DimOptions& options) {
+  require_member("standardize", options.standardize, Standardize::periods, Standardize::units);
+  const Side side = options.standardize == Standardize::periods ? Side::periods : Side::units;
+  Mat values = sample.data(side).value().materialize(w);
+  const double rounding = sample.coordinates().rounding_ss() / real(values.cols());
+  for (Index j = 0; j < values.cols(); ++j) {
+    auto column = values.col(j).array();
+    const double noise =
+        std::max(1e-24 * column.square().sum(), w.weights.size() > 1 ? rounding : 0);
+    column -= column.mean();
+    const double squares = column.square().sum();
+    if (squares <= noise) {
+      fail(side == Side::periods ? "period " : "unit ", label(labels, side, j),
+           " is constant, so it cannot be standardized");
+    }
+    column *= std::sqrt(real(values.rows() - 1) / squares);
+  }
+  Panel panel;
+  panel.y = oriented(view_of(values), side);
+  panel.intercept = false;
+  const Model model = make_model(panel, AdditiveEffects::none);
+  return apply_criteria(PanelSample(panel, model, survey(panel, model)), {Vec::Ones(1)},
+                        std::min({sample.model().rank(), values.rows() - 1, values.cols()}),
+                        options);
+}
+
+}  // namespace
+
+Dimensions apply_criteria(const Sample& sample, const Combination& w, Index rank,
+                          const DimOptions& options) {
+  std::vector<Criterion> criteria = options.criteria;
+  for (int c = 0; options.criteria.empty() && c < static_cast<int>(Criterion::kss_exact); ++c) {
+    criteria.push_back(static_cast<Criterion>(c));
+  }
+  Chooser chooser(sample, w, rank, options);
+  Dimensions result{{}, to_vector(chooser.eigenvalues()), chooser.d_max()};
+  for (const Criterion criterion : criteria) {
+    require_member("criteria", criterion, Criterion::pc1, Criterion::kss_exact);
+    report("criteria", count_of(result.choices), count_of(criteria));
+    try {
+      result.choices.push_back(chooser(criterion));
+    } catch (const InvalidInput& reason) {
+      result.choices.push_back({criterion, std::nullopt, reason.what(), {}});
+    }
+  }
+  return result;
+}
+
+Index required_choice(const Dimensions& dimensions) {
+  const DimChoice& choice = dimensions.choices.front();
+  if (!choice.dimension) {
+    fail("dim_criterion ", name(choice.criterion), " cannot be computed: ", choice.reason);
+  }
+  return *choice.dimension;
+}
+
+Dimensions apply_criteria(const Panel& labels, const Sample& sample, const Combination& w,
+                          const DimOptions& options) {
+  return options.standardize == Standardize::none
+             ? apply_criteria(sample, w, sample.model().rank(), options)
+             : standardize_and_apply(labels, sample, w, options);
+}
+
+Dimensions criteria_of_fit(const Panel& labels, const Sample& sample, const Fit& fit,
+                           DimOptions options) {
+  if (!options.spar) options.spar = fit.spar;
+  const Coordinates& coordinates = sample.coordinates();
+  return apply_criteria(
+      labels, sample, coordinates.residual(coordinates.working_of(fit.params, fit.joint_intercept)),
+      options);
+}
+
+DimOptions own_criterion(const Fit& fit, const Execution& execution) {
+  DimOptions options;
+  static_cast<Execution&>(options) = execution;
+  options.criteria = {fit.dim_criterion};
+  options.d_max = fit.d_max;
+  options.sig2_hat = fit.internal.sig2_hat;
+  options.level = fit.internal.level;
+  return options;
+}
+
+}  // namespace phtt::core
+
+namespace phtt {
+
+Dimensions opt_dim(const Panel& panel, const DimOptions& options) {
+  using namespace core;
+  const Run run(options);
+  Model model = make_model(panel, AdditiveEffects::none);
+  model.intercept = false;
+  if (model.regressors() > 0) {
+    fail("opt_dim takes a panel without regressors; with them, pass a fit of the panel");
+  }
+  require_two_by_two(model);
+  Survey surveyed = survey(panel, model);
+  require_full(panel, model, surveyed, "opt_dim");
+  return apply_criteria(panel, PanelSample(panel, model, std::move(surveyed)), {Vec::Ones(1)},
+                        options);
+}
+
+Dimensions opt_dim(const Panel& panel, const Fit& fit, const DimOptions& options) {
+  using namespace core;
+  const Run run(options);
+  const Model model = fitted_model(panel, fit);
+  Survey surveyed = survey_fitted(panel, model, fit);
+  require_full(panel, model, surveyed, "opt_dim");
+  return criteria_of_fit(panel, PanelSample(panel, model, std::move(surveyed)), fit, options);
+}
+
+}  // namespace phtt

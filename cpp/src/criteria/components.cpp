@@ -1,0 +1,89 @@
+#include "criteria/components.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "linalg/decompositions.hpp"
+#include "linalg/products.hpp"
+#include "support/distributions.hpp"
+
+namespace phtt::core {
+
+RotatedResidual::RotatedResidual(const Sample& sample, const Spline& spline, const Combination& w,
+                                 const Mat* gram)
+    : whole_(sample.side() == Side::units), units_(sample.model().units) {
+  if (whole_) {
+    spline.rotate(sample.data(Side::periods).value().materialize(w), values_);
+    energy_ = values_.colwise().squaredNorm();
+  } else {
+    values_ = gram != nullptr ? spline.rotate_both(*gram) : spline.rotate_both(sample.gram_of(w));
+    energy_ = values_.diagonal().cwiseMax(0);
+  }
+}
+
+SmoothedComponents::SmoothedComponents(const RotatedResidual& residual, const Spline& spline,
+                                       double spar)
+    : residual_(residual),
+      kept_(spline.kept(spar)),
+      removed_(spline.removed(spar)),
+      scale_(std::max(kept_.cwiseAbs2().dot(residual.energy_), 1e-300)) {
+  const Vec weights = kept_ / std::sqrt(scale_);
+  const Mat& values = residual.values_;
+  solver_ = residual.whole_ ? Eigensolver(gram(weights.asDiagonal() * values.transpose()))
+                            : Eigensolver(weights.asDiagonal() * values * weights.asDiagonal());
+}
+
+Mat SmoothedComponents::vectors(Index count) const { return vectors_for(solver_.values(count)); }
+
+Mat SmoothedComponents::vectors_for(const Vec& values) const {
+  Mat vectors = solver_.vectors(values);
+  if (!residual_.whole_) return vectors;
+  return orthonormalize(kept_.asDiagonal() * cross(residual_.values_, vectors));
+}
+
+SequentialTest SmoothedComponents::test(bool exact, double level, std::optional<double> sig2_hat,
+                                        Index shown, Index most, double rounding_ss) const {
+  const double periods = real(kept_.size());
+  const double units = real(residual_.units_);
+  const Vec squares = kept_.cwiseAbs2();
+  // Scaled so that neither sum of squares underflows when spar is tiny.
+  const Vec rough = (removed_ / removed_.maxCoeff()).cwiseAbs2();
+  const double variance =
+      sig2_hat.value_or(std::max(rough.dot(residual_.energy_) / ((units - 1) * rough.sum()),
+                                 std::max(1e-14 * scale_, rounding_ss) / units));
+  const double critical = normal_critical_value(level);
+
+  // The test is not capped at d_max, so the components are found in growing batches.
+  for (Index count = std::min(most, std::max<Index>(shown, 4));;
+       count = std::min(most, 3 * count)) {
+    const Vec values = solver_.values(count);
+    const Mat smoothed = exact ? Mat(kept_.asDiagonal() * vectors_for(values)) : Mat();
+    const Mat overlaps = gram(smoothed);
+    SequentialTest result;
+    std::optional<Index> accepted;
+    double rest = squares.dot(residual_.energy_);
+    double trace = squares.sum();
+    double square_trace = squares.squaredNorm();
+    for (Index d = 0; d <= count && !(accepted && d > shown); ++d) {
+      if (d > 0) rest -= scale_ * values[d - 1];
+      if (d > 0 && exact) {  // The traces of N = S M_F S and of its square.
+        const auto overlap = overlaps.col(d - 1);
+        trace -= overlap[d - 1];
+        square_trace += 2 * overlap.head(d - 1).squaredNorm() + std::pow(overlap[d - 1], 2) -
+                        2 * smoothed.col(d - 1).cwiseAbs2().dot(squares);
+      }
+      const double share = exact ? 1 : (periods - real(d)) / periods;
+      const double spread = std::sqrt(2 * units * share * std::max(square_trace, kEpsilon));
+      const double statistic =
+          (std::max(rest, 0.0) / variance - (units - 1) * share * trace) / spread;
+      result.statistics.push_back(statistic);
+      if (!accepted && statistic <= critical) accepted = d;
+    }
+    if (accepted || count == most) {
+      result.dimension = accepted.value_or(most);
+      return result;
+    }
+  }
+}
+
+}  // namespace phtt::core

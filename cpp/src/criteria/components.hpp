@@ -1,0 +1,56 @@
+/// The principal components of the smoothed W, and the sequential test for their number.
+#pragma once
+
+#include "spline/spline.hpp"
+#include "linalg/eigensolver.hpp"
+#include "data/balanced_source.hpp"
+
+namespace phtt::core {
+
+/// W in the spline's basis: as a T x T Gram matrix, or whole if the units are the fewer.
+class RotatedResidual {
+ public:
+  /// `gram`, if given, is sample.gram_of(w), which is then not formed again.
+  RotatedResidual(const Sample& sample, const Spline& spline, const Combination& w,
+                  const Mat* gram = nullptr);
+
+  /// W's sum of squares on each basis vector.
+  const Vec& energy() const { return energy_; }
+
+ private:
+  friend class SmoothedComponents;
+  bool whole_;
+  Index units_;
+  Mat values_;
+  Vec energy_;
+};
+
+struct SequentialTest {
+  Index dimension = 0;
+  std::vector<double> statistics;  ///< For 0, 1, ... factors.
+};
+
+class SmoothedComponents {
+ public:
+  /// `residual` must outlive this.
+  SmoothedComponents(const RotatedResidual& residual, const Spline& spline, double spar);
+
+  /// The leading eigenvectors of (SW)(SW)', T x count, in the spline's basis.
+  Mat vectors(Index count) const;
+
+  /// KSS.C, or KSS.exact. It gives the statistics up to `shown` factors at least, and stops at
+  /// `most`. A sum of squares below `rounding_ss` counts as zero.
+  SequentialTest test(bool exact, double level, std::optional<double> sig2_hat, Index shown,
+                      Index most, double rounding_ss) const;
+
+ private:
+  Mat vectors_for(const Vec& values) const;
+
+  const RotatedResidual& residual_;
+  Vec kept_;
+  Vec removed_;
+  double scale_;  ///< The trace, which the solver's matrix is divided by.
+  Eigensolver solver_;
+};
+
+}  // namespace phtt::core

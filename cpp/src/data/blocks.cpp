@@ -1,0 +1,74 @@
+#include "data/blocks.hpp"
+
+#include <cstring>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+#include "linalg/simd.hpp"
+
+namespace phtt::core {
+
+Partition::Partition(Index rows, Index width, Index multiple) : rows_(rows), width_(width) {
+  // Not powers of two, whose strides fall on few cache sets. Twelve rows fill a product's tile.
+  const Index target = width <= 40 ? 816 : width <= 320 ? 204 : 108;
+  Index blocks = (rows + target - 1) / target;
+  if (blocks > 1) blocks += blocks % 2;
+  height_ = simd::round_up((rows + blocks - 1) / blocks, multiple);
+  blocks_ = (rows + height_ - 1) / height_;
+}
+
+Index Partition::runs(double work, Index sum_size) const {
+  const Index by_memory = std::max<Index>(2, cells() / (16 * sum_size + 1));
+  const auto by_work = static_cast<Index>(std::clamp(work / 1e5, 1.0, 32.0));
+  const Index runs = std::min({blocks_, by_memory, by_work});
+  return runs > 2 ? runs - runs % 2 : runs;
+}
+
+BlockStore::BlockStore(Index rows, Index cols) : cols_(cols) {
+  // Faulting in small pages takes longer than the passes that follow, so ask for huge ones.
+  constexpr std::size_t kHugePage = std::size_t{1} << 21U;
+  const std::size_t bytes = static_cast<std::size_t>(rows * cols) * sizeof(double);
+  const std::size_t alignment = bytes >= kHugePage ? kHugePage : 64;
+  const std::size_t used = (bytes + alignment - 1) / alignment * alignment;
+  std::size_t space = used + alignment;
+  memory_.reset(new double[space / sizeof(double)]);
+  void* start = memory_.get();
+  start_ = static_cast<double*>(std::align(alignment, used, start, space));
+#ifdef MADV_HUGEPAGE
+  if (alignment == kHugePage) madvise(start_, used, MADV_HUGEPAGE);
+#endif
+}
+
+void prefetch_ahead(const MatrixView& view, Index j, Index count) {
+  constexpr Index kAhead = 2;
+  if (j + kAhead < view.cols && count < view.rows) {
+    simd::prefetch(view.data + (j + kAhead) * view.col_stride, count);
+  }
+}
+
+void gather(const MatrixView& view, Block block, Out out) {
+  const double* from = view.data + block.first * view.row_stride;
+  if (view.row_stride == 1) {
+    for (Index j = 0; j < view.cols; ++j) {
+      prefetch_ahead({from, view.rows, view.cols, 1, view.col_stride}, j, block.count);
+      std::memcpy(out.col(j).data(), from + j * view.col_stride, sizeof(double) * block.count);
+    }
+    return;
+  }
+  constexpr Index kTile = 4;
+  Index i = 0;
+  for (; i + kTile <= block.count; i += kTile) {
+    for (Index j = 0; j < view.cols; ++j) {
+      const double* column = from + i * view.row_stride + j * view.col_stride;
+      double* to = &out(i, j);
+      for (Index k = 0; k < kTile; ++k) to[k] = column[k * view.row_stride];
+    }
+  }
+  for (; i < block.count; ++i) {
+    for (Index j = 0; j < view.cols; ++j) out(i, j) = view(block.first + i, j);
+  }
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,175 @@
+#include "data/coordinates.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "linalg/decompositions.hpp"
+#include "linalg/products.hpp"
+#include "support/errors.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// Variation below this share of a variable's magnitude is rounding noise.
+constexpr double kNoVariation = 1e-12;
+/// The least 1 - R^2 of a regressor on the others that cross products can resolve.
+constexpr double kCollinear = 1e-13;
+
+[[noreturn]] void fail_absorbed(const Model& model, const Survey& survey, Index a) {
+  const std::string& name = model.names[a];
+  if (survey.magnitudes[a] == 0) fail("regressor '", name, "' is zero everywhere; remove it");
+  if (!model.additive()) {
+    fail("regressor '", name, "' is constant, so it is collinear with the intercept; remove it");
+  }
+  const char* why = model.effects == AdditiveEffects::individual ? "does not vary over time"
+                    : model.effects == AdditiveEffects::time
+                        ? "does not vary across units"
+                        : "is a unit's part plus a period's part";
+  fail("regressor '", name, "' ", why,
+       ", so it is absorbed by the additive effects; remove it, or change additive_effects");
+}
+
+[[noreturn]] void fail_collinear(const Model& model, const Mat& correlations, Index p) {
+  const Mat weights = Cholesky(correlations.topLeftCorner(p, p)).solve(correlations.col(p).head(p));
+  std::string others;
+  for (Index q = 0; q < p; ++q) {
+    if (std::abs(weights(q)) > 1e-5) {
+      others += text(others.empty() ? "'" : ", '", model.names[q + 1], "'");
+    }
+  }
+  fail("regressor '", model.names[p + 1], "' is collinear with ", others,
+       model.additive()  ? ", given the additive effects"
+       : model.intercept ? ", given the intercept"
+                         : "",
+       "; remove one of them");
+}
+
+}  // namespace
+
+Vec residual_weights(const Vec& slopes) {
+  Vec weights(slopes.size() + 1);
+  weights[0] = 1;
+  weights.tail(slopes.size()) = -slopes;
+  return weights;
+}
+
+Coordinates::Coordinates(const Model& model, const Survey& survey, const Mat& traces)
+    : intercept_(model.intercept),
+      root_cells_(std::sqrt(real(model.cells))),
+      means_(survey.means.head(model.variables())) {
+  const Vec lengths = traces.diagonal().cwiseMax(0).cwiseSqrt();
+  const Index p = model.regressors();
+  const Vec noise = kNoVariation * root_cells_ * survey.magnitudes.head(p + 1);
+  if (std::sqrt(survey.total_ss) <= noise[0]) {
+    fail("the outcome '", model.names[0], "' is constant, so there is nothing to explain");
+  }
+  for (Index a = 1; a <= p; ++a) {
+    if (lengths[a] <= noise[a]) fail_absorbed(model, survey, a);
+  }
+  const Mat to_unit = lengths.tail(p).cwiseInverse().asDiagonal();
+  const Mat correlations = sandwich(to_unit, traces.bottomRightCorner(p, p));
+  const Cholesky cholesky(correlations, kCollinear);
+  if (const auto dependent = cholesky.dependent()) fail_collinear(model, correlations, *dependent);
+  const Mat inverse_root = cholesky.half_solve(to_unit).transpose();
+  for (Index q = 1; q < p; ++q) {
+    // What is left of a regressor with a large mean may be its rounding errors alone.
+    if (inverse_root.col(q).cwiseAbs().dot(noise.tail(p)) > 100) {
+      fail_collinear(model, correlations, q);
+    }
+  }
+  root_ = cross(inverse_root, traces.bottomRightCorner(p, p));
+
+  const Vec explained = cross(inverse_root, traces.col(0).tail(p));
+  ols_ = product(inverse_root, explained);
+  const double rounding = (noise[0] + ols_.cwiseAbs().dot(noise.tail(p))) / 100;
+  rounding_ss_ = rounding * rounding;
+  scale_ = std::sqrt(
+      std::max({traces(0, 0) - explained.squaredNorm(), 1e-14 * traces(0, 0), rounding_ss_}));
+  mixing_.setZero(p + 1, p + 1);
+  mixing_.col(0) = residual_weights(ols_) / scale_;
+  mixing_.bottomRightCorner(p, p) = inverse_root;
+}
+
+void Coordinates::mix(Out block) const {
+  eigen_assert(block.outerStride() == block.rows());
+  constexpr Index kChunk = 256;
+  const Index p = regressors();
+  Eigen::Map<Mat> values(block.data(), block.size() / (p + 1), p + 1);
+  for (Index first = 0; first < values.rows(); first += kChunk) {
+    auto chunk = values.middleRows(first, std::min(kChunk, values.rows() - first));
+    // In place: the outcome first, then each regressor before those that it is made from.
+    for (Index step = 0; step <= p; ++step) {
+      const Index a = step == 0 ? 0 : p + 1 - step;
+      const Index sources = step == 0 ? p : a - 1;
+      if (sources == 0) {
+        chunk.col(a) *= mixing_(a, a);
+        continue;
+      }
+      chunk.col(a) = mixing_(a, a) * chunk.col(a) + mixing_(1, a) * chunk.col(1);
+      for (Index b = 2; b <= sources; ++b) chunk.col(a) += mixing_(b, a) * chunk.col(b);
+    }
+  }
+}
+
+Mat Coordinates::to_unit_length() const {
+  const Index p = regressors();
+  Mat unmixing = Mat::Zero(p + 1, p + 1);
+  unmixing(0, 0) = scale_;
+  unmixing.col(0).tail(p) = product(root_, ols_);
+  unmixing.bottomRightCorner(p, p) = root_;
+  for (Index a = 0; a <= p; ++a) unmixing.col(a).normalize();
+  return unmixing;
+}
+
+Vec Coordinates::slopes(const Vec& working) const {
+  const Index p = regressors();
+  return ols_ + scale_ * product(mixing_.bottomRightCorner(p, p), working.head(p));
+}
+
+Combination Coordinates::residual(const Vec& working) const {
+  const bool joint = working.size() > regressors();
+  return {residual_weights(slopes(working)),
+          joint ? working[regressors()] * scale_ / root_cells_ : 0};
+}
+
+Vec Coordinates::params(const Vec& working) const {
+  const Combination w = residual(working);
+  Vec params = -w.weights;
+  params[0] = means_.dot(w.weights) + w.offset;
+  return params.tail(regressors() + (intercept_ ? 1 : 0));
+}
+
+Vec Coordinates::working_slopes(const Vec& slopes) const {
+  return product(root_, slopes - ols_) / scale_;
+}
+
+Vec Coordinates::working_of(const std::vector<double>& params, bool joint) const {
+  const Vec slopes = to_eigen(params).tail(regressors());
+  Vec working = working_slopes(slopes);
+  if (joint) {
+    working.conservativeResize(regressors() + 1);
+    working[regressors()] =
+        (params[0] - means_.dot(residual_weights(slopes))) * root_cells_ / scale_;
+  }
+  return working;
+}
+
+Mat Coordinates::covariance(const Mat& working) const {
+  const Index p = regressors();
+  const Index size = p + (intercept_ ? 1 : 0);
+  Mat jacobian = Mat::Zero(size, size);
+  jacobian.bottomLeftCorner(p, p) = mixing_.bottomRightCorner(p, p);
+  if (intercept_) {
+    jacobian.row(0).head(p) = -cross(means_.tail(p), mixing_.bottomRightCorner(p, p));
+    jacobian(0, p) = 1 / root_cells_;
+  }
+  Mat covariance = sandwich(jacobian, working);
+  mirror_lower(covariance);
+  return covariance;
+}
+
+std::optional<Index> exhausted_regressor(const Mat& products) {
+  return Cholesky(products, kCollinear).dependent();
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,71 @@
+/// The change of variables that the solvers work in.
+///
+/// Cross products square the condition number. So the regressors are made orthonormal, and the
+/// outcome is replaced by its pooled OLS residual, scaled to length 1. Working slopes are then 0 at
+/// OLS, and free of the variables' units. A constant, where there is one, is the last working
+/// regressor, with 1 / sqrt(cells) in every cell.
+#pragma once
+
+#include "data/summary.hpp"
+
+namespace phtt::core {
+
+/// W = the within-transformed variables times `weights`, less `offset`, in the outcome's units.
+struct Combination {
+  Vec weights;
+  double offset = 0;
+};
+
+/// (1, -slopes): the weights that turn the outcome and the regressors into W.
+Vec residual_weights(const Vec& slopes);
+
+class Coordinates {
+ public:
+  Coordinates() = default;
+  /// `traces` are the inner products of the within-transformed variables. Throws for a constant
+  /// outcome, and for a regressor that is absorbed or collinear.
+  Coordinates(const Model& model, const Survey& survey, const Mat& traces);
+
+  /// The within variables times this are the working ones. The regressors' part is triangular.
+  const Mat& mixing() const { return mixing_; }
+  /// Turns within variables, side by side, into working ones.
+  void mix(Out block) const;
+  /// The working variables times this are the within ones, each of length 1.
+  Mat to_unit_length() const;
+
+  /// The length of one unit of the working outcome.
+  double scale() const { return scale_; }
+  /// The working constant's value in each cell.
+  double constant() const { return 1 / root_cells_; }
+  /// A sum of squares below this, in the outcome's units, is rounding noise.
+  double rounding_ss() const { return rounding_ss_; }
+
+  /// `working` may end with the constant's coefficient.
+  Vec slopes(const Vec& working) const;
+  Vec params(const Vec& working) const;
+  Combination residual(const Vec& working) const;
+  Vec working_slopes(const Vec& slopes) const;
+  /// From a fit's parameters. With `joint`, the constant's coefficient follows.
+  Vec working_of(const std::vector<double>& params, bool joint) const;
+
+  /// The covariance of the parameters, from that of the working slopes and, if there is an
+  /// intercept, the constant. It is per unit of the working outcome's variance.
+  Mat covariance(const Mat& working) const;
+
+ private:
+  Index regressors() const { return mixing_.cols() - 1; }
+
+  bool intercept_ = false;
+  double root_cells_ = 1;
+  double scale_ = 1;
+  double rounding_ss_ = 0;
+  Vec means_;
+  Vec ols_;
+  Mat mixing_;
+  Mat root_;  ///< R in X = (working regressors) R.
+};
+
+/// The first regressor that `products`, among working regressors, shows to have nothing left.
+std::optional<Index> exhausted_regressor(const Mat& products);
+
+}  // namespace phtt::core

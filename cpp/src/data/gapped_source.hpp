@@ -1,0 +1,46 @@
+/// A panel with gaps or weights, in working coordinates.
+///
+/// The additive effects are projected out once, as if there were no factors. That only conditions
+/// the problem and shows absorbed regressors: the solver estimates the effects again, jointly.
+#pragma once
+
+#include "data/cells.hpp"
+#include "data/coordinates.hpp"
+
+namespace phtt::core {
+
+class GappedSample {
+ public:
+  /// Every unit and period must have a cell. Blocks will have `columns` across. With `constant`,
+  /// the working constant is a last variable.
+  GappedSample(const Panel& panel, Model model, Side columns, bool constant,
+               Index block_multiple = 12);
+
+  const Model& model() const { return model_; }
+  /// Its means are weighted. Those by unit and by period are the grand mean plus the effects.
+  const Survey& survey() const { return survey_; }
+  const Coordinates& coordinates() const { return coordinates_; }
+  /// The weights have mean 1 over the observed cells.
+  const Cells& cells() const { return cells_; }
+
+  Side side() const { return side_; }
+  bool row_effects() const { return model_.has_effects(other(side_)); }
+  bool col_effects() const { return model_.has_effects(side_); }
+  /// Each period's share of the weight.
+  const Vec& period_shares() const { return period_shares_; }
+
+ private:
+  double load(const Panel& panel);
+  Mat centre(double mean_weight);
+  Mat remove_effects(const Vec& squares_before);
+  void add_traces(Block block, Mat& traces, Mat& scratch) const;
+
+  Model model_;
+  Side side_;
+  Cells cells_;
+  Survey survey_;
+  Coordinates coordinates_;
+  Vec period_shares_;
+};
+
+}  // namespace phtt::core

@@ -1,0 +1,82 @@
+// Forming moments, and adding them. Everything is kept about its mean, so that large means and
+// large additive effects cost no precision.
+
+#include "phtt/moments.hpp"
+
+#include "linalg/products.hpp"
+#include "data/moment_source.hpp"
+#include "support/errors.hpp"
+
+namespace phtt {
+namespace {
+
+using namespace core;
+
+std::string joined(const std::vector<std::string>& names) {
+  std::string all;
+  for (const std::string& name : names) all += text(all.empty() ? "'" : ", '", name, "'");
+  return all;
+}
+
+void require_alike(const Moments::Internal& a, const Moments::Internal& b) {
+  if (a.periods != b.periods) {
+    fail("chunks disagree on the periods: one has ", a.periods, " and another ", b.periods,
+         "; split a panel by units, with every period in each chunk");
+  }
+  if (a.names != b.names) {
+    fail("chunks disagree on the variables: one has ", joined(a.names), " and another ",
+         joined(b.names));
+  }
+  if (a.intercept != b.intercept) fail("chunks disagree on the intercept: only one has it");
+}
+
+}  // namespace
+
+Moments Moments::from_panel(const Panel& chunk, const Execution& execution) {
+  const Run run(execution);
+  const Model model = make_model(chunk, AdditiveEffects::twoways);
+  const Survey surveyed = survey(chunk, model);
+  require_full(chunk, model, surveyed, "a fit from chunks");
+  const Within data(chunk, model, surveyed, Side::periods);
+  const Index variables = model.variables();
+  const Index width = variables * model.periods;
+  const Index size = width + variables;
+
+  auto [products] =
+      sum_blocks<1>(data.partition(), {{{size, size}}}, 10 + real(size) / 2,
+                    [&](Block block, Sums<1>& sums, Mat& values) {
+                      values.resize(block.count, size);
+                      data.load(block, values.leftCols(width));
+                      values.rightCols(variables) =
+                          surveyed.unit_means.middleRows(block.first, block.count).rowwise() -
+                          surveyed.means.transpose();
+                      add_gram(sums[0], values);
+                    });
+  mirror_lower(products);
+  Vec mean(size);
+  mean.head(width) = as_columns(surveyed.period_means.rowwise() - surveyed.means.transpose(), 1);
+  mean.tail(variables) = surveyed.means;
+  return {{model.periods, model.units, chunk.intercept, model.names, surveyed.fingerprint,
+           to_vector(mean), to_matrix(products)}};
+}
+
+// Chan, Golub and LeVeque (1983).
+Moments& Moments::operator+=(const Moments& other) {
+  if (other.units() == 0) return *this;
+  if (units() == 0) return *this = other;
+  require_intact(*this);
+  require_intact(other);
+  require_alike(internal, other.internal);
+  const Index size = count_of(internal.mean);
+  const double share = real(other.units()) / real(units() + other.units());
+  const Vec gap = to_eigen(other.internal.mean) - to_eigen(internal.mean);
+  Eigen::Map<Mat> products(internal.products.values.data(), size, size);
+  products += to_eigen(other.internal.products);
+  add_outer(products, gap, gap, real(units()) * share);
+  Eigen::Map<Vec>(internal.mean.data(), size) += share * gap;
+  internal.units += other.units();
+  internal.fingerprint += other.internal.fingerprint;
+  return *this;
+}
+
+}  // namespace phtt

@@ -1,0 +1,51 @@
+/// A panel without its dropped units and periods, which is all that the solvers see.
+#pragma once
+
+#include "data/coverage.hpp"
+#include "data/summary.hpp"
+
+namespace phtt::core {
+
+class Trimmed {
+ public:
+  /// Copies the data only if something is dropped. A full panel loses equal weights.
+  Trimmed(Panel panel, const Model& model, Selection selection);
+  Trimmed(const Trimmed&) = delete;
+  Trimmed& operator=(const Trimmed&) = delete;
+  Trimmed(Trimmed&&) = delete;
+  Trimmed& operator=(Trimmed&&) = delete;
+  ~Trimmed() = default;
+
+  const Panel& panel() const { return panel_; }
+  const Model& model() const { return model_; }
+  bool full() const { return !weighted(panel_) && model_.cells == model_.periods * model_.units; }
+  bool equal_weights() const { return selection_.equal_weights; }
+  /// The positions in the whole panel.
+  std::vector<Index> kept(Side side) const;
+
+  /// A fit of this panel as one of the whole, with NaN for what was dropped; and back.
+  Fit widen(Fit fit) const;
+  Fit narrow(Fit fit) const;
+
+ private:
+  Selection selection_;
+  Model model_;
+  std::vector<Mat> copies_;
+  Panel panel_;
+};
+
+/// The data that a fit used. Throws unless `panel` is the one that it was made from.
+class FittedData {
+ public:
+  FittedData(const Panel& panel, const Fit& fit);
+
+  const Trimmed& trimmed() const { return trimmed_.value(); }
+  /// Of the trimmed panel, which must be full.
+  Survey full_survey();
+
+ private:
+  std::optional<Survey> survey_;
+  std::optional<Trimmed> trimmed_;
+};
+
+}  // namespace phtt::core

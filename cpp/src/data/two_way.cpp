@@ -1,0 +1,72 @@
+#include "data/two_way.hpp"
+
+#include <utility>
+
+#include "linalg/products.hpp"
+
+namespace phtt::core {
+
+TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b)
+    : cells_(cells), a_(std::move(a)), b_(std::move(b)), row_equations_(cells.partition().size()) {
+  auto [packed] = sum_blocks<1>(cells.partition(), {{{cells.cols(), pair_count(b_.cols())}}}, 4,
+                                [&](Block block, Sums<1>& sums, Mat& /*scratch*/) {
+                                  row_equations_[block.index] =
+                                      a_.normal_equations(cells.weights(block));
+                                  add_cross(sums[0], cells.weights(block),
+                                            pair_products(b_.middleRows(block.first, block.count)));
+                                });
+  col_equations_ = SmallSystems(std::move(packed), b_.cols(), SmallSystems::Scale::own);
+}
+
+Sums<2> TwoWayRegression::sweep(std::optional<Index> variable, const Mat& omega, Mat& delta) const {
+  return sum_blocks<2, RowScratch>(
+      cells_.partition(), {{{cells_.cols(), b_.cols()}, {1, 1}}}, 2 + real(b_.cols()),
+      [&](Block block, Sums<2>& sums, RowScratch& scratch) {
+        const auto weights = cells_.weights(block);
+        const auto b = b_.middleRows(block.first, block.count);
+        if (variable) {
+          scratch.values = cells_.values(block, *variable);
+          sums[1](0) += inner(scratch.values.cwiseAbs2(), weights);
+        } else {
+          scratch.values.setZero(block.count, cells_.cols());
+        }
+        add_outer(scratch.values, b, omega, -1);
+        delta.middleRows(block.first, block.count) =
+            a_.regress(row_equations_[block.index], weights, scratch.values, scratch.weighted);
+        add_cross(sums[0], scratch.weighted, b);
+      });
+}
+
+TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tolerance) const {
+  Coefficients found{Mat(cells_.rows(), a().cols()), Mat::Zero(cells_.cols(), b_.cols())};
+  auto [residual, squares] = sweep(variable, found.of_cols, found.of_rows);
+  Mat direction = Mat::Zero(cells_.cols(), b_.cols());
+  Mat delta(found.of_rows.rows(), found.of_rows.cols());
+  double last_gain = 1;
+  double size = 0;  // Of the direction, in the preconditioner's norm.
+  for (Index step = 0; step < 100 + 10 * direction.size(); ++step) {
+    checkpoint();
+    Mat preconditioned = residual;
+    col_equations_.solve(preconditioned);
+    const double gain = inner(preconditioned, residual);
+    if (!(gain > tolerance * squares(0))) break;
+    const double share = gain / std::exchange(last_gain, gain);
+    direction = preconditioned + share * direction;
+    size = gain + share * share * size;
+    const Mat change = sweep(std::nullopt, direction, delta)[0];
+    const double curvature = -inner(direction, change);
+    // The system is singular: a and b can trade terms. Only rounding errors lead that way.
+    if (!(curvature > 1e-12 * size)) break;
+    found.of_cols += gain / curvature * direction;
+    found.of_rows += gain / curvature * delta;
+    residual += gain / curvature * change;
+  }
+  return found;
+}
+
+void TwoWayRegression::subtract(Block block, const Coefficients& coefficients, Out values) const {
+  add_outer(values, coefficients.of_rows.middleRows(block.first, block.count), a(), -1);
+  add_outer(values, b_.middleRows(block.first, block.count), coefficients.of_cols, -1);
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,44 @@
+/// Weighted least squares of a variable z_ij on delta_i' a_j + omega_j' b_i, for given a and b.
+///
+/// With constants for a and b, this removes two-way effects. With factors and loadings, it gives
+/// the Z of the covariance. Each delta_i is eliminated exactly, and conjugate gradients find omega.
+#pragma once
+
+#include <optional>
+
+#include "data/cells.hpp"
+
+namespace phtt::core {
+
+class TwoWayRegression {
+ public:
+  struct Coefficients {
+    Mat of_rows;  ///< delta
+    Mat of_cols;  ///< omega
+  };
+
+  /// `a` has one row for each column of `cells`, and `b` one for each row.
+  TwoWayRegression(const Cells& cells, Mat a, Mat b);
+
+  /// Stops when the sum of squares is within `tolerance` times the variable's of its minimum.
+  Coefficients fit(Index variable, double tolerance) const;
+
+  /// Turns a block of the variable into its residuals.
+  void subtract(Block block, const Coefficients& coefficients, Out values) const;
+
+  const Mat& a() const { return a_.matrix(); }
+  const Mat& b() const { return b_; }
+
+ private:
+  /// One pass. Regresses the rows of `variable` less b omega' on a, sets `delta`, and gives the
+  /// weighted residuals times b, then the variable's sum of squares.
+  Sums<2> sweep(std::optional<Index> variable, const Mat& omega, Mat& delta) const;
+
+  const Cells& cells_;
+  RowDesign a_;
+  Mat b_;
+  std::vector<SmallSystems> row_equations_;  ///< One for each block.
+  SmallSystems col_equations_;
+};
+
+}  // namespace phtt::core

@@ -1,0 +1,41 @@
+/// A full panel's within-transformed variables, made a block at a time from the caller's memory.
+#pragma once
+
+#include "data/blocks.hpp"
+#include "data/coordinates.hpp"
+
+namespace phtt::core {
+
+class Within {
+ public:
+  /// Blocks will have `columns` across. The survey must outlive this.
+  Within(const Panel& panel, const Model& model, const Survey& survey, Side columns);
+
+  Index rows() const { return views_[0].rows; }
+  Index cols() const { return views_[0].cols; }
+  Index variables() const { return count_of(views_); }
+  Partition partition() const { return {rows(), variables() * cols()}; }
+
+  /// The variables side by side. `out` is count x (variables * cols).
+  void load(Block block, Out out) const;
+  /// The working variables likewise. If `out` is wider, the constant fills the rest.
+  void load_working(Block block, const Coordinates& coordinates, Out out) const;
+  /// `out` is count x cols.
+  void load(Block block, const Combination& w, Out out) const;
+  /// All of W.
+  Mat materialize(const Combination& w) const;
+
+  /// The inner products of the variables, or of the working ones if `coordinates` is given.
+  Mat traces(const Coordinates* coordinates = nullptr) const;
+
+ private:
+  /// Calls use(j, column) with an expression for each within-transformed column of variable a.
+  template <class Use>
+  void for_columns(Block block, Index a, const Use& use) const;
+
+  std::vector<MatrixView> views_;
+  const Mat& row_means_;
+  Mat col_offsets_;
+};
+
+}  // namespace phtt::core

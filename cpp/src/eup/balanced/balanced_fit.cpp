@@ -1,0 +1,80 @@
+#include "eup/balanced/balanced_fit.hpp"
+
+#include <cmath>
+
+#include "criteria/scree.hpp"
+#include "eup/balanced/newton.hpp"
+#include "results/assemble.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// The criterion's choice among as many factors as there are eigenvalues.
+Index choose_among(const Sample& sample, const EupOptions& options, double trace,
+                   const Vec& values) {
+  const Model& model = sample.model();
+  const double squared_scale = std::pow(sample.coordinates().scale(), 2);
+  const Scree scree(model.periods, model.units, squared_scale * values, squared_scale * trace,
+                    sample.coordinates().rounding_ss());
+  return lowest(penalised_curve(options.dim_criterion, model.periods, model.units, scree.rest,
+                                options.sig2_hat));
+}
+
+/// Bada and Kneip's outer loop: fit, and refit for as long as the criterion asks for fewer.
+Solution choose_and_minimize(const Sample& sample, Objective& objective, std::vector<Vec> starts,
+                             Index d, const EupOptions& options, DescentSettings settings) {
+  const auto choose = [&](double trace, const Vec& values) {
+    return choose_among(sample, options, trace, values);
+  };
+  if (!options.double_iteration) settings.choose_dimension = choose;
+  Solution solution = minimize(objective, starts, d, settings);
+  starts.insert(starts.begin(), Vec());
+  while ((d = choose(solution.trace, solution.values)) < solution.values.size()) {
+    const Index iterations = solution.iterations;
+    starts.front() = solution.slopes;
+    solution = minimize(objective, starts, d, settings);
+    solution.iterations += iterations;
+  }
+  return solution;
+}
+
+}  // namespace
+
+Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max, const Fit* only_start) {
+  const Model& model = sample.model();
+  const Coordinates& coordinates = sample.coordinates();
+  const Index d = options.factor_dim.value_or(d_max);
+  const bool joint = uses_joint_intercept(model, options) && d > 0;
+  const bool check_joint = checks_joint_intercept(model, options);
+  const Index p = model.regressors();
+
+  Objective objective(sample, d, options.factor_dim ? 1 : 2, joint || check_joint, options.form);
+  const std::vector<Vec> starts =
+      only_start != nullptr
+          ? std::vector<Vec>{coordinates.working_of(only_start->internal.params, joint)}
+          : starting_slopes(coordinates, p, objective.projected_start(p + (joint ? 1 : 0)),
+                            options);
+  DescentSettings settings{options.convergence, options.max_iteration, model.cells, nullptr};
+  const Solution solution =
+      options.factor_dim ? minimize(objective, starts, d, settings)
+                         : choose_and_minimize(sample, objective, starts, d, options, settings);
+
+  Fit fit = blank_eup_fit(model, options, d_max);
+  fit.joint_intercept = joint && solution.values.size() > 0;
+  const double ssr = set_solution(fit, sample, solution);
+  set_minimum(fit, model, sample.survey(), coordinates, solution, solution.information, ssr);
+  set_effects(fit, model, sample.survey());
+
+  if (check_joint && !is_exact(ssr, sample.survey(), coordinates)) {
+    // Only a move by a standard error matters here.
+    settings.tolerance = std::max(settings.tolerance, 1e-2 / std::sqrt(real(model.cells)));
+    settings.max_iteration = kJointCheckSteps;
+    compare_with_joint(
+        fit, model, coordinates, solution,
+        minimize(objective, {with_zero_constant(solution.slopes), objective.projected_start(p + 1)},
+                 d, settings));
+  }
+  return fit;
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,37 @@
+/// Newton's method on the Eup objective, from several starts.
+#pragma once
+
+#include <functional>
+
+#include "eup/balanced/balanced_objective.hpp"
+#include "eup/search.hpp"
+
+namespace phtt::core {
+
+struct Solution : Minimum {
+  double trace = 0;  ///< Of W'W.
+  Vec values;        ///< Its leading eigenvalues and eigenvectors, on the sample's side.
+  Mat vectors;
+  Mat scores;       ///< W times those, if a pass has given them already.
+  Mat information;  ///< <Z_p, Z_q>
+};
+
+struct DescentSettings {
+  double tolerance = 0;
+  Index max_iteration = 0;
+  Index cells = 0;
+  /// If set, gives the dimension to go on with after each step, from the best point so far.
+  std::function<Index(double trace, const Vec& values)> choose_dimension;
+};
+
+/// The lowest of the minima that the starts lead to.
+Solution minimize(Objective& objective, const std::vector<Vec>& starts, Index d,
+                  const DescentSettings& settings);
+
+/// Sets the fit's factors and loadings, and gives the sum of squares in the outcome's units.
+double set_solution(Fit& fit, const Sample& sample, const Solution& solution);
+
+/// The factors that belong to given slopes.
+Solution solve_at(Objective& objective, const Vec& slopes, Index d, double tolerance);
+
+}  // namespace phtt::core

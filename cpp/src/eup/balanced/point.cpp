@@ -1,0 +1,118 @@
+#include "eup/balanced/point.hpp"
+
+#include <cmath>
+#include <utility>
+
+#include "linalg/decompositions.hpp"
+#include "linalg/products.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// Eigenvalues below this share of the trace are rounding noise.
+constexpr double kNullEigenvalue = 1e-13;
+
+}  // namespace
+
+Products with_constant(const Products& products, const Mat& sums, const Vec& ones, Index rows,
+                       Index cols) {
+  const Index width = products.stacked.rows();
+  const Index variables = products.traces.rows();
+  const Index size = ones.size();
+  const Vec cell = ones / std::sqrt(real(rows) * real(cols));
+  // The constant's traces with the others are zero: an intercept has centred them.
+  Products extended{Mat(width + size, width + size), Mat::Identity(variables + 1, variables + 1)};
+  extended.traces.topLeftCorner(variables, variables) = products.traces;
+  extended.stacked.topLeftCorner(width, width) = products.stacked;
+  extended.stacked.topRightCorner(width, size) = outer(as_columns(sums, 1), cell);
+  extended.stacked.bottomLeftCorner(size, width) = outer(cell, as_columns(sums, 1));
+  extended.stacked.bottomRightCorner(size, size) = real(rows) * outer(cell, cell);
+  return extended;
+}
+
+Point::Point(const Products& products, Vec slopes, Index d) : slopes_(std::move(slopes)) {
+  const Vec weights = residual_weights(slopes_);
+  const Index variables = weights.size();
+  const Index size = products.size();
+  trace_ =
+      weights.dot(product(products.traces.topLeftCorner(variables, variables), weights).col(0));
+  vectors_.resize(size, 0);
+  if (d == 0) return;
+  weighted_ = combine(products.stacked, size, weights);
+  Mat gram = combine_rows(weighted_, size, weights);
+  mirror_lower(gram);
+  solver_ = Eigensolver(gram);
+  values_ = solver_.values(d);
+  vectors_ = solver_.vectors(values_);
+}
+
+Mat block_inner_products(const Products& products, const Mat& matrix, Index first, Index end) {
+  const Index size = products.size();
+  Mat result(end - first, end - first);
+  Vec sums(size);
+  for (Index b = first; b < end; ++b) {
+    for (Index a = b; a < end; ++a) {
+      sums.setZero();
+      for (Index j = 0; j < size; ++j) {
+        sums +=
+            products.stacked.col(b * size + j).segment(a * size, size).cwiseProduct(matrix.col(j));
+      }
+      result(a - first, b - first) = sums.sum();
+    }
+  }
+  mirror_lower(result);
+  return result;
+}
+
+Mat Point::off_factors(const Products& products) const {
+  const Index p = slopes_.size();
+  if (dimension() == 0) return products.traces.block(1, 1, p, p);
+  return products.traces.block(1, 1, p, p) -
+         block_inner_products(products, outer(vectors_, vectors_), 1, p + 1);
+}
+
+Mat Point::information(Mat off_factors, const Mat& turned) const {
+  const Index p = slopes_.size();
+  for (Index l = 0; l < dimension() && values_[l] > kNullEigenvalue * trace_; ++l) {
+    add_cross(off_factors, turned.middleCols(l * p, p), turned.middleCols(l * p, p),
+              -1 / values_[l]);
+  }
+  return off_factors;
+}
+
+Derivatives Point::derivatives(const Products& products) const {
+  const Index regressors = slopes_.size();
+  const Index d = dimension();
+  const Index size = vectors_.rows();
+  Derivatives result;
+  result.gradient =
+      product(products.traces.block(1, 0, regressors, regressors + 1), residual_weights(slopes_));
+  result.gauss_newton = off_factors(products);
+  if (d == 0 || regressors == 0) {
+    result.hessian = result.gauss_newton;
+    return result;
+  }
+
+  // Column l P + p of each half: X_p' W u_l, then W' X_p u_l.
+  Mat turned = Mat::Zero(size, 2 * d * regressors);
+  for (Index p = 0; p < regressors; ++p) {
+    using Strided = Eigen::Map<Mat, 0, Eigen::OuterStride<>>;
+    const Eigen::OuterStride<> stride(size * regressors);
+    const auto block = weighted_.middleRows((p + 1) * size, size);
+    Strided left(turned.col(p).data(), size, d, stride);
+    add_product(left, block, vectors_);
+    result.gradient[p] -= inner(left, vectors_);
+    Strided right(turned.col(d * regressors + p).data(), size, d, stride);
+    add_cross(right, block, vectors_);
+  }
+  turned = project_off(vectors_, turned);
+  const Mat left = turned.leftCols(d * regressors);
+  if (values_[d - 1] > kNullEigenvalue * trace_) {
+    result.hessian = result.gauss_newton -
+                     solver_.resolvent_sum(values_, left + turned.rightCols(d * regressors));
+  }
+  result.gauss_newton = information(std::move(result.gauss_newton), left);
+  return result;
+}
+
+}  // namespace phtt::core

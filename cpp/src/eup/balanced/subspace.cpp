@@ -1,0 +1,180 @@
+#include "eup/balanced/subspace.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "linalg/decompositions.hpp"
+#include "linalg/products.hpp"
+#include "support/random.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// Columns a, a + step, a + 2 step, ... of `matrix`, `count` of them.
+template <class M>
+auto every(M&& matrix, Index a, Index step, Index count) {
+  using Target = std::conditional_t<std::is_const_v<std::remove_pointer_t<decltype(matrix.data())>>,
+                                    const Mat, Mat>;
+  return Eigen::Map<Target, 0, Eigen::OuterStride<>>(
+      matrix.data() + a * matrix.outerStride(), matrix.rows(), count,
+      Eigen::OuterStride<>(step * matrix.outerStride()));
+}
+
+}  // namespace
+
+Subspace::Subspace(const Within& data, const Coordinates& coordinates, const Mat& weights,
+                   Index size, bool constant)
+    : rows_(data.rows()),
+      cols_(data.cols()),
+      variables_(data.variables()),
+      constant_(constant),
+      partition_(data.partition()),
+      store_(rows_, variables_ * cols_),
+      basis_(cols_, 0),
+      images_(rows_, 0) {
+  const Mat sketch = sketch_and_copy(data, coordinates, size);
+  extend(orthonormalize(power_step(orthonormalize(sketch), weights)));
+}
+
+double Subspace::pass_work(Index columns) const {
+  const double per_cell = real(std::max<Index>(columns, 4)) + 2;
+  work_ += per_cell * real(partition_.cells());
+  return per_cell;
+}
+
+double Subspace::constant_cell() const { return 1 / std::sqrt(real(rows_) * real(cols_)); }
+
+/// Each column of the sketch is a random combination of the rows of a few blocks.
+Mat Subspace::sketch_and_copy(const Within& data, const Coordinates& coordinates, Index size) {
+  const Index share = (size + partition_.size() - 1) / partition_.size();
+  auto [sketch, traces] = sum_blocks<2>(
+      partition_, {{{cols_, size}, {variables_, variables_}}}, 20,
+      [&](Block block, Sums<2>& sums, Mat& draws) {
+        auto values = store_[block];
+        data.load_working(block, coordinates, values);
+        add_gram(sums[1], Eigen::Map<const Mat>(values.data(), block.count * cols_, variables_));
+        Random random(0, block.index);
+        draws.resize(block.count, share);
+        const Index first = std::min(block.index * share % size, size - share);
+        for (Index a = 0; a < variables_; ++a) {
+          for (Index i = 0; i < draws.size(); ++i) draws(i) = random.symmetric();
+          add_cross(sums[0].middleCols(first, share), values.middleCols(a * cols_, cols_), draws);
+        }
+      });
+  mirror_lower(traces);
+  traces_ = std::move(traces);
+  return std::move(sketch);
+}
+
+Mat Subspace::power_step(const Mat& vectors, const Mat& weights) const {
+  const Index size = vectors.cols();
+  auto [sum] = sum_blocks<1>(partition_, {{{cols_, size}}}, pass_work(2 * size),
+                             [&](Block block, Sums<1>& sums, Mat& images) {
+                               const auto values = store_[block];
+                               images.setZero(block.count, variables_ * size);
+                               for (Index a = 0; a < variables_; ++a) {
+                                 add_product(images.middleCols(a * size, size),
+                                             values.middleCols(a * cols_, cols_), vectors);
+                               }
+                               for (Index a = variables_ - 1; a >= 0; --a) {
+                                 add_cross(sums[0], values.middleCols(a * cols_, cols_),
+                                           combine(images, size, weights.col(a)));
+                               }
+                             });
+  return std::move(sum);
+}
+
+bool Subspace::extend(const Mat& directions) {
+  const Mat fresh = new_directions(basis_, directions, 1e-6);
+  const Index count = fresh.cols();
+  if (count == 0) return false;
+  const Index old_width = basis_.cols() * variables_;
+  const Index added = count * variables_;
+  const Index width = old_width + added;
+  basis_.conservativeResize(Eigen::NoChange, basis_.cols() + count);
+  basis_.rightCols(count) = fresh;
+  if (images_.cols() < width) images_.conservativeResize(Eigen::NoChange, 2 * width);
+
+  const auto [products, sums] = sum_blocks<2>(
+      partition_, {{{width, added}, {added, 1}}}, pass_work(count + count * width / cols_),
+      [&](Block block, Sums<2>& partial, Mat& /*scratch*/) {
+        auto images = images_.block(block.first, old_width, block.count, added);
+        images.setZero();
+        for (Index a = 0; a < variables_; ++a) {
+          add_product(every(images, a, variables_, count),
+                      store_[block].middleCols(a * cols_, cols_), fresh);
+        }
+        add_cross(partial[0], images_.block(block.first, 0, block.count, width), images);
+        partial[1] += images.colwise().sum().transpose();
+      });
+  image_products_.conservativeResize(width, width);
+  image_products_.rightCols(added) = products;
+  image_products_.bottomRows(added) = products.transpose();
+  image_sums_.conservativeResize(width);
+  image_sums_.tail(added) = sums;
+  return true;
+}
+
+void Subspace::shrink(const Mat& kept) {
+  const Index size = basis_.cols();
+  const Mat turn = new_directions(Mat(size, 0), kept, 1e-8);
+  const auto turned = [&](In images) {
+    Mat result = Mat::Zero(images.rows(), turn.cols() * variables_);
+    for (Index a = 0; a < variables_; ++a) {
+      add_product(every(result, a, variables_, turn.cols()), every(images, a, variables_, size),
+                  turn);
+    }
+    return result;
+  };
+  for_blocks(partition_, pass_work(size * turn.cols() / cols_), [&](Block block, Mat& result) {
+    result = turned(images_.middleRows(block.first, block.count));
+    images_.block(block.first, 0, block.count, result.cols()) = result;
+  });
+  image_products_ = turned(turned(image_products_).transpose());
+  image_sums_ = turned(Mat(image_sums_.transpose())).transpose();
+  basis_ = product(basis_, turn);
+}
+
+Products Subspace::products() const {
+  const Index size = basis_.cols();
+  Products products{Mat(size * variables_, size * variables_), traces_};
+  for (Index b = 0; b < variables_; ++b) {
+    for (Index j = 0; j < size; ++j) {
+      Eigen::Map<Mat>(products.stacked.col(b * size + j).data(), size, variables_) =
+          Eigen::Map<const Mat>(image_products_.col(j * variables_ + b).data(), variables_, size)
+              .transpose();
+    }
+  }
+  if (!constant_) return products;
+  const Mat sums = Eigen::Map<const Mat>(image_sums_.data(), variables_, size).transpose();
+  return with_constant(products, sums, basis_.colwise().sum(), rows_, cols_);
+}
+
+Mat Subspace::scores(const Point& point) const {
+  const Vec weights = residual_weights(point.slopes());
+  const Mat& vectors = point.vectors();
+  Mat spread(vectors.rows() * variables_, vectors.cols());
+  for (Index j = 0; j < vectors.rows(); ++j) {
+    for (Index a = 0; a < variables_; ++a)
+      spread.row(j * variables_ + a) = weights[a] * vectors.row(j);
+  }
+  Mat scores = product(images_.leftCols(spread.rows()), spread);
+  if (weights.size() > variables_) {
+    scores.rowwise() +=
+        weights[variables_] * constant_cell() * product(basis_, vectors).colwise().sum();
+  }
+  return scores;
+}
+
+Mat Subspace::multiply(const Mat& scores) const {
+  const Index width = variables_ * cols_;
+  auto [sum] = sum_blocks<1>(partition_, {{{width + (constant_ ? cols_ : 0), scores.cols()}}},
+                             pass_work(scores.cols()), [&](Block block, Sums<1>& sums, Mat& rows) {
+                               rows = scores.middleRows(block.first, block.count);
+                               add_cross(sums[0].topRows(width), store_[block], rows);
+                             });
+  if (constant_) sum.bottomRows(cols_).rowwise() = constant_cell() * scores.colwise().sum();
+  return std::move(sum);
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,56 @@
+/// The cross products of a large panel within a subspace of its short side, which grows by passes
+/// over the data until it holds the factors: a block Davidson method, with the slopes moving too.
+#pragma once
+
+#include "eup/balanced/point.hpp"
+
+namespace phtt::core {
+
+class Subspace {
+ public:
+  /// Copies the working variables, and starts from `size` approximate leading eigenvectors of the
+  /// sum over a and b of weights(a, b) Z_a' Z_b. `constant` appends the constant to the variables.
+  Subspace(const Within& data, const Coordinates& coordinates, const Mat& weights, Index size,
+           bool constant);
+
+  const Mat& basis() const { return basis_; }
+  Products products() const;
+
+  /// W u for the point's eigenvectors u. No pass is needed.
+  Mat scores(const Point& point) const;
+
+  /// One pass: Z_a' scores for every variable, one above the other.
+  Mat multiply(const Mat& scores) const;
+
+  /// One pass: adds what is new in `directions`. Says whether anything was.
+  bool extend(const Mat& directions);
+
+  /// Keeps only the span of `kept`, which is in the present basis.
+  void shrink(const Mat& kept);
+
+  /// Multiply-adds so far, with those that memory holds back counted higher.
+  double work() const { return work_; }
+
+ private:
+  Mat sketch_and_copy(const Within& data, const Coordinates& coordinates, Index size);
+  Mat power_step(const Mat& vectors, const Mat& weights) const;
+  double pass_work(Index columns) const;
+  double constant_cell() const;
+
+  Index rows_;
+  Index cols_;
+  Index variables_;
+  bool constant_;
+  Partition partition_;
+  BlockStore store_;
+  Mat traces_;
+
+  Mat basis_;
+  /// Z_a basis, as column j * variables + a, so that new directions are appended.
+  Mat images_;
+  Mat image_products_;
+  Vec image_sums_;
+  mutable double work_ = 0;
+};
+
+}  // namespace phtt::core

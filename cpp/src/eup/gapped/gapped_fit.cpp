@@ -1,0 +1,184 @@
+#include "eup/gapped/gapped_fit.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "criteria/scree.hpp"
+#include "eup/balanced/balanced_fit.hpp"
+#include "eup/gapped/heterogeneity.hpp"
+#include "eup/gapped/starts.hpp"
+#include "results/assemble.hpp"
+
+namespace phtt::core {
+namespace {
+
+constexpr Index kRescueStarts = 3;
+
+class Solver {
+ public:
+  Solver(const Trimmed& data, const EupOptions& options)
+      : options_(options),
+        joint_(uses_joint_intercept(data.model(), options)),
+        check_joint_(checks_joint_intercept(data.model(), options)),
+        sample_(data.panel(), data.model(), data.model().short_side(), joint_ || check_joint_),
+        objective_(sample_, true) {}
+
+  GappedSolution solve(Index d, const std::optional<GappedPoint>& extra = std::nullopt) const {
+    std::vector<GappedPoint> starts = starting_points(objective_, slopes(), d, options_);
+    if (extra && d > 0) starts.insert(starts.begin(), *extra);
+    GappedSolution best =
+        minimize(objective_, starts, options_.convergence, options_.max_iteration);
+    if (d == 0 || (best.ends == 1 && best.status == Status::converged)) return best;
+    // The fixed starts share much of their factors. Where even they part, there is more to find.
+    starts.clear();
+    for (Index k = 1; k <= kRescueStarts; ++k)
+      starts.push_back(random_start(objective_, best.slopes, d, Random(options_.seed, -k)));
+    GappedSolution other =
+        minimize(objective_, starts, options_.convergence, options_.max_iteration);
+    if (other.ssr >= best.ssr * (1 - 1e-9)) return best;
+    other.minima =
+        std::max(other.minima, best.minima + (other.status == Status::converged ? 1 : 0));
+    return other;
+  }
+
+  GappedSolution solve_from(const Fit& fit) const {
+    const Vec start = sample_.coordinates().working_of(fit.internal.params, joint_);
+    return minimize(objective_, {point_of(fit, objective_, start)}, options_.convergence,
+                    options_.max_iteration);
+  }
+
+  /// Fits d_max factors from all starts, and each smaller number from the slopes before it. The
+  /// number that the criterion picks is then fitted from all starts too.
+  GappedSolution choose_and_solve(Index d_max) const {
+    const double tolerance = comparing_tolerance();
+    std::vector<GappedPoint> points(d_max + 1);
+    Vec ssr(d_max + 1);
+    std::vector<GappedPoint> starts = starting_points(objective_, slopes(), d_max, options_);
+    for (Index k = d_max; k >= 0; --k) {
+      const GappedSolution found = minimize(objective_, starts, tolerance, options_.max_iteration);
+      points[k] = found.point();
+      ssr[k] = found.ssr;
+      if (k > 0) starts = {start_from(objective_, found.slopes, k - 1)};
+    }
+    for (Index d = choose(ssr);;) {
+      GappedSolution solution = solve(d, points[d]);
+      ssr[d] = std::min(ssr[d], solution.ssr);
+      const Index next = choose(ssr.head(d + 1));
+      if (next == d) return solution;
+      d = next;
+    }
+  }
+
+  Index dimension(const GappedSolution& solution) const {
+    return objective_.dimension(solution.point());
+  }
+  Vec slopes_of(const GappedSolution& solution) const {
+    return sample_.coordinates().slopes(solution.slopes);
+  }
+
+  Fit assemble(const GappedSolution& solution, Index d_max) const {
+    const Model& model = sample_.model();
+    const Coordinates& coordinates = sample_.coordinates();
+    const double ssr = solution.ssr * std::pow(coordinates.scale(), 2);
+    Fit fit = blank_eup_fit(model, options_, d_max);
+    fit.joint_intercept = joint_;
+    fit.internal.gapped = true;
+    set_heterogeneity(fit, sample_, solution);
+    // The error of <Z_p, Z_q> is the square of that of Z.
+    set_minimum(fit, model, sample_.survey(), coordinates, solution,
+                Scores(sample_, fit, slopes(), 1e-16).information(), ssr);
+    if (check_joint_ && !is_exact(ssr, sample_.survey(), coordinates)) {
+      const Index d = fit.factor_dim;
+      const std::vector<GappedPoint> starts{
+          {with_zero_constant(solution.slopes), solution.columns},
+          start_from(objective_, projected_slopes(objective_, slopes() + 1, d), d)};
+      compare_with_joint(fit, model, coordinates, solution,
+                         minimize(objective_, starts, comparing_tolerance(), kJointCheckSteps));
+    }
+    return fit;
+  }
+
+ private:
+  Index slopes() const { return sample_.model().regressors() + (joint_ ? 1 : 0); }
+
+  /// For a fit whose sum of squares is only compared: a hundredth of one cell's variance.
+  double comparing_tolerance() const {
+    return std::max(options_.convergence, 0.1 / std::sqrt(real(sample_.model().cells)));
+  }
+
+  /// Bada and Kneip's outer loop: the variance is that of the last choice.
+  Index choose(const Vec& ssr) const {
+    const Model& model = sample_.model();
+    const double squared_scale = std::pow(sample_.coordinates().scale(), 2);
+    const double floor =
+        std::max(1e-14 * squared_scale * ssr[0], sample_.coordinates().rounding_ss());
+    const Vec rest = (squared_scale * ssr).cwiseMax(floor) / real(model.cells);
+    const double share = real(model.cells) / real(model.periods * model.units);
+    for (Index d = rest.size() - 1;;) {
+      const Index next = lowest(penalised_curve(options_.dim_criterion, model.periods, model.units,
+                                                rest.head(d + 1), options_.sig2_hat, share));
+      if (next == d) return d;
+      d = next;
+    }
+  }
+
+  const EupOptions& options_;
+  bool joint_;
+  bool check_joint_;
+  GappedSample sample_;
+  GappedObjective objective_;
+};
+
+/// Fits again with the number of factors that was chosen, for which more has to be dropped.
+Fit refit(const Panel& panel, const Model& model, EupOptions options, Index d, const Vec& slopes) {
+  options.factor_dim = d;
+  options.d_max.reset();
+  options.joint_intercept = options.joint_intercept.value_or(false);
+  options.start_beta = to_vector(slopes);
+  Fit fit = fit_gapped_eup(panel, model, options);
+  fit.factor_dim_estimated = true;
+  return fit;
+}
+
+}  // namespace
+
+Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& options,
+                   const Fit* only_start) {
+  require_two_by_two(model);
+  const Coverage coverage(panel, model);
+  Index dropped_for = std::clamp<Index>(options.factor_dim.value_or(0), 0, model.cells);
+  const Selection selection = coverage.select(dropped_for);
+  const Trimmed data(panel, model, selection);
+  const Index d_max = checked_d_max(data.model(), options);
+
+  Fit fit;
+  if (data.full() && options.form != detail::Form::general) {
+    fit = fit_eup(PanelSample(data.panel(), data.model(), survey(data.panel(), data.model())),
+                  options, d_max, only_start);
+  } else {
+    const Solver solver(data, options);
+    const GappedSolution solution = only_start != nullptr
+                                        ? solver.solve_from(data.narrow(*only_start))
+                                    : options.factor_dim ? solver.solve(dropped_for)
+                                                         : solver.choose_and_solve(d_max);
+    const Index d = solver.dimension(solution);
+    if (d != dropped_for && coverage.select(d).cells != selection.cells) {
+      fit = refit(panel, model, options, d, solver.slopes_of(solution));
+      fit.d_max = d_max;
+      return fit;
+    }
+    dropped_for = d;
+    fit = solver.assemble(solution, d_max);
+  }
+  const std::vector<Warning> warnings = coverage.warnings(selection, dropped_for);
+  fit.warnings.insert(fit.warnings.begin(), warnings.begin(), warnings.end());
+  fit.internal.dropped_for = dropped_for;
+  return data.widen(std::move(fit));
+}
+
+Index gapped_dimension(const Trimmed& data, const EupOptions& options, Index d_max) {
+  const Solver solver(data, options);
+  return solver.dimension(solver.choose_and_solve(d_max));
+}
+
+}  // namespace phtt::core

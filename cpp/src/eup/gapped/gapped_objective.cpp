@@ -1,0 +1,160 @@
+#include "eup/gapped/gapped_objective.hpp"
+
+#include <cmath>
+#include <utility>
+
+#include "linalg/decompositions.hpp"
+#include "linalg/eigensolver.hpp"
+#include "linalg/products.hpp"
+
+namespace phtt::core {
+
+Preconditioner::Preconditioner(const Mat& slope_products, const Mat& coupling, Mat packed,
+                               Index width)
+    : width_(width),
+      columns_(std::move(packed), width, SmallSystems::Scale::own),
+      response_(coupling) {
+  const Index slopes = slope_products.rows();
+  for (Index p = 0; p < slopes; ++p) columns_.solve(response_.middleCols(p * width, width));
+  response_.resize(coupling.rows() * width, slopes);
+  information_ = slope_products -
+                 cross(Cells::ConstPart(coupling.data(), response_.rows(), slopes), response_);
+  mirror_lower(information_);
+  inverse_information_ = floored_inverse(information_, 1e-14);
+}
+
+Vec Preconditioner::operator()(const Vec& gradient) const {
+  const Index slopes = response_.cols();
+  const Index rest = response_.rows();
+  Vec step = gradient;
+  step.head(slopes) =
+      product(inverse_information_, gradient.head(slopes) - cross(response_, gradient.tail(rest)));
+  if (rest > 0) columns_.solve(Eigen::Map<Mat>(step.data() + slopes, rest / width_, width_));
+  step.tail(rest) -= product(response_, step.head(slopes));
+  return step;
+}
+
+RowDesign GappedObjective::design(const GappedPoint& point) const {
+  return RowDesign(with_level(point.columns.leftCols(dimension(point)), sample_.row_effects()));
+}
+
+void GappedObjective::load_residual(const GappedPoint& point, Block block, Mat& values) const {
+  const Cells& cells = sample_.cells();
+  values = cells.values(block, 0);
+  add_product(Cells::Part(values.data(), values.size(), 1),
+              cells.flat(block, 1, point.slopes.size()), point.slopes, -1);
+  if (sample_.col_effects()) {
+    values.rowwise() -=
+        (point.columns.col(dimension(point)) / std::sqrt(real(cells.rows()))).eval().transpose();
+  }
+}
+
+Evaluation GappedObjective::evaluate(const GappedPoint& point,
+                                     Preconditioner* preconditioner) const {
+  const Cells& cells = sample_.cells();
+  const Index cols = cells.cols();
+  const Index d = dimension(point);
+  const Index width = point.columns.cols();
+  const Index free = free_slopes_ ? point.slopes.size() : 0;
+  const Index curved = preconditioner != nullptr ? free : 0;
+  const RowDesign design = this->design(point);
+  const double level = 1 / std::sqrt(real(cells.rows()));
+
+  Evaluation result;
+  result.rows.resize(cells.rows(), design.matrix().cols());
+  const auto add_block = [&](Block block, Sums<6>& sums, RowScratch& scratch) {
+    auto& [ssr, by_slope, by_column, slope_products, coupling, packed] = sums;
+    auto& [values, weighted] = scratch;
+    const auto weights = cells.weights(block);
+    const SmallSystems equations = design.normal_equations(weights);
+    load_residual(point, block, values);
+    auto rows = result.rows.middleRows(block.first, block.count);
+    rows = design.regress(equations, weights, values, weighted);
+    Mat loadings = Mat::Constant(block.count, width, level);
+    loadings.leftCols(d) = rows.leftCols(d);
+    ssr(0) += inner(values, weighted);
+    add_cross(by_slope, cells.flat(block, 1, free), as_columns(weighted, 1));
+    add_cross(by_column, weighted, loadings);
+    if (preconditioner == nullptr) return;
+
+    // A row that is fitted exactly whatever the factors are says nothing about them.
+    Vec counts = Vec::Zero(block.count);
+    for (Index j = 0; j < cols; ++j) counts += (1e300 * weights.col(j)).cwiseMin(1);
+    for (Index i = 0; i < block.count; ++i) {
+      if (counts[i] <= real(rows.cols())) loadings.row(i).setZero();
+    }
+    add_cross(packed, weights, pair_products(loadings));
+    for (Index p = 0; p < curved; ++p) {
+      values = cells.values(block, p + 1);
+      design.regress(equations, weights, values, weighted);
+      add_cross(slope_products.col(p), cells.flat(block, 1, curved), as_columns(weighted, 1));
+      add_cross(coupling.middleCols(p * width, width), weighted, loadings);
+    }
+  };
+  auto [ssr, by_slope, by_column, slope_products, coupling, packed] =
+      sum_blocks<6, RowScratch>(cells.partition(),
+                                {{{1, 1},
+                                  {free, 1},
+                                  {cols, width},
+                                  {curved, curved},
+                                  {cols, curved * width},
+                                  {cols, preconditioner != nullptr ? pair_count(width) : 0}}},
+                                4 + real(pair_count(d + 3)) / 4, add_block);
+
+  result.ssr = ssr(0);
+  result.gradient.resize(free + by_column.size());
+  result.gradient.head(free) = by_slope;
+  result.gradient.tail(by_column.size()) = as_columns(by_column, 1);
+  if (preconditioner != nullptr) {
+    mirror_lower(slope_products);
+    *preconditioner = Preconditioner(slope_products, coupling, std::move(packed), width);
+  }
+  return result;
+}
+
+GappedPoint GappedObjective::moved(GappedPoint point, const Vec& step) const {
+  const Index size = point.columns.size();
+  if (free_slopes_) point.slopes += step.head(point.slopes.size());
+  Eigen::Map<Vec>(point.columns.data(), size) += step.tail(size);
+  return point;
+}
+
+GappedPoint GappedObjective::point_at(Vec slopes, Mat factors) const {
+  const Index d = factors.cols();
+  const Mat level = with_level(Mat(factors.rows(), 0), sample_.row_effects());
+  Mat both(factors.rows(), level.cols() + d);
+  both.leftCols(level.cols()) = level;
+  both.rightCols(d) = factors;
+  factors = Mat::Zero(factors.rows(), d + (sample_.col_effects() ? 1 : 0));
+  factors.leftCols(d) = orthonormalize(both).rightCols(d);
+  return {std::move(slopes), std::move(factors)};
+}
+
+GappedPoint GappedObjective::principal(const GappedPoint& point, const Mat& rows) const {
+  const Index d = dimension(point);
+  Mat factors = point.columns.leftCols(d);
+  Mat loadings = rows.leftCols(d);
+  if (sample_.row_effects()) factors.rowwise() -= factors.colwise().mean().eval();
+  Vec effects;
+  if (sample_.col_effects()) {
+    const Vec means = loadings.colwise().mean();
+    effects = point.columns.col(d) + std::sqrt(real(rows.rows())) * product(factors, means);
+    loadings.rowwise() -= means.transpose();
+  }
+  to_principal_axes(factors, loadings);
+  GappedPoint turned = point_at(point.slopes, factors);
+  if (sample_.col_effects()) turned.columns.col(d) = effects;
+  return turned;
+}
+
+void to_principal_axes(Mat& left, Mat& right) {
+  if (left.cols() == 0) return;
+  const Mat basis = orthonormalize(left);
+  right = product(right, cross(left, basis));
+  const Eigensolver solver(gram(right));
+  const Mat turn = solver.vectors(solver.values(left.cols()));
+  left = product(basis, turn);
+  right = product(right, turn);
+}
+
+}  // namespace phtt::core

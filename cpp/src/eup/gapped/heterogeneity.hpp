@@ -1,0 +1,34 @@
+/// Between a Fit and the solver for panels with gaps.
+#pragma once
+
+#include "eup/gapped/quasi_newton.hpp"
+#include "data/two_way.hpp"
+
+namespace phtt::core {
+
+/// Sets the factors, the loadings and the additive effects.
+void set_heterogeneity(Fit& fit, const GappedSample& sample, const GappedSolution& solution);
+
+/// A fit's factors and column effects, with the working `slopes`.
+GappedPoint point_of(const Fit& fit, const GappedObjective& objective, Vec slopes);
+
+/// The regressors' residuals Z_p on a fit's factors, loadings and additive effects.
+class Scores {
+ public:
+  Scores(const GappedSample& sample, const Fit& fit, Index slopes, double tolerance);
+
+  /// Z_p times the weights' square roots, side by side in the first columns of `out`.
+  void load(Block block, In root_weights, Out out) const;
+  /// <Z_p, Z_q>
+  Mat information() const;
+
+  const TwoWayRegression& regression() const { return regression_; }
+  const std::vector<TwoWayRegression::Coefficients>& coefficients() const { return coefficients_; }
+
+ private:
+  const Cells& cells_;
+  TwoWayRegression regression_;
+  std::vector<TwoWayRegression::Coefficients> coefficients_;
+};
+
+}  // namespace phtt::core

@@ -1,0 +1,22 @@
+/// Quasi-Newton descent on the objective of a panel with gaps, from several starts.
+#pragma once
+
+#include "eup/search.hpp"
+#include "eup/gapped/gapped_objective.hpp"
+
+namespace phtt::core {
+
+struct GappedSolution : Minimum {
+  Mat columns;  ///< As in GappedPoint.
+  Mat rows;     ///< As in Evaluation.
+
+  Index ends = 1;  ///< At how many places the starts ended, converged or not.
+
+  GappedPoint point() const { return {slopes, columns}; }
+};
+
+/// The lowest of the minima that the starts lead to.
+GappedSolution minimize(const GappedObjective& objective, const std::vector<GappedPoint>& starts,
+                        double tolerance, Index max_iteration);
+
+}  // namespace phtt::core

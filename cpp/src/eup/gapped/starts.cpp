@@ -1,0 +1,97 @@
+#include "eup/gapped/starts.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "eup/search.hpp"
+#include "linalg/decompositions.hpp"
+#include "linalg/products.hpp"
+
+namespace phtt::core {
+namespace {
+
+Mat random_matrix(Index rows, Index cols, Random random) {
+  Mat matrix(rows, cols);
+  for (Index i = 0; i < matrix.size(); ++i) matrix(i) = random.symmetric();
+  return matrix;
+}
+
+/// About the leading eigenvectors of the sum of W'W over some W, by subspace iteration. Each W is
+/// the variables times a column of `mixes`.
+Mat leading_directions(const Cells& cells, const Mat& mixes, Index count, Index passes) {
+  const Index size = std::min(cells.cols(), count + 1);
+  Mat vectors = orthonormalize(random_matrix(cells.cols(), size, Random(0)));
+  for (Index pass = 0; pass < passes; ++pass) {
+    auto [image] = sum_blocks<1>(cells.partition(), {{{cells.cols(), size}}},
+                                 real(mixes.cols() * (size + 2)) / 2,
+                                 [&](Block block, Sums<1>& sums, Mat& values) {
+                                   for (Index k = 0; k < mixes.cols(); ++k) {
+                                     values.setZero(block.count, cells.cols());
+                                     add_product(Cells::Part(values.data(), values.size(), 1),
+                                                 cells.flat(block, 0, mixes.rows()), mixes.col(k));
+                                     values.array() *= cells.weights(block).array().min(1.0);
+                                     add_cross(sums[0], values, product(values, vectors));
+                                   }
+                                 });
+    to_principal_axes(vectors, image);
+    vectors = orthonormalize(image);
+  }
+  return vectors.leftCols(count);
+}
+
+}  // namespace
+
+GappedPoint start_from(const GappedObjective& objective, Vec slopes, Index d) {
+  Mat factors =
+      leading_directions(objective.sample().cells(), residual_weights(slopes), d, d > 0 ? 3 : 0);
+  return objective.point_at(std::move(slopes), std::move(factors));
+}
+
+GappedPoint random_start(const GappedObjective& objective, Vec slopes, Index d, Random random) {
+  return objective.point_at(std::move(slopes),
+                            random_matrix(objective.sample().cells().cols(), d, random));
+}
+
+Vec projected_slopes(const GappedObjective& objective, Index slopes, Index d) {
+  if (slopes == 0) return {};
+  const GappedSample& sample = objective.sample();
+  const Model& model = sample.model();
+  const Index half_a_row = model.cells / (2 * sample.cells().rows());
+  const Index size = std::max(d, std::min({model.root_size(), half_a_row, model.rank() - 1}));
+  const Mat directions =
+      leading_directions(sample.cells(), sample.coordinates().to_unit_length(), size, 2);
+  const RowDesign design = objective.design(objective.point_at(Vec(), directions));
+  const Cells& cells = sample.cells();
+  const auto [products] = sum_blocks<1, RowScratch>(
+      cells.partition(), {{{slopes + 1, slopes + 1}}}, 4 + real(pair_count(size)) / 4,
+      [&](Block block, Sums<1>& sums, RowScratch& scratch) {
+        const SmallSystems equations = design.normal_equations(cells.weights(block));
+        for (Index a = 1; a <= slopes; ++a) {
+          scratch.values = cells.values(block, a);
+          design.regress(equations, cells.weights(block), scratch.values, scratch.weighted);
+          add_cross(sums[0].col(a), cells.flat(block, 0, slopes + 1),
+                    as_columns(scratch.weighted, 1));
+        }
+      });
+  return projected_start(products, slopes);
+}
+
+std::vector<GappedPoint> starting_points(const GappedObjective& objective, Index slopes, Index d,
+                                         const EupOptions& options) {
+  if (d == 0) return {start_from(objective, Vec::Zero(slopes), 0)};
+  const GappedSample& sample = objective.sample();
+  const std::vector<Vec> all = starting_slopes(sample.coordinates(), sample.model().regressors(),
+                                               projected_slopes(objective, slopes, d), options);
+  // With gaps the factors have local minima of their own, so a random start draws those too.
+  const Index fixed = slopes == 0 ? 1 : options.start_beta ? 4 : 3;
+  std::vector<GappedPoint> starts;
+  for (Index k = 0; k < std::max(count_of(all), options.starts); ++k) {
+    Vec start = k < count_of(all) ? all[k] : Vec();
+    starts.push_back(
+        k < fixed ? start_from(objective, std::move(start), d)
+                  : random_start(objective, std::move(start), d, Random(options.seed, -k - 10)));
+  }
+  return starts;
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,129 @@
+#include "inference/gapped_inference.hpp"
+
+#include <cmath>
+
+#include "eup/gapped/heterogeneity.hpp"
+#include "inference/meat.hpp"
+#include "inference/sandwich.hpp"
+#include "linalg/products.hpp"
+#include "results/assemble.hpp"
+#include "support/errors.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// `fit` with the slopes moved to `working`, and with the factors and effects that belong to them.
+Fit moved_to(const GappedSample& sample, Fit fit, const Vec& working) {
+  const GappedObjective objective(sample, false);
+  const EupOptions defaults;
+  const Vec before = sample.coordinates().working_of(fit.params, fit.joint_intercept);
+  GappedPoint start = point_of(fit, objective, before);
+  start.slopes = working;
+  const GappedSolution solution =
+      minimize(objective, {start}, defaults.convergence, defaults.max_iteration);
+  set_heterogeneity(fit, sample, solution);
+  set_statistics(fit, sample.model(), sample.survey(), sample.coordinates().params(working),
+                 solution.ssr * std::pow(sample.coordinates().scale(), 2));
+  return fit;
+}
+
+/// Column a B + b is column a of `left` times column b of `right`, which has B columns.
+Mat all_products(In left, In right) {
+  Mat products(left.rows(), left.cols() * right.cols());
+  for (Index j = 0; j < products.cols(); ++j) {
+    products.col(j) = left.col(j / right.cols()).cwiseProduct(right.col(j % right.cols()));
+  }
+  return products;
+}
+
+/// For each regressor, the sum over cells of e_it^2 [delta_i' H_t l_i - l_i' H_t D_t H_t l_i], with
+/// H_t = (sum l_j l_j')^-1 and D_t = sum l_j delta_j'. `seen` and `squares` have the t across.
+Vec bias_term(const Mat& seen, const Mat& squares, const Mat& l, const std::vector<Mat>& deltas) {
+  const Index size = l.cols();
+  const SmallSystems h(cross(seen, pair_products(l)), size, SmallSystems::Scale::own);
+  // Column a size + b of row t is entry (b, a) of H_t times the sum of l v' under `weights`.
+  const auto solved = [&](const Mat& weights, const Mat& v) {
+    Mat sums = cross(weights, all_products(v, l));
+    for (Index a = 0; a < v.cols(); ++a) h.solve(sums.middleCols(a * size, size));
+    return sums;
+  };
+  const Mat spread = solved(squares, l);
+  Vec bias = Vec::Zero(count_of(deltas));
+  for (Index p = 0; p < bias.size(); ++p) {
+    const Mat direct = solved(squares, deltas[p]);
+    const Mat shared = solved(seen, deltas[p]);
+    for (Index a = 0; a < deltas[p].cols(); ++a) {
+      bias[p] += direct.col(a * size + a).sum();
+      for (Index b = 0; b < size; ++b)
+        bias[p] -= shared.col(a * size + b).dot(spread.col(b * size + a));
+    }
+  }
+  return bias;
+}
+
+Vec type_7_bias(const Scores& scores, Index d, const Mat& seen, const Mat& squares) {
+  std::vector<Mat> of_units;
+  std::vector<Mat> of_periods;
+  for (const auto& coefficients : scores.coefficients()) {
+    of_units.emplace_back(coefficients.of_rows.leftCols(d));
+    of_periods.emplace_back(coefficients.of_cols.leftCols(d));
+  }
+  return bias_term(seen, squares, scores.regression().b(), of_units) +
+         bias_term(seen.transpose(), squares.transpose(), scores.regression().a(), of_periods);
+}
+
+}  // namespace
+
+Fit gapped_inference(const Trimmed& data, Fit fit, const InferenceOptions& options) {
+  if (options.error_type == ErrorType::robust_corrected && !data.equal_weights()) {
+    fail("the bias correction of error type 7 does not take weights; use type 6");
+  }
+  const Index columns = count_of(fit.params);
+  const Meat meat(data.model(), options, columns);
+  const GappedSample sample(data.panel(), data.model(), Side::periods, fit.joint_intercept,
+                            meat.group() > 1 ? meat.group() : 12);
+  const Cells& cells = sample.cells();
+  const Vec slopes = least_squares_slopes(fit, sample.coordinates());
+  if (is_corrected(fit)) fit = moved_to(sample, fit, slopes);
+  fit.params = fit.internal.params;
+
+  const GappedObjective objective(sample, false);
+  const GappedPoint point = point_of(fit, objective, slopes);
+  const RowDesign design = objective.design(point);
+  const Scores scores(sample, fit, slopes.size(), 1e-22);
+  const bool corrects = meat.corrects() && fit.factor_dim > 0;
+  Mat all_seen(corrects ? cells.rows() : 0, cells.cols());
+  Mat squares(all_seen.rows(), cells.cols());
+  const auto [information, middle] = sum_blocks<2, RowScratch>(
+      cells.partition(), {{{columns, columns}, meat.shape()}}, 10,
+      [&](Block block, Sums<2>& sums, RowScratch& scratch) {
+        const auto weights = cells.weights(block);
+        const Mat roots = weights.cwiseSqrt();
+        const Mat seen = (weights.array() > 0).cast<double>();
+        objective.load_residual(point, block, scratch.values);
+        design.regress(design.normal_equations(weights), weights, scratch.values, scratch.weighted);
+        const Mat residuals = scratch.values.cwiseProduct(roots);
+        Mat& z = scratch.weighted;
+        z.resize(block.count, columns * cells.cols());
+        scores.load(block, roots, z);
+        if (columns > slopes.size())
+          z.rightCols(cells.cols()) = sample.coordinates().constant() * roots;
+        sums[0] += gram(as_columns(z, columns));
+        meat.add(sums[1], block.first, z, residuals, seen);
+        if (!corrects) return;
+        all_seen.middleRows(block.first, block.count) = seen;
+        squares.middleRows(block.first, block.count) = residuals.cwiseAbs2();
+      });
+
+  const Mat bread = bread_of(information, slopes.size());
+  if (corrects) {
+    const Vec bias = type_7_bias(scores, fit.factor_dim, all_seen, squares);
+    fit = moved_to(sample, fit,
+                   slopes + product(bread.topLeftCorner(slopes.size(), slopes.size()), bias));
+  }
+  set_sandwich(fit, options.error_type, sample.coordinates(), bread,
+               meat.finish(middle, fit.df_resid));
+  return fit;
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,12 @@
+/// Inference for Eup on a panel with gaps or weights.
+#pragma once
+
+#include "data/trimmed.hpp"
+#include "phtt/inference.hpp"
+
+namespace phtt::core {
+
+/// `fit` and the clusters are those of the trimmed panel.
+Fit gapped_inference(const Trimmed& data, Fit fit, const InferenceOptions& options);
+
+}  // namespace phtt::core

@@ -1,0 +1,184 @@
+#include "kss/kss_fit.hpp"
+
+#include <algorithm>
+
+#include "criteria/chooser.hpp"
+#include "criteria/components.hpp"
+#include "kss/cross_validation.hpp"
+#include "kss/slopes.hpp"
+#include "linalg/decompositions.hpp"
+#include "linalg/products.hpp"
+#include "results/assemble.hpp"
+#include "support/errors.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// Everything that follows from one smoothing parameter.
+class Smoothing {
+ public:
+  Smoothing(const Sample& sample, const Spline& spline, const Mat& spectrum, double spar)
+      : sample_(sample),
+        spline_(spline),
+        spectrum_(spectrum),
+        spar_(spar),
+        rough_(rough_weights(spline, spar)),
+        slopes_(least_squares(weighted_products(spectrum, rough_))),
+        w_(sample.coordinates().residual(slopes_)),
+        rotated_(sample, spline, w_),
+        components_(rotated_, spline, spar) {}
+
+  Index choose_dimension(const Fit& fit) const {
+    const DimOptions options = own_criterion(fit, {});
+    const Criterion criterion = fit.dim_criterion;
+    if (criterion == Criterion::kss_c || criterion == Criterion::kss_exact) {
+      return components_
+          .test(criterion == Criterion::kss_exact, options.level, options.sig2_hat, 0,
+                sample_.model().rank() - 1, sample_.coordinates().rounding_ss())
+          .dimension;
+    }
+    return required_choice(apply_criteria(sample_, w_, sample_.model().rank(), options));
+  }
+
+  void fill(Fit& fit, Index d) const {
+    const Mat vectors = components_.vectors(d);
+    const Mat basis = spline_.unrotate(vectors);
+    const Mat weights = spline_.unrotate(spline_.kept(spar_).asDiagonal() * vectors);
+    const Projection projection = sample_.project(Side::periods, w_, basis, weights);
+    set_factors(fit, basis, projection, weights);
+
+    const Index p = slopes_.size();
+    const Mat bread =
+        floored_inverse(weighted_products(spectrum_, rough_).bottomRightCorner(p, p), 1e-100);
+    const Mat meat = weighted_products(spectrum_, rough_.cwiseAbs2()).bottomRightCorner(p, p);
+    set_estimates(fit, sample_.model(), sample_.survey(), sample_.coordinates(), slopes_,
+                  sandwich(bread, meat), projection.ssr);
+  }
+
+ private:
+  const Sample& sample_;
+  const Spline& spline_;
+  const Mat& spectrum_;
+  double spar_;
+  Vec rough_;
+  Vec slopes_;
+  Combination w_;
+  RotatedResidual rotated_;
+  SmoothedComponents components_;
+};
+
+void fill_within_ols(Fit& fit, const Sample& sample, const Mat& spectrum) {
+  const Mat traces = weighted_products(spectrum, Vec::Ones(spectrum.rows()));
+  const Vec slopes = least_squares(traces);
+  const Mat none(sample.model().size(sample.side()), 0);
+  const double ssr =
+      sample.project(sample.side(), sample.coordinates().residual(slopes), none, none).ssr;
+  fit.factors.rows = sample.model().periods;
+  fit.internal.loading_weights = fit.factors;
+  fit.loadings.rows = sample.data(Side::periods) ? sample.model().units : 0;
+  set_estimates(fit, sample.model(), sample.survey(), sample.coordinates(), slopes,
+                floored_inverse(traces.bottomRightCorner(slopes.size(), slopes.size()), 1e-100),
+                ssr);
+}
+
+/// The first regressor that is, given those before it, a straight line in time within each unit.
+std::optional<Index> absorbed_by_spline(const Mat& spectrum, Index regressors) {
+  Vec curved = Vec::Ones(spectrum.rows());
+  curved.head(Spline::kLines).setZero();
+  return exhausted_regressor(
+      weighted_products(spectrum, curved).bottomRightCorner(regressors, regressors));
+}
+
+void refuse_absorbed(const Model& model, std::optional<Index> absorbed) {
+  if (!absorbed) return;
+  fail("regressor '", model.names[*absorbed + 1],
+       "' is absorbed by the spline: within each unit it is constant or a straight line in time",
+       *absorbed > 0 ? ", given the regressors before it" : "", "; remove it, or use eup");
+}
+
+double default_spar(Fit& fit, const Spline& spline, const Mat& spectrum, double tolerance) {
+  const GcvChoice choice = alternate_gcv(spline, spectrum, tolerance);
+  fit.iterations = choice.iterations;
+  if (!choice.converged) {
+    fit.status = Status::iteration_limit;
+    fit.warnings.push_back({Warning::Kind::convergence,
+                            text("the search for spar did not settle in ", choice.iterations,
+                                 " iterations; give spar, or a larger convergence")});
+  }
+  return kUndersmoothing * choice.spar;
+}
+
+Index capped_dimension(Fit& fit, const Model& model, Index chosen) {
+  if (chosen <= model.max_factor_dim()) return chosen;
+  fit.warnings.push_back({Warning::Kind::inference,
+                          text(name(fit.dim_criterion), " finds ", chosen,
+                               " factors, which would leave no degrees of freedom; the fit uses ",
+                               model.max_factor_dim())});
+  return model.max_factor_dim();
+}
+
+}  // namespace
+
+void check_options(const KssOptions& options) {
+  require_member("dim_criterion", options.dim_criterion, Criterion::pc1, Criterion::kss_exact);
+  require_level(options.level);
+  require_spar(options.spar);
+  if (options.cv && options.spar) fail("cv chooses spar, so give only one of the two");
+}
+
+Vec kss_params(const Sample& sample, const Spline& spline, double spar, Index d) {
+  if (d == 0) return sample.coordinates().params(least_squares(sample.traces()));
+  const Mat spectrum = sample.spectrum(spline);
+  refuse_absorbed(sample.model(), absorbed_by_spline(spectrum, sample.model().regressors()));
+  return sample.coordinates().params(
+      least_squares(weighted_products(spectrum, rough_weights(spline, spar))));
+}
+
+Fit fit_kss(const Sample& sample, const KssOptions& options, Index d_max) {
+  const Model& model = sample.model();
+  Fit fit = blank_fit(Estimator::kss, model, options, d_max);
+  fit.dim_criterion = options.dim_criterion;
+  fit.internal.level = options.level;
+  const Spline spline(model.periods);
+  const Mat spectrum = sample.spectrum(spline);
+
+  const std::optional<Index> absorbed = absorbed_by_spline(spectrum, model.regressors());
+  if (options.factor_dim != 0) refuse_absorbed(model, absorbed);
+  // Without factors the spline is not used, and the OLS residual's spar is reported.
+  const double spar = options.spar ? *options.spar
+                      : absorbed   ? kUndersmoothing * gcv_spar(spline, spectrum.col(0))
+                                   : default_spar(fit, spline, spectrum, options.convergence);
+  fit.spar = spar;
+
+  std::optional<Smoothing> smoothing;
+  Index d = 0;
+  if (options.factor_dim != 0) {
+    smoothing.emplace(sample, spline, spectrum, spar);
+    d = options.factor_dim ? *options.factor_dim
+                           : capped_dimension(fit, model, smoothing->choose_dimension(fit));
+  }
+  if (options.cv && d > 0) {
+    fit.spar = CrossValidation(sample, spline, spectrum, d).best_spar(spar / kUndersmoothing);
+    smoothing.emplace(sample, spline, spectrum, *fit.spar);
+  }
+  if (smoothing && d > 0) {
+    smoothing->fill(fit, d);
+  } else {
+    fill_within_ols(fit, sample, spectrum);
+  }
+  set_effects(fit, model, sample.survey());
+  return fit;
+}
+
+}  // namespace phtt::core
+
+phtt::Fit phtt::kss(const Panel& panel, const KssOptions& options) {
+  using namespace core;
+  const Run run(options);
+  check_options(options);
+  const Model model = make_model(panel, options.additive_effects);
+  Survey surveyed = survey(panel, model);
+  require_full(panel, model, surveyed, "kss");
+  const Index d_max = checked_d_max(model, options);
+  return fit_kss(PanelSample(panel, model, std::move(surveyed)), options, d_max);
+}

@@ -1,0 +1,15 @@
+#pragma once
+
+#include "spline/spline.hpp"
+#include "data/balanced_source.hpp"
+
+namespace phtt::core {
+
+void check_options(const KssOptions& options);
+
+Fit fit_kss(const Sample& sample, const KssOptions& options, Index d_max);
+
+/// Only the parameters, which need no factors.
+Vec kss_params(const Sample& sample, const Spline& spline, double spar, Index d);
+
+}  // namespace phtt::core
