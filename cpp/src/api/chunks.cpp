@@ -14,8 +14,8 @@ namespace {
 
 using namespace core;
 
-Fit checked_for_precision(const MomentSample& sample, Fit fit) {
-  if (sample.is_imprecise(fit)) {
+Fit checked_for_precision(const MomentSource& source, Fit fit) {
+  if (source.is_imprecise(fit)) {
     fit.warnings.push_back(
         {Warning::Kind::inference,
          "the fit is so nearly exact, or the regressors so nearly collinear, that "
@@ -43,8 +43,8 @@ Fit eup(const Moments& moments, const EupOptions& options) {
   const Model model = model_of(moments, options.additive_effects);
   check_options(model, options);
   const Index d_max = checked_d_max(model, options);
-  const MomentSample sample(moments, model);
-  return checked_for_precision(sample, fit_eup(sample, options, d_max));
+  const MomentSource source(moments, model);
+  return checked_for_precision(source, fit_balanced_eup(source, options, d_max));
 }
 
 Fit kss(const Moments& moments, const KssOptions& options) {
@@ -57,8 +57,8 @@ Fit kss(const Moments& moments, const KssOptions& options) {
   }
   const Model model = model_of(moments, options.additive_effects);
   const Index d_max = checked_d_max(model, options);
-  const MomentSample sample(moments, model);
-  return checked_for_precision(sample, fit_kss(sample, options, d_max));
+  const MomentSource source(moments, model);
+  return checked_for_precision(source, fit_kss(source, options, d_max));
 }
 
 Dimensions opt_dim(const Moments& moments, const Fit& fit, const DimOptions& options) {
@@ -68,7 +68,7 @@ Dimensions opt_dim(const Moments& moments, const Fit& fit, const DimOptions& opt
         "standardize needs the units' own data, not only their moments; apply opt_dim to a fit of "
         "some of the units in memory");
   }
-  return criteria_of_fit({}, MomentSample(moments, fitted_model(moments, fit)), fit, options);
+  return criteria_of_fit({}, MomentSource(moments, fitted_model(moments, fit)), fit, options);
 }
 
 Index suggested_dimension(const Moments& moments, const Fit& fit, const Execution& execution) {
@@ -79,17 +79,17 @@ detail::InferenceSums detail::inference_sums(const Moments& moments, const Fit& 
                                              const InferenceOptions& options, const Panel& chunk) {
   const Run run(options);
   require_eup(fit, "inference");
-  const MomentSample sample(moments, fitted_model(moments, fit));
+  const MomentSource source(moments, fitted_model(moments, fit));
   const Model model = make_model(chunk, fit.additive_effects);
-  if (model.periods != moments.periods() || model.names != sample.model().names) {
+  if (model.periods != moments.periods() || model.names != source.model().names) {
     fail("the data has changed since the fit; fit again");
   }
   // The units' means are the chunk's own, and all others the whole panel's.
-  Survey means = survey(chunk, model);
-  means.means = sample.survey().means;
-  means.period_means = sample.survey().period_means;
+  PanelSummary means = summarize(chunk, model);
+  means.means = source.summary().means;
+  means.period_means = source.summary().period_means;
   const auto [information, meat, bias, bands] =
-      FullPanelInference(sample, fit, options).accumulate({chunk, model, means, Side::periods});
+      BalancedInference(source, fit, options).accumulate({chunk, model, means, Side::periods});
   return {to_matrix(information), to_matrix(meat), to_matrix(bias), to_matrix(bands),
           means.fingerprint};
 }
@@ -99,14 +99,14 @@ Fit detail::finish_inference(const Moments& moments, const Fit& fit,
   const Run run(options);
   if (sums.fingerprint != fit.internal.fingerprint)
     fail("the data has changed since the fit; fit again");
-  const MomentSample sample(moments, fitted_model(moments, fit));
-  return FullPanelInference(sample, fit, options)
+  const MomentSource source(moments, fitted_model(moments, fit));
+  return BalancedInference(source, fit, options)
       .finish({to_eigen(sums.information), to_eigen(sums.meat), to_eigen(sums.bias),
                to_eigen(sums.bands)});
 }
 
 std::uint64_t detail::fingerprint(const Panel& panel) {
-  return survey(panel, make_model(panel, AdditiveEffects::none)).fingerprint;
+  return summarize(panel, make_model(panel, AdditiveEffects::none)).fingerprint;
 }
 
 }  // namespace phtt

@@ -13,14 +13,14 @@ Fit eup(const Panel& panel, const EupOptions& options) {
   const Run run(options);
   const Model model = make_model(panel, options.additive_effects);
   check_options(model, options);
-  Survey surveyed = survey(panel, model);
-  if (surveyed.has_nan || weighted(panel) || options.form == detail::Form::general) {
+  PanelSummary summary = summarize(panel, model);
+  if (summary.has_nan || weighted(panel) || options.form == detail::Form::general) {
     Fit fit = fit_gapped_eup(panel, model, options);
-    fit.internal.fingerprint = surveyed.fingerprint;
+    fit.internal.fingerprint = summary.fingerprint;
     return fit;
   }
   const Index d_max = checked_d_max(model, options);
-  return fit_eup(PanelSample(panel, model, std::move(surveyed)), options, d_max);
+  return fit_balanced_eup(BalancedSource(panel, model, std::move(summary)), options, d_max);
 }
 
 Index suggested_dimension(const Panel& panel, const Fit& fit, const Execution& execution) {
@@ -28,9 +28,9 @@ Index suggested_dimension(const Panel& panel, const Fit& fit, const Execution& e
   FittedData fitted(panel, fit);
   const Trimmed& data = fitted.trimmed();
   if (data.full()) {
-    const PanelSample sample(data.panel(), data.model(), fitted.full_survey());
+    const BalancedSource source(data.panel(), data.model(), fitted.full_summary());
     return required_choice(
-        criteria_of_fit(data.panel(), sample, fit, own_criterion(fit, execution)));
+        criteria_of_fit(data.panel(), source, fit, own_criterion(fit, execution)));
   }
   EupOptions options;
   options.dim_criterion = fit.dim_criterion;

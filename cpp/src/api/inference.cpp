@@ -33,15 +33,15 @@ Fit inference(const Panel& panel, const Fit& fit, const InferenceOptions& option
       options.error_type == ErrorType::hac_corrected || options.dynamic_lags > 0;
   if (needs_full && !data.full()) {
     const Model model = fitted_model(panel, fit);
-    require_full(panel, model, survey(panel, model),
+    require_full(panel, model, summarize(panel, model),
                  options.dynamic_lags > 0 ? "dynamic_lags" : "error type 8");
   }
   if (fit.internal.gapped && !needs_full)
     return data.widen(gapped_inference(data, data.narrow(fit), kept));
 
-  const PanelSample sample(data.panel(), data.model(), fitted.full_survey());
-  const FullPanelInference pass(sample, data.narrow(fit), kept);
-  return data.widen(pass.finish(pass.accumulate(sample.within(Side::periods))));
+  const BalancedSource source(data.panel(), data.model(), fitted.full_summary());
+  const BalancedInference pass(source, data.narrow(fit), kept);
+  return data.widen(pass.finish(pass.accumulate(source.within(Side::periods))));
 }
 
 }  // namespace phtt

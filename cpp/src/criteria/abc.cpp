@@ -53,17 +53,17 @@ void check_abc_options(const Model& model, const DimOptions& options) {
   }
 }
 
-std::vector<Scree> sub_panel_screes(const Sample& sample, const Combination& w, const Mat& gram,
+std::vector<Scree> sub_panel_screes(const CrossProductSource& source, const Combination& w, const Mat& gram,
                                     Index d_max, const DimOptions& options) {
-  const Model& model = sample.model();
-  const std::optional<Within> data = sample.data(sample.side());
+  const Model& model = source.model();
+  const std::optional<Within> data = source.data(source.side());
   if (!data) fail("it needs the units' own data, not only their moments");
   Index count = std::max(given_count(options.t_seq), given_count(options.n_seq));
   if (count == 0) count = std::min<Index>(model.root_size(), 30) + 1;
   const std::vector<Index> periods = sizes_of(options.t_seq, model.periods, count);
   const std::vector<Index> units = sizes_of(options.n_seq, model.units, count);
-  const std::vector<Index>& cols = sample.side() == Side::periods ? periods : units;
-  const std::vector<Index>& rows = sample.side() == Side::periods ? units : periods;
+  const std::vector<Index>& cols = source.side() == Side::periods ? periods : units;
+  const std::vector<Index>& rows = source.side() == Side::periods ? units : periods;
   const Index fewest_rows = *std::min_element(rows.begin(), rows.end());
   const Index smallest = std::min(fewest_rows, *std::min_element(cols.begin(), cols.end()));
   if (smallest <= d_max) {
@@ -73,7 +73,7 @@ std::vector<Scree> sub_panel_screes(const Sample& sample, const Combination& w, 
   // A sub-panel's Gram matrix is a corner of the whole one, less that of the rows left out.
   Mat last_rows(data->rows() - fewest_rows, data->cols());
   if (last_rows.rows() > 0) data->load({0, fewest_rows, last_rows.rows()}, w, last_rows);
-  const double rounding_ss = std::max(sample.coordinates().rounding_ss(), 1e-14 * gram.trace());
+  const double rounding_ss = std::max(source.coordinates().rounding_ss(), 1e-14 * gram.trace());
   std::vector<Scree> screes(count, Scree(2, 2, Vec(), 0, 0));
   parallel_for(count, real(count) * (std::pow(real(gram.rows()), 3) + 1e5), [&](Index j) {
     Mat part = gram.topLeftCorner(cols[j], cols[j]);

@@ -27,31 +27,31 @@ Index criteria_d_max(const Model& model, const DimOptions& options) {
 /// Computes what the criteria share on first use.
 class Chooser {
  public:
-  Chooser(const Sample& sample, const Combination& w, Index rank, const DimOptions& options)
-      : sample_(sample),
+  Chooser(const CrossProductSource& source, const Combination& w, Index rank, const DimOptions& options)
+      : source_(source),
         w_(w),
         rank_(rank),
         options_(options),
-        d_max_(criteria_d_max(sample.model(), options)),
-        gram_(sample.gram_of(w)),
+        d_max_(criteria_d_max(source.model(), options)),
+        gram_(source.gram_of(w)),
         eigenvalues_(Eigensolver(gram_)
-                         .values(std::min(sample.model().periods, sample.model().units))
+                         .values(std::min(source.model().periods, source.model().units))
                          .cwiseMax(0)),
-        scree_(sample.model().periods, sample.model().units, eigenvalues_, gram_.trace(),
-               sample.coordinates().rounding_ss()) {}
+        scree_(source.model().periods, source.model().units, eigenvalues_, gram_.trace(),
+               source.coordinates().rounding_ss()) {}
 
   Index d_max() const { return d_max_; }
-  Vec eigenvalues() const { return eigenvalues_ / real(sample_.model().cells); }
+  Vec eigenvalues() const { return eigenvalues_ / real(source_.model().cells); }
 
   DimChoice operator()(Criterion criterion) {
     if (criterion == Criterion::abc_ic1 || criterion == Criterion::abc_ic2) {
-      if (parts_.empty()) parts_ = sub_panel_screes(sample_, w_, gram_, d_max_, options_);
+      if (parts_.empty()) parts_ = sub_panel_screes(source_, w_, gram_, d_max_, options_);
       return choose_abc(criterion, scree_, parts_, d_max_, options_.c_grid);
     }
     if (criterion == Criterion::kss_c || criterion == Criterion::kss_exact) {
       SequentialTest test = components().test(
           criterion == Criterion::kss_exact, options_.level, options_.sig2_hat, d_max_,
-          std::min(rank_, sample_.model().periods - 1), sample_.coordinates().rounding_ss());
+          std::min(rank_, source_.model().periods - 1), source_.coordinates().rounding_ss());
       return {criterion, test.dimension, {}, std::move(test.statistics)};
     }
     return choose(criterion, scree_, d_max_, rank_, options_.sig2_hat);
@@ -60,14 +60,14 @@ class Chooser {
  private:
   const SmoothedComponents& components() {
     if (components_) return *components_;
-    const Spline spline(sample_.model().periods);
-    const RotatedResidual& rotated = rotated_.emplace(sample_, spline, w_, &gram_);
+    const Spline spline(source_.model().periods);
+    const RotatedResidual& rotated = rotated_.emplace(source_, spline, w_, &gram_);
     return components_.emplace(
         rotated, spline,
         options_.spar ? *options_.spar : kUndersmoothing * gcv_spar(spline, rotated.energy()));
   }
 
-  const Sample& sample_;
+  const CrossProductSource& source_;
   const Combination& w_;
   Index rank_;
   const DimOptions& options_;
@@ -80,12 +80,12 @@ class Chooser {
   std::optional<SmoothedComponents> components_;
 };
 
-Dimensions standardize_and_apply(const Panel& labels, const Sample& sample, const Combination& w,
+Dimensions standardize_and_apply(const Panel& labels, const CrossProductSource& source, const Combination& w,
                                  const DimOptions& options) {
   require_member("standardize", options.standardize, Standardize::periods, Standardize::units);
   const Side side = options.standardize == Standardize::periods ? Side::periods : Side::units;
-  Mat values = sample.data(side).value().materialize(w);
-  const double rounding = sample.coordinates().rounding_ss() / real(values.cols());
+  Mat values = source.data(side).value().materialize(w);
+  const double rounding = source.coordinates().rounding_ss() / real(values.cols());
   for (Index j = 0; j < values.cols(); ++j) {
     auto column = values.col(j).array();
     const double noise =
@@ -102,20 +102,20 @@ Dimensions standardize_and_apply(const Panel& labels, const Sample& sample, cons
   panel.y = oriented(view_of(values), side);
   panel.intercept = false;
   const Model model = make_model(panel, AdditiveEffects::none);
-  return apply_criteria(PanelSample(panel, model, survey(panel, model)), {Vec::Ones(1)},
-                        std::min({sample.model().rank(), values.rows() - 1, values.cols()}),
+  return apply_criteria(BalancedSource(panel, model, summarize(panel, model)), {Vec::Ones(1)},
+                        std::min({source.model().rank(), values.rows() - 1, values.cols()}),
                         options);
 }
 
 }  // namespace
 
-Dimensions apply_criteria(const Sample& sample, const Combination& w, Index rank,
+Dimensions apply_criteria(const CrossProductSource& source, const Combination& w, Index rank,
                           const DimOptions& options) {
   std::vector<Criterion> criteria = options.criteria;
   for (int c = 0; options.criteria.empty() && c < static_cast<int>(Criterion::kss_exact); ++c) {
     criteria.push_back(static_cast<Criterion>(c));
   }
-  Chooser chooser(sample, w, rank, options);
+  Chooser chooser(source, w, rank, options);
   Dimensions result{{}, to_vector(chooser.eigenvalues()), chooser.d_max()};
   for (const Criterion criterion : criteria) {
     require_member("criteria", criterion, Criterion::pc1, Criterion::kss_exact);
@@ -137,19 +137,19 @@ Index required_choice(const Dimensions& dimensions) {
   return *choice.dimension;
 }
 
-Dimensions apply_criteria(const Panel& labels, const Sample& sample, const Combination& w,
+Dimensions apply_criteria(const Panel& labels, const CrossProductSource& source, const Combination& w,
                           const DimOptions& options) {
   return options.standardize == Standardize::none
-             ? apply_criteria(sample, w, sample.model().rank(), options)
-             : standardize_and_apply(labels, sample, w, options);
+             ? apply_criteria(source, w, source.model().rank(), options)
+             : standardize_and_apply(labels, source, w, options);
 }
 
-Dimensions criteria_of_fit(const Panel& labels, const Sample& sample, const Fit& fit,
+Dimensions criteria_of_fit(const Panel& labels, const CrossProductSource& source, const Fit& fit,
                            DimOptions options) {
   if (!options.spar) options.spar = fit.spar;
-  const Coordinates& coordinates = sample.coordinates();
+  const Coordinates& coordinates = source.coordinates();
   return apply_criteria(
-      labels, sample, coordinates.residual(coordinates.working_of(fit.params, fit.joint_intercept)),
+      labels, source, coordinates.residual(coordinates.working_of(fit.params, fit.joint_intercept)),
       options);
 }
 
@@ -176,9 +176,9 @@ Dimensions opt_dim(const Panel& panel, const DimOptions& options) {
     fail("opt_dim takes a panel without regressors; with them, pass a fit of the panel");
   }
   require_two_by_two(model);
-  Survey surveyed = survey(panel, model);
-  require_full(panel, model, surveyed, "opt_dim");
-  return apply_criteria(panel, PanelSample(panel, model, std::move(surveyed)), {Vec::Ones(1)},
+  PanelSummary summary = summarize(panel, model);
+  require_full(panel, model, summary, "opt_dim");
+  return apply_criteria(panel, BalancedSource(panel, model, std::move(summary)), {Vec::Ones(1)},
                         options);
 }
 
@@ -186,9 +186,9 @@ Dimensions opt_dim(const Panel& panel, const Fit& fit, const DimOptions& options
   using namespace core;
   const Run run(options);
   const Model model = fitted_model(panel, fit);
-  Survey surveyed = survey_fitted(panel, model, fit);
-  require_full(panel, model, surveyed, "opt_dim");
-  return criteria_of_fit(panel, PanelSample(panel, model, std::move(surveyed)), fit, options);
+  PanelSummary summary = summarize_fitted(panel, model, fit);
+  require_full(panel, model, summary, "opt_dim");
+  return criteria_of_fit(panel, BalancedSource(panel, model, std::move(summary)), fit, options);
 }
 
 }  // namespace phtt

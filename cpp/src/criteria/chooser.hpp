@@ -6,15 +6,15 @@
 namespace phtt::core {
 
 /// The criteria on W, which has `rank` non-zero eigenvalues at most. Does not standardise.
-Dimensions apply_criteria(const Sample& sample, const Combination& w, Index rank,
+Dimensions apply_criteria(const CrossProductSource& source, const Combination& w, Index rank,
                           const DimOptions& options);
 
 /// Standardises first if the options say so. `labels` serves the messages.
-Dimensions apply_criteria(const Panel& labels, const Sample& sample, const Combination& w,
+Dimensions apply_criteria(const Panel& labels, const CrossProductSource& source, const Combination& w,
                           const DimOptions& options);
 
 /// The criteria on a fit's W.
-Dimensions criteria_of_fit(const Panel& labels, const Sample& sample, const Fit& fit,
+Dimensions criteria_of_fit(const Panel& labels, const CrossProductSource& source, const Fit& fit,
                            DimOptions options);
 
 /// The options that repeat a fit's own criterion.

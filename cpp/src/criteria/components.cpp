@@ -9,14 +9,14 @@
 
 namespace phtt::core {
 
-RotatedResidual::RotatedResidual(const Sample& sample, const Spline& spline, const Combination& w,
+RotatedResidual::RotatedResidual(const CrossProductSource& source, const Spline& spline, const Combination& w,
                                  const Mat* gram)
-    : whole_(sample.side() == Side::units), units_(sample.model().units) {
+    : whole_(source.side() == Side::units), units_(source.model().units) {
   if (whole_) {
-    spline.rotate(sample.data(Side::periods).value().materialize(w), values_);
+    spline.rotate(source.data(Side::periods).value().materialize(w), values_);
     energy_ = values_.colwise().squaredNorm();
   } else {
-    values_ = gram != nullptr ? spline.rotate_both(*gram) : spline.rotate_both(sample.gram_of(w));
+    values_ = gram != nullptr ? spline.rotate_both(*gram) : spline.rotate_both(source.gram_of(w));
     energy_ = values_.diagonal().cwiseMax(0);
   }
 }

@@ -10,8 +10,8 @@ namespace phtt::core {
 /// W in the spline's basis: as a T x T Gram matrix, or whole if the units are the fewer.
 class RotatedResidual {
  public:
-  /// `gram`, if given, is sample.gram_of(w), which is then not formed again.
-  RotatedResidual(const Sample& sample, const Spline& spline, const Combination& w,
+  /// `gram`, if given, is source.gram_of(w), which is then not formed again.
+  RotatedResidual(const CrossProductSource& source, const Spline& spline, const Combination& w,
                   const Mat* gram = nullptr);
 
   /// W's sum of squares on each basis vector.

@@ -5,12 +5,12 @@
 
 namespace phtt::core {
 
-PanelSample::PanelSample(const Panel& panel, Model model, Survey survey)
-    : Sample(std::move(model), std::move(survey)), panel_(panel) {
-  set_coordinates(within(side()).traces());
+BalancedSource::BalancedSource(const Panel& panel, Model model, PanelSummary summary)
+    : CrossProductSource(std::move(model), std::move(summary)), panel_(panel) {
+  set_coordinates(within(side()).variable_gram());
 }
 
-CrossProducts PanelSample::cross_products() const {
+CrossProducts BalancedSource::cross_products() const {
   const Within data = within(side());
   const Index width = data.variables() * data.cols();
   auto [stacked, sums] =
@@ -25,7 +25,7 @@ CrossProducts PanelSample::cross_products() const {
   return {std::move(stacked), std::move(sums)};
 }
 
-Mat PanelSample::gram_of(const Combination& w) const {
+Mat BalancedSource::gram_of(const Combination& w) const {
   const Within data = within(side());
   const Index cols = data.cols();
   auto [sum] =
@@ -39,7 +39,7 @@ Mat PanelSample::gram_of(const Combination& w) const {
   return std::move(sum);
 }
 
-Mat PanelSample::spectrum(const Spline& spline) const {
+Mat BalancedSource::spectrum(const Spline& spline) const {
   const Within data = within(Side::periods);
   const Index periods = data.cols();
   const Index variables = data.variables();
@@ -55,7 +55,7 @@ Mat PanelSample::spectrum(const Spline& spline) const {
   return std::move(sum);
 }
 
-Mat PanelSample::times_scores(const Vec& slopes, const Mat& basis) const {
+Mat BalancedSource::times_loadings(const Vec& slopes, const Mat& basis) const {
   const Within data = within(Side::periods);
   const Vec weights = residual_weights(slopes);
   const Index periods = data.cols();
@@ -64,42 +64,42 @@ Mat PanelSample::times_scores(const Vec& slopes, const Mat& basis) const {
                              [&](Block block, Sums<1>& partial, Mat& values) {
                                values.resize(block.count, weights.size() * periods);
                                data.load_working(block, coordinates(), values);
-                               const Mat scores = product(combine(values, periods, weights), basis);
+                               const Mat loadings = product(combine(values, periods, weights), basis);
                                for (Index a = 0; a < weights.size(); ++a) {
                                  add_cross(partial[0].middleCols(a * d, d),
-                                           values.middleCols(a * periods, periods), scores);
+                                           values.middleCols(a * periods, periods), loadings);
                                }
                              });
   return std::move(sum);
 }
 
-Projection PanelSample::project(Side columns, const Combination& w, In basis, In weights) const {
+Projection BalancedSource::project(Side columns, const Combination& w, In basis, In weights) const {
   const Within data = within(columns);
   Projection result;
-  result.scores.setZero(data.rows(), basis.cols());
+  result.loadings.setZero(data.rows(), basis.cols());
   const auto [ssr] = sum_blocks<1>(data.partition(), {{{1, 1}}}, 8 + real(basis.cols()),
                                    [&](Block block, Sums<1>& partial, Mat& values) {
                                      values.resize(block.count, data.cols());
                                      data.load(block, w, values);
-                                     auto scores =
-                                         result.scores.middleRows(block.first, block.count);
-                                     add_product(scores, values, weights);
-                                     add_outer(values, scores, basis, -1);
+                                     auto loadings =
+                                         result.loadings.middleRows(block.first, block.count);
+                                     add_product(loadings, values, weights);
+                                     add_outer(values, loadings, basis, -1);
                                      partial[0](0) += values.squaredNorm();
                                    });
   result.ssr = ssr(0);
   return result;
 }
 
-Mat block_traces(const Mat& stacked, Index variables) {
+Mat gram_of_blocks(const Mat& stacked, Index variables) {
   const Index size = stacked.rows() / variables;
-  Mat traces(variables, variables);
+  Mat variable_gram(variables, variables);
   for (Index b = 0; b < variables; ++b) {
     for (Index a = 0; a < variables; ++a) {
-      traces(a, b) = stacked.block(a * size, b * size, size, size).trace();
+      variable_gram(a, b) = stacked.block(a * size, b * size, size, size).trace();
     }
   }
-  return traces;
+  return variable_gram;
 }
 
 }  // namespace phtt::core

@@ -15,24 +15,24 @@ struct CrossProducts {
 
 /// Each row of W regressed on a basis.
 struct Projection {
-  Mat scores;   ///< One row for each row of W; none if the sample holds no data.
-  Mat summary;  ///< Only then: the scores' means in row 0, and their variances in row 1.
+  Mat loadings;   ///< One row for each row of W; none if the source holds no data.
+  Mat moments;  ///< Only then: the loadings' means in row 0, and their variances in row 1.
   double ssr = 0;
 };
 
-class Sample {
+class CrossProductSource {
  public:
-  Sample(const Sample&) = delete;
-  Sample& operator=(const Sample&) = delete;
-  Sample(Sample&&) = delete;
-  Sample& operator=(Sample&&) = delete;
-  virtual ~Sample() = default;
+  CrossProductSource(const CrossProductSource&) = delete;
+  CrossProductSource& operator=(const CrossProductSource&) = delete;
+  CrossProductSource(CrossProductSource&&) = delete;
+  CrossProductSource& operator=(CrossProductSource&&) = delete;
+  virtual ~CrossProductSource() = default;
 
   const Model& model() const { return model_; }
-  const Survey& survey() const { return survey_; }
+  const PanelSummary& summary() const { return summary_; }
   const Coordinates& coordinates() const { return coordinates_; }
 
-  /// The data with `columns` across, if the sample has more than moments.
+  /// The data with `columns` across, if the source has more than moments.
   virtual std::optional<Within> data(Side columns) const = 0;
   /// The side that the next three functions work on.
   virtual Side side() const = 0;
@@ -41,7 +41,7 @@ class Sample {
   /// W' W.
   virtual Mat gram_of(const Combination& w) const = 0;
   /// The inner products of the working variables.
-  virtual Mat traces() const = 0;
+  virtual Mat variable_gram() const = 0;
 
   /// Row j, seen as a square matrix, holds the inner products of the working variables'
   /// coefficients on the spline's basis vector j.
@@ -49,45 +49,45 @@ class Sample {
 
   /// Z_a' W basis for each working variable, side by side, with the periods across. W is that of
   /// the working `slopes`; if they hold one for the constant, it is a variable too.
-  virtual Mat times_scores(const Vec& slopes, const Mat& basis) const = 0;
+  virtual Mat times_loadings(const Vec& slopes, const Mat& basis) const = 0;
 
-  /// The scores W weights, and the sum of squares of W - scores basis', with `columns` across.
+  /// The loadings W weights, and the sum of squares of W - loadings basis', with `columns` across.
   virtual Projection project(Side columns, const Combination& w, In basis, In weights) const = 0;
 
  protected:
-  Sample(Model model, Survey survey) : model_(std::move(model)), survey_(std::move(survey)) {}
-  void set_coordinates(const Mat& within_traces) {
-    coordinates_ = Coordinates(model_, survey_, within_traces);
+  CrossProductSource(Model model, PanelSummary summary) : model_(std::move(model)), summary_(std::move(summary)) {}
+  void set_coordinates(const Mat& within_gram) {
+    coordinates_ = Coordinates(model_, summary_, within_gram);
   }
 
  private:
   Model model_;
-  Survey survey_;
+  PanelSummary summary_;
   Coordinates coordinates_;
 };
 
 /// Reads the caller's memory on every pass, and keeps no copy of it.
-class PanelSample final : public Sample {
+class BalancedSource final : public CrossProductSource {
  public:
   /// `panel` must be full, and outlive this.
-  PanelSample(const Panel& panel, Model model, Survey survey);
+  BalancedSource(const Panel& panel, Model model, PanelSummary summary);
 
   std::optional<Within> data(Side columns) const override { return within(columns); }
   Side side() const override { return model().short_side(); }
   CrossProducts cross_products() const override;
   Mat gram_of(const Combination& w) const override;
-  Mat traces() const override { return within(side()).traces(&coordinates()); }
+  Mat variable_gram() const override { return within(side()).variable_gram(&coordinates()); }
   Mat spectrum(const Spline& spline) const override;
-  Mat times_scores(const Vec& slopes, const Mat& basis) const override;
+  Mat times_loadings(const Vec& slopes, const Mat& basis) const override;
   Projection project(Side columns, const Combination& w, In basis, In weights) const override;
 
-  Within within(Side columns) const { return {panel_, model(), survey(), columns}; }
+  Within within(Side columns) const { return {panel_, model(), summary(), columns}; }
 
  private:
   const Panel& panel_;
 };
 
 /// Entry (a, b) is the trace of block (a, b).
-Mat block_traces(const Mat& stacked, Index variables);
+Mat gram_of_blocks(const Mat& stacked, Index variables);
 
 }  // namespace phtt::core

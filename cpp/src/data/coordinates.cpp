@@ -15,9 +15,9 @@ constexpr double kNoVariation = 1e-12;
 /// The least 1 - R^2 of a regressor on the others that cross products can resolve.
 constexpr double kCollinear = 1e-13;
 
-[[noreturn]] void fail_absorbed(const Model& model, const Survey& survey, Index a) {
+[[noreturn]] void fail_absorbed(const Model& model, const PanelSummary& summary, Index a) {
   const std::string& name = model.names[a];
-  if (survey.magnitudes[a] == 0) fail("regressor '", name, "' is zero everywhere; remove it");
+  if (summary.magnitudes[a] == 0) fail("regressor '", name, "' is zero everywhere; remove it");
   if (!model.additive()) {
     fail("regressor '", name, "' is constant, so it is collinear with the intercept; remove it");
   }
@@ -53,21 +53,21 @@ Vec residual_weights(const Vec& slopes) {
   return weights;
 }
 
-Coordinates::Coordinates(const Model& model, const Survey& survey, const Mat& traces)
+Coordinates::Coordinates(const Model& model, const PanelSummary& summary, const Mat& variable_gram)
     : intercept_(model.intercept),
       root_cells_(std::sqrt(real(model.cells))),
-      means_(survey.means.head(model.variables())) {
-  const Vec lengths = traces.diagonal().cwiseMax(0).cwiseSqrt();
+      means_(summary.means.head(model.variables())) {
+  const Vec lengths = variable_gram.diagonal().cwiseMax(0).cwiseSqrt();
   const Index p = model.regressors();
-  const Vec noise = kNoVariation * root_cells_ * survey.magnitudes.head(p + 1);
-  if (std::sqrt(survey.total_ss) <= noise[0]) {
+  const Vec noise = kNoVariation * root_cells_ * summary.magnitudes.head(p + 1);
+  if (std::sqrt(summary.total_ss) <= noise[0]) {
     fail("the outcome '", model.names[0], "' is constant, so there is nothing to explain");
   }
   for (Index a = 1; a <= p; ++a) {
-    if (lengths[a] <= noise[a]) fail_absorbed(model, survey, a);
+    if (lengths[a] <= noise[a]) fail_absorbed(model, summary, a);
   }
   const Mat to_unit = lengths.tail(p).cwiseInverse().asDiagonal();
-  const Mat correlations = sandwich(to_unit, traces.bottomRightCorner(p, p));
+  const Mat correlations = sandwich(to_unit, variable_gram.bottomRightCorner(p, p));
   const Cholesky cholesky(correlations, kCollinear);
   if (const auto dependent = cholesky.dependent()) fail_collinear(model, correlations, *dependent);
   const Mat inverse_root = cholesky.half_solve(to_unit).transpose();
@@ -77,14 +77,14 @@ Coordinates::Coordinates(const Model& model, const Survey& survey, const Mat& tr
       fail_collinear(model, correlations, q);
     }
   }
-  root_ = cross(inverse_root, traces.bottomRightCorner(p, p));
+  root_ = cross(inverse_root, variable_gram.bottomRightCorner(p, p));
 
-  const Vec explained = cross(inverse_root, traces.col(0).tail(p));
+  const Vec explained = cross(inverse_root, variable_gram.col(0).tail(p));
   ols_ = product(inverse_root, explained);
   const double rounding = (noise[0] + ols_.cwiseAbs().dot(noise.tail(p))) / 100;
   rounding_ss_ = rounding * rounding;
   scale_ = std::sqrt(
-      std::max({traces(0, 0) - explained.squaredNorm(), 1e-14 * traces(0, 0), rounding_ss_}));
+      std::max({variable_gram(0, 0) - explained.squaredNorm(), 1e-14 * variable_gram(0, 0), rounding_ss_}));
   mixing_.setZero(p + 1, p + 1);
   mixing_.col(0) = residual_weights(ols_) / scale_;
   mixing_.bottomRightCorner(p, p) = inverse_root;

@@ -22,9 +22,9 @@ Vec residual_weights(const Vec& slopes);
 class Coordinates {
  public:
   Coordinates() = default;
-  /// `traces` are the inner products of the within-transformed variables. Throws for a constant
+  /// `variable_gram` are the inner products of the within-transformed variables. Throws for a constant
   /// outcome, and for a regressor that is absorbed or collinear.
-  Coordinates(const Model& model, const Survey& survey, const Mat& traces);
+  Coordinates(const Model& model, const PanelSummary& summary, const Mat& variable_gram);
 
   /// The within variables times this are the working ones. The regressors' part is triangular.
   const Mat& mixing() const { return mixing_; }

@@ -18,15 +18,15 @@ void zero_unless_positive(Cells::Part values, const Mat& marks) {
 
 }  // namespace
 
-GappedSample::GappedSample(const Panel& panel, Model model, Side columns, bool constant,
+GappedSource::GappedSource(const Panel& panel, Model model, Side columns, bool constant,
                            Index block_multiple)
     : model_(std::move(model)),
       side_(columns),
       cells_(model_.size(other(columns)), model_.size(columns),
              model_.variables() + (constant ? 1 : 0), block_multiple) {
-  Mat traces = centre(load(panel));
-  if (model_.additive()) traces = remove_effects(traces.diagonal());
-  coordinates_ = Coordinates(model_, survey_, traces);
+  Mat variable_gram = centre(load(panel));
+  if (model_.additive()) variable_gram = remove_effects(variable_gram.diagonal());
+  coordinates_ = Coordinates(model_, summary_, variable_gram);
   for_blocks(cells_.partition(), 3, [&](Block block, Mat& /*scratch*/) {
     coordinates_.mix(cells_.values(block, 0, model_.variables()));
     if (constant) cells_.values(block, model_.variables()).setConstant(coordinates_.constant());
@@ -34,7 +34,7 @@ GappedSample::GappedSample(const Panel& panel, Model model, Side columns, bool c
 }
 
 /// Copies the data, sets the means, and gives the mean weight.
-double GappedSample::load(const Panel& panel) {
+double GappedSource::load(const Panel& panel) {
   const Index variables = model_.variables();
   const std::vector<MatrixView> views = views_of(panel);
   Vec by_row(cells_.rows());
@@ -57,41 +57,41 @@ double GappedSample::load(const Panel& panel) {
         by_row.segment(block.first, block.count) = product(weights, Vec::Ones(cells_.cols()));
         partial[1] += weights.colwise().sum().transpose();
       });
-  survey_.means = sums / by_col.sum();
+  summary_.means = sums / by_col.sum();
   period_shares_ = (side_ == Side::periods ? Vec(by_col) : by_row) / by_col.sum();
   return by_col.sum() / real(model_.cells);
 }
 
-void GappedSample::add_traces(Block block, Mat& traces, Mat& scratch) const {
+void GappedSource::add_variable_gram(Block block, Mat& variable_gram, Mat& scratch) const {
   for (Index a = 0; a < model_.variables(); ++a) {
     scratch = cells_.values(block, a).cwiseProduct(cells_.weights(block));
-    add_cross(traces.col(a), cells_.flat(block, 0, model_.variables()), as_columns(scratch, 1));
+    add_cross(variable_gram.col(a), cells_.flat(block, 0, model_.variables()), as_columns(scratch, 1));
   }
 }
 
 /// Scales the weights, subtracts the means if the model has a level, and gives the inner products.
-Mat GappedSample::centre(double mean_weight) {
+Mat GappedSource::centre(double mean_weight) {
   const Index variables = model_.variables();
   const bool level = model_.intercept || model_.additive();
-  auto [traces, total] =
+  auto [variable_gram, total] =
       sum_blocks<2>(cells_.partition(), {{{variables, variables}, {1, 1}}}, 4,
                     [&](Block block, Sums<2>& sums, Mat& scratch) {
                       cells_.weights(block) *= 1 / mean_weight;
-                      sums[1](0) += ((cells_.values(block, 0).array() - survey_.means[0]).square() *
+                      sums[1](0) += ((cells_.values(block, 0).array() - summary_.means[0]).square() *
                                      cells_.weights(block).array())
                                         .sum();
                       for (Index a = 0; level && a < variables; ++a)
-                        cells_.values(block, a).array() -= survey_.means[a];
-                      add_traces(block, sums[0], scratch);
+                        cells_.values(block, a).array() -= summary_.means[a];
+                      add_variable_gram(block, sums[0], scratch);
                     });
-  survey_.total_ss = total(0);
-  survey_.magnitudes =
-      (traces.diagonal() / real(model_.cells) + (level ? 1 : 0) * survey_.means.cwiseAbs2())
+  summary_.total_ss = total(0);
+  summary_.magnitudes =
+      (variable_gram.diagonal() / real(model_.cells) + (level ? 1 : 0) * summary_.means.cwiseAbs2())
           .cwiseSqrt();
-  return std::move(traces);
+  return std::move(variable_gram);
 }
 
-Mat GappedSample::remove_effects(const Vec& squares_before) {
+Mat GappedSource::remove_effects(const Vec& squares_before) {
   const Index variables = model_.variables();
   const TwoWayRegression regression(cells_, with_level(Mat(cells_.cols(), 0), row_effects()),
                                     with_level(Mat(cells_.rows(), 0), col_effects()));
@@ -101,24 +101,24 @@ Mat GappedSample::remove_effects(const Vec& squares_before) {
   for (Index a = 0; a < variables; ++a) {
     const auto& fit = fits.emplace_back(regression.fit(a, 1e-28));
     if (row_effects())
-      of_rows.col(a) = (fit.of_rows * regression.a()(0)).array() + survey_.means[a];
+      of_rows.col(a) = (fit.of_rows * regression.a()(0)).array() + summary_.means[a];
     if (col_effects())
-      of_cols.col(a) = (fit.of_cols * regression.b()(0)).array() + survey_.means[a];
+      of_cols.col(a) = (fit.of_cols * regression.b()(0)).array() + summary_.means[a];
   }
-  (side_ == Side::periods ? survey_.period_means : survey_.unit_means) = of_cols;
-  (side_ == Side::periods ? survey_.unit_means : survey_.period_means) = of_rows;
+  (side_ == Side::periods ? summary_.period_means : summary_.unit_means) = of_cols;
+  (side_ == Side::periods ? summary_.unit_means : summary_.period_means) = of_rows;
 
-  auto [traces] = sum_blocks<1>(cells_.partition(), {{{variables, variables}}}, 4,
+  auto [variable_gram] = sum_blocks<1>(cells_.partition(), {{{variables, variables}}}, 4,
                                 [&](Block block, Sums<1>& sums, Mat& scratch) {
                                   for (Index a = 0; a < variables; ++a)
                                     regression.subtract(block, fits[a], cells_.values(block, a));
-                                  add_traces(block, sums[0], scratch);
+                                  add_variable_gram(block, sums[0], scratch);
                                 });
   for (Index a = 1; a < variables; ++a) {
     // What the iteration leaves of an absorbed regressor is its own error.
-    if (traces(a, a) < 1e-20 * squares_before[a]) traces(a, a) = 0;
+    if (variable_gram(a, a) < 1e-20 * squares_before[a]) variable_gram(a, a) = 0;
   }
-  return std::move(traces);
+  return std::move(variable_gram);
 }
 
 }  // namespace phtt::core

@@ -9,16 +9,16 @@
 
 namespace phtt::core {
 
-class GappedSample {
+class GappedSource {
  public:
   /// Every unit and period must have a cell. Blocks will have `columns` across. With `constant`,
   /// the working constant is a last variable.
-  GappedSample(const Panel& panel, Model model, Side columns, bool constant,
+  GappedSource(const Panel& panel, Model model, Side columns, bool constant,
                Index block_multiple = 12);
 
   const Model& model() const { return model_; }
   /// Its means are weighted. Those by unit and by period are the grand mean plus the effects.
-  const Survey& survey() const { return survey_; }
+  const PanelSummary& summary() const { return summary_; }
   const Coordinates& coordinates() const { return coordinates_; }
   /// The weights have mean 1 over the observed cells.
   const Cells& cells() const { return cells_; }
@@ -33,12 +33,12 @@ class GappedSample {
   double load(const Panel& panel);
   Mat centre(double mean_weight);
   Mat remove_effects(const Vec& squares_before);
-  void add_traces(Block block, Mat& traces, Mat& scratch) const;
+  void add_variable_gram(Block block, Mat& variable_gram, Mat& scratch) const;
 
   Model model_;
   Side side_;
   Cells cells_;
-  Survey survey_;
+  PanelSummary summary_;
   Coordinates coordinates_;
   Vec period_shares_;
 };

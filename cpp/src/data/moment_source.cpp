@@ -13,7 +13,7 @@ Eigen::Map<const Mat> period_deviations(const Moments& moments) {
   return {moments.internal.mean.data(), moments.periods(), count_of(moments.internal.names)};
 }
 
-Survey survey_of(const Moments& moments, const Model& model) {
+PanelSummary summary_of(const Moments& moments, const Model& model) {
   const Index variables = model.variables();
   const Index periods = model.periods;
   const Vec squares = to_eigen(moments.internal.products).diagonal();
@@ -22,14 +22,14 @@ Survey survey_of(const Moments& moments, const Model& model) {
     totals[a] += squares.segment(a * periods, periods).sum() +
                  real(model.units) * period_deviations(moments).col(a).squaredNorm();
   }
-  Survey survey;
-  survey.means = to_eigen(moments.internal.mean).tail(variables);
+  PanelSummary summary;
+  summary.means = to_eigen(moments.internal.mean).tail(variables);
   if (model.has_effects(Side::periods))
-    survey.period_means = period_deviations(moments).rowwise() + survey.means.transpose();
-  survey.magnitudes = (survey.means.cwiseAbs2() + totals / real(model.cells)).cwiseSqrt();
-  survey.total_ss = totals[0];
-  survey.fingerprint = moments.internal.fingerprint;
-  return survey;
+    summary.period_means = period_deviations(moments).rowwise() + summary.means.transpose();
+  summary.magnitudes = (summary.means.cwiseAbs2() + totals / real(model.cells)).cwiseSqrt();
+  summary.total_ss = totals[0];
+  summary.fingerprint = moments.internal.fingerprint;
+  return summary;
 }
 
 }  // namespace
@@ -49,8 +49,8 @@ Model model_of(const Moments& moments, AdditiveEffects effects) {
                     moments.internal.intercept, effects);
 }
 
-MomentSample::MomentSample(const Moments& moments, const Model& model)
-    : Sample(model, survey_of(moments, model)) {
+MomentSource::MomentSource(const Moments& moments, const Model& model)
+    : CrossProductSource(model, summary_of(moments, model)) {
   const Index periods = model.periods;
   const Index variables = model.variables();
   const Index width = variables * periods;
@@ -66,20 +66,20 @@ MomentSample::MomentSample(const Moments& moments, const Model& model)
   }
   means_.setZero(periods, variables);
   if (!model.has_effects(Side::periods)) means_ = period_deviations(moments);
-  if (!model.additive() && !model.intercept) means_.rowwise() += survey().means.transpose();
-  within_traces_ = block_traces(spread_, variables) + real(model.units) * gram(means_);
-  set_coordinates(within_traces_);
+  if (!model.additive() && !model.intercept) means_.rowwise() += summary().means.transpose();
+  within_gram_ = gram_of_blocks(spread_, variables) + real(model.units) * gram(means_);
+  set_coordinates(within_gram_);
 }
 
-Mat MomentSample::spread_with(const Vec& weights) const {
+Mat MomentSource::spread_with(const Vec& weights) const {
   return combine(spread_, model().periods, weights);
 }
 
-Vec MomentSample::mean_of(const Combination& w) const {
+Vec MomentSource::mean_of(const Combination& w) const {
   return product(means_, w.weights).array() - w.offset;
 }
 
-CrossProducts MomentSample::cross_products() const {
+CrossProducts MomentSource::cross_products() const {
   const Index periods = model().periods;
   const Mat& mixing = coordinates().mixing();
   Mat stacked(spread_.rows(), spread_.cols());
@@ -96,7 +96,7 @@ CrossProducts MomentSample::cross_products() const {
   return {std::move(stacked), real(model().units) * means};
 }
 
-Mat MomentSample::gram_of(const Combination& w) const {
+Mat MomentSource::gram_of(const Combination& w) const {
   Mat squares = combine_rows(spread_with(w.weights), model().periods, w.weights);
   const Vec mean = mean_of(w);
   add_outer(squares, mean, mean, real(model().units));
@@ -104,11 +104,11 @@ Mat MomentSample::gram_of(const Combination& w) const {
   return squares;
 }
 
-Mat MomentSample::traces() const {
-  return sandwich(coordinates().mixing().transpose(), within_traces_);
+Mat MomentSource::variable_gram() const {
+  return sandwich(coordinates().mixing().transpose(), within_gram_);
 }
 
-Mat MomentSample::spectrum(const Spline& spline) const {
+Mat MomentSource::spectrum(const Spline& spline) const {
   const Index periods = model().periods;
   const Index variables = model().variables();
   const Mat stacked = cross_products().stacked;
@@ -124,13 +124,13 @@ Mat MomentSample::spectrum(const Spline& spline) const {
   return spectrum;
 }
 
-Mat MomentSample::times_scores(const Vec& slopes, const Mat& basis) const {
+Mat MomentSource::times_loadings(const Vec& slopes, const Mat& basis) const {
   const Index periods = model().periods;
   const Index d = basis.cols();
   const Combination w = coordinates().residual(slopes);
   const Mat& mixing = coordinates().mixing();
   const Mat spread = product(spread_with(w.weights), basis);
-  const Vec score_sums = real(model().units) * cross(basis, mean_of(w));
+  const Vec loading_sums = real(model().units) * cross(basis, mean_of(w));
   Mat products = Mat::Zero(periods, (slopes.size() + 1) * d);
   for (Index a = 0; a <= slopes.size(); ++a) {
     Vec mean = Vec::Constant(periods, coordinates().constant());
@@ -138,32 +138,32 @@ Mat MomentSample::times_scores(const Vec& slopes, const Mat& basis) const {
       mean = product(means_, mixing.col(a));
       products.middleCols(a * d, d) = combine_rows(spread, periods, mixing.col(a));
     }
-    add_outer(products.middleCols(a * d, d), mean, score_sums);
+    add_outer(products.middleCols(a * d, d), mean, loading_sums);
   }
   return products / coordinates().scale();
 }
 
-Projection MomentSample::project(Side /*columns*/, const Combination& w, In basis,
+Projection MomentSource::project(Side /*columns*/, const Combination& w, In basis,
                                  In weights) const {
   const double units = real(model().units);
   const Mat spread = combine_rows(spread_with(w.weights), model().periods, w.weights);
   const Mat turned = product(spread, weights);
   const Vec mean = mean_of(w);
-  const Vec mean_scores = cross(weights, mean);
+  const Vec mean_loadings = cross(weights, mean);
   Projection result;
-  result.scores.resize(0, basis.cols());
-  result.summary.resize(2, basis.cols());
-  result.summary.row(0) = mean_scores;
-  result.summary.row(1) = (cross(weights, turned).diagonal() / units).cwiseMax(0);
+  result.loadings.resize(0, basis.cols());
+  result.moments.resize(2, basis.cols());
+  result.moments.row(0) = mean_loadings;
+  result.moments.row(1) = (cross(weights, turned).diagonal() / units).cwiseMax(0);
   result.ssr = std::max(0.0, spread.trace() - inner(2 * basis - weights, turned)) +
-               units * (mean - product(basis, mean_scores)).squaredNorm();
+               units * (mean - product(basis, mean_loadings)).squaredNorm();
   return result;
 }
 
-bool MomentSample::is_imprecise(const Fit& fit) const {
+bool MomentSource::is_imprecise(const Fit& fit) const {
   constexpr double kResolved = 1e-10;
   const Index p = model().regressors();
-  const Vec lengths = within_traces_.diagonal().cwiseMax(0).cwiseSqrt();
+  const Vec lengths = within_gram_.diagonal().cwiseMax(0).cwiseSqrt();
   const double largest = residual_weights(to_eigen(fit.params).tail(p)).cwiseAbs().dot(lengths);
   const auto inflation = to_eigen(fit.internal.unscaled_cov)
                              .diagonal()

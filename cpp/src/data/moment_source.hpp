@@ -11,17 +11,17 @@ void require_intact(const Moments& moments);
 
 Model model_of(const Moments& moments, AdditiveEffects effects);
 
-class MomentSample final : public Sample {
+class MomentSource final : public CrossProductSource {
  public:
-  MomentSample(const Moments& moments, const Model& model);
+  MomentSource(const Moments& moments, const Model& model);
 
   std::optional<Within> data(Side /*columns*/) const override { return std::nullopt; }
   Side side() const override { return Side::periods; }
   CrossProducts cross_products() const override;
   Mat gram_of(const Combination& w) const override;
-  Mat traces() const override;
+  Mat variable_gram() const override;
   Mat spectrum(const Spline& spline) const override;
-  Mat times_scores(const Vec& slopes, const Mat& basis) const override;
+  Mat times_loadings(const Vec& slopes, const Mat& basis) const override;
   Projection project(Side columns, const Combination& w, In basis, In weights) const override;
 
   /// Whether rounding errors in the cross products may reach the fit's leading digits.
@@ -35,7 +35,7 @@ class MomentSample final : public Sample {
   /// The within variables' means across units (T x variables), and their cross products about them.
   Mat means_;
   Mat spread_;
-  Mat within_traces_;
+  Mat within_gram_;
 };
 
 }  // namespace phtt::core

@@ -35,9 +35,9 @@ void require_alike(const Moments::Internal& a, const Moments::Internal& b) {
 Moments Moments::from_panel(const Panel& chunk, const Execution& execution) {
   const Run run(execution);
   const Model model = make_model(chunk, AdditiveEffects::twoways);
-  const Survey surveyed = survey(chunk, model);
-  require_full(chunk, model, surveyed, "a fit from chunks");
-  const Within data(chunk, model, surveyed, Side::periods);
+  const PanelSummary summary = summarize(chunk, model);
+  require_full(chunk, model, summary, "a fit from chunks");
+  const Within data(chunk, model, summary, Side::periods);
   const Index variables = model.variables();
   const Index width = variables * model.periods;
   const Index size = width + variables;
@@ -48,15 +48,15 @@ Moments Moments::from_panel(const Panel& chunk, const Execution& execution) {
                       values.resize(block.count, size);
                       data.load(block, values.leftCols(width));
                       values.rightCols(variables) =
-                          surveyed.unit_means.middleRows(block.first, block.count).rowwise() -
-                          surveyed.means.transpose();
+                          summary.unit_means.middleRows(block.first, block.count).rowwise() -
+                          summary.means.transpose();
                       add_gram(sums[0], values);
                     });
   mirror_lower(products);
   Vec mean(size);
-  mean.head(width) = as_columns(surveyed.period_means.rowwise() - surveyed.means.transpose(), 1);
-  mean.tail(variables) = surveyed.means;
-  return {{model.periods, model.units, chunk.intercept, model.names, surveyed.fingerprint,
+  mean.head(width) = as_columns(summary.period_means.rowwise() - summary.means.transpose(), 1);
+  mean.tail(variables) = summary.means;
+  return {{model.periods, model.units, chunk.intercept, model.names, summary.fingerprint,
            to_vector(mean), to_matrix(products)}};
 }
 

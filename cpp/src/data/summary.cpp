@@ -70,7 +70,7 @@ void require_nonnegative(const Panel& panel) {
 
 }  // namespace
 
-Survey survey(const Panel& panel, const Model& model) {
+PanelSummary summarize(const Panel& panel, const Model& model) {
   const std::vector<MatrixView> views = views_of(panel);
   const Index variables = count_of(views);
   const Side side = model.short_side();
@@ -108,7 +108,7 @@ Survey survey(const Panel& panel, const Model& model) {
         hashes[block.index] = hash;
       });
 
-  Survey result;
+  PanelSummary result;
   const double cells = real(rows) * real(cols);
   const Vec shift = col_means.colwise().sum().transpose() / cells;
   const Vec variances = (squares.col(0) / cells - shift.cwiseAbs2()).cwiseMax(0);
@@ -132,15 +132,15 @@ Survey survey(const Panel& panel, const Model& model) {
   return result;
 }
 
-Survey survey_fitted(const Panel& panel, const Model& model, const Fit& fit) {
+PanelSummary summarize_fitted(const Panel& panel, const Model& model, const Fit& fit) {
   const auto changed = [] {
     fail(
         "the data has changed since the fit, which read it in place; fit again, or fit a copy "
         "(in Python, Panel(..., copy=True))");
   };
-  Survey result;
+  PanelSummary result;
   try {
-    result = survey(panel, model);
+    result = summarize(panel, model);
   } catch (const InvalidInput&) {
     changed();  // The fitted values passed these checks.
   }
@@ -148,9 +148,9 @@ Survey survey_fitted(const Panel& panel, const Model& model, const Fit& fit) {
   return result;
 }
 
-void require_full(const Panel& panel, const Model& model, const Survey& survey, const char* what) {
+void require_full(const Panel& panel, const Model& model, const PanelSummary& summary, const char* what) {
   if (weighted(panel)) fail(what, " does not take weights");
-  if (!survey.has_nan) return;
+  if (!summary.has_nan) return;
   const std::vector<MatrixView> views = views_of(panel);
   constexpr Index kNamed = 5;
   Index missing = 0;

@@ -9,7 +9,7 @@
 namespace phtt::core {
 
 /// One entry or column for each variable. Only the last two fields hold if cells are missing.
-struct Survey {
+struct PanelSummary {
   Vec means;
   Mat period_means;     ///< Empty without time effects.
   Mat unit_means;       ///< Empty without individual effects.
@@ -24,12 +24,12 @@ struct Survey {
 };
 
 /// Throws for infinite values, for those too large or small to square, and for negative weights.
-Survey survey(const Panel& panel, const Model& model);
+PanelSummary summarize(const Panel& panel, const Model& model);
 
-/// As `survey`, and throws unless this is the panel that `fit` was made from.
-Survey survey_fitted(const Panel& panel, const Model& model, const Fit& fit);
+/// As `summary`, and throws unless this is the panel that `fit` was made from.
+PanelSummary summarize_fitted(const Panel& panel, const Model& model, const Fit& fit);
 
 /// Throws if the panel has weights or missing cells, which `what` cannot take.
-void require_full(const Panel& panel, const Model& model, const Survey& survey, const char* what);
+void require_full(const Panel& panel, const Model& model, const PanelSummary& summary, const char* what);
 
 }  // namespace phtt::core

@@ -79,19 +79,19 @@ Fit Trimmed::narrow(Fit fit) const {
 
 FittedData::FittedData(const Panel& panel, const Fit& fit) {
   const Model model = fitted_model(panel, fit);
-  survey_ = survey_fitted(panel, model, fit);
+  summary_ = summarize_fitted(panel, model, fit);
   Selection selection;
   selection.cells = model.cells;
-  if (survey_->has_nan || weighted(panel)) {
-    survey_.reset();
+  if (summary_->has_nan || weighted(panel)) {
+    summary_.reset();
     selection = Coverage(panel, model).select(fit.internal.dropped_for);
   }
   trimmed_.emplace(panel, model, std::move(selection));
 }
 
-Survey FittedData::full_survey() {
-  if (!survey_) return survey(trimmed().panel(), trimmed().model());
-  return std::exchange(survey_, std::nullopt).value();
+PanelSummary FittedData::full_summary() {
+  if (!summary_) return summarize(trimmed().panel(), trimmed().model());
+  return std::exchange(summary_, std::nullopt).value();
 }
 
 }  // namespace phtt::core

@@ -41,10 +41,10 @@ class FittedData {
 
   const Trimmed& trimmed() const { return trimmed_.value(); }
   /// Of the trimmed panel, which must be full.
-  Survey full_survey();
+  PanelSummary full_summary();
 
  private:
-  std::optional<Survey> survey_;
+  std::optional<PanelSummary> summary_;
   std::optional<Trimmed> trimmed_;
 };
 

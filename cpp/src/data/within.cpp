@@ -4,16 +4,16 @@
 
 namespace phtt::core {
 
-Within::Within(const Panel& panel, const Model& model, const Survey& survey, Side columns)
-    : views_(views_of(panel)), row_means_(survey.means_by(other(columns))) {
+Within::Within(const Panel& panel, const Model& model, const PanelSummary& summary, Side columns)
+    : views_(views_of(panel)), row_means_(summary.means_by(other(columns))) {
   for (MatrixView& view : views_) view = oriented(view, columns);
   const bool by_row = model.has_effects(other(columns));
   if (model.has_effects(columns)) {
-    col_offsets_ = survey.means_by(columns);
-    if (by_row) col_offsets_.rowwise() -= survey.means.transpose();
+    col_offsets_ = summary.means_by(columns);
+    if (by_row) col_offsets_.rowwise() -= summary.means.transpose();
   } else {
     col_offsets_.setZero(cols(), variables());
-    if (model.intercept && !by_row) col_offsets_.rowwise() += survey.means.transpose();
+    if (model.intercept && !by_row) col_offsets_.rowwise() += summary.means.transpose();
   }
 }
 
@@ -78,16 +78,16 @@ Mat Within::materialize(const Combination& w) const {
   return all;
 }
 
-Mat Within::traces(const Coordinates* coordinates) const {
-  auto [traces] = sum_blocks<1>(partition(), {{{variables(), variables()}}}, 10,
+Mat Within::variable_gram(const Coordinates* coordinates) const {
+  auto [variable_gram] = sum_blocks<1>(partition(), {{{variables(), variables()}}}, 10,
                                 [&](Block block, Sums<1>& sums, Mat& values) {
                                   values.resize(block.count, variables() * cols());
                                   load(block, values);
                                   if (coordinates != nullptr) coordinates->mix(values);
                                   add_gram(sums[0], as_columns(values, variables()));
                                 });
-  mirror_lower(traces);
-  return std::move(traces);
+  mirror_lower(variable_gram);
+  return std::move(variable_gram);
 }
 
 }  // namespace phtt::core

@@ -8,8 +8,8 @@ namespace phtt::core {
 
 class Within {
  public:
-  /// Blocks will have `columns` across. The survey must outlive this.
-  Within(const Panel& panel, const Model& model, const Survey& survey, Side columns);
+  /// Blocks will have `columns` across. The summary must outlive this.
+  Within(const Panel& panel, const Model& model, const PanelSummary& summary, Side columns);
 
   Index rows() const { return views_[0].rows; }
   Index cols() const { return views_[0].cols; }
@@ -26,7 +26,7 @@ class Within {
   Mat materialize(const Combination& w) const;
 
   /// The inner products of the variables, or of the working ones if `coordinates` is given.
-  Mat traces(const Coordinates* coordinates = nullptr) const;
+  Mat variable_gram(const Coordinates* coordinates = nullptr) const;
 
  private:
   /// Calls use(j, column) with an expression for each within-transformed column of variable a.

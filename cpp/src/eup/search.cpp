@@ -117,11 +117,11 @@ Fit blank_eup_fit(const Model& model, const EupOptions& options, Index d_max) {
   return fit;
 }
 
-void set_minimum(Fit& fit, const Model& model, const Survey& survey, const Coordinates& coordinates,
+void set_minimum(Fit& fit, const Model& model, const PanelSummary& summary, const Coordinates& coordinates,
                  const Minimum& minimum, const Mat& information, double ssr) {
   const Index p = model.regressors();
   Minimum outcome = minimum;
-  if (outcome.status != Status::diverged && !is_exact(ssr, survey, coordinates)) {
+  if (outcome.status != Status::diverged && !is_exact(ssr, summary, coordinates)) {
     const std::optional<Index> absorbed = exhausted_regressor(information);
     if (absorbed && *absorbed < p) {
       fail("regressor '", model.names[*absorbed + 1], "' is absorbed by the ", fit.factor_dim,
@@ -132,7 +132,7 @@ void set_minimum(Fit& fit, const Model& model, const Survey& survey, const Coord
   fit.status = outcome.status;
   fit.iterations = outcome.iterations;
   fit.minima = outcome.minima;
-  set_estimates(fit, model, survey, coordinates, outcome.slopes,
+  set_estimates(fit, model, summary, coordinates, outcome.slopes,
                 floored_inverse(information, 1e-15), ssr);
   if (!fit.converged()) {
     fit.warnings.push_back({Warning::Kind::convergence, stop_message(model, outcome)});

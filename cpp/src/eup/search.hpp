@@ -44,7 +44,7 @@ Fit blank_eup_fit(const Model& model, const EupOptions& options, Index d_max);
 
 /// Sets the estimates and the solver's report, with their warnings. Throws if `information` shows
 /// that the factors absorb a regressor.
-void set_minimum(Fit& fit, const Model& model, const Survey& survey, const Coordinates& coordinates,
+void set_minimum(Fit& fit, const Model& model, const PanelSummary& summary, const Coordinates& coordinates,
                  const Minimum& minimum, const Mat& information, double ssr);
 
 /// Warns if `joint` fits better than `demeaned`, which gave `fit`, and moves a slope.

@@ -14,56 +14,56 @@ namespace phtt::core {
 namespace {
 
 /// `fit` with the slopes moved to `working`, and with the factors and effects that belong to them.
-Fit moved_to(const Sample& sample, Fit fit, const Vec& working) {
-  const Coordinates& coordinates = sample.coordinates();
-  Objective objective(sample, fit.factor_dim, 1, fit.joint_intercept, fit.internal.form);
+Fit moved_to(const CrossProductSource& source, Fit fit, const Vec& working) {
+  const Coordinates& coordinates = source.coordinates();
+  BalancedObjective objective(source, fit.factor_dim, 1, fit.joint_intercept, fit.internal.form);
   const Solution solution = solve_at(objective, working, fit.factor_dim, FitOptions{}.convergence);
-  const double ssr = set_solution(fit, sample, solution);
-  set_statistics(fit, sample.model(), sample.survey(), coordinates.params(working), ssr);
-  set_effects(fit, sample.model(), sample.survey());
+  const double ssr = set_solution(fit, source, solution);
+  set_statistics(fit, source.model(), source.summary(), coordinates.params(working), ssr);
+  set_effects(fit, source.model(), source.summary());
   return fit;
 }
 
 }  // namespace
 
-struct FullPanelInference::Scratch {
+struct BalancedInference::Scratch {
   Mat values;     ///< The working variables, then the constant if there is an intercept.
   Mat residuals;  ///< E
-  Mat scores;     ///< S
+  Mat loadings;     ///< S
   Mat z;
-  Mat loadings;  ///< X_p M_L on the factors, for each regressor, side by side.
+  Mat regressor_loadings;  ///< X_p M_L on the factors, for each regressor, side by side.
 };
 
-FullPanelInference::FullPanelInference(const Sample& sample, const Fit& fit,
+BalancedInference::BalancedInference(const CrossProductSource& source, const Fit& fit,
                                        const InferenceOptions& options)
-    : sample_(sample),
+    : source_(source),
       options_(options),
-      meat_(sample.model(), options, count_of(fit.params)),
-      slopes_(least_squares_slopes(fit, sample.coordinates())),
-      fit_(is_corrected(fit) ? moved_to(sample, fit, slopes_) : fit),
+      meat_(source.model(), options, count_of(fit.params)),
+      slopes_(least_squares_slopes(fit, source.coordinates())),
+      fit_(is_corrected(fit) ? moved_to(source, fit, slopes_) : fit),
       basis_(orthonormalize(to_eigen(fit_.factors))) {
   fit_.params = fit.internal.params;
   const Index d = basis_.cols();
   const Index periods = basis_.rows();
-  on_scores_.resize(periods, slopes_.size() * d);
+  on_loadings_.resize(periods, slopes_.size() * d);
   if (d == 0) return;
-  const Mat products = sample.times_scores(slopes_, basis_);
+  const Mat products = source.times_loadings(slopes_, basis_);
   Mat squares = cross(basis_, combine(products, d, residual_weights(slopes_)));
   mirror_lower(squares);
   inverse_squares_ = floored_inverse(squares, 1e-13 * squares.trace() + 1e-100);
   for (Index p = 0; p < slopes_.size(); ++p) {
-    on_scores_.middleCols(p * d, d) =
+    on_loadings_.middleCols(p * d, d) =
         product(products.middleCols((p + 1) * d, d), inverse_squares_);
   }
 }
 
-std::array<Shape, 4> FullPanelInference::shapes() const {
+std::array<Shape, 4> BalancedInference::shapes() const {
   const Index columns = count_of(fit_.params);
   const Index bands = meat_.corrects() ? meat_.kernel().size() + 1 : 0;
   return {{{columns, columns}, meat_.shape(), {slopes_.size(), 1}, {basis_.rows(), bands}}};
 }
 
-FullPanelInference::Totals FullPanelInference::accumulate(const Within& units) const {
+BalancedInference::Totals BalancedInference::accumulate(const Within& units) const {
   const Partition partition(units.rows(), 2 * units.variables() * units.cols(),
                             meat_.group() > 1 ? meat_.group() : 12);
   return sum_blocks<4, Scratch>(partition, shapes(), 10 + real(2 * basis_.cols()),
@@ -72,26 +72,26 @@ FullPanelInference::Totals FullPanelInference::accumulate(const Within& units) c
                                 });
 }
 
-void FullPanelInference::add_block(const Within& units, Block block, Totals& totals,
+void BalancedInference::add_block(const Within& units, Block block, Totals& totals,
                                    Scratch& scratch) const {
   auto& [information, meat, bias, bands] = totals;
-  auto& [values, residuals, scores, z, loadings] = scratch;
+  auto& [values, residuals, loadings, z, regressor_loadings] = scratch;
   const Index periods = units.cols();
   const Index d = basis_.cols();
   const Index columns = information.cols();
   values.resize(block.count, (columns + 1) * periods);
-  units.load_working(block, sample_.coordinates(), values);
+  units.load_working(block, source_.coordinates(), values);
 
   residuals = combine(values, periods, residual_weights(slopes_));
-  scores = product(residuals, basis_);
-  add_outer(residuals, scores, basis_, -1);
+  loadings = product(residuals, basis_);
+  add_outer(residuals, loadings, basis_, -1);
   z = values.rightCols(columns * periods);
-  loadings.setZero(block.count, slopes_.size() * d);
+  regressor_loadings.setZero(block.count, slopes_.size() * d);
   for (Index p = 0; p < slopes_.size(); ++p) {
     auto z_p = z.middleCols(p * periods, periods);
-    add_outer(z_p, scores, on_scores_.middleCols(p * d, d), -1);
-    add_product(loadings.middleCols(p * d, d), z_p, basis_);
-    add_outer(z_p, loadings.middleCols(p * d, d), basis_, -1);
+    add_outer(z_p, loadings, on_loadings_.middleCols(p * d, d), -1);
+    add_product(regressor_loadings.middleCols(p * d, d), z_p, basis_);
+    add_outer(z_p, regressor_loadings.middleCols(p * d, d), basis_, -1);
   }
   information += gram(as_columns(z, columns));
   meat_.add(meat, block.first, z, residuals, Mat());
@@ -106,10 +106,10 @@ void FullPanelInference::add_block(const Within& units, Block block, Totals& tot
 
 /// b_p = the sum over units i and j of one group of (e_i' e_j) a_pi' (S'S)^-1 s_j, where a_pi are
 /// the loadings of X_p M_L.
-void FullPanelInference::add_unit_bias(Out bias, const Scratch& scratch) const {
+void BalancedInference::add_unit_bias(Out bias, const Scratch& scratch) const {
   const Index d = basis_.cols();
   const Index group = meat_.group();
-  Mat weighted = product(scratch.scores, inverse_squares_);
+  Mat weighted = product(scratch.loadings, inverse_squares_);
   if (group == 1)
     weighted = scratch.residuals.rowwise().squaredNorm().eval().asDiagonal() * weighted;
   for (Index first = 0; group > 1 && first < weighted.rows(); first += group) {
@@ -119,14 +119,14 @@ void FullPanelInference::add_unit_bias(Out bias, const Scratch& scratch) const {
         product(errors, cross(errors, weighted.middleRows(first, count)));
   }
   for (Index p = 0; p < slopes_.size(); ++p) {
-    bias(p, 0) += inner(scratch.loadings.middleCols(p * d, d), weighted);
+    bias(p, 0) += inner(scratch.regressor_loadings.middleCols(p * d, d), weighted);
   }
 }
 
 /// a_p = the sum over t < s <= t + M of (P_F)_ts times the sum over units of e_it x_p,is.
-void FullPanelInference::add_dynamic_bias(Out bias, const Scratch& scratch) const {
+void BalancedInference::add_dynamic_bias(Out bias, const Scratch& scratch) const {
   const Index periods = basis_.rows();
-  const double shared = sample_.model().has_effects(Side::units) ? 1 / real(periods) : 0;
+  const double shared = source_.model().has_effects(Side::units) ? 1 / real(periods) : 0;
   for (Index t = 0; t < periods; ++t) {
     for (Index s = t + 1; s < periods && s <= t + options_.dynamic_lags; ++s) {
       const double projection = basis_.row(t).dot(basis_.row(s)) + shared;
@@ -139,7 +139,7 @@ void FullPanelInference::add_dynamic_bias(Out bias, const Scratch& scratch) cons
 }
 
 /// c_p = <R U, M_F X_p' S (S'S)^-1>, where R is E'E under the kernel.
-Vec FullPanelInference::period_bias(const Mat& bands) const {
+Vec BalancedInference::period_bias(const Mat& bands) const {
   const Index periods = basis_.rows();
   const Index d = basis_.cols();
   Mat spread = bands.col(0).asDiagonal() * basis_;
@@ -151,20 +151,20 @@ Vec FullPanelInference::period_bias(const Mat& bands) const {
   }
   spread = project_off(basis_, spread);
   Vec bias(slopes_.size());
-  for (Index p = 0; p < bias.size(); ++p) bias[p] = inner(on_scores_.middleCols(p * d, d), spread);
+  for (Index p = 0; p < bias.size(); ++p) bias[p] = inner(on_loadings_.middleCols(p * d, d), spread);
   return bias;
 }
 
-Fit FullPanelInference::finish(const Totals& totals) const {
+Fit BalancedInference::finish(const Totals& totals) const {
   const auto& [information, meat, unit_bias, bands] = totals;
   const Index slopes = slopes_.size();
   const Mat bread = bread_of(information, slopes);
   Vec bias = unit_bias;
   if (meat_.corrects()) bias += period_bias(bands);
   Fit fit = bias.isZero(0) ? fit_
-                           : moved_to(sample_, fit_,
+                           : moved_to(source_, fit_,
                                       slopes_ + product(bread.topLeftCorner(slopes, slopes), bias));
-  set_sandwich(fit, options_.error_type, sample_.coordinates(), bread,
+  set_sandwich(fit, options_.error_type, source_.coordinates(), bread,
                meat_.finish(meat, fit.df_resid));
   return fit;
 }

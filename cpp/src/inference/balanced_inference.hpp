@@ -6,17 +6,17 @@
 
 namespace phtt::core {
 
-class FullPanelInference {
+class BalancedInference {
  public:
   /// A, Meat's sums, the bias terms that are sums over units, and the bands of E E'.
   using Totals = Sums<4>;
 
   /// `fit` may be corrected: its least squares estimate is used.
-  FullPanelInference(const Sample& sample, const Fit& fit, const InferenceOptions& options);
+  BalancedInference(const CrossProductSource& source, const Fit& fit, const InferenceOptions& options);
 
   std::array<Shape, 4> shapes() const;
 
-  /// `units` are the sample's, or some of them, with the periods across. The clusters are theirs.
+  /// `units` are the source's, or some of them, with the periods across. The clusters are theirs.
   Totals accumulate(const Within& units) const;
 
   /// From the totals of all units.
@@ -29,14 +29,14 @@ class FullPanelInference {
   void add_dynamic_bias(Out bias, const Scratch& scratch) const;
   Vec period_bias(const Mat& bands) const;
 
-  const Sample& sample_;
+  const CrossProductSource& source_;
   const InferenceOptions& options_;
   Meat meat_;
   Vec slopes_;  ///< Working ones, with the constant's if it is a regressor.
   Fit fit_;
-  Mat basis_;            ///< U: the orthonormal factors. S = W U are the units' scores.
+  Mat basis_;            ///< U: the orthonormal factors. S = W U are the units' loadings.
   Mat inverse_squares_;  ///< (S'S)^-1
-  Mat on_scores_;        ///< X_p' S (S'S)^-1 for each regressor, side by side.
+  Mat on_loadings_;        ///< X_p' S (S'S)^-1 for each regressor, side by side.
 };
 
 }  // namespace phtt::core

@@ -69,9 +69,9 @@ class Resampler {
         start.individual_effects = to_vector(to_eigen(fit_.individual_effects)(units));
       return if_sound(fit_gapped_eup(panel, model_, options_, &start));
     }
-    const PanelSample sample(panel, model_, survey(panel, model_));
-    if (spline_) return kss_params(sample, *spline_, fit_.spar.value(), fit_.factor_dim);
-    return if_sound(fit_eup(sample, options_, 0, &fit_));
+    const BalancedSource source(panel, model_, summarize(panel, model_));
+    if (spline_) return kss_params(source, *spline_, fit_.spar.value(), fit_.factor_dim);
+    return if_sound(fit_balanced_eup(source, options_, 0, &fit_));
   }
 
   /// A draw of so few distinct units that the factors fit it exactly says nothing of the slopes.

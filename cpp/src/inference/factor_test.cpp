@@ -106,15 +106,15 @@ TestResult factor_test(const Panel& panel, const Fit& fit, const TestOptions& op
   require_level(options.level);
   require_between("draws", options.draws, 1, 1000000000);
   const Model model = fitted_model(panel, fit);
-  Survey surveyed = survey_fitted(panel, model, fit);
-  require_full(panel, model, surveyed, "the test for factors");
+  PanelSummary summary = summarize_fitted(panel, model, fit);
+  require_full(panel, model, summary, "the test for factors");
   if (model.rank() < 2)
     fail("the test for factors needs more periods and units than this panel has");
-  const PanelSample sample(panel, model, std::move(surveyed));
-  Mat w = sample.within(sample.side())
-              .materialize(sample.coordinates().residual(least_squares(sample.traces())));
+  const BalancedSource source(panel, model, std::move(summary));
+  Mat w = source.within(source.side())
+              .materialize(source.coordinates().residual(least_squares(source.variable_gram())));
   const double ssr = w.squaredNorm();
-  if (is_exact(ssr, sample.survey(), sample.coordinates())) {
+  if (is_exact(ssr, source.summary(), source.coordinates())) {
     fail("the model without factors fits exactly, so there are no residuals to test");
   }
   w /= std::sqrt(ssr);

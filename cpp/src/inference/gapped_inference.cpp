@@ -13,17 +13,17 @@ namespace phtt::core {
 namespace {
 
 /// `fit` with the slopes moved to `working`, and with the factors and effects that belong to them.
-Fit moved_to(const GappedSample& sample, Fit fit, const Vec& working) {
-  const GappedObjective objective(sample, false);
+Fit moved_to(const GappedSource& source, Fit fit, const Vec& working) {
+  const GappedObjective objective(source, false);
   const EupOptions defaults;
-  const Vec before = sample.coordinates().working_of(fit.params, fit.joint_intercept);
+  const Vec before = source.coordinates().working_of(fit.params, fit.joint_intercept);
   GappedPoint start = point_of(fit, objective, before);
   start.slopes = working;
   const GappedSolution solution =
       minimize(objective, {start}, defaults.convergence, defaults.max_iteration);
-  set_heterogeneity(fit, sample, solution);
-  set_statistics(fit, sample.model(), sample.survey(), sample.coordinates().params(working),
-                 solution.ssr * std::pow(sample.coordinates().scale(), 2));
+  set_heterogeneity(fit, source, solution);
+  set_statistics(fit, source.model(), source.summary(), source.coordinates().params(working),
+                 solution.ssr * std::pow(source.coordinates().scale(), 2));
   return fit;
 }
 
@@ -61,15 +61,15 @@ Vec bias_term(const Mat& seen, const Mat& squares, const Mat& l, const std::vect
   return bias;
 }
 
-Vec type_7_bias(const Scores& scores, Index d, const Mat& seen, const Mat& squares) {
+Vec type_7_bias(const ProjectedRegressors& regressors, Index d, const Mat& seen, const Mat& squares) {
   std::vector<Mat> of_units;
   std::vector<Mat> of_periods;
-  for (const auto& coefficients : scores.coefficients()) {
+  for (const auto& coefficients : regressors.coefficients()) {
     of_units.emplace_back(coefficients.of_rows.leftCols(d));
     of_periods.emplace_back(coefficients.of_cols.leftCols(d));
   }
-  return bias_term(seen, squares, scores.regression().b(), of_units) +
-         bias_term(seen.transpose(), squares.transpose(), scores.regression().a(), of_periods);
+  return bias_term(seen, squares, regressors.regression().b(), of_units) +
+         bias_term(seen.transpose(), squares.transpose(), regressors.regression().a(), of_periods);
 }
 
 }  // namespace
@@ -80,17 +80,17 @@ Fit gapped_inference(const Trimmed& data, Fit fit, const InferenceOptions& optio
   }
   const Index columns = count_of(fit.params);
   const Meat meat(data.model(), options, columns);
-  const GappedSample sample(data.panel(), data.model(), Side::periods, fit.joint_intercept,
+  const GappedSource source(data.panel(), data.model(), Side::periods, fit.joint_intercept,
                             meat.group() > 1 ? meat.group() : 12);
-  const Cells& cells = sample.cells();
-  const Vec slopes = least_squares_slopes(fit, sample.coordinates());
-  if (is_corrected(fit)) fit = moved_to(sample, fit, slopes);
+  const Cells& cells = source.cells();
+  const Vec slopes = least_squares_slopes(fit, source.coordinates());
+  if (is_corrected(fit)) fit = moved_to(source, fit, slopes);
   fit.params = fit.internal.params;
 
-  const GappedObjective objective(sample, false);
+  const GappedObjective objective(source, false);
   const GappedPoint point = point_of(fit, objective, slopes);
   const RowDesign design = objective.design(point);
-  const Scores scores(sample, fit, slopes.size(), 1e-22);
+  const ProjectedRegressors regressors(source, fit, slopes.size(), 1e-22);
   const bool corrects = meat.corrects() && fit.factor_dim > 0;
   Mat all_seen(corrects ? cells.rows() : 0, cells.cols());
   Mat squares(all_seen.rows(), cells.cols());
@@ -105,9 +105,9 @@ Fit gapped_inference(const Trimmed& data, Fit fit, const InferenceOptions& optio
         const Mat residuals = scratch.values.cwiseProduct(roots);
         Mat& z = scratch.weighted;
         z.resize(block.count, columns * cells.cols());
-        scores.load(block, roots, z);
+        regressors.load(block, roots, z);
         if (columns > slopes.size())
-          z.rightCols(cells.cols()) = sample.coordinates().constant() * roots;
+          z.rightCols(cells.cols()) = source.coordinates().constant() * roots;
         sums[0] += gram(as_columns(z, columns));
         meat.add(sums[1], block.first, z, residuals, seen);
         if (!corrects) return;
@@ -117,11 +117,11 @@ Fit gapped_inference(const Trimmed& data, Fit fit, const InferenceOptions& optio
 
   const Mat bread = bread_of(information, slopes.size());
   if (corrects) {
-    const Vec bias = type_7_bias(scores, fit.factor_dim, all_seen, squares);
-    fit = moved_to(sample, fit,
+    const Vec bias = type_7_bias(regressors, fit.factor_dim, all_seen, squares);
+    fit = moved_to(source, fit,
                    slopes + product(bread.topLeftCorner(slopes.size(), slopes.size()), bias));
   }
-  set_sandwich(fit, options.error_type, sample.coordinates(), bread,
+  set_sandwich(fit, options.error_type, source.coordinates(), bread,
                meat.finish(middle, fit.df_resid));
   return fit;
 }

@@ -12,16 +12,16 @@
 
 namespace phtt::core {
 
-CrossValidation::CrossValidation(const Sample& sample, const Spline& spline, const Mat& spectrum,
+CrossValidation::CrossValidation(const CrossProductSource& source, const Spline& spline, const Mat& spectrum,
                                  Index d)
-    : sample_(sample),
+    : source_(source),
       spline_(spline),
       spectrum_(spectrum),
       d_(d),
-      by_periods_(sample.side() == Side::periods) {
-  const Within data = sample.data(Side::periods).value();
+      by_periods_(source.side() == Side::periods) {
+  const Within data = source.data(Side::periods).value();
   Mat values(data.rows(), data.variables() * data.cols());
-  data.load_working({0, 0, data.rows()}, sample.coordinates(), values);
+  data.load_working({0, 0, data.rows()}, source.coordinates(), values);
   spline.rotate(values, rotated_);
   if (by_periods_) moments_ = gram(rotated_);
 }
@@ -77,7 +77,7 @@ double CrossValidation::score(double spar) const {
         d_ > 0 ? project_off(factors_without(i, weights, own, kept, stacked), own).squaredNorm()
                : own.squaredNorm();
   });
-  return errors.sum() * std::pow(sample_.coordinates().scale(), 2);
+  return errors.sum() * std::pow(source_.coordinates().scale(), 2);
 }
 
 double CrossValidation::best_spar(double largest) const {
@@ -123,8 +123,8 @@ double phtt::cv_score(const Panel& panel, const Fit& fit, const Execution& execu
   const Run run(execution);
   if (!fit.spar) fail("cv_score is for kss fits, not for those of eup");
   const Model model = fitted_model(panel, fit);
-  const PanelSample sample(panel, model, survey_fitted(panel, model, fit));
+  const BalancedSource source(panel, model, summarize_fitted(panel, model, fit));
   const Spline spline(model.periods);
-  const Mat spectrum = sample.spectrum(spline);
-  return CrossValidation(sample, spline, spectrum, fit.factor_dim).score(*fit.spar);
+  const Mat spectrum = source.spectrum(spline);
+  return CrossValidation(source, spline, spectrum, fit.factor_dim).score(*fit.spar);
 }

@@ -9,8 +9,8 @@ namespace phtt::core {
 
 class CrossValidation {
  public:
-  /// All arguments must outlive this, and the sample must hold the data.
-  CrossValidation(const Sample& sample, const Spline& spline, const Mat& spectrum, Index d);
+  /// All arguments must outlive this, and the source must hold the data.
+  CrossValidation(const CrossProductSource& source, const Spline& spline, const Mat& spectrum, Index d);
 
   /// The sum over units of |M_F (Y_i - X_i beta)|^2, with F and beta fitted without unit i.
   double score(double spar) const;
@@ -23,7 +23,7 @@ class CrossValidation {
   Mat factors_without(Index unit, const Vec& weights, const Vec& own, const Vec& kept,
                       const Mat& stacked) const;
 
-  const Sample& sample_;
+  const CrossProductSource& source_;
   const Spline& spline_;
   const Mat& spectrum_;
   Index d_;

@@ -17,15 +17,15 @@ namespace {
 /// Everything that follows from one smoothing parameter.
 class Smoothing {
  public:
-  Smoothing(const Sample& sample, const Spline& spline, const Mat& spectrum, double spar)
-      : sample_(sample),
+  Smoothing(const CrossProductSource& source, const Spline& spline, const Mat& spectrum, double spar)
+      : source_(source),
         spline_(spline),
         spectrum_(spectrum),
         spar_(spar),
         rough_(rough_weights(spline, spar)),
         slopes_(least_squares(weighted_products(spectrum, rough_))),
-        w_(sample.coordinates().residual(slopes_)),
-        rotated_(sample, spline, w_),
+        w_(source.coordinates().residual(slopes_)),
+        rotated_(source, spline, w_),
         components_(rotated_, spline, spar) {}
 
   Index choose_dimension(const Fit& fit) const {
@@ -34,29 +34,29 @@ class Smoothing {
     if (criterion == Criterion::kss_c || criterion == Criterion::kss_exact) {
       return components_
           .test(criterion == Criterion::kss_exact, options.level, options.sig2_hat, 0,
-                sample_.model().rank() - 1, sample_.coordinates().rounding_ss())
+                source_.model().rank() - 1, source_.coordinates().rounding_ss())
           .dimension;
     }
-    return required_choice(apply_criteria(sample_, w_, sample_.model().rank(), options));
+    return required_choice(apply_criteria(source_, w_, source_.model().rank(), options));
   }
 
   void fill(Fit& fit, Index d) const {
     const Mat vectors = components_.vectors(d);
     const Mat basis = spline_.unrotate(vectors);
     const Mat weights = spline_.unrotate(spline_.kept(spar_).asDiagonal() * vectors);
-    const Projection projection = sample_.project(Side::periods, w_, basis, weights);
+    const Projection projection = source_.project(Side::periods, w_, basis, weights);
     set_factors(fit, basis, projection, weights);
 
     const Index p = slopes_.size();
     const Mat bread =
         floored_inverse(weighted_products(spectrum_, rough_).bottomRightCorner(p, p), 1e-100);
     const Mat meat = weighted_products(spectrum_, rough_.cwiseAbs2()).bottomRightCorner(p, p);
-    set_estimates(fit, sample_.model(), sample_.survey(), sample_.coordinates(), slopes_,
+    set_estimates(fit, source_.model(), source_.summary(), source_.coordinates(), slopes_,
                   sandwich(bread, meat), projection.ssr);
   }
 
  private:
-  const Sample& sample_;
+  const CrossProductSource& source_;
   const Spline& spline_;
   const Mat& spectrum_;
   double spar_;
@@ -67,17 +67,17 @@ class Smoothing {
   SmoothedComponents components_;
 };
 
-void fill_within_ols(Fit& fit, const Sample& sample, const Mat& spectrum) {
-  const Mat traces = weighted_products(spectrum, Vec::Ones(spectrum.rows()));
-  const Vec slopes = least_squares(traces);
-  const Mat none(sample.model().size(sample.side()), 0);
+void fill_within_ols(Fit& fit, const CrossProductSource& source, const Mat& spectrum) {
+  const Mat variable_gram = weighted_products(spectrum, Vec::Ones(spectrum.rows()));
+  const Vec slopes = least_squares(variable_gram);
+  const Mat none(source.model().size(source.side()), 0);
   const double ssr =
-      sample.project(sample.side(), sample.coordinates().residual(slopes), none, none).ssr;
-  fit.factors.rows = sample.model().periods;
+      source.project(source.side(), source.coordinates().residual(slopes), none, none).ssr;
+  fit.factors.rows = source.model().periods;
   fit.internal.loading_weights = fit.factors;
-  fit.loadings.rows = sample.data(Side::periods) ? sample.model().units : 0;
-  set_estimates(fit, sample.model(), sample.survey(), sample.coordinates(), slopes,
-                floored_inverse(traces.bottomRightCorner(slopes.size(), slopes.size()), 1e-100),
+  fit.loadings.rows = source.data(Side::periods) ? source.model().units : 0;
+  set_estimates(fit, source.model(), source.summary(), source.coordinates(), slopes,
+                floored_inverse(variable_gram.bottomRightCorner(slopes.size(), slopes.size()), 1e-100),
                 ssr);
 }
 
@@ -126,21 +126,21 @@ void check_options(const KssOptions& options) {
   if (options.cv && options.spar) fail("cv chooses spar, so give only one of the two");
 }
 
-Vec kss_params(const Sample& sample, const Spline& spline, double spar, Index d) {
-  if (d == 0) return sample.coordinates().params(least_squares(sample.traces()));
-  const Mat spectrum = sample.spectrum(spline);
-  refuse_absorbed(sample.model(), absorbed_by_spline(spectrum, sample.model().regressors()));
-  return sample.coordinates().params(
+Vec kss_params(const CrossProductSource& source, const Spline& spline, double spar, Index d) {
+  if (d == 0) return source.coordinates().params(least_squares(source.variable_gram()));
+  const Mat spectrum = source.spectrum(spline);
+  refuse_absorbed(source.model(), absorbed_by_spline(spectrum, source.model().regressors()));
+  return source.coordinates().params(
       least_squares(weighted_products(spectrum, rough_weights(spline, spar))));
 }
 
-Fit fit_kss(const Sample& sample, const KssOptions& options, Index d_max) {
-  const Model& model = sample.model();
+Fit fit_kss(const CrossProductSource& source, const KssOptions& options, Index d_max) {
+  const Model& model = source.model();
   Fit fit = blank_fit(Estimator::kss, model, options, d_max);
   fit.dim_criterion = options.dim_criterion;
   fit.internal.level = options.level;
   const Spline spline(model.periods);
-  const Mat spectrum = sample.spectrum(spline);
+  const Mat spectrum = source.spectrum(spline);
 
   const std::optional<Index> absorbed = absorbed_by_spline(spectrum, model.regressors());
   if (options.factor_dim != 0) refuse_absorbed(model, absorbed);
@@ -153,20 +153,20 @@ Fit fit_kss(const Sample& sample, const KssOptions& options, Index d_max) {
   std::optional<Smoothing> smoothing;
   Index d = 0;
   if (options.factor_dim != 0) {
-    smoothing.emplace(sample, spline, spectrum, spar);
+    smoothing.emplace(source, spline, spectrum, spar);
     d = options.factor_dim ? *options.factor_dim
                            : capped_dimension(fit, model, smoothing->choose_dimension(fit));
   }
   if (options.cv && d > 0) {
-    fit.spar = CrossValidation(sample, spline, spectrum, d).best_spar(spar / kUndersmoothing);
-    smoothing.emplace(sample, spline, spectrum, *fit.spar);
+    fit.spar = CrossValidation(source, spline, spectrum, d).best_spar(spar / kUndersmoothing);
+    smoothing.emplace(source, spline, spectrum, *fit.spar);
   }
   if (smoothing && d > 0) {
     smoothing->fill(fit, d);
   } else {
-    fill_within_ols(fit, sample, spectrum);
+    fill_within_ols(fit, source, spectrum);
   }
-  set_effects(fit, model, sample.survey());
+  set_effects(fit, model, source.summary());
   return fit;
 }
 
@@ -177,8 +177,8 @@ phtt::Fit phtt::kss(const Panel& panel, const KssOptions& options) {
   const Run run(options);
   check_options(options);
   const Model model = make_model(panel, options.additive_effects);
-  Survey surveyed = survey(panel, model);
-  require_full(panel, model, surveyed, "kss");
+  PanelSummary summary = summarize(panel, model);
+  require_full(panel, model, summary, "kss");
   const Index d_max = checked_d_max(model, options);
-  return fit_kss(PanelSample(panel, model, std::move(surveyed)), options, d_max);
+  return fit_kss(BalancedSource(panel, model, std::move(summary)), options, d_max);
 }

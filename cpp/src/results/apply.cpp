@@ -23,7 +23,7 @@ phtt::UnitResults phtt::apply_fit(const Panel& chunk, const Fit& fit, const Exec
     fail("the chunk has ", periods, " periods and ", model.regressors(),
          " regressors, but the fit has ", fit.factors.rows, " and ", slopes);
   }
-  require_full(chunk, model, survey(chunk, model), "applying a fit");
+  require_full(chunk, model, summarize(chunk, model), "applying a fit");
 
   const Block all{0, 0, periods};
   Mat y(periods, model.units);

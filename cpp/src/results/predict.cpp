@@ -67,7 +67,7 @@ Matrix residuals(const Panel& panel, const Fit& fit) {
 }
 
 void check_unchanged(const Panel& panel, const Fit& fit) {
-  survey_fitted(panel, fitted_model(panel, fit), fit);
+  summarize_fitted(panel, fitted_model(panel, fit), fit);
 }
 
 }  // namespace phtt

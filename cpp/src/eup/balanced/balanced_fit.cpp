@@ -10,21 +10,21 @@ namespace phtt::core {
 namespace {
 
 /// The criterion's choice among as many factors as there are eigenvalues.
-Index choose_among(const Sample& sample, const EupOptions& options, double trace,
+Index choose_among(const CrossProductSource& source, const EupOptions& options, double trace,
                    const Vec& values) {
-  const Model& model = sample.model();
-  const double squared_scale = std::pow(sample.coordinates().scale(), 2);
+  const Model& model = source.model();
+  const double squared_scale = std::pow(source.coordinates().scale(), 2);
   const Scree scree(model.periods, model.units, squared_scale * values, squared_scale * trace,
-                    sample.coordinates().rounding_ss());
+                    source.coordinates().rounding_ss());
   return lowest(penalised_curve(options.dim_criterion, model.periods, model.units, scree.rest,
                                 options.sig2_hat));
 }
 
 /// Bada and Kneip's outer loop: fit, and refit for as long as the criterion asks for fewer.
-Solution choose_and_minimize(const Sample& sample, Objective& objective, std::vector<Vec> starts,
+Solution choose_and_minimize(const CrossProductSource& source, BalancedObjective& objective, std::vector<Vec> starts,
                              Index d, const EupOptions& options, DescentSettings settings) {
   const auto choose = [&](double trace, const Vec& values) {
-    return choose_among(sample, options, trace, values);
+    return choose_among(source, options, trace, values);
   };
   if (!options.double_iteration) settings.choose_dimension = choose;
   Solution solution = minimize(objective, starts, d, settings);
@@ -40,15 +40,15 @@ Solution choose_and_minimize(const Sample& sample, Objective& objective, std::ve
 
 }  // namespace
 
-Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max, const Fit* only_start) {
-  const Model& model = sample.model();
-  const Coordinates& coordinates = sample.coordinates();
+Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options, Index d_max, const Fit* only_start) {
+  const Model& model = source.model();
+  const Coordinates& coordinates = source.coordinates();
   const Index d = options.factor_dim.value_or(d_max);
   const bool joint = uses_joint_intercept(model, options) && d > 0;
   const bool check_joint = checks_joint_intercept(model, options);
   const Index p = model.regressors();
 
-  Objective objective(sample, d, options.factor_dim ? 1 : 2, joint || check_joint, options.form);
+  BalancedObjective objective(source, d, options.factor_dim ? 1 : 2, joint || check_joint, options.form);
   const std::vector<Vec> starts =
       only_start != nullptr
           ? std::vector<Vec>{coordinates.working_of(only_start->internal.params, joint)}
@@ -57,15 +57,15 @@ Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max, const 
   DescentSettings settings{options.convergence, options.max_iteration, model.cells, nullptr};
   const Solution solution =
       options.factor_dim ? minimize(objective, starts, d, settings)
-                         : choose_and_minimize(sample, objective, starts, d, options, settings);
+                         : choose_and_minimize(source, objective, starts, d, options, settings);
 
   Fit fit = blank_eup_fit(model, options, d_max);
   fit.joint_intercept = joint && solution.values.size() > 0;
-  const double ssr = set_solution(fit, sample, solution);
-  set_minimum(fit, model, sample.survey(), coordinates, solution, solution.information, ssr);
-  set_effects(fit, model, sample.survey());
+  const double ssr = set_solution(fit, source, solution);
+  set_minimum(fit, model, source.summary(), coordinates, solution, solution.information, ssr);
+  set_effects(fit, model, source.summary());
 
-  if (check_joint && !is_exact(ssr, sample.survey(), coordinates)) {
+  if (check_joint && !is_exact(ssr, source.summary(), coordinates)) {
     // Only a move by a standard error matters here.
     settings.tolerance = std::max(settings.tolerance, 1e-2 / std::sqrt(real(model.cells)));
     settings.max_iteration = kJointCheckSteps;

@@ -6,7 +6,7 @@ namespace phtt::core {
 
 /// Eup on a full panel without weights. The options must have been checked. With `only_start`, the
 /// descent starts from that fit's slopes alone.
-Fit fit_eup(const Sample& sample, const EupOptions& options, Index d_max,
+Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options, Index d_max,
             const Fit* only_start = nullptr);
 
 }  // namespace phtt::core

@@ -28,29 +28,29 @@ double passes_work(double rows, double cols, double variables, double d, double 
 
 }  // namespace
 
-Objective::Objective(const Sample& sample, Index d, Index fits, bool constant, detail::Form form)
-    : sample_(sample), constant_(constant) {
+BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, Index fits, bool constant, detail::Form form)
+    : source_(source), constant_(constant) {
   if (d == 0) {
-    products_.traces = sample.traces();
+    products_.variable_gram = source.variable_gram();
     return;
   }
-  const Model& model = sample.model();
-  const Mat unit_length = sample.coordinates().to_unit_length();
+  const Model& model = source.model();
+  const Mat unit_length = source.coordinates().to_unit_length();
   const Mat weights = outer(unit_length, unit_length);
   const Index start_size = std::min(std::max(d, model.root_size()), model.rank() - 1);
-  const double rows = real(model.size(other(sample.side())));
-  const double cols = real(model.size(sample.side()));
+  const double rows = real(model.size(other(source.side())));
+  const double cols = real(model.size(source.side()));
   const double variables = real(model.variables());
 
-  const std::optional<Within> data = sample.data(sample.side());
+  const std::optional<Within> data = source.data(source.side());
   work_limit_ = form == detail::Form::passes ? std::numeric_limits<double>::infinity()
                                              : moments_work(rows, cols, variables, real(fits));
   if (data && form != detail::Form::moments &&
       passes_work(rows, cols, variables, real(d), real(start_size), real(fits)) < work_limit_) {
     subspace_ =
-        std::make_unique<Subspace>(*data, sample.coordinates(), weights, start_size, constant);
+        std::make_unique<Subspace>(*data, source.coordinates(), weights, start_size, constant);
     products_ = subspace_->products();
-    off_start_ = products_.traces - block_traces(products_.stacked, products_.traces.rows());
+    off_start_ = products_.variable_gram - gram_of_blocks(products_.stacked, products_.variable_gram.rows());
     return;
   }
 
@@ -64,38 +64,38 @@ Objective::Objective(const Sample& sample, Index d, Index fits, bool constant, d
   }
   const Eigensolver solver(covariance);
   const Mat leading = solver.vectors(solver.values(start_size));
-  off_start_ = products_.traces -
-               block_inner_products(products_, outer(leading, leading), 0, products_.traces.rows());
+  off_start_ = products_.variable_gram -
+               block_inner_products(products_, outer(leading, leading), 0, products_.variable_gram.rows());
 }
 
-void Objective::use_moments() {
+void BalancedObjective::use_moments() {
   subspace_.reset();
-  CrossProducts moments = sample_.cross_products();
-  products_.traces = block_traces(moments.stacked, sample_.model().variables());
+  CrossProducts moments = source_.cross_products();
+  products_.variable_gram = gram_of_blocks(moments.stacked, source_.model().variables());
   products_.stacked = std::move(moments.stacked);
   if (constant_) {
     const Index cols = products_.size();
     products_ = with_constant(products_, moments.sums, Vec::Ones(cols),
-                              sample_.model().size(other(sample_.side())), cols);
+                              source_.model().size(other(source_.side())), cols);
   }
 }
 
-Vec Objective::projected_start(Index slopes) const {
+Vec BalancedObjective::projected_start(Index slopes) const {
   if (off_start_.size() == 0) return Vec::Zero(slopes);
   return core::projected_start(off_start_, slopes);
 }
 
-Mat Objective::measure(const std::vector<Probe*>& probes, double tolerance) {
+Mat BalancedObjective::measure(const std::vector<Probe*>& probes, double tolerance) {
   const Subspace& subspace = *subspace_;
   const Index d = probes.front()->point.dimension();
   const Index cols = subspace.basis().rows();
-  Mat scores(sample_.model().size(other(sample_.side())), d * count_of(probes));
+  Mat loadings(source_.model().size(other(source_.side())), d * count_of(probes));
   for (Index k = 0; k < count_of(probes); ++k) {
-    scores.middleCols(k * d, d) = subspace.scores(probes[k]->point);
+    loadings.middleCols(k * d, d) = subspace.loadings(probes[k]->point);
   }
-  const Mat multiplied = subspace.multiply(scores);
+  const Mat multiplied = subspace.multiply(loadings);
 
-  Mat residuals(cols, scores.cols());
+  Mat residuals(cols, loadings.cols());
   Index count = 0;
   for (Index k = 0; k < count_of(probes); ++k) {
     Probe& probe = *probes[k];
@@ -117,7 +117,7 @@ Mat Objective::measure(const std::vector<Probe*>& probes, double tolerance) {
     }
     probe.accurate = probe.error <= tolerance;
     if (probe.accurate) {
-      probe.scores = scores.middleCols(k * d, d);
+      probe.loadings = loadings.middleCols(k * d, d);
       probe.information =
           point.information(point.off_factors(products_), project_off(probe.vectors, turned));
     }
@@ -125,7 +125,7 @@ Mat Objective::measure(const std::vector<Probe*>& probes, double tolerance) {
   return residuals.leftCols(count);
 }
 
-void Objective::refine(const std::vector<Probe*>& probes, double tolerance) {
+void BalancedObjective::refine(const std::vector<Probe*>& probes, double tolerance) {
   const Index d = probes.front()->point.dimension();
   if (!subspace_ || d == 0) {
     for (Probe* probe : probes) probe->accurate = true;
@@ -158,12 +158,12 @@ void Objective::refine(const std::vector<Probe*>& probes, double tolerance) {
   }
 }
 
-std::pair<Mat, Mat> Objective::solution(Probe& probe, const Derivatives& derivatives) {
+std::pair<Mat, Mat> BalancedObjective::solution(Probe& probe, const Derivatives& derivatives) {
   if (probe.point.dimension() == 0) {
-    return {Mat(sample_.model().size(sample_.side()), 0), derivatives.gauss_newton};
+    return {Mat(source_.model().size(source_.side()), 0), derivatives.gauss_newton};
   }
   if (!subspace_) {
-    probe.scores = Mat();
+    probe.loadings = Mat();
     return {probe.point.vectors(), derivatives.gauss_newton};
   }
   if (probe.information.size() == 0) measure({&probe}, std::numeric_limits<double>::infinity());

@@ -19,15 +19,15 @@ struct Probe {
   /// Whether they are accurate. Only then are the next three set, and only for a subspace.
   bool accurate = false;
   Mat vectors;
-  Mat scores;  ///< W times the vectors.
+  Mat loadings;  ///< W times the vectors.
   Mat information;
 };
 
-class Objective {
+class BalancedObjective {
  public:
   /// `d` is the most factors that will be asked for, and `fits` about how many fits will be run.
   /// `constant` makes room for one more slope, the constant's.
-  Objective(const Sample& sample, Index d, Index fits, bool constant, detail::Form form);
+  BalancedObjective(const CrossProductSource& source, Index d, Index fits, bool constant, detail::Form form);
 
   Point at(Vec slopes, Index d) const { return {products_, std::move(slopes), d}; }
   Derivatives derivatives(const Point& point) const { return point.derivatives(products_); }
@@ -39,7 +39,7 @@ class Objective {
   /// Points that were made before and are not among the probes become invalid.
   void refine(const std::vector<Probe*>& probes, double tolerance);
 
-  /// The eigenvectors on the sample's side, and <Z_p, Z_q>. Exact if the probe is accurate.
+  /// The eigenvectors on the source's side, and <Z_p, Z_q>. Exact if the probe is accurate.
   std::pair<Mat, Mat> solution(Probe& probe, const Derivatives& derivatives);
 
  private:
@@ -47,7 +47,7 @@ class Objective {
   /// One pass. Sets the probes' errors, and gives the residuals that are above `tolerance`.
   Mat measure(const std::vector<Probe*>& probes, double tolerance);
 
-  const Sample& sample_;
+  const CrossProductSource& source_;
   bool constant_;
   /// Once passes have cost as much as the moments would, the moments take over.
   double work_limit_ = 0;

@@ -33,20 +33,20 @@ struct Descent {
   Vec target() const { return point().slopes() + step; }
 };
 
-Solution solution_of(Objective& objective, Probe& probe, const Derivatives& derivatives) {
+Solution solution_of(BalancedObjective& objective, Probe& probe, const Derivatives& derivatives) {
   Solution solution;
   solution.slopes = probe.point.slopes();
   solution.ssr = probe.point.ssr();
   solution.trace = probe.point.trace();
   solution.values = probe.point.values();
   std::tie(solution.vectors, solution.information) = objective.solution(probe, derivatives);
-  solution.scores = std::move(probe.scores);
+  solution.loadings = std::move(probe.loadings);
   return solution;
 }
 
 class Search {
  public:
-  Search(Objective& objective, Index d, const DescentSettings& settings)
+  Search(BalancedObjective& objective, Index d, const DescentSettings& settings)
       : objective_(objective), d_(d), settings_(settings) {}
 
   void descend(const std::vector<Vec>& starts) {
@@ -196,7 +196,7 @@ class Search {
     found.iterations = descent.steps;
   }
 
-  Objective& objective_;
+  BalancedObjective& objective_;
   Index d_;
   const DescentSettings& settings_;
   std::list<Descent> active_;
@@ -205,7 +205,7 @@ class Search {
 
 }  // namespace
 
-Solution minimize(Objective& objective, const std::vector<Vec>& starts, Index d,
+Solution minimize(BalancedObjective& objective, const std::vector<Vec>& starts, Index d,
                   const DescentSettings& settings) {
   Search search(objective, d, settings);
   if (d == 0) {  // Least squares has one minimum.
@@ -219,25 +219,25 @@ Solution minimize(Objective& objective, const std::vector<Vec>& starts, Index d,
   return search.best();
 }
 
-double set_solution(Fit& fit, const Sample& sample, const Solution& solution) {
-  const double scale = sample.coordinates().scale();
+double set_solution(Fit& fit, const CrossProductSource& source, const Solution& solution) {
+  const double scale = source.coordinates().scale();
   // The solver's SSR is a difference, which keeps too few digits if the factors leave little.
-  const bool known = solution.scores.size() > 0 && solution.ssr > 1e-3 * solution.trace;
+  const bool known = solution.loadings.size() > 0 && solution.ssr > 1e-3 * solution.trace;
   Projection projection =
-      known ? Projection{scale * solution.scores, {}, scale * scale * solution.ssr}
-            : sample.project(sample.side(), sample.coordinates().residual(solution.slopes),
+      known ? Projection{scale * solution.loadings, {}, scale * scale * solution.ssr}
+            : source.project(source.side(), source.coordinates().residual(solution.slopes),
                              solution.vectors, solution.vectors);
-  if (sample.side() == Side::periods) {
+  if (source.side() == Side::periods) {
     set_factors(fit, solution.vectors, projection, solution.vectors);
   } else {
-    const Mat basis = orthonormalize(projection.scores);
-    projection.scores = product(solution.vectors, cross(projection.scores, basis));
+    const Mat basis = orthonormalize(projection.loadings);
+    projection.loadings = product(solution.vectors, cross(projection.loadings, basis));
     set_factors(fit, basis, projection, basis);
   }
   return projection.ssr;
 }
 
-Solution solve_at(Objective& objective, const Vec& slopes, Index d, double tolerance) {
+Solution solve_at(BalancedObjective& objective, const Vec& slopes, Index d, double tolerance) {
   Probe probe(objective.at(slopes, d));
   for (int pass = 0; pass < 5000 && !probe.accurate; ++pass) objective.refine({&probe}, tolerance);
   return solution_of(objective, probe, objective.derivatives(probe.point));

@@ -10,9 +10,9 @@ namespace phtt::core {
 
 struct Solution : Minimum {
   double trace = 0;  ///< Of W'W.
-  Vec values;        ///< Its leading eigenvalues and eigenvectors, on the sample's side.
+  Vec values;        ///< Its leading eigenvalues and eigenvectors, on the source's side.
   Mat vectors;
-  Mat scores;       ///< W times those, if a pass has given them already.
+  Mat loadings;       ///< W times those, if a pass has given them already.
   Mat information;  ///< <Z_p, Z_q>
 };
 
@@ -25,13 +25,13 @@ struct DescentSettings {
 };
 
 /// The lowest of the minima that the starts lead to.
-Solution minimize(Objective& objective, const std::vector<Vec>& starts, Index d,
+Solution minimize(BalancedObjective& objective, const std::vector<Vec>& starts, Index d,
                   const DescentSettings& settings);
 
 /// Sets the fit's factors and loadings, and gives the sum of squares in the outcome's units.
-double set_solution(Fit& fit, const Sample& sample, const Solution& solution);
+double set_solution(Fit& fit, const CrossProductSource& source, const Solution& solution);
 
 /// The factors that belong to given slopes.
-Solution solve_at(Objective& objective, const Vec& slopes, Index d, double tolerance);
+Solution solve_at(BalancedObjective& objective, const Vec& slopes, Index d, double tolerance);
 
 }  // namespace phtt::core

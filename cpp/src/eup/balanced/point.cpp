@@ -17,12 +17,12 @@ constexpr double kNullEigenvalue = 1e-13;
 Products with_constant(const Products& products, const Mat& sums, const Vec& ones, Index rows,
                        Index cols) {
   const Index width = products.stacked.rows();
-  const Index variables = products.traces.rows();
+  const Index variables = products.variable_gram.rows();
   const Index size = ones.size();
   const Vec cell = ones / std::sqrt(real(rows) * real(cols));
-  // The constant's traces with the others are zero: an intercept has centred them.
+  // The constant's variable_gram with the others are zero: an intercept has centred them.
   Products extended{Mat(width + size, width + size), Mat::Identity(variables + 1, variables + 1)};
-  extended.traces.topLeftCorner(variables, variables) = products.traces;
+  extended.variable_gram.topLeftCorner(variables, variables) = products.variable_gram;
   extended.stacked.topLeftCorner(width, width) = products.stacked;
   extended.stacked.topRightCorner(width, size) = outer(as_columns(sums, 1), cell);
   extended.stacked.bottomLeftCorner(size, width) = outer(cell, as_columns(sums, 1));
@@ -35,7 +35,7 @@ Point::Point(const Products& products, Vec slopes, Index d) : slopes_(std::move(
   const Index variables = weights.size();
   const Index size = products.size();
   trace_ =
-      weights.dot(product(products.traces.topLeftCorner(variables, variables), weights).col(0));
+      weights.dot(product(products.variable_gram.topLeftCorner(variables, variables), weights).col(0));
   vectors_.resize(size, 0);
   if (d == 0) return;
   weighted_ = combine(products.stacked, size, weights);
@@ -66,8 +66,8 @@ Mat block_inner_products(const Products& products, const Mat& matrix, Index firs
 
 Mat Point::off_factors(const Products& products) const {
   const Index p = slopes_.size();
-  if (dimension() == 0) return products.traces.block(1, 1, p, p);
-  return products.traces.block(1, 1, p, p) -
+  if (dimension() == 0) return products.variable_gram.block(1, 1, p, p);
+  return products.variable_gram.block(1, 1, p, p) -
          block_inner_products(products, outer(vectors_, vectors_), 1, p + 1);
 }
 
@@ -86,7 +86,7 @@ Derivatives Point::derivatives(const Products& products) const {
   const Index size = vectors_.rows();
   Derivatives result;
   result.gradient =
-      product(products.traces.block(1, 0, regressors, regressors + 1), residual_weights(slopes_));
+      product(products.variable_gram.block(1, 0, regressors, regressors + 1), residual_weights(slopes_));
   result.gauss_newton = off_factors(products);
   if (d == 0 || regressors == 0) {
     result.hessian = result.gauss_newton;

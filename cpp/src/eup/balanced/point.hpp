@@ -9,12 +9,12 @@
 
 namespace phtt::core {
 
-/// The working variables' cross products in a basis of `size` vectors, and their exact traces.
+/// The working variables' cross products in a basis of `size` vectors, and their exact variable_gram.
 struct Products {
   Mat stacked;
-  Mat traces;
+  Mat variable_gram;
 
-  Index size() const { return stacked.rows() / traces.rows(); }
+  Index size() const { return stacked.rows() / variable_gram.rows(); }
 };
 
 /// Adds the constant as a last variable. `ones` is 1 in the basis, and the panel is rows x cols.

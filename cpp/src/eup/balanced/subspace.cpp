@@ -47,7 +47,7 @@ double Subspace::constant_cell() const { return 1 / std::sqrt(real(rows_) * real
 /// Each column of the sketch is a random combination of the rows of a few blocks.
 Mat Subspace::sketch_and_copy(const Within& data, const Coordinates& coordinates, Index size) {
   const Index share = (size + partition_.size() - 1) / partition_.size();
-  auto [sketch, traces] = sum_blocks<2>(
+  auto [sketch, variable_gram] = sum_blocks<2>(
       partition_, {{{cols_, size}, {variables_, variables_}}}, 20,
       [&](Block block, Sums<2>& sums, Mat& draws) {
         auto values = store_[block];
@@ -61,8 +61,8 @@ Mat Subspace::sketch_and_copy(const Within& data, const Coordinates& coordinates
           add_cross(sums[0].middleCols(first, share), values.middleCols(a * cols_, cols_), draws);
         }
       });
-  mirror_lower(traces);
-  traces_ = std::move(traces);
+  mirror_lower(variable_gram);
+  variable_gram_ = std::move(variable_gram);
   return std::move(sketch);
 }
 
@@ -137,7 +137,7 @@ void Subspace::shrink(const Mat& kept) {
 
 Products Subspace::products() const {
   const Index size = basis_.cols();
-  Products products{Mat(size * variables_, size * variables_), traces_};
+  Products products{Mat(size * variables_, size * variables_), variable_gram_};
   for (Index b = 0; b < variables_; ++b) {
     for (Index j = 0; j < size; ++j) {
       Eigen::Map<Mat>(products.stacked.col(b * size + j).data(), size, variables_) =
@@ -150,7 +150,7 @@ Products Subspace::products() const {
   return with_constant(products, sums, basis_.colwise().sum(), rows_, cols_);
 }
 
-Mat Subspace::scores(const Point& point) const {
+Mat Subspace::loadings(const Point& point) const {
   const Vec weights = residual_weights(point.slopes());
   const Mat& vectors = point.vectors();
   Mat spread(vectors.rows() * variables_, vectors.cols());
@@ -158,22 +158,22 @@ Mat Subspace::scores(const Point& point) const {
     for (Index a = 0; a < variables_; ++a)
       spread.row(j * variables_ + a) = weights[a] * vectors.row(j);
   }
-  Mat scores = product(images_.leftCols(spread.rows()), spread);
+  Mat loadings = product(images_.leftCols(spread.rows()), spread);
   if (weights.size() > variables_) {
-    scores.rowwise() +=
+    loadings.rowwise() +=
         weights[variables_] * constant_cell() * product(basis_, vectors).colwise().sum();
   }
-  return scores;
+  return loadings;
 }
 
-Mat Subspace::multiply(const Mat& scores) const {
+Mat Subspace::multiply(const Mat& loadings) const {
   const Index width = variables_ * cols_;
-  auto [sum] = sum_blocks<1>(partition_, {{{width + (constant_ ? cols_ : 0), scores.cols()}}},
-                             pass_work(scores.cols()), [&](Block block, Sums<1>& sums, Mat& rows) {
-                               rows = scores.middleRows(block.first, block.count);
+  auto [sum] = sum_blocks<1>(partition_, {{{width + (constant_ ? cols_ : 0), loadings.cols()}}},
+                             pass_work(loadings.cols()), [&](Block block, Sums<1>& sums, Mat& rows) {
+                               rows = loadings.middleRows(block.first, block.count);
                                add_cross(sums[0].topRows(width), store_[block], rows);
                              });
-  if (constant_) sum.bottomRows(cols_).rowwise() = constant_cell() * scores.colwise().sum();
+  if (constant_) sum.bottomRows(cols_).rowwise() = constant_cell() * loadings.colwise().sum();
   return std::move(sum);
 }
 

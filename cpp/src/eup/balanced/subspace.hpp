@@ -17,10 +17,10 @@ class Subspace {
   Products products() const;
 
   /// W u for the point's eigenvectors u. No pass is needed.
-  Mat scores(const Point& point) const;
+  Mat loadings(const Point& point) const;
 
-  /// One pass: Z_a' scores for every variable, one above the other.
-  Mat multiply(const Mat& scores) const;
+  /// One pass: Z_a' loadings for every variable, one above the other.
+  Mat multiply(const Mat& loadings) const;
 
   /// One pass: adds what is new in `directions`. Says whether anything was.
   bool extend(const Mat& directions);
@@ -43,7 +43,7 @@ class Subspace {
   bool constant_;
   Partition partition_;
   BlockStore store_;
-  Mat traces_;
+  Mat variable_gram_;
 
   Mat basis_;
   /// Z_a basis, as column j * variables + a, so that new directions are appended.

@@ -20,8 +20,8 @@ class Solver {
       : options_(options),
         joint_(uses_joint_intercept(data.model(), options)),
         check_joint_(checks_joint_intercept(data.model(), options)),
-        sample_(data.panel(), data.model(), data.model().short_side(), joint_ || check_joint_),
-        objective_(sample_, true) {}
+        source_(data.panel(), data.model(), data.model().short_side(), joint_ || check_joint_),
+        objective_(source_, true) {}
 
   GappedSolution solve(Index d, const std::optional<GappedPoint>& extra = std::nullopt) const {
     std::vector<GappedPoint> starts = starting_points(objective_, slopes(), d, options_);
@@ -42,7 +42,7 @@ class Solver {
   }
 
   GappedSolution solve_from(const Fit& fit) const {
-    const Vec start = sample_.coordinates().working_of(fit.internal.params, joint_);
+    const Vec start = source_.coordinates().working_of(fit.internal.params, joint_);
     return minimize(objective_, {point_of(fit, objective_, start)}, options_.convergence,
                     options_.max_iteration);
   }
@@ -73,21 +73,21 @@ class Solver {
     return objective_.dimension(solution.point());
   }
   Vec slopes_of(const GappedSolution& solution) const {
-    return sample_.coordinates().slopes(solution.slopes);
+    return source_.coordinates().slopes(solution.slopes);
   }
 
   Fit assemble(const GappedSolution& solution, Index d_max) const {
-    const Model& model = sample_.model();
-    const Coordinates& coordinates = sample_.coordinates();
+    const Model& model = source_.model();
+    const Coordinates& coordinates = source_.coordinates();
     const double ssr = solution.ssr * std::pow(coordinates.scale(), 2);
     Fit fit = blank_eup_fit(model, options_, d_max);
     fit.joint_intercept = joint_;
     fit.internal.gapped = true;
-    set_heterogeneity(fit, sample_, solution);
+    set_heterogeneity(fit, source_, solution);
     // The error of <Z_p, Z_q> is the square of that of Z.
-    set_minimum(fit, model, sample_.survey(), coordinates, solution,
-                Scores(sample_, fit, slopes(), 1e-16).information(), ssr);
-    if (check_joint_ && !is_exact(ssr, sample_.survey(), coordinates)) {
+    set_minimum(fit, model, source_.summary(), coordinates, solution,
+                ProjectedRegressors(source_, fit, slopes(), 1e-16).information(), ssr);
+    if (check_joint_ && !is_exact(ssr, source_.summary(), coordinates)) {
       const Index d = fit.factor_dim;
       const std::vector<GappedPoint> starts{
           {with_zero_constant(solution.slopes), solution.columns},
@@ -99,19 +99,19 @@ class Solver {
   }
 
  private:
-  Index slopes() const { return sample_.model().regressors() + (joint_ ? 1 : 0); }
+  Index slopes() const { return source_.model().regressors() + (joint_ ? 1 : 0); }
 
   /// For a fit whose sum of squares is only compared: a hundredth of one cell's variance.
   double comparing_tolerance() const {
-    return std::max(options_.convergence, 0.1 / std::sqrt(real(sample_.model().cells)));
+    return std::max(options_.convergence, 0.1 / std::sqrt(real(source_.model().cells)));
   }
 
   /// Bada and Kneip's outer loop: the variance is that of the last choice.
   Index choose(const Vec& ssr) const {
-    const Model& model = sample_.model();
-    const double squared_scale = std::pow(sample_.coordinates().scale(), 2);
+    const Model& model = source_.model();
+    const double squared_scale = std::pow(source_.coordinates().scale(), 2);
     const double floor =
-        std::max(1e-14 * squared_scale * ssr[0], sample_.coordinates().rounding_ss());
+        std::max(1e-14 * squared_scale * ssr[0], source_.coordinates().rounding_ss());
     const Vec rest = (squared_scale * ssr).cwiseMax(floor) / real(model.cells);
     const double share = real(model.cells) / real(model.periods * model.units);
     for (Index d = rest.size() - 1;;) {
@@ -125,7 +125,7 @@ class Solver {
   const EupOptions& options_;
   bool joint_;
   bool check_joint_;
-  GappedSample sample_;
+  GappedSource source_;
   GappedObjective objective_;
 };
 
@@ -153,7 +153,7 @@ Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& opt
 
   Fit fit;
   if (data.full() && options.form != detail::Form::general) {
-    fit = fit_eup(PanelSample(data.panel(), data.model(), survey(data.panel(), data.model())),
+    fit = fit_balanced_eup(BalancedSource(data.panel(), data.model(), summarize(data.panel(), data.model())),
                   options, d_max, only_start);
   } else {
     const Solver solver(data, options);

@@ -35,15 +35,15 @@ Vec Preconditioner::operator()(const Vec& gradient) const {
 }
 
 RowDesign GappedObjective::design(const GappedPoint& point) const {
-  return RowDesign(with_level(point.columns.leftCols(dimension(point)), sample_.row_effects()));
+  return RowDesign(with_level(point.columns.leftCols(dimension(point)), source_.row_effects()));
 }
 
 void GappedObjective::load_residual(const GappedPoint& point, Block block, Mat& values) const {
-  const Cells& cells = sample_.cells();
+  const Cells& cells = source_.cells();
   values = cells.values(block, 0);
   add_product(Cells::Part(values.data(), values.size(), 1),
               cells.flat(block, 1, point.slopes.size()), point.slopes, -1);
-  if (sample_.col_effects()) {
+  if (source_.col_effects()) {
     values.rowwise() -=
         (point.columns.col(dimension(point)) / std::sqrt(real(cells.rows()))).eval().transpose();
   }
@@ -51,7 +51,7 @@ void GappedObjective::load_residual(const GappedPoint& point, Block block, Mat& 
 
 Evaluation GappedObjective::evaluate(const GappedPoint& point,
                                      Preconditioner* preconditioner) const {
-  const Cells& cells = sample_.cells();
+  const Cells& cells = source_.cells();
   const Index cols = cells.cols();
   const Index d = dimension(point);
   const Index width = point.columns.cols();
@@ -121,11 +121,11 @@ GappedPoint GappedObjective::moved(GappedPoint point, const Vec& step) const {
 
 GappedPoint GappedObjective::point_at(Vec slopes, Mat factors) const {
   const Index d = factors.cols();
-  const Mat level = with_level(Mat(factors.rows(), 0), sample_.row_effects());
+  const Mat level = with_level(Mat(factors.rows(), 0), source_.row_effects());
   Mat both(factors.rows(), level.cols() + d);
   both.leftCols(level.cols()) = level;
   both.rightCols(d) = factors;
-  factors = Mat::Zero(factors.rows(), d + (sample_.col_effects() ? 1 : 0));
+  factors = Mat::Zero(factors.rows(), d + (source_.col_effects() ? 1 : 0));
   factors.leftCols(d) = orthonormalize(both).rightCols(d);
   return {std::move(slopes), std::move(factors)};
 }
@@ -134,16 +134,16 @@ GappedPoint GappedObjective::principal(const GappedPoint& point, const Mat& rows
   const Index d = dimension(point);
   Mat factors = point.columns.leftCols(d);
   Mat loadings = rows.leftCols(d);
-  if (sample_.row_effects()) factors.rowwise() -= factors.colwise().mean().eval();
+  if (source_.row_effects()) factors.rowwise() -= factors.colwise().mean().eval();
   Vec effects;
-  if (sample_.col_effects()) {
+  if (source_.col_effects()) {
     const Vec means = loadings.colwise().mean();
     effects = point.columns.col(d) + std::sqrt(real(rows.rows())) * product(factors, means);
     loadings.rowwise() -= means.transpose();
   }
   to_principal_axes(factors, loadings);
   GappedPoint turned = point_at(point.slopes, factors);
-  if (sample_.col_effects()) turned.columns.col(d) = effects;
+  if (source_.col_effects()) turned.columns.col(d) = effects;
   return turned;
 }
 

@@ -38,12 +38,12 @@ struct Evaluation {
 
 class GappedObjective {
  public:
-  GappedObjective(const GappedSample& sample, bool free_slopes)
-      : sample_(sample), free_slopes_(free_slopes) {}
+  GappedObjective(const GappedSource& source, bool free_slopes)
+      : source_(source), free_slopes_(free_slopes) {}
 
-  const GappedSample& sample() const { return sample_; }
+  const GappedSource& source() const { return source_; }
   Index dimension(const GappedPoint& point) const {
-    return point.columns.cols() - (sample_.col_effects() ? 1 : 0);
+    return point.columns.cols() - (source_.col_effects() ? 1 : 0);
   }
 
   /// One pass. If `preconditioner` is given it is set, at about twice the cost.
@@ -62,7 +62,7 @@ class GappedObjective {
   GappedPoint principal(const GappedPoint& point, const Mat& rows) const;
 
  private:
-  const GappedSample& sample_;
+  const GappedSource& source_;
   bool free_slopes_;
 };
 

@@ -7,15 +7,15 @@
 namespace phtt::core {
 
 /// Sets the factors, the loadings and the additive effects.
-void set_heterogeneity(Fit& fit, const GappedSample& sample, const GappedSolution& solution);
+void set_heterogeneity(Fit& fit, const GappedSource& source, const GappedSolution& solution);
 
 /// A fit's factors and column effects, with the working `slopes`.
 GappedPoint point_of(const Fit& fit, const GappedObjective& objective, Vec slopes);
 
 /// The regressors' residuals Z_p on a fit's factors, loadings and additive effects.
-class Scores {
+class ProjectedRegressors {
  public:
-  Scores(const GappedSample& sample, const Fit& fit, Index slopes, double tolerance);
+  ProjectedRegressors(const GappedSource& source, const Fit& fit, Index slopes, double tolerance);
 
   /// Z_p times the weights' square roots, side by side in the first columns of `out`.
   void load(Block block, In root_weights, Out out) const;

@@ -88,7 +88,7 @@ class Descent {
   /// Whether this is within a tenth of a standard error of `found`, in the slopes and the rest.
   bool joins(const GappedSolution& found) const {
     const double radius =
-        kSameMinimum * at_.ssr / real(objective_.sample().model().cells) + 1e-20 * trace();
+        kSameMinimum * at_.ssr / real(objective_.source().model().cells) + 1e-20 * trace();
     const Vec gap = point_.slopes - found.slopes;
     return gain_ <= radius && at_.ssr >= found.ssr - noise() && at_.ssr <= found.ssr + 2 * radius &&
            gap.dot(product(preconditioner_.information(), gap).col(0)) <= 2 * radius;

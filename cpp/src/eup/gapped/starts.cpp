@@ -43,25 +43,25 @@ Mat leading_directions(const Cells& cells, const Mat& mixes, Index count, Index 
 
 GappedPoint start_from(const GappedObjective& objective, Vec slopes, Index d) {
   Mat factors =
-      leading_directions(objective.sample().cells(), residual_weights(slopes), d, d > 0 ? 3 : 0);
+      leading_directions(objective.source().cells(), residual_weights(slopes), d, d > 0 ? 3 : 0);
   return objective.point_at(std::move(slopes), std::move(factors));
 }
 
 GappedPoint random_start(const GappedObjective& objective, Vec slopes, Index d, Random random) {
   return objective.point_at(std::move(slopes),
-                            random_matrix(objective.sample().cells().cols(), d, random));
+                            random_matrix(objective.source().cells().cols(), d, random));
 }
 
 Vec projected_slopes(const GappedObjective& objective, Index slopes, Index d) {
   if (slopes == 0) return {};
-  const GappedSample& sample = objective.sample();
-  const Model& model = sample.model();
-  const Index half_a_row = model.cells / (2 * sample.cells().rows());
+  const GappedSource& source = objective.source();
+  const Model& model = source.model();
+  const Index half_a_row = model.cells / (2 * source.cells().rows());
   const Index size = std::max(d, std::min({model.root_size(), half_a_row, model.rank() - 1}));
   const Mat directions =
-      leading_directions(sample.cells(), sample.coordinates().to_unit_length(), size, 2);
+      leading_directions(source.cells(), source.coordinates().to_unit_length(), size, 2);
   const RowDesign design = objective.design(objective.point_at(Vec(), directions));
-  const Cells& cells = sample.cells();
+  const Cells& cells = source.cells();
   const auto [products] = sum_blocks<1, RowScratch>(
       cells.partition(), {{{slopes + 1, slopes + 1}}}, 4 + real(pair_count(size)) / 4,
       [&](Block block, Sums<1>& sums, RowScratch& scratch) {
@@ -79,8 +79,8 @@ Vec projected_slopes(const GappedObjective& objective, Index slopes, Index d) {
 std::vector<GappedPoint> starting_points(const GappedObjective& objective, Index slopes, Index d,
                                          const EupOptions& options) {
   if (d == 0) return {start_from(objective, Vec::Zero(slopes), 0)};
-  const GappedSample& sample = objective.sample();
-  const std::vector<Vec> all = starting_slopes(sample.coordinates(), sample.model().regressors(),
+  const GappedSource& source = objective.source();
+  const std::vector<Vec> all = starting_slopes(source.coordinates(), source.model().regressors(),
                                                projected_slopes(objective, slopes, d), options);
   // With gaps the factors have local minima of their own, so a random start draws those too.
   const Index fixed = slopes == 0 ? 1 : options.start_beta ? 4 : 3;
