@@ -51,8 +51,7 @@ py::object to_python(T& value) {
   if constexpr (std::is_enum_v<T>) {
     return py::reinterpret_borrow<py::object>(
         interned(names(value).at(static_cast<std::size_t>(value))));
-  } else if constexpr (std::is_arithmetic_v<T> || std::is_same_v<T, std::string>) {
-    return py::cast(value);
+  } else if constexpr (std::is_arithmetic_v<T> || std::is_same_v<T, std::string> || std::is_same_v<T, const char*>) { return py::cast(value);
   } else if constexpr (kIsOptional<T>) {
     return value ? to_python(*value) : py::none();
   } else if constexpr (std::is_same_v<T, Matrix>) {
@@ -131,20 +130,32 @@ void from_python(const char* name, py::handle object, T& value) {
       from_python(name, object, value.emplace_back());
       return;
     }
+    if constexpr (std::is_same_v<T, std::vector<Index>>) {
+      if (py::isinstance<py::array_t<Index>>(object)) {
+        const auto array = py::array_t<Index, py::array::c_style>::ensure(object);
+        value.assign(array.data(), array.data() + array.size());
+        return;
+      }
+    }
     for (const py::handle item : object) from_python(name, item, value.emplace_back());
   } else {
     const auto dict = object.cast<py::dict>();
+    std::size_t known = 0;
     fields(value, [&](const char* field_name, auto& field) {
       if (PyObject* item = PyDict_GetItem(dict.ptr(), interned(field_name).ptr())) {
         from_python(field_name, item, field);
+        ++known;
       }
     });
+    if (known == dict.size()) return;
+    const py::set unknown(dict);
+    fields(value, [&](const char* field_name, auto& /*field*/) { unknown.attr("discard")(field_name); });
+    throw py::type_error("the core does not know the keys " + py::repr(unknown).cast<std::string>());
   }
 }
 
-/// From a phtt.Moments.
 inline void from_python(const char* name, py::handle object, Moments& moments) {
-  from_python(name, object.attr("_record"), moments.internal);
+  from_python(name, object, moments.internal);
 }
 
 inline py::object to_python(Moments& moments) { return to_python(moments.internal); }
@@ -160,19 +171,20 @@ inline MatrixView view_from(py::handle object) {
           array.strides(0) / kSize, array.strides(1) / kSize};
 }
 
-/// The views last as long as the phtt.Panel does, which never replaces its arrays.
+/// The views last as long as the Python object does, which never replaces its arrays.
 inline void from_python(const char* /*name*/, py::handle object, Panel& panel) {
-  panel.y = view_from(object.attr(interned("_y")));
-  for (const py::handle x : object.attr(interned("_x"))) panel.x.push_back(view_from(x));
-  if (const py::object weights = object.attr(interned("_weights")); !weights.is_none()) {
+  panel.y = view_from(object.attr(interned("y")));
+  for (const py::handle x : object.attr(interned("x"))) panel.x.push_back(view_from(x));
+  if (const py::object weights = object.attr(interned("weights")); !weights.is_none()) {
     panel.weights = view_from(weights);
   }
-  from_python("intercept", object.attr(interned("_intercept")), panel.intercept);
-  from_python("names", object.attr(interned("_names")), panel.names);
-  const auto labeller = [object](int axis) {
+  from_python("intercept", object.attr(interned("intercept")), panel.intercept);
+  from_python("names", object.attr(interned("names")), panel.names);
+  from_python("mapped", object.attr(interned("mapped")), panel.memory_mapped);
+ const auto labeller = [object](int axis) {
     return [object, axis](Index position) {
       const WithGil gil;
-      return object.attr("_label")(axis, position).cast<std::string>();
+      return object.attr("label")(axis, position).cast<std::string>();
     };
   };
   panel.period_label = labeller(0);

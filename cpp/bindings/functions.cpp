@@ -62,18 +62,13 @@ void define(py::module_& module, const char* name, Result (*function)(Arguments.
   module.def(name, [function](Handle<Arguments>... objects) { return call(function, objects...); });
 }
 
-/// For a function that takes a panel or moments first.
-template <class Result, class... Others>
-struct Either {
-  static void define(py::module_& module, const char* name,
-                     Result (*of_panel)(const Panel&, const Others&...),
-                     Result (*of_moments)(const Moments&, const Others&...)) {
-    module.def(name, [=](py::handle first, Handle<Others>... others) {
-      return py::hasattr(first, "_y") ? call(of_panel, first, others...)
-                                      : call(of_moments, first, others...);
-    });
-  }
-};
+/// The estimators and the criteria have one function for a panel, and one for moments.
+template <class Data>
+void define_for(py::module_& module, const std::string& suffix) {
+  define<Fit, const Data&, const EupOptions&>(module, ("eup" + suffix).c_str(), eup);
+  define<Fit, const Data&, const KssOptions&>(module, ("kss" + suffix).c_str(), kss);
+  define<Index, const Data&, const Fit&, const Execution&>(module, ("suggested_dimension" + suffix).c_str(), suggested_dimension);
+}
 
 /// Many small fits under one release of the GIL, as threads that trade it at every fit do not
 /// scale. A fit that fails is left unset.
@@ -105,11 +100,11 @@ void translate_errors(std::exception_ptr error) {  // NOLINT(performance-unneces
 void register_functions(py::module_& module) {
   py::register_local_exception_translator(translate_errors);
   define(module, "build_info", build_info);
-  Either<Fit, EupOptions>::define(module, "eup", eup, eup);
-  Either<Fit, KssOptions>::define(module, "kss", kss, kss);
-  Either<Dimensions, Fit, DimOptions>::define(module, "opt_dim_of_fit", opt_dim, opt_dim);
-  Either<Index, Fit, Execution>::define(module, "suggested_dimension", suggested_dimension,
-                                        suggested_dimension);
+  define(module, "tables", detail::tables);
+  define_for<Panel>(module, "");
+  define_for<Moments>(module, "_of_moments");
+  define<Dimensions, const Panel&, const Fit&, const DimOptions&>(module, "opt_dim_of_fit", opt_dim);
+  define<Dimensions, const Moments&, const Fit&, const DimOptions&>(module, "opt_dim_of_moments", opt_dim);
   define<Dimensions, const Panel&, const DimOptions&>(module, "opt_dim", opt_dim);
   define(module, "eup_each", fit_each<EupOptions, eup>);
   define(module, "kss_each", fit_each<KssOptions, kss>);
@@ -125,7 +120,10 @@ void register_functions(py::module_& module) {
   define(module, "check_unchanged", check_unchanged);
   define(module, "varimax", varimax);
   define(module, "efficiency", efficiency);
-  define(module, "moments_of", Moments::from_panel);
+  define(module, "frontier_of", detail::frontier_of);
+define(module, "efficiency_against", detail::efficiency_against);
+define(module, "predict_cells", detail::predict_cells);
+define(module, "moments_of", Moments::from_panel);
   define(module, "add_moments", add_moments);
   define(module, "apply_fit", apply_fit);
   define(module, "inference_sums", detail::inference_sums);

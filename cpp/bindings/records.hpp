@@ -4,13 +4,14 @@
 #include <string>
 #include <vector>
 
+#include "phtt/detail.hpp"
 #include "phtt/phtt.hpp"
 
 namespace phtt::python {
 
 /// Each enumeration's names, in the order of its values.
 using Names = std::vector<const char*>;
-inline Names names(Estimator) { return {"eup", "kss"}; }
+
 inline Names names(AdditiveEffects) { return {"none", "individual", "time", "twoways"}; }
 inline Names names(RestrictMode) { return {"factors", "loadings"}; }
 inline Names names(Standardize) { return {"none", "periods", "units"}; }
@@ -18,16 +19,29 @@ inline Names names(Frontier) { return {"production", "cost"}; }
 inline Names names(Status) { return {"converged", "iteration_limit", "stalled", "diverged"}; }
 inline Names names(Warning::Kind) { return {"convergence", "data", "inference"}; }
 inline Names names(detail::Form) { return {"automatic", "moments", "passes", "general"}; }
-inline Names names(ErrorType) {
-  return {nullptr, "1", "2", "3", "4", "5", "6", "7", "8", "cluster", "driscoll-kraay"};
+inline Names names(detail::CriterionFamily) {
+  return {"penalised", "tuned", "sequential_test", "edge_distribution", "eigenvalue_ratio", "growth_ratio"};
 }
-inline Names names(Criterion) {
+
+/// The names in one of the core's tables. A value without a row gets a null.
+template <class Row, class Enum>
+Names names_in(const std::vector<Row>& table, Enum Row::* key) {
   Names all;
-  for (int c = 0; c <= static_cast<int>(Criterion::kss_exact); ++c) {
-    all.push_back(name(static_cast<Criterion>(c)));
+  for (const Row& row : table) {
+    const auto value = static_cast<std::size_t>(row.*key);
+    if (all.size() <= value) all.resize(value + 1);
+    all[value] = row.name;
   }
   return all;
 }
+
+inline const detail::Tables& tables() {
+  static const detail::Tables all = detail::tables();
+  return all;
+}
+inline Names names(Estimator) { return names_in(tables().estimators, &detail::EstimatorRule::estimator); }
+inline Names names(ErrorType) { return names_in(tables().error_types, &detail::ErrorTypeRule::type); }
+inline Names names(Criterion) { return names_in(tables().criteria, &detail::CriterionRule::criterion); }
 
 /// fields(record, visit) calls visit(name, field) for each field.
 #define PHTT_FIELD(field) visit(#field, record.field)
@@ -39,17 +53,35 @@ void fields(Warning& record, const Visit& visit) {
 }
 
 template <class Visit>
-void fields(Fit::Internal& record, const Visit& visit) {
-  PHTT_FIELD(fingerprint);
-  PHTT_FIELD(params);
-  PHTT_FIELD(sigma2);
-  PHTT_FIELD(unscaled_cov);
-  PHTT_FIELD(loading_weights);
+void fields(InferenceSettings& record, const Visit& visit) {
+  PHTT_FIELD(kernel_weights);
+  PHTT_FIELD(small_sample);
+  PHTT_FIELD(dynamic_lags);
+  PHTT_FIELD(clusters);
+}
+
+template <class Visit>
+void fields(Fit::Internal::Settings& record, const Visit& visit) {
   PHTT_FIELD(sig2_hat);
   PHTT_FIELD(level);
   PHTT_FIELD(convergence);
   PHTT_FIELD(max_iteration);
   PHTT_FIELD(form);
+}
+
+template <class Visit>
+void fields(Fit::Internal::Uncorrected& record, const Visit& visit) {
+  PHTT_FIELD(params);
+  PHTT_FIELD(sigma2);
+  PHTT_FIELD(unscaled_cov);
+}
+
+template <class Visit>
+void fields(Fit::Internal& record, const Visit& visit) {
+  PHTT_FIELD(settings);
+  PHTT_FIELD(uncorrected);
+  PHTT_FIELD(fingerprint);
+  PHTT_FIELD(loading_weights);
   PHTT_FIELD(gapped);
   PHTT_FIELD(dropped_for);
 }
@@ -86,7 +118,10 @@ void fields(Fit& record, const Visit& visit) {
   PHTT_FIELD(iterations);
   PHTT_FIELD(minima);
   PHTT_FIELD(warnings);
-  PHTT_FIELD(internal);
+  PHTT_FIELD(inference_settings);
+PHTT_FIELD(bias_corrected);
+PHTT_FIELD(rotated);
+PHTT_FIELD(internal);
 }
 
 template <class Visit>
@@ -235,6 +270,51 @@ void fields(BuildInfo& record, const Visit& visit) {
   PHTT_FIELD(instruction_set);
   PHTT_FIELD(eigen);
   PHTT_FIELD(compiler);
+}
+
+template <class Visit>
+void fields(detail::CellList& record, const Visit& visit) {
+  PHTT_FIELD(periods);
+  PHTT_FIELD(units);
+  PHTT_FIELD(x);
+}
+
+template <class Visit>
+void fields(detail::EstimatorRule& record, const Visit& visit) {
+  PHTT_FIELD(name);
+  PHTT_FIELD(title);
+  PHTT_FIELD(needs_time_order);
+  PHTT_FIELD(needs_full_panel);
+}
+
+template <class Visit>
+void fields(detail::ErrorTypeRule& record, const Visit& visit) {
+  PHTT_FIELD(name);
+  PHTT_FIELD(alias);
+  PHTT_FIELD(description);
+  PHTT_FIELD(uses_kernel);
+  PHTT_FIELD(uses_blocks);
+  PHTT_FIELD(corrects_bias);
+  PHTT_FIELD(takes_clusters);
+  PHTT_FIELD(needs_full_panel);
+  PHTT_FIELD(takes_weights);
+}
+
+template <class Visit>
+void fields(detail::CriterionRule& record, const Visit& visit) {
+  PHTT_FIELD(name);
+  PHTT_FIELD(source);
+  PHTT_FIELD(family);
+  PHTT_FIELD(by_default);
+  PHTT_FIELD(needs_time_order);
+  PHTT_FIELD(smooths);
+}
+
+template <class Visit>
+void fields(detail::Tables& record, const Visit& visit) {
+  PHTT_FIELD(estimators);
+  PHTT_FIELD(error_types);
+  PHTT_FIELD(criteria);
 }
 
 #undef PHTT_FIELD

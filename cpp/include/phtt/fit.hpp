@@ -72,6 +72,14 @@ struct Warning {
   std::string message;
 };
 
+/// How a fit's covariance was computed, beside its error type. InferenceOptions explains the fields.
+struct InferenceSettings {
+  std::optional<std::vector<double>> kernel_weights;
+  bool small_sample = true;
+  Index dynamic_lags = 0;
+  std::vector<Index> clusters;
+};
+
 /// y_it = intercept + x_it' slopes + individual_effects_i + time_effects_t + f_t' l_i + e_it.
 struct Fit {
   Estimator estimator = Estimator::eup;
@@ -111,20 +119,32 @@ struct Fit {
   Index minima = 1;  ///< How many distinct minima the starts found.
   std::vector<Warning> warnings;
 
+  InferenceSettings inference_settings;
+  bool bias_corrected = false;  ///< Whether inference() has moved the least squares estimate.
+  bool rotated = false;         ///< Whether varimax() has turned the factors.
+
   /// For the functions that take a fit. Not part of the API: its members may change.
   struct Internal {
-    std::uint64_t fingerprint = 0;
-    std::vector<double> params;  ///< Before any bias correction, as is sigma2.
-    double sigma2 = 0;
-    Matrix unscaled_cov;     ///< The covariance under iid errors of variance 1.
-    Matrix loading_weights;  ///< T x d: a unit's loadings are its W times these.
-    std::optional<double> sig2_hat;
-    double level = 0.01;
-    double convergence = 1e-9;
-    Index max_iteration = 500;
-    detail::Form form = detail::Form::automatic;
-    bool gapped = false;    ///< Whether the solver for gaps and weights made the fit.
-    Index dropped_for = 0;  ///< The number of factors that decided what was dropped.
+    /// The estimator's options that a refit repeats.
+    struct Settings {
+      std::optional<double> sig2_hat;
+      double level = 0.01;
+      double convergence = 1e-9;
+      Index max_iteration = 500;
+      detail::Form form = detail::Form::automatic;
+    } settings;
+
+    /// The estimate before any bias correction, from which inference starts.
+    struct Uncorrected {
+      std::vector<double> params;
+      double sigma2 = 0;
+      Matrix unscaled_cov;  ///< The covariance under iid errors of variance 1.
+    } uncorrected;
+
+    std::uint64_t fingerprint = 0;  ///< A hash of the data, which shows if it has changed.
+    Matrix loading_weights;         ///< T x d: a unit's loadings are its W times these.
+    bool gapped = false;            ///< Whether the solver for gaps and weights made the fit.
+    Index dropped_for = 0;          ///< The number of factors that decided what was dropped.
   } internal;
 
   bool converged() const { return status == Status::converged; }

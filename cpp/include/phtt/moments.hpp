@@ -64,27 +64,5 @@ struct UnitResults {
 /// or to moments. They need not be among the fitted ones. `chunk` must be full.
 PHTT_API UnitResults apply_fit(const Panel& chunk, const Fit& fit, const Execution& execution = {});
 
-/// Inference in one more pass over the chunks, for the Python package. Not part of the API.
-namespace detail {
 
-/// All of it adds up over chunks. With clusters, `meat` has one row for each of the chunk's, in
-/// ascending order.
-struct InferenceSums {
-  Matrix information;
-  Matrix meat;
-  Matrix bias;
-  Matrix bands;
-  std::uint64_t fingerprint = 0;
-};
-
-InferenceSums inference_sums(const Moments& moments, const Fit& fit,
-                             const InferenceOptions& options, const Panel& chunk);
-/// With clusters, `options` must have one for each row of the meat.
-Fit finish_inference(const Moments& moments, const Fit& fit, const InferenceOptions& options,
-                     const InferenceSums& sums);
-
-/// Changes if any of the panel's values does.
-std::uint64_t fingerprint(const Panel& panel);
-
-}  // namespace detail
 }  // namespace phtt

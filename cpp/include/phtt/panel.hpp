@@ -52,6 +52,10 @@ struct Panel {
   /// Labels for messages, called on the calling thread. By default the position, from 0.
   std::function<std::string(Index)> period_label;
   std::function<std::string(Index)> unit_label;
+
+  /// Set this if the data is in a memory-mapped file. eup then makes no working copy of a panel
+  /// that is much longer on one side, even where a copy would be quicker.
+  bool memory_mapped = false;
 };
 
 }  // namespace phtt

@@ -1,5 +1,10 @@
+// What this build of the library is, and what it holds.
+
 #include "linalg/dense.hpp"
 #include "support/errors.hpp"
+#include "criteria/criterion_table.hpp"
+#include "inference/error_type_table.hpp"
+#include "results/estimator_table.hpp"
 
 namespace phtt {
 
@@ -12,6 +17,12 @@ BuildInfo build_info() {
   return {PHTT_VERSION, instruction_set,
           core::text(EIGEN_WORLD_VERSION, '.', EIGEN_MAJOR_VERSION, '.', EIGEN_MINOR_VERSION),
           PHTT_COMPILER};
+}
+
+detail::Tables detail::tables() {
+  using namespace core;
+  return {{kEstimators.begin(), kEstimators.end()}, {kErrorTypes.begin(), kErrorTypes.end()},
+          {kCriteria.begin(), kCriteria.end()}};
 }
 
 }  // namespace phtt

@@ -1,24 +1,25 @@
-#include "inference/balanced_inference.hpp"
-#include "inference/gapped_inference.hpp"
-#include "inference/sandwich.hpp"
-#include "results/assemble.hpp"
+// Covariances, specification tests and the bootstrap.
+
+#include "inference/bootstrap.hpp"
+#include "inference/covariance.hpp"
+#include "inference/factor_test.hpp"
+#include "inference/hausman.hpp"
+#include "results/validate.hpp"
 #include "support/errors.hpp"
+#include "support/threads.hpp"
 
 namespace phtt {
-namespace {
 
 using namespace core;
 
-InferenceOptions for_kept_units(InferenceOptions options, const Trimmed& data, Index units) {
-  if (options.clusters.empty()) return options;
-  if (count_of(options.clusters) != units) {
-    fail("clusters needs one value for each of the ", units, " units; got ",
-         options.clusters.size());
-  }
-  std::vector<Index> kept = data.kept(Side::units);
-  for (Index& unit : kept) unit = options.clusters[unit];
-  options.clusters = std::move(kept);
-  return options;
+namespace {
+
+/// More draws than anyone can wait for, and few enough that counting them cannot overflow.
+constexpr Index kMostDraws = 1000000000;
+
+void require_eup(const Fit& fit, const char* what) {
+  require_estimator(fit, Estimator::eup, what);
+  require_intact(fit, what);
 }
 
 }  // namespace
@@ -26,22 +27,31 @@ InferenceOptions for_kept_units(InferenceOptions options, const Trimmed& data, I
 Fit inference(const Panel& panel, const Fit& fit, const InferenceOptions& options) {
   const Run run(options);
   require_eup(fit, "inference");
-  FittedData fitted(panel, fit);
-  const Trimmed& data = fitted.trimmed();
-  const InferenceOptions kept = for_kept_units(options, data, panel.y.cols);
-  const bool needs_full =
-      options.error_type == ErrorType::hac_corrected || options.dynamic_lags > 0;
-  if (needs_full && !data.full()) {
-    const Model model = fitted_model(panel, fit);
-    require_full(panel, model, summarize(panel, model),
-                 options.dynamic_lags > 0 ? "dynamic_lags" : "error type 8");
-  }
-  if (fit.internal.gapped && !needs_full)
-    return data.widen(gapped_inference(data, data.narrow(fit), kept));
+  return with_inference(panel, fit, options);
+}
 
-  const BalancedSource source(data.panel(), data.model(), fitted.full_summary());
-  const BalancedInference pass(source, data.narrow(fit), kept);
-  return data.widen(pass.finish(pass.accumulate(source.within(Side::periods))));
+TestResult hausman_test(const Fit& first, const Fit& second, const TestOptions& options) {
+  require_level(options.level);
+  for (const Fit* fit : {&first, &second}) require_eup(*fit, "the Hausman test");
+  return compare_by_hausman(first, second, options);
+}
+
+TestResult factor_test(const Panel& panel, const Fit& fit, const TestOptions& options) {
+  const Run run(options);
+  require_level(options.level);
+  require_between("draws", options.draws, 1, kMostDraws);
+  return test_for_factors(panel, fit, options);
+}
+
+Bootstrap bootstrap(const Panel& panel, const Fit& fit, const BootstrapOptions& options) {
+  const Run run(options);
+  require_between("draws", options.draws, 2, kMostDraws);
+  require_intact(fit, "the bootstrap");
+  return bootstrap_units(panel, fit, options);
+}
+
+Matrix percentile_intervals(const Bootstrap& result, double alpha) {
+  return percentiles_of(result, alpha);
 }
 
 }  // namespace phtt

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "criteria/scree.hpp"
-#include "data/balanced_source.hpp"
+#include "data/source.hpp"
 
 namespace phtt::core {
 

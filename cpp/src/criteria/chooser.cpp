@@ -5,8 +5,8 @@
 
 #include "criteria/abc.hpp"
 #include "criteria/components.hpp"
-#include "results/assemble.hpp"
 #include "support/errors.hpp"
+#include "data/balanced_source.hpp"
 
 namespace phtt::core {
 namespace {
@@ -43,21 +43,46 @@ class Chooser {
   Index d_max() const { return d_max_; }
   Vec eigenvalues() const { return eigenvalues_ / real(source_.model().cells); }
 
-  DimChoice operator()(Criterion criterion) {
-    if (criterion == Criterion::abc_ic1 || criterion == Criterion::abc_ic2) {
-      if (parts_.empty()) parts_ = sub_panel_screes(source_, w_, gram_, d_max_, options_);
-      return choose_abc(criterion, scree_, parts_, d_max_, options_.c_grid);
+  /// Throws InvalidInput if the panel is too small for the criterion.
+  DimChoice operator()(const CriterionRule& rule) {
+    const Criterion criterion = rule.criterion;
+    switch (rule.family) {
+      case CriterionFamily::penalised: {
+        require_rank(d_max_ + 1);
+        const Vec curve = penalised_curve(criterion, scree_.periods, scree_.units,
+                                          scree_.rest.head(d_max_ + 1), options_.sig2_hat);
+        return {criterion, lowest(curve), {}, to_vector(curve)};
+      }
+      case CriterionFamily::tuned:
+        if (parts_.empty()) parts_ = sub_panel_screes(source_, w_, gram_, d_max_, options_);
+        return choose_abc(criterion, scree_, parts_, d_max_, options_.c_grid);
+      case CriterionFamily::sequential_test: {
+        SequentialTest test = components().test(
+            rule.exact_traces, options_.level, options_.sig2_hat, d_max_,
+            std::min(rank_, source_.model().periods - 1), source_.coordinates().rounding_ss());
+        return {criterion, test.dimension, {}, std::move(test.statistics)};
+      }
+      case CriterionFamily::edge_distribution: return choose_by_edge(scree_, d_max_);
+      case CriterionFamily::eigenvalue_ratio:
+        require_rank(d_max_ + 1);
+        return highest(criterion, eigenvalue_ratios(scree_, d_max_));
+      case CriterionFamily::growth_ratio:
+        require_rank(d_max_ + 2);
+        return highest(criterion, growth_ratios(scree_, d_max_));
     }
-    if (criterion == Criterion::kss_c || criterion == Criterion::kss_exact) {
-      SequentialTest test = components().test(
-          criterion == Criterion::kss_exact, options_.level, options_.sig2_hat, d_max_,
-          std::min(rank_, source_.model().periods - 1), source_.coordinates().rounding_ss());
-      return {criterion, test.dimension, {}, std::move(test.statistics)};
-    }
-    return choose(criterion, scree_, d_max_, rank_, options_.sig2_hat);
+    fail_unlisted("criteria", criterion);
   }
 
  private:
+  static DimChoice highest(Criterion criterion, const Vec& curve) {
+    return {criterion, lowest(-curve), {}, to_vector(curve)};
+  }
+
+  void require_rank(Index needed) const {
+    if (rank_ >= needed) return;
+    fail("with d_max=", d_max_, " it needs ", needed, " non-zero eigenvalues, and the panel has ", rank_);
+  }
+
   const SmoothedComponents& components() {
     if (components_) return *components_;
     const Spline spline(source_.model().periods);
@@ -112,16 +137,16 @@ Dimensions standardize_and_apply(const Panel& labels, const CrossProductSource& 
 Dimensions apply_criteria(const CrossProductSource& source, const Combination& w, Index rank,
                           const DimOptions& options) {
   std::vector<Criterion> criteria = options.criteria;
-  for (int c = 0; options.criteria.empty() && c < static_cast<int>(Criterion::kss_exact); ++c) {
-    criteria.push_back(static_cast<Criterion>(c));
+  for (const CriterionRule& rule : kCriteria) {
+    if (options.criteria.empty() && rule.by_default) criteria.push_back(rule.criterion);
   }
   Chooser chooser(source, w, rank, options);
   Dimensions result{{}, to_vector(chooser.eigenvalues()), chooser.d_max()};
   for (const Criterion criterion : criteria) {
-    require_member("criteria", criterion, Criterion::pc1, Criterion::kss_exact);
+    const CriterionRule& rule = rule_of(criterion, "criteria");
     report("criteria", count_of(result.choices), count_of(criteria));
     try {
-      result.choices.push_back(chooser(criterion));
+      result.choices.push_back(chooser(rule));
     } catch (const InvalidInput& reason) {
       result.choices.push_back({criterion, std::nullopt, reason.what(), {}});
     }
@@ -132,7 +157,7 @@ Dimensions apply_criteria(const CrossProductSource& source, const Combination& w
 Index required_choice(const Dimensions& dimensions) {
   const DimChoice& choice = dimensions.choices.front();
   if (!choice.dimension) {
-    fail("dim_criterion ", name(choice.criterion), " cannot be computed: ", choice.reason);
+    fail("dim_criterion ", rule_of(choice.criterion).name, " cannot be computed: ", choice.reason);
   }
   return *choice.dimension;
 }
@@ -158,37 +183,10 @@ DimOptions own_criterion(const Fit& fit, const Execution& execution) {
   static_cast<Execution&>(options) = execution;
   options.criteria = {fit.dim_criterion};
   options.d_max = fit.d_max;
-  options.sig2_hat = fit.internal.sig2_hat;
-  options.level = fit.internal.level;
+  options.sig2_hat = fit.internal.settings.sig2_hat;
+  options.level = fit.internal.settings.level;
   return options;
 }
 
 }  // namespace phtt::core
 
-namespace phtt {
-
-Dimensions opt_dim(const Panel& panel, const DimOptions& options) {
-  using namespace core;
-  const Run run(options);
-  Model model = make_model(panel, AdditiveEffects::none);
-  model.intercept = false;
-  if (model.regressors() > 0) {
-    fail("opt_dim takes a panel without regressors; with them, pass a fit of the panel");
-  }
-  require_two_by_two(model);
-  PanelSummary summary = summarize(panel, model);
-  require_full(panel, model, summary, "opt_dim");
-  return apply_criteria(panel, BalancedSource(panel, model, std::move(summary)), {Vec::Ones(1)},
-                        options);
-}
-
-Dimensions opt_dim(const Panel& panel, const Fit& fit, const DimOptions& options) {
-  using namespace core;
-  const Run run(options);
-  const Model model = fitted_model(panel, fit);
-  PanelSummary summary = summarize_fitted(panel, model, fit);
-  require_full(panel, model, summary, "opt_dim");
-  return criteria_of_fit(panel, BalancedSource(panel, model, std::move(summary)), fit, options);
-}
-
-}  // namespace phtt

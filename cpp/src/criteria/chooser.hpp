@@ -1,6 +1,6 @@
 #pragma once
 
-#include "data/balanced_source.hpp"
+#include "data/source.hpp"
 #include "phtt/criteria.hpp"
 
 namespace phtt::core {

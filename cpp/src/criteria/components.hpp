@@ -3,7 +3,7 @@
 
 #include "spline/spline.hpp"
 #include "linalg/eigensolver.hpp"
-#include "data/balanced_source.hpp"
+#include "data/source.hpp"
 
 namespace phtt::core {
 

@@ -1,13 +1,25 @@
 #include "criteria/scree.hpp"
 
 #include <algorithm>
-#include <array>
+
 #include <cmath>
 
 #include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
+
+double basic_penalty(Penalty penalty, double t, double n, double k) {
+  const double m = std::min(n, t);
+  switch (penalty) {
+    case Penalty::none: return 0;
+    case Penalty::g1: return (n + t) / (n * t) * std::log(n * t / (n + t));
+    case Penalty::g2: return (n + t) / (n * t) * std::log(m);
+    case Penalty::g3: return std::log(m) / m;
+    case Penalty::bic: return (n + t - k) / (n * t) * std::log(n * t);
+  }
+  fail_unlisted("penalty", penalty);
+}
 
 /// Onatski's regression of five eigenvalues, from mu_j on, on the edge's 2/3 power law.
 double edge_slope(const Vec& values, Index j) {
@@ -17,7 +29,48 @@ double edge_slope(const Vec& values, Index j) {
   return (position * values.segment<5>(j).array()).sum() / position.square().sum();
 }
 
-DimChoice eigenvalue_differences(const Scree& scree, Index d_max) {
+}  // namespace
+
+Scree::Scree(Index period_count, Index unit_count, const Vec& eigenvalues, double trace,
+             double rounding_ss)
+    : periods(period_count),
+      units(unit_count),
+      floor(std::max({1e-14 * trace, rounding_ss, 1e-250}) / real(periods * units)),
+      values(eigenvalues.size() + 1),
+      rest(eigenvalues.size() + 1) {
+  values.tail(eigenvalues.size()) = eigenvalues / real(periods * units);
+  rest[0] = trace / real(periods * units);
+  for (Index k = 1; k < rest.size(); ++k) rest[k] = rest[k - 1] - values[k];
+  rest = rest.cwiseMax(floor);
+  values[0] = rest[0] / std::log(real(std::min(periods, units)));
+  values = values.cwiseMax(floor);
+}
+
+double penalty(Criterion criterion, Index periods, Index units, Index k) {
+  const CriterionRule& rule = rule_of(criterion);
+  const double g = basic_penalty(rule.penalty, real(periods), real(units), real(k));
+  if (rule.form != PenaltyForm::integrated) return g;
+  if (periods < 3) fail("the IPC criteria need at least 3 periods");
+  return real(periods) / (4 * std::log(std::log(real(periods)))) * g;
+}
+
+Vec penalised_curve(Criterion criterion, Index periods, Index units, const Vec& rest,
+                    std::optional<double> sig2_hat, double observed_share) {
+  const bool logarithmic = rule_of(criterion).form == PenaltyForm::logarithm;
+  const double variance = sig2_hat.value_or(rest[rest.size() - 1]);
+  Vec curve(rest.size());
+  for (Index k = 0; k < rest.size(); ++k) {
+    const double cost = real(k) * penalty(criterion, periods, units, k) / observed_share;
+    curve[k] = logarithmic ? std::log(rest[k]) + cost : rest[k] + variance * cost;
+  }
+  return curve;
+}
+
+Index lowest(const Vec& curve) {
+  return std::min_element(curve.data(), curve.data() + curve.size()) - curve.data();
+}
+
+DimChoice choose_by_edge(const Scree& scree, Index d_max) {
   const Index size = std::min(scree.periods, scree.units);
   const Index most = std::min(d_max, size - 5);
   if (most < 1) fail("it needs at least 6 periods and 6 units");
@@ -43,90 +96,8 @@ Vec growth_ratios(const Scree& scree, Index d_max) {
   return curve;
 }
 
-}  // namespace
-
-Scree::Scree(Index period_count, Index unit_count, const Vec& eigenvalues, double trace,
-             double rounding_ss)
-    : periods(period_count),
-      units(unit_count),
-      floor(std::max({1e-14 * trace, rounding_ss, 1e-250}) / real(periods * units)),
-      values(eigenvalues.size() + 1),
-      rest(eigenvalues.size() + 1) {
-  values.tail(eigenvalues.size()) = eigenvalues / real(periods * units);
-  rest[0] = trace / real(periods * units);
-  for (Index k = 1; k < rest.size(); ++k) rest[k] = rest[k - 1] - values[k];
-  rest = rest.cwiseMax(floor);
-  values[0] = rest[0] / std::log(real(std::min(periods, units)));
-  values = values.cwiseMax(floor);
-}
-
-double penalty(Criterion criterion, Index periods, Index units, Index k) {
-  const double t = real(periods);
-  const double n = real(units);
-  const double m = std::min(n, t);
-  const double g1 = (n + t) / (n * t) * std::log(n * t / (n + t));
-  const double g2 = (n + t) / (n * t) * std::log(m);
-  const double bic = (n + t - real(k)) / (n * t) * std::log(n * t);
-  const auto integrated = [&] {
-    if (periods < 3) fail("the IPC criteria need at least 3 periods");
-    return t / (4 * std::log(std::log(t)));
-  };
-  switch (criterion) {
-    case Criterion::pc1:
-    case Criterion::ic1:
-    case Criterion::abc_ic1: return g1;
-    case Criterion::pc3:
-    case Criterion::ic3: return std::log(m) / m;
-    case Criterion::bic3: return bic;
-    case Criterion::ipc1: return integrated() * g1;
-    case Criterion::ipc2: return integrated() * g2;
-    case Criterion::ipc3: return integrated() * bic;
-    default: return g2;
-  }
-}
-
-Vec penalised_curve(Criterion criterion, Index periods, Index units, const Vec& rest,
-                    std::optional<double> sig2_hat, double observed_share) {
-  const bool logarithmic = criterion >= Criterion::ic1 && criterion <= Criterion::ic3;
-  const double variance = sig2_hat.value_or(rest[rest.size() - 1]);
-  Vec curve(rest.size());
-  for (Index k = 0; k < rest.size(); ++k) {
-    const double cost = real(k) * penalty(criterion, periods, units, k) / observed_share;
-    curve[k] = logarithmic ? std::log(rest[k]) + cost : rest[k] + variance * cost;
-  }
-  return curve;
-}
-
-Index lowest(const Vec& curve) {
-  return std::min_element(curve.data(), curve.data() + curve.size()) - curve.data();
-}
-
-DimChoice choose(Criterion criterion, const Scree& scree, Index d_max, Index rank,
-                 std::optional<double> sig2_hat) {
-  if (criterion == Criterion::ed) return eigenvalue_differences(scree, d_max);
-  const Index needed = d_max + (criterion == Criterion::gr ? 2 : 1);
-  if (rank < needed) {
-    fail("with d_max=", d_max, " it needs ", needed, " non-zero eigenvalues, and the panel has ",
-         rank);
-  }
-  if (is_penalised(criterion)) {
-    const Vec curve = penalised_curve(criterion, scree.periods, scree.units,
-                                      scree.rest.head(d_max + 1), sig2_hat);
-    return {criterion, lowest(curve), {}, to_vector(curve)};
-  }
-  const Vec curve =
-      criterion == Criterion::gr
-          ? growth_ratios(scree, d_max)
-          : Vec(scree.values.head(d_max + 1).cwiseQuotient(scree.values.segment(1, d_max + 1)));
-  return {criterion, lowest(-curve), {}, to_vector(curve)};
+Vec eigenvalue_ratios(const Scree& scree, Index d_max) {
+  return scree.values.head(d_max + 1).cwiseQuotient(scree.values.segment(1, d_max + 1));
 }
 
 }  // namespace phtt::core
-
-const char* phtt::name(Criterion criterion) {
-  static constexpr std::array kNames{"PC1",   "PC2",  "PC3",  "BIC3", "IC1",      "IC2",
-                                     "IC3",   "IPC1", "IPC2", "IPC3", "ABC.IC1",  "ABC.IC2",
-                                     "KSS.C", "ED",   "ER",   "GR",   "KSS.exact"};
-  core::require_member("criterion", criterion, Criterion::pc1, Criterion::kss_exact);
-  return kNames.at(static_cast<std::size_t>(criterion));
-}

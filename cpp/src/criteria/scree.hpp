@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "linalg/dense.hpp"
-#include "phtt/criteria.hpp"
+#include "criteria/criterion_table.hpp"
 
 namespace phtt::core {
 
@@ -20,8 +20,6 @@ struct Scree {
   Vec rest;    ///< V(0), V(1), ...: the sum of the eigenvalues beyond each.
 };
 
-inline bool is_penalised(Criterion criterion) { return criterion <= Criterion::ipc3; }
-
 /// The penalty on each of k factors, before the variance multiplies it. Throws if there is none.
 double penalty(Criterion criterion, Index periods, Index units, Index k);
 
@@ -33,9 +31,26 @@ Vec penalised_curve(Criterion criterion, Index periods, Index units, const Vec& 
 /// The position of the first minimum.
 Index lowest(const Vec& curve);
 
-/// Any criterion but the ABC and KSS ones. It needs d_max + 5 eigenvalues, or all. `rank` is the
-/// most that can be non-zero. Throws InvalidInput if the panel is too small for the criterion.
-DimChoice choose(Criterion criterion, const Scree& scree, Index d_max, Index rank,
-                 std::optional<double> sig2_hat);
+/// Onatski's rule. It needs d_max + 5 eigenvalues, or all. Throws if the panel is too small.
+DimChoice choose_by_edge(const Scree& scree, Index d_max);
+
+/// The ratios of Ahn and Horenstein at 0, ..., d_max factors, of which the largest wins.
+Vec eigenvalue_ratios(const Scree& scree, Index d_max);
+Vec growth_ratios(const Scree& scree, Index d_max);
+
+/// What one round of the search for the dimension did.
+struct DimensionRound {
+  Index fitted = 0;  ///< The number of factors of its fit.
+  Index chosen = 0;  ///< The criterion's choice, from 0 to that number.
+};
+
+/// Bada and Kneip's (2014) search: round(d) fits at most d factors and applies the criterion.
+/// Rounds follow each other for as long as the criterion asks for fewer. Gives the last choice.
+template <class Round>
+Index search_dimension(Index d_max, const Round& round) {
+  DimensionRound last = round(d_max);
+  while (last.chosen < last.fitted) last = round(last.chosen);
+  return last.chosen;
+}
 
 }  // namespace phtt::core

@@ -91,15 +91,4 @@ Projection BalancedSource::project(Side columns, const Combination& w, In basis,
   return result;
 }
 
-Mat gram_of_blocks(const Mat& stacked, Index variables) {
-  const Index size = stacked.rows() / variables;
-  Mat variable_gram(variables, variables);
-  for (Index b = 0; b < variables; ++b) {
-    for (Index a = 0; a < variables; ++a) {
-      variable_gram(a, b) = stacked.block(a * size, b * size, size, size).trace();
-    }
-  }
-  return variable_gram;
-}
-
 }  // namespace phtt::core

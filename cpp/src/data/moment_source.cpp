@@ -165,7 +165,7 @@ bool MomentSource::is_imprecise(const Fit& fit) const {
   const Index p = model().regressors();
   const Vec lengths = within_gram_.diagonal().cwiseMax(0).cwiseSqrt();
   const double largest = residual_weights(to_eigen(fit.params).tail(p)).cwiseAbs().dot(lengths);
-  const auto inflation = to_eigen(fit.internal.unscaled_cov)
+  const auto inflation = to_eigen(fit.internal.uncorrected.unscaled_cov)
                              .diagonal()
                              .tail(p)
                              .cwiseProduct(lengths.tail(p).cwiseAbs2());

@@ -1,7 +1,7 @@
 /// A full panel of which only the moments are known.
 #pragma once
 
-#include "data/balanced_source.hpp"
+#include "data/source.hpp"
 #include "phtt/moments.hpp"
 
 namespace phtt::core {

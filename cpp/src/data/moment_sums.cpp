@@ -1,16 +1,14 @@
 // Forming moments, and adding them. Everything is kept about its mean, so that large means and
 // large additive effects cost no precision.
 
-#include "phtt/moments.hpp"
+#include "data/moment_sums.hpp"
 
 #include "linalg/products.hpp"
 #include "data/moment_source.hpp"
 #include "support/errors.hpp"
 
-namespace phtt {
+namespace phtt::core {
 namespace {
-
-using namespace core;
 
 std::string joined(const std::vector<std::string>& names) {
   std::string all;
@@ -32,8 +30,7 @@ void require_alike(const Moments::Internal& a, const Moments::Internal& b) {
 
 }  // namespace
 
-Moments Moments::from_panel(const Panel& chunk, const Execution& execution) {
-  const Run run(execution);
+Moments moments_of(const Panel& chunk) {
   const Model model = make_model(chunk, AdditiveEffects::twoways);
   const PanelSummary summary = summarize(chunk, model);
   require_full(chunk, model, summary, "a fit from chunks");
@@ -61,22 +58,24 @@ Moments Moments::from_panel(const Panel& chunk, const Execution& execution) {
 }
 
 // Chan, Golub and LeVeque (1983).
-Moments& Moments::operator+=(const Moments& other) {
-  if (other.units() == 0) return *this;
-  if (units() == 0) return *this = other;
-  require_intact(*this);
+void add_moments(Moments& sum, const Moments& other) {
+  if (other.units() == 0) return;
+  if (sum.units() == 0) {
+ sum = other;
+ return;
+}
+  require_intact(sum);
   require_intact(other);
-  require_alike(internal, other.internal);
-  const Index size = count_of(internal.mean);
-  const double share = real(other.units()) / real(units() + other.units());
-  const Vec gap = to_eigen(other.internal.mean) - to_eigen(internal.mean);
-  Eigen::Map<Mat> products(internal.products.values.data(), size, size);
+  require_alike(sum.internal, other.internal);
+  const Index size = count_of(sum.internal.mean);
+  const double share = real(other.units()) / real(sum.units() + other.units());
+  const Vec gap = to_eigen(other.internal.mean) - to_eigen(sum.internal.mean);
+  Eigen::Map<Mat> products(sum.internal.products.values.data(), size, size);
   products += to_eigen(other.internal.products);
-  add_outer(products, gap, gap, real(units()) * share);
-  Eigen::Map<Vec>(internal.mean.data(), size) += share * gap;
-  internal.units += other.units();
-  internal.fingerprint += other.internal.fingerprint;
-  return *this;
+  add_outer(products, gap, gap, real(sum.units()) * share);
+  Eigen::Map<Vec>(sum.internal.mean.data(), size) += share * gap;
+  sum.internal.units += other.units();
+  sum.internal.fingerprint += other.internal.fingerprint;
 }
 
-}  // namespace phtt
+}  // namespace phtt::core

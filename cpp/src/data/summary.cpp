@@ -132,22 +132,6 @@ PanelSummary summarize(const Panel& panel, const Model& model) {
   return result;
 }
 
-PanelSummary summarize_fitted(const Panel& panel, const Model& model, const Fit& fit) {
-  const auto changed = [] {
-    fail(
-        "the data has changed since the fit, which read it in place; fit again, or fit a copy "
-        "(in Python, Panel(..., copy=True))");
-  };
-  PanelSummary result;
-  try {
-    result = summarize(panel, model);
-  } catch (const InvalidInput&) {
-    changed();  // The fitted values passed these checks.
-  }
-  if (result.fingerprint != fit.internal.fingerprint) changed();
-  return result;
-}
-
 void require_full(const Panel& panel, const Model& model, const PanelSummary& summary, const char* what) {
   if (weighted(panel)) fail(what, " does not take weights");
   if (!summary.has_nan) return;

@@ -26,9 +26,6 @@ struct PanelSummary {
 /// Throws for infinite values, for those too large or small to square, and for negative weights.
 PanelSummary summarize(const Panel& panel, const Model& model);
 
-/// As `summary`, and throws unless this is the panel that `fit` was made from.
-PanelSummary summarize_fitted(const Panel& panel, const Model& model, const Fit& fit);
-
 /// Throws if the panel has weights or missing cells, which `what` cannot take.
 void require_full(const Panel& panel, const Model& model, const PanelSummary& summary, const char* what);
 

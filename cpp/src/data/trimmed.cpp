@@ -3,24 +3,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "results/assemble.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
-namespace {
-
-/// Replaces each of a fit's per-period and per-unit fields by change(field, side).
-template <class Change>
-void change_rows(Fit& fit, const Change& change) {
-  fit.factors = to_matrix(change(to_eigen(fit.factors), Side::periods));
-  fit.loadings = to_matrix(change(to_eigen(fit.loadings), Side::units));
-  for (const Side side : {Side::periods, Side::units}) {
-    auto& effects = side == Side::periods ? fit.time_effects : fit.individual_effects;
-    if (!effects.empty()) effects = to_vector(change(to_eigen(effects), side));
-  }
-}
-
-}  // namespace
 
 Trimmed::Trimmed(Panel panel, const Model& model, Selection selection)
     : selection_(std::move(selection)), model_(model), panel_(std::move(panel)) {
@@ -53,45 +37,6 @@ std::vector<Index> Trimmed::kept(Side side) const {
     if (!std::binary_search(dropped.begin(), dropped.end(), k)) kept.push_back(k);
   }
   return kept;
-}
-
-Fit Trimmed::widen(Fit fit) const {
-  if (copies_.empty()) return fit;
-  fit.dropped_periods = selection_.dropped_periods;
-  fit.dropped_units = selection_.dropped_units;
-  change_rows(fit, [&](In values, Side side) {
-    Mat wide =
-        Mat::Constant(values.rows() + count_of(selection_.dropped(side)), values.cols(), kNaN);
-    wide(kept(side), all_of(values.cols())) = values;
-    return wide;
-  });
-  return fit;
-}
-
-Fit Trimmed::narrow(Fit fit) const {
-  if (copies_.empty()) return fit;
-  fit.dropped_periods.clear();
-  fit.dropped_units.clear();
-  change_rows(
-      fit, [&](In values, Side side) -> Mat { return values(kept(side), all_of(values.cols())); });
-  return fit;
-}
-
-FittedData::FittedData(const Panel& panel, const Fit& fit) {
-  const Model model = fitted_model(panel, fit);
-  summary_ = summarize_fitted(panel, model, fit);
-  Selection selection;
-  selection.cells = model.cells;
-  if (summary_->has_nan || weighted(panel)) {
-    summary_.reset();
-    selection = Coverage(panel, model).select(fit.internal.dropped_for);
-  }
-  trimmed_.emplace(panel, model, std::move(selection));
-}
-
-PanelSummary FittedData::full_summary() {
-  if (!summary_) return summarize(trimmed().panel(), trimmed().model());
-  return std::exchange(summary_, std::nullopt).value();
 }
 
 }  // namespace phtt::core

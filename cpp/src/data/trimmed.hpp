@@ -23,29 +23,14 @@ class Trimmed {
   /// The positions in the whole panel.
   std::vector<Index> kept(Side side) const;
 
-  /// A fit of this panel as one of the whole, with NaN for what was dropped; and back.
-  Fit widen(Fit fit) const;
-  Fit narrow(Fit fit) const;
+  const Selection& selection() const { return selection_; }
+  bool drops_any() const { return !copies_.empty(); }
 
  private:
   Selection selection_;
   Model model_;
   std::vector<Mat> copies_;
   Panel panel_;
-};
-
-/// The data that a fit used. Throws unless `panel` is the one that it was made from.
-class FittedData {
- public:
-  FittedData(const Panel& panel, const Fit& fit);
-
-  const Trimmed& trimmed() const { return trimmed_.value(); }
-  /// Of the trimmed panel, which must be full.
-  PanelSummary full_summary();
-
- private:
-  std::optional<PanelSummary> summary_;
-  std::optional<Trimmed> trimmed_;
 };
 
 }  // namespace phtt::core

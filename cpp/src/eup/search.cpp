@@ -43,11 +43,14 @@ std::string stop_message(const Model& model, const Minimum& minimum) {
 }  // namespace
 
 void check_options(const Model& model, const EupOptions& options) {
-  if (options.dim_criterion < Criterion::pc1 || !is_penalised(options.dim_criterion)) {
-    fail(
-        "dim_criterion of eup must be one of PC1, PC2, PC3, BIC3, IC1, IC2, IC3, IPC1, IPC2, "
-        "IPC3; for ",
-        name(options.dim_criterion), ", pass the choice of opt_dim as factor_dim");
+  const CriterionRule& criterion = rule_of(options.dim_criterion, "dim_criterion");
+  if (criterion.family != CriterionFamily::penalised) {
+    std::string names;
+    for (const CriterionRule& rule : kCriteria) {
+      if (rule.family == CriterionFamily::penalised) names += text(names.empty() ? "" : ", ", rule.name);
+    }
+    fail("dim_criterion of eup must be one of ", names, "; for ", criterion.name,
+         ", pass the choice of opt_dim as factor_dim");
   }
   require_between("starts", options.starts, 1, 1000000);
   require_between("max_iteration", options.max_iteration, 1, std::numeric_limits<Index>::max());
@@ -112,8 +115,8 @@ std::vector<Vec> starting_slopes(const Coordinates& coordinates, Index regressor
 Fit blank_eup_fit(const Model& model, const EupOptions& options, Index d_max) {
   Fit fit = blank_fit(Estimator::eup, model, options, d_max);
   fit.dim_criterion = options.dim_criterion;
-  fit.internal.form = options.form;
-  fit.internal.max_iteration = options.max_iteration;
+  fit.internal.settings.form = options.form;
+  fit.internal.settings.max_iteration = options.max_iteration;
   return fit;
 }
 

@@ -4,27 +4,11 @@
 
 #include <cmath>
 
-#include "eup/balanced/newton.hpp"
-#include "inference/sandwich.hpp"
+#include "eup/balanced/balanced_fit.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
-#include "results/assemble.hpp"
 
 namespace phtt::core {
-namespace {
-
-/// `fit` with the slopes moved to `working`, and with the factors and effects that belong to them.
-Fit moved_to(const CrossProductSource& source, Fit fit, const Vec& working) {
-  const Coordinates& coordinates = source.coordinates();
-  BalancedObjective objective(source, fit.factor_dim, 1, fit.joint_intercept, fit.internal.form);
-  const Solution solution = solve_at(objective, working, fit.factor_dim, FitOptions{}.convergence);
-  const double ssr = set_solution(fit, source, solution);
-  set_statistics(fit, source.model(), source.summary(), coordinates.params(working), ssr);
-  set_effects(fit, source.model(), source.summary());
-  return fit;
-}
-
-}  // namespace
 
 struct BalancedInference::Scratch {
   Mat values;     ///< The working variables, then the constant if there is an intercept.
@@ -39,28 +23,28 @@ BalancedInference::BalancedInference(const CrossProductSource& source, const Fit
     : source_(source),
       options_(options),
       meat_(source.model(), options, count_of(fit.params)),
-      slopes_(least_squares_slopes(fit, source.coordinates())),
-      fit_(is_corrected(fit) ? moved_to(source, fit, slopes_) : fit),
-      basis_(orthonormalize(to_eigen(fit_.factors))) {
-  fit_.params = fit.internal.params;
-  const Index d = basis_.cols();
+      sandwich_(fit, source.coordinates(), [&source](Fit start, const Vec& slopes) {
+        return refit_at_slopes(source, std::move(start), slopes);
+      }),
+      basis_(orthonormalize(to_eigen(sandwich_.fit().factors))) {
+const Index d = basis_.cols();
   const Index periods = basis_.rows();
-  on_loadings_.resize(periods, slopes_.size() * d);
+  on_loadings_.resize(periods, sandwich_.slopes().size() * d);
   if (d == 0) return;
-  const Mat products = source.times_loadings(slopes_, basis_);
-  Mat squares = cross(basis_, combine(products, d, residual_weights(slopes_)));
+  const Mat products = source.times_loadings(sandwich_.slopes(), basis_);
+  Mat squares = cross(basis_, combine(products, d, residual_weights(sandwich_.slopes())));
   mirror_lower(squares);
   inverse_squares_ = floored_inverse(squares, 1e-13 * squares.trace() + 1e-100);
-  for (Index p = 0; p < slopes_.size(); ++p) {
+  for (Index p = 0; p < sandwich_.slopes().size(); ++p) {
     on_loadings_.middleCols(p * d, d) =
         product(products.middleCols((p + 1) * d, d), inverse_squares_);
   }
 }
 
 std::array<Shape, 4> BalancedInference::shapes() const {
-  const Index columns = count_of(fit_.params);
+  const Index columns = count_of(sandwich_.fit().params);
   const Index bands = meat_.corrects() ? meat_.kernel().size() + 1 : 0;
-  return {{{columns, columns}, meat_.shape(), {slopes_.size(), 1}, {basis_.rows(), bands}}};
+  return {{{columns, columns}, meat_.shape(), {sandwich_.slopes().size(), 1}, {basis_.rows(), bands}}};
 }
 
 BalancedInference::Totals BalancedInference::accumulate(const Within& units) const {
@@ -82,12 +66,12 @@ void BalancedInference::add_block(const Within& units, Block block, Totals& tota
   values.resize(block.count, (columns + 1) * periods);
   units.load_working(block, source_.coordinates(), values);
 
-  residuals = combine(values, periods, residual_weights(slopes_));
+  residuals = combine(values, periods, residual_weights(sandwich_.slopes()));
   loadings = product(residuals, basis_);
   add_outer(residuals, loadings, basis_, -1);
   z = values.rightCols(columns * periods);
-  regressor_loadings.setZero(block.count, slopes_.size() * d);
-  for (Index p = 0; p < slopes_.size(); ++p) {
+  regressor_loadings.setZero(block.count, sandwich_.slopes().size() * d);
+  for (Index p = 0; p < sandwich_.slopes().size(); ++p) {
     auto z_p = z.middleCols(p * periods, periods);
     add_outer(z_p, loadings, on_loadings_.middleCols(p * d, d), -1);
     add_product(regressor_loadings.middleCols(p * d, d), z_p, basis_);
@@ -118,7 +102,7 @@ void BalancedInference::add_unit_bias(Out bias, const Scratch& scratch) const {
     weighted.middleRows(first, count) =
         product(errors, cross(errors, weighted.middleRows(first, count)));
   }
-  for (Index p = 0; p < slopes_.size(); ++p) {
+  for (Index p = 0; p < sandwich_.slopes().size(); ++p) {
     bias(p, 0) += inner(scratch.regressor_loadings.middleCols(p * d, d), weighted);
   }
 }
@@ -130,7 +114,7 @@ void BalancedInference::add_dynamic_bias(Out bias, const Scratch& scratch) const
   for (Index t = 0; t < periods; ++t) {
     for (Index s = t + 1; s < periods && s <= t + options_.dynamic_lags; ++s) {
       const double projection = basis_.row(t).dot(basis_.row(s)) + shared;
-      for (Index p = 0; p < slopes_.size(); ++p) {
+      for (Index p = 0; p < sandwich_.slopes().size(); ++p) {
         bias(p, 0) +=
             projection * scratch.residuals.col(t).dot(scratch.values.col((p + 1) * periods + s));
       }
@@ -150,23 +134,16 @@ Vec BalancedInference::period_bias(const Mat& bands) const {
     spread.topRows(overlap) += band.asDiagonal() * basis_.bottomRows(overlap);
   }
   spread = project_off(basis_, spread);
-  Vec bias(slopes_.size());
+  Vec bias(sandwich_.slopes().size());
   for (Index p = 0; p < bias.size(); ++p) bias[p] = inner(on_loadings_.middleCols(p * d, d), spread);
   return bias;
 }
 
 Fit BalancedInference::finish(const Totals& totals) const {
   const auto& [information, meat, unit_bias, bands] = totals;
-  const Index slopes = slopes_.size();
-  const Mat bread = bread_of(information, slopes);
   Vec bias = unit_bias;
   if (meat_.corrects()) bias += period_bias(bands);
-  Fit fit = bias.isZero(0) ? fit_
-                           : moved_to(source_, fit_,
-                                      slopes_ + product(bread.topLeftCorner(slopes, slopes), bias));
-  set_sandwich(fit, options_.error_type, source_.coordinates(), bread,
-               meat_.finish(meat, fit.df_resid));
-  return fit;
+  return sandwich_.finish({information, meat_.finish(meat, sandwich_.fit().df_resid), bias}, options_);
 }
 
 }  // namespace phtt::core

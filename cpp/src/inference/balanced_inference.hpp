@@ -2,7 +2,8 @@
 #pragma once
 
 #include "inference/meat.hpp"
-#include "data/balanced_source.hpp"
+#include "data/source.hpp"
+#include "inference/sandwich.hpp"
 
 namespace phtt::core {
 
@@ -32,8 +33,7 @@ class BalancedInference {
   const CrossProductSource& source_;
   const InferenceOptions& options_;
   Meat meat_;
-  Vec slopes_;  ///< Working ones, with the constant's if it is a regressor.
-  Fit fit_;
+  Sandwich sandwich_;
   Mat basis_;            ///< U: the orthonormal factors. S = W U are the units' loadings.
   Mat inverse_squares_;  ///< (S'S)^-1
   Mat on_loadings_;        ///< X_p' S (S'S)^-1 for each regressor, side by side.

@@ -1,19 +1,20 @@
-#include "phtt/bootstrap.hpp"
+#include "inference/bootstrap.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "eup/balanced/balanced_fit.hpp"
 #include "eup/gapped/gapped_fit.hpp"
-#include "inference/sandwich.hpp"
 #include "kss/kss_fit.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
+#include "data/balanced_source.hpp"
+#include "results/fitted_data.hpp"
+#include "results/tables.hpp"
+#include "results/validate.hpp"
 
-namespace phtt {
+namespace phtt::core {
 namespace {
-
-using namespace core;
 
 /// Units in ascending order, so that they are read in that of memory.
 std::vector<Index> draw_units(Index units, Random random) {
@@ -28,14 +29,14 @@ std::vector<Index> draw_units(Index units, Random random) {
 class Resampler {
  public:
   Resampler(const Trimmed& data, const Fit& fit)
-      : data_(data), fit_(data.narrow(fit)), model_(data.model()) {
+      : data_(data), fit_(narrow(data, fit)), model_(data.model()) {
     model_.cells = model_.periods * model_.units;
     options_.additive_effects = fit.additive_effects;
     options_.factor_dim = fit.factor_dim;
     options_.joint_intercept = fit.joint_intercept;
-    options_.convergence = fit.internal.convergence;
-    options_.max_iteration = fit.internal.max_iteration;
-    if (fit.spar) spline_.emplace(model_.periods);
+    options_.convergence = fit.internal.settings.convergence;
+    options_.max_iteration = fit.internal.settings.max_iteration;
+    if (fit.estimator == Estimator::kss) spline_.emplace(model_.periods);
   }
 
   /// The parameters of one draw, or nothing if it is degenerate.
@@ -62,6 +63,16 @@ class Resampler {
 
  private:
   std::optional<Vec> refit(const Panel& panel, const std::vector<Index>& units) const {
+    switch (fit_.estimator) {
+      case Estimator::eup: return refit_eup(panel, units);
+      case Estimator::kss:
+        return kss_params(BalancedSource(panel, model_, summarize(panel, model_)), spline_.value(),
+                          spar_of(fit_), fit_.factor_dim);
+    }
+    fail_unlisted("estimator", fit_.estimator);
+  }
+
+  std::optional<Vec> refit_eup(const Panel& panel, const std::vector<Index>& units) const {
     if (!data_.full()) {  // With gaps, the factors need a start too.
       Fit start = fit_;
       start.loadings = to_matrix(to_eigen(fit_.loadings)(units, all_of(fit_.factor_dim)));
@@ -70,13 +81,12 @@ class Resampler {
       return if_sound(fit_gapped_eup(panel, model_, options_, &start));
     }
     const BalancedSource source(panel, model_, summarize(panel, model_));
-    if (spline_) return kss_params(source, *spline_, fit_.spar.value(), fit_.factor_dim);
     return if_sound(fit_balanced_eup(source, options_, 0, &fit_));
   }
 
   /// A draw of so few distinct units that the factors fit it exactly says nothing of the slopes.
   std::optional<Vec> if_sound(const Fit& draw) const {
-    if (!draw.converged() || draw.sigma2 < 1e-12 * fit_.internal.sigma2) return std::nullopt;
+    if (!draw.converged() || draw.sigma2 < 1e-12 * fit_.internal.uncorrected.sigma2) return std::nullopt;
     return to_eigen(draw.params);
   }
 
@@ -89,13 +99,11 @@ class Resampler {
 
 }  // namespace
 
-Bootstrap bootstrap(const Panel& panel, const Fit& fit, const BootstrapOptions& options) {
-  const Run run(options);
-  require_between("draws", options.draws, 2, 1000000000);
-  require_intact(fit, "the bootstrap");
+Bootstrap bootstrap_units(const Panel& panel, const Fit& fit, const BootstrapOptions& options) {
+  
   const FittedData fitted(panel, fit);
   const Resampler resampler(fitted.trimmed(), fit);
-  const Vec correction = to_eigen(fit.params) - to_eigen(fit.internal.params);
+  const Vec correction = to_eigen(fit.params) - to_eigen(fit.internal.uncorrected.params);
 
   Mat draws(options.draws, correction.size());
   std::vector<char> sound(options.draws);
@@ -124,7 +132,7 @@ Bootstrap bootstrap(const Panel& panel, const Fit& fit, const BootstrapOptions& 
   return result;
 }
 
-Matrix percentile_intervals(const Bootstrap& result, double alpha) {
+Matrix percentiles_of(const Bootstrap& result, double alpha) {
   if (!(alpha > 0 && alpha < 1))
     fail("alpha must be between 0 and 1, as 0.05 is for 95%; got ", alpha);
   const Index count = result.draws.rows;
@@ -144,4 +152,4 @@ Matrix percentile_intervals(const Bootstrap& result, double alpha) {
   return to_matrix(ends);
 }
 
-}  // namespace phtt
+}  // namespace phtt::core

@@ -1,5 +1,4 @@
-// The test for factors: the largest eigenvalue's share, against its distribution under random
-// signs.
+#include "inference/factor_test.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -9,15 +8,14 @@
 #include "linalg/eigensolver.hpp"
 #include "linalg/products.hpp"
 #include "results/assemble.hpp"
-#include "phtt/inference.hpp"
 #include "support/distributions.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
+#include "data/balanced_source.hpp"
+#include "results/validate.hpp"
 
-namespace phtt {
+namespace phtt::core {
 namespace {
-
-using namespace core;
 
 /// W with the short side across.
 class Residual {
@@ -101,10 +99,8 @@ double j_kss(const Scree& scree, Index d_max, double level) {
 
 }  // namespace
 
-TestResult factor_test(const Panel& panel, const Fit& fit, const TestOptions& options) {
-  const Run run(options);
-  require_level(options.level);
-  require_between("draws", options.draws, 1, 1000000000);
+TestResult test_for_factors(const Panel& panel, const Fit& fit, const TestOptions& options) {
+  
   const Model model = fitted_model(panel, fit);
   PanelSummary summary = summarize_fitted(panel, model, fit);
   require_full(panel, model, summary, "the test for factors");
@@ -149,4 +145,4 @@ TestResult factor_test(const Panel& panel, const Fit& fit, const TestOptions& op
   return result;
 }
 
-}  // namespace phtt
+}  // namespace phtt::core

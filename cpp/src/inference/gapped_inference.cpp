@@ -6,26 +6,11 @@
 #include "inference/meat.hpp"
 #include "inference/sandwich.hpp"
 #include "linalg/products.hpp"
-#include "results/assemble.hpp"
 #include "support/errors.hpp"
+#include "eup/gapped/gapped_fit.hpp"
 
 namespace phtt::core {
 namespace {
-
-/// `fit` with the slopes moved to `working`, and with the factors and effects that belong to them.
-Fit moved_to(const GappedSource& source, Fit fit, const Vec& working) {
-  const GappedObjective objective(source, false);
-  const EupOptions defaults;
-  const Vec before = source.coordinates().working_of(fit.params, fit.joint_intercept);
-  GappedPoint start = point_of(fit, objective, before);
-  start.slopes = working;
-  const GappedSolution solution =
-      minimize(objective, {start}, defaults.convergence, defaults.max_iteration);
-  set_heterogeneity(fit, source, solution);
-  set_statistics(fit, source.model(), source.summary(), source.coordinates().params(working),
-                 solution.ssr * std::pow(source.coordinates().scale(), 2));
-  return fit;
-}
 
 /// Column a B + b is column a of `left` times column b of `right`, which has B columns.
 Mat all_products(In left, In right) {
@@ -74,18 +59,21 @@ Vec type_7_bias(const ProjectedRegressors& regressors, Index d, const Mat& seen,
 
 }  // namespace
 
-Fit gapped_inference(const Trimmed& data, Fit fit, const InferenceOptions& options) {
-  if (options.error_type == ErrorType::robust_corrected && !data.equal_weights()) {
-    fail("the bias correction of error type 7 does not take weights; use type 6");
+Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptions& options) {
+  const ErrorTypeRule& rule = rule_of(options.error_type);
+  if (!rule.takes_weights && !data.equal_weights()) {
+    fail("the bias correction of error type ", rule.name, " does not take weights; use type 6");
   }
-  const Index columns = count_of(fit.params);
+  const Index columns = count_of(given.params);
   const Meat meat(data.model(), options, columns);
-  const GappedSource source(data.panel(), data.model(), Side::periods, fit.joint_intercept,
+  const GappedSource source(data.panel(), data.model(), Side::periods, given.joint_intercept,
                             meat.group() > 1 ? meat.group() : 12);
   const Cells& cells = source.cells();
-  const Vec slopes = least_squares_slopes(fit, source.coordinates());
-  if (is_corrected(fit)) fit = moved_to(source, fit, slopes);
-  fit.params = fit.internal.params;
+  const Sandwich sandwich(given, source.coordinates(), [&](Fit start, const Vec& working) {
+    return refit_at_slopes(source, std::move(start), working);
+  });
+  const Fit& fit = sandwich.fit();
+  const Vec& slopes = sandwich.slopes();
 
   const GappedObjective objective(source, false);
   const GappedPoint point = point_of(fit, objective, slopes);
@@ -115,15 +103,8 @@ Fit gapped_inference(const Trimmed& data, Fit fit, const InferenceOptions& optio
         squares.middleRows(block.first, block.count) = residuals.cwiseAbs2();
       });
 
-  const Mat bread = bread_of(information, slopes.size());
-  if (corrects) {
-    const Vec bias = type_7_bias(regressors, fit.factor_dim, all_seen, squares);
-    fit = moved_to(source, fit,
-                   slopes + product(bread.topLeftCorner(slopes.size(), slopes.size()), bias));
-  }
-  set_sandwich(fit, options.error_type, source.coordinates(), bread,
-               meat.finish(middle, fit.df_resid));
-  return fit;
+  const Vec bias = corrects ? type_7_bias(regressors, fit.factor_dim, all_seen, squares) : Vec();
+  return sandwich.finish({information, meat.finish(middle, fit.df_resid), bias}, options);
 }
 
 }  // namespace phtt::core

@@ -6,7 +6,7 @@
 
 namespace phtt::core {
 
-/// `fit` and the clusters are those of the trimmed panel.
-Fit gapped_inference(const Trimmed& data, Fit fit, const InferenceOptions& options);
+/// `given` and the clusters are those of the trimmed panel.
+Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptions& options);
 
 }  // namespace phtt::core

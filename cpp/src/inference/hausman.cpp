@@ -1,16 +1,12 @@
-// Bai's (2009) Hausman test of additive against interactive effects.
+#include "inference/hausman.hpp"
 
-#include "inference/sandwich.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
-#include "phtt/inference.hpp"
 #include "support/distributions.hpp"
 #include "support/errors.hpp"
 
-namespace phtt {
+namespace phtt::core {
 namespace {
-
-using namespace core;
 
 Index slope_count(const Fit& fit) { return count_of(fit.params) - (fit.intercept ? 1 : 0); }
 
@@ -40,9 +36,7 @@ void require_comparable(const Fit& within, const Fit& factors) {
 
 }  // namespace
 
-TestResult hausman_test(const Fit& first, const Fit& second, const TestOptions& options) {
-  require_level(options.level);
-  for (const Fit* fit : {&first, &second}) require_eup(*fit, "the Hausman test");
+TestResult compare_by_hausman(const Fit& first, const Fit& second, const TestOptions& options) {
   const bool in_order = first.factor_dim <= second.factor_dim;
   const Fit& within = in_order ? first : second;
   const Fit& factors = in_order ? second : first;
@@ -50,7 +44,7 @@ TestResult hausman_test(const Fit& first, const Fit& second, const TestOptions& 
 
   const Index p = slope_count(within);
   const auto inverse = [p](const Fit& fit) -> Mat {
-    return to_eigen(fit.internal.unscaled_cov).bottomRightCorner(p, p);
+    return to_eigen(fit.internal.uncorrected.unscaled_cov).bottomRightCorner(p, p);
   };
   // In the coordinates where the factor fit's matrix is I, the check is free of units.
   const Cholesky metric(inverse(factors));
@@ -59,17 +53,17 @@ TestResult hausman_test(const Fit& first, const Fit& second, const TestOptions& 
       metric.dependent() ? Mat(Mat::Zero(p, p))
                          : Mat(Mat::Identity(p, p) - whiten(whiten(inverse(within)).transpose())),
       1e-10);
-  if (bracket.dependent() || !(factors.internal.sigma2 > 0)) {
+  if (bracket.dependent() || !(factors.internal.uncorrected.sigma2 > 0)) {
     fail(
         "the assumptions of the Hausman test are not met: the fit with factors is not the less "
         "precise of the two. The true number of factors is probably above ",
         factors.factor_dim, "; test for factors with the fit with additive effects alone");
   }
   const Vec difference =
-      to_eigen(factors.internal.params).tail(p) - to_eigen(within.internal.params).tail(p);
+      to_eigen(factors.internal.uncorrected.params).tail(p) - to_eigen(within.internal.uncorrected.params).tail(p);
 
   TestResult result;
-  result.statistic = bracket.half_solve(whiten(difference)).squaredNorm() / factors.internal.sigma2;
+  result.statistic = bracket.half_solve(whiten(difference)).squaredNorm() / factors.internal.uncorrected.sigma2;
   result.pvalue = chi_squared_tail(result.statistic, p);
   result.critical_value = chi_squared_critical_value(options.level, p);
   result.reject = result.statistic > result.critical_value;
@@ -85,4 +79,4 @@ TestResult hausman_test(const Fit& first, const Fit& second, const TestOptions& 
   return result;
 }
 
-}  // namespace phtt
+}  // namespace phtt::core

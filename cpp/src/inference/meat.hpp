@@ -3,7 +3,7 @@
 
 #include "data/blocks.hpp"
 #include "data/model.hpp"
-#include "phtt/inference.hpp"
+#include "inference/error_type_table.hpp"
 
 namespace phtt::core {
 
@@ -13,7 +13,7 @@ class Meat {
   Meat(const Model& model, const InferenceOptions& options, Index columns);
 
   /// Whether the error type corrects the bias.
-  bool corrects() const;
+  bool corrects() const { return rule_.corrects_bias; }
   /// w(1), w(2), ...; empty for the types without a kernel.
   const Vec& kernel() const { return kernel_; }
   /// Errors may be correlated within runs of this many units, which a block must not split.
@@ -33,9 +33,10 @@ class Meat {
  private:
   /// The sum over rows of u' W u, for the kernel's matrix W.
   Mat long_run(const Mat& u) const;
-  void number_clusters(const std::vector<Index>& labels);
+  void add_cluster_totals(Mat& sums, Index first_unit, const Mat& scores) const;
+ void number_clusters(const std::vector<Index>& labels);
 
-  ErrorType type_;
+  const ErrorTypeRule& rule_;
   bool small_sample_;
   Index periods_;
   Index cells_;

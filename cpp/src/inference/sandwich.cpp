@@ -6,25 +6,13 @@
 #include "linalg/products.hpp"
 #include "results/assemble.hpp"
 #include "support/errors.hpp"
+#include <utility>
 
 namespace phtt::core {
 
-void require_intact(const Fit& fit, const char* what) {
-  const Index size = count_of(fit.params);
-  if (count_of(fit.internal.params) != size || !is_whole(fit.internal.unscaled_cov, size, size)) {
-    fail(what, " needs a fit as the estimator returned it");
-  }
-}
+namespace {
 
-void require_eup(const Fit& fit, const char* what) {
-  if (fit.estimator != Estimator::eup) fail(what, " is for eup fits, not for those of kss");
-  require_intact(fit, what);
-}
-
-Vec least_squares_slopes(const Fit& fit, const Coordinates& coordinates) {
-  return coordinates.working_of(fit.internal.params, fit.joint_intercept);
-}
-
+/// A^-1, from the products of the `slopes` columns Z_p and, if one follows, a column of ones.
 Mat bread_of(Mat information, Index slopes) {
   if (information.rows() > slopes) {
     information.row(slopes).head(slopes).setZero();
@@ -35,22 +23,52 @@ Mat bread_of(Mat information, Index slopes) {
 
 void set_sandwich(Fit& fit, ErrorType type, const Coordinates& coordinates, const Mat& bread,
                   const Mat& meat) {
-  const Mat iid = fit.internal.sigma2 * to_eigen(fit.internal.unscaled_cov);
-  fit.error_type = type;
+  const Mat iid = fit.internal.uncorrected.sigma2 * to_eigen(fit.internal.uncorrected.unscaled_cov);
+  
   if (type == ErrorType::iid) {
     set_covariance(fit, iid);
     return;
   }
   const Mat covariance =
       std::pow(coordinates.scale(), 2) * coordinates.covariance(sandwich(bread, meat));
-  const Vec rounding = (1e-8 * fit.internal.sigma2 + coordinates.rounding_ss()) *
-                       to_eigen(fit.internal.unscaled_cov).diagonal();
+  const Vec rounding = (1e-8 * fit.internal.uncorrected.sigma2 + coordinates.rounding_ss()) *
+                       to_eigen(fit.internal.uncorrected.unscaled_cov).diagonal();
   if (((covariance.diagonal() + rounding).array() < 0).any()) {
     fail(
         "these kernel_weights give a negative variance; use weights that fall smoothly to zero, "
         "as the default ones do");
   }
   set_covariance(fit, covariance);
+}
+
+}  // namespace
+
+Sandwich::Sandwich(Fit fit, const Coordinates& coordinates, Refit refit)
+    : coordinates_(coordinates),
+      refit_(std::move(refit)),
+      slopes_(coordinates.working_of(fit.internal.uncorrected.params, fit.joint_intercept)),
+      fit_(fit.bias_corrected ? refit_(std::move(fit), slopes_) : std::move(fit)) {
+  fit_.params = fit_.internal.uncorrected.params;
+  fit_.bias_corrected = false;
+}
+
+Fit Sandwich::finish(SandwichTerms terms, const InferenceOptions& options) const {
+  const Index count = slopes_.size();
+  const Mat bread = bread_of(std::move(terms.information), count);
+  Fit fit = fit_;
+  if (!terms.bias.isZero(0)) {
+    fit = refit_(std::move(fit), slopes_ + product(bread.topLeftCorner(count, count), terms.bias));
+    fit.bias_corrected = true;
+  }
+  set_sandwich(fit, options.error_type, coordinates_, bread, terms.meat);
+  record_settings(fit, options);
+  return fit;
+}
+
+void record_settings(Fit& fit, const InferenceOptions& options) {
+  fit.error_type = options.error_type;
+  fit.inference_settings = {options.kernel_weights, options.small_sample, options.dynamic_lags,
+                            options.clusters};
 }
 
 }  // namespace phtt::core

@@ -1,24 +1,43 @@
-/// The steps of inference that are the same with and without gaps.
+/// The steps of inference that are the same with and without gaps: back to least squares, the bias
+/// correction, and the sandwich covariance.
 #pragma once
 
+#include <functional>
 #include "data/coordinates.hpp"
+#include "phtt/inference.hpp"
 
 namespace phtt::core {
 
-/// Throws unless `fit` is as the library made it; and unless it is also an Eup fit.
-void require_intact(const Fit& fit, const char* what);
-void require_eup(const Fit& fit, const char* what);
+/// The sums over all cells that inference needs, in working coordinates.
+struct SandwichTerms {
+  Mat information;  ///< A = <Z_p, Z_q>; then the constant's row, if that is not a regressor.
+  Mat meat;         ///< H
+  Vec bias;         ///< The slopes move by A^-1 times this. Zero if nothing is corrected.
+};
 
-inline bool is_corrected(const Fit& fit) { return fit.params != fit.internal.params; }
+class Sandwich {
+ public:
+  /// Gives a fit the factors and effects that belong to other working slopes.
+  using Refit = std::function<Fit(Fit, const Vec&)>;
 
-/// The fit's working slopes before any correction.
-Vec least_squares_slopes(const Fit& fit, const Coordinates& coordinates);
+  /// Undoes any bias correction of `fit`. `coordinates` must outlive this.
+  Sandwich(Fit fit, const Coordinates& coordinates, Refit refit);
 
-/// A^-1, from the products of the `slopes` columns Z_p and, if one follows, a column of ones.
-Mat bread_of(Mat information, Index slopes);
+  /// The least squares fit, and its working slopes, with the constant's if that is a regressor.
+  const Fit& fit() const { return fit_; }
+  const Vec& slopes() const { return slopes_; }
 
-/// Sets the error type and its covariance. Throws if that has a negative variance.
-void set_sandwich(Fit& fit, ErrorType type, const Coordinates& coordinates, const Mat& bread,
-                  const Mat& meat);
+  /// The corrected fit, with its covariance. Throws if that has a negative variance.
+  Fit finish(SandwichTerms terms, const InferenceOptions& options) const;
+
+ private:
+  const Coordinates& coordinates_;
+  Refit refit_;
+  Vec slopes_;
+  Fit fit_;
+};
+
+/// Notes in the fit how its covariance was computed.
+void record_settings(Fit& fit, const InferenceOptions& options);
 
 }  // namespace phtt::core

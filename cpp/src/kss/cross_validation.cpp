@@ -7,8 +7,6 @@
 #include "linalg/decompositions.hpp"
 #include "linalg/eigensolver.hpp"
 #include "linalg/products.hpp"
-#include "results/assemble.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 
@@ -118,13 +116,3 @@ double CrossValidation::best_spar(double largest) const {
 
 }  // namespace phtt::core
 
-double phtt::cv_score(const Panel& panel, const Fit& fit, const Execution& execution) {
-  using namespace core;
-  const Run run(execution);
-  if (!fit.spar) fail("cv_score is for kss fits, not for those of eup");
-  const Model model = fitted_model(panel, fit);
-  const BalancedSource source(panel, model, summarize_fitted(panel, model, fit));
-  const Spline spline(model.periods);
-  const Mat spectrum = source.spectrum(spline);
-  return CrossValidation(source, spline, spectrum, fit.factor_dim).score(*fit.spar);
-}

@@ -10,6 +10,7 @@
 #include "linalg/products.hpp"
 #include "results/assemble.hpp"
 #include "support/errors.hpp"
+#include "criteria/criterion_table.hpp"
 
 namespace phtt::core {
 namespace {
@@ -30,10 +31,10 @@ class Smoothing {
 
   Index choose_dimension(const Fit& fit) const {
     const DimOptions options = own_criterion(fit, {});
-    const Criterion criterion = fit.dim_criterion;
-    if (criterion == Criterion::kss_c || criterion == Criterion::kss_exact) {
+    const CriterionRule& rule = rule_of(fit.dim_criterion);
+ if (rule.family == CriterionFamily::sequential_test) {
       return components_
-          .test(criterion == Criterion::kss_exact, options.level, options.sig2_hat, 0,
+          .test(rule.exact_traces, options.level, options.sig2_hat, 0,
                 source_.model().rank() - 1, source_.coordinates().rounding_ss())
           .dimension;
     }
@@ -111,7 +112,7 @@ double default_spar(Fit& fit, const Spline& spline, const Mat& spectrum, double 
 Index capped_dimension(Fit& fit, const Model& model, Index chosen) {
   if (chosen <= model.max_factor_dim()) return chosen;
   fit.warnings.push_back({Warning::Kind::inference,
-                          text(name(fit.dim_criterion), " finds ", chosen,
+                          text(rule_of(fit.dim_criterion).name, " finds ", chosen,
                                " factors, which would leave no degrees of freedom; the fit uses ",
                                model.max_factor_dim())});
   return model.max_factor_dim();
@@ -120,7 +121,7 @@ Index capped_dimension(Fit& fit, const Model& model, Index chosen) {
 }  // namespace
 
 void check_options(const KssOptions& options) {
-  require_member("dim_criterion", options.dim_criterion, Criterion::pc1, Criterion::kss_exact);
+  rule_of(options.dim_criterion, "dim_criterion");
   require_level(options.level);
   require_spar(options.spar);
   if (options.cv && options.spar) fail("cv chooses spar, so give only one of the two");
@@ -138,7 +139,7 @@ Fit fit_kss(const CrossProductSource& source, const KssOptions& options, Index d
   const Model& model = source.model();
   Fit fit = blank_fit(Estimator::kss, model, options, d_max);
   fit.dim_criterion = options.dim_criterion;
-  fit.internal.level = options.level;
+  fit.internal.settings.level = options.level;
   const Spline spline(model.periods);
   const Mat spectrum = source.spectrum(spline);
 
@@ -172,13 +173,3 @@ Fit fit_kss(const CrossProductSource& source, const KssOptions& options, Index d
 
 }  // namespace phtt::core
 
-phtt::Fit phtt::kss(const Panel& panel, const KssOptions& options) {
-  using namespace core;
-  const Run run(options);
-  check_options(options);
-  const Model model = make_model(panel, options.additive_effects);
-  PanelSummary summary = summarize(panel, model);
-  require_full(panel, model, summary, "kss");
-  const Index d_max = checked_d_max(model, options);
-  return fit_kss(BalancedSource(panel, model, std::move(summary)), options, d_max);
-}

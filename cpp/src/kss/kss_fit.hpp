@@ -1,7 +1,7 @@
 #pragma once
 
 #include "spline/spline.hpp"
-#include "data/balanced_source.hpp"
+#include "data/source.hpp"
 
 namespace phtt::core {
 

@@ -1,15 +1,14 @@
-// A fit's results for some units.
+#include "results/apply.hpp"
 
 #include "linalg/products.hpp"
 #include "data/blocks.hpp"
 #include "data/summary.hpp"
-#include "phtt/moments.hpp"
 #include "support/errors.hpp"
 
-phtt::UnitResults phtt::apply_fit(const Panel& chunk, const Fit& fit, const Execution& execution) {
-  using namespace core;
-  const Run run(execution);
-  if (fit.internal.gapped || !fit.dropped_periods.empty()) {
+namespace phtt::core {
+
+UnitResults results_of_units(const Panel& chunk, const Fit& fit) {
+if (fit.internal.gapped || !fit.dropped_periods.empty()) {
     fail(
         "only a fit to a full panel without weights, or to moments, can be applied to other units");
   }
@@ -48,3 +47,5 @@ phtt::UnitResults phtt::apply_fit(const Panel& chunk, const Fit& fit, const Exec
   results.fitted_values = to_matrix(y - w);
   return results;
 }
+
+}  // namespace phtt::core

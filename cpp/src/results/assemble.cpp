@@ -23,24 +23,9 @@ Fit blank_fit(Estimator estimator, const Model& model, const FitOptions& options
   fit.intercept = model.intercept;
   fit.factor_dim_estimated = !options.factor_dim;
   fit.d_max = d_max;
-  fit.internal.sig2_hat = options.sig2_hat;
-  fit.internal.convergence = options.convergence;
+  fit.internal.settings.sig2_hat = options.sig2_hat;
+  fit.internal.settings.convergence = options.convergence;
   return fit;
-}
-
-Model fitted_model(const Panel& panel, const Fit& fit) {
-  Model model = make_model(panel, fit.additive_effects);
-  model.intercept = fit.intercept;
-  const auto effects = [&](Side side) { return model.has_effects(side) ? model.size(side) : 0; };
-  if (count_of(fit.params) != model.regressors() + (fit.intercept ? 1 : 0) ||
-      !is_whole(fit.factors, model.periods, fit.factor_dim) ||
-      !is_whole(fit.loadings, model.units, fit.factor_dim) ||
-      count_of(fit.individual_effects) != effects(Side::units) ||
-      count_of(fit.time_effects) != effects(Side::periods)) {
-    fail("the panel has ", model.periods, " periods, ", model.units, " units and ",
-         model.regressors(), " regressors, which are not those of the fit");
-  }
-  return model;
 }
 
 void set_covariance(Fit& fit, const Mat& covariance) {
@@ -69,9 +54,9 @@ void set_estimates(Fit& fit, const Model& model, const PanelSummary& summary,
   const Mat unscaled = coordinates.covariance(extended);
   set_covariance(fit, fit.sigma2 * unscaled);
   fit.internal.fingerprint = summary.fingerprint;
-  fit.internal.params = fit.params;
-  fit.internal.sigma2 = fit.sigma2;
-  fit.internal.unscaled_cov = to_matrix(unscaled);
+  fit.internal.uncorrected.params = fit.params;
+  fit.internal.uncorrected.sigma2 = fit.sigma2;
+  fit.internal.uncorrected.unscaled_cov = to_matrix(unscaled);
 
   if (is_exact(ssr, summary, coordinates)) {
     fit.warnings.push_back({Warning::Kind::inference,

@@ -1,15 +1,12 @@
 /// From a solver's answer to a Fit.
 #pragma once
 
-#include "data/balanced_source.hpp"
+#include "data/source.hpp"
 
 namespace phtt::core {
 
 /// A fit that holds only the settings.
 Fit blank_fit(Estimator estimator, const Model& model, const FitOptions& options, Index d_max);
-
-/// The model that `fit` was made with, on `panel`. Throws if they do not belong together.
-Model fitted_model(const Panel& panel, const Fit& fit);
 
 /// Sets the parameters, and the statistics that follow from the SSR. Needs `fit.factor_dim`.
 void set_statistics(Fit& fit, const Model& model, const PanelSummary& summary, const Vec& params,

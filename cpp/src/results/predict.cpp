@@ -1,13 +1,12 @@
-// The T x n outputs of a fit, which are made only on request.
+#include "results/predict.hpp"
 
 #include "linalg/products.hpp"
-#include "results/assemble.hpp"
 #include "support/errors.hpp"
+#include "data/blocks.hpp"
+#include "results/validate.hpp"
 
-namespace phtt {
+namespace phtt::core {
 namespace {
-
-using namespace core;
 
 Eigen::Map<Mat> writable(Matrix& matrix) {
   return {matrix.values.data(), matrix.rows, matrix.cols};
@@ -27,7 +26,7 @@ void add_view(Matrix& sum, double weight, const MatrixView& view) {
 
 }  // namespace
 
-Matrix factor_structure(const Fit& fit) {
+Matrix factor_structure_of(const Fit& fit) {
   const Matrix& factors = fit.factors;
   const Matrix& loadings = fit.loadings;
   if (!is_whole(factors, factors.rows, loadings.cols) ||
@@ -39,9 +38,8 @@ Matrix factor_structure(const Fit& fit) {
   return structure;
 }
 
-Matrix predict(const Panel& panel, const Fit& fit) {
-  fitted_model(panel, fit);
-  Matrix fitted = factor_structure(fit);
+Matrix predict_grid(const Panel& panel, const Fit& fit) {
+  Matrix fitted = factor_structure_of(fit);
   auto values = writable(fitted);
   if (fit.intercept) values.array() += fit.params[0];
   if (!fit.time_effects.empty()) values.colwise() += to_eigen(fit.time_effects);
@@ -53,9 +51,8 @@ Matrix predict(const Panel& panel, const Fit& fit) {
   return fitted;
 }
 
-Matrix residuals(const Panel& panel, const Fit& fit) {
-  check_unchanged(panel, fit);
-  Matrix resids = predict(panel, fit);
+Matrix residuals_of(const Panel& panel, const Fit& fit) {
+ Matrix resids = predict_grid(panel, fit);
   writable(resids) *= -1;
   add_view(resids, 1, panel.y);
   for (Index i = 0; weighted(panel) && i < resids.cols; ++i) {
@@ -66,8 +63,26 @@ Matrix residuals(const Panel& panel, const Fit& fit) {
   return resids;
 }
 
-void check_unchanged(const Panel& panel, const Fit& fit) {
-  summarize_fitted(panel, fitted_model(panel, fit), fit);
+std::vector<double> predict_list(const Fit& fit, const detail::CellList& cells) {
+  const Index count = count_of(cells.periods);
+  const std::vector<double> slopes = fit.slopes();
+  if (count_of(cells.units) != count || !is_whole(cells.x, count, count_of(slopes))) {
+    fail("each cell needs a period, a unit and ", slopes.size(), " regressors");
+  }
+  Vec values = product(to_eigen(cells.x), to_eigen(slopes));
+  for (Index k = 0; k < count; ++k) {
+    const Index t = cells.periods[k];
+    const Index i = cells.units[k];
+    if (t < 0 || t >= fit.factors.rows || i < 0 || i >= fit.loadings.rows) {
+      values[k] = kNaN;
+      continue;
+    }
+    values[k] += to_eigen(fit.factors).row(t).dot(to_eigen(fit.loadings).row(i));
+    if (fit.intercept) values[k] += fit.params[0];
+    if (!fit.time_effects.empty()) values[k] += fit.time_effects[t];
+    if (!fit.individual_effects.empty()) values[k] += fit.individual_effects[i];
+  }
+  return to_vector(values);
 }
 
-}  // namespace phtt
+}  // namespace phtt::core

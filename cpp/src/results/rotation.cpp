@@ -1,4 +1,4 @@
-#include "phtt/interpretation.hpp"
+#include "results/rotation.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -6,21 +6,9 @@
 
 #include "linalg/products.hpp"
 #include "results/assemble.hpp"
-#include "support/errors.hpp"
 
-namespace phtt {
+namespace phtt::core {
 namespace {
-
-using namespace core;
-
-void require_loadings(const Fit& fit, const char* what) {
-  const Index d = fit.factor_dim;
-  const Matrix& weights = fit.internal.loading_weights;
-  if (fit.loadings.rows == 0 || !is_whole(fit.loadings, fit.loadings.rows, d) ||
-      !is_whole(fit.factors, fit.factors.rows, d) || !is_whole(weights, weights.rows, d)) {
-    fail(what, " needs a fit with the loadings of its units, which a fit to moments lacks");
-  }
-}
 
 /// Without the rows of dropped units or periods.
 Mat kept_rows(const Matrix& matrix) {
@@ -63,8 +51,8 @@ Mat varimax_rotation(Mat loadings) {
 
 }  // namespace
 
-Fit varimax(const Fit& fit) {
-  require_loadings(fit, "a rotation");
+Fit rotate_by_varimax(Fit fit) {
+ fit.rotated = true;
   const Index d = fit.factor_dim;
   if (d < 2) return fit;
   Mat rotation = varimax_rotation(kept_rows(fit.loadings));
@@ -82,25 +70,13 @@ Fit varimax(const Fit& fit) {
                    [&](Index a, Index b) { return variances[a] > variances[b]; });
   const Mat ordered = rotation(all_of(d), order);
 
-  Fit turned = fit;
-  for (Matrix* matrix : {&turned.factors, &turned.loadings, &turned.internal.loading_weights}) {
+  
+  for (Matrix* matrix : {&fit.factors, &fit.loadings, &fit.internal.loading_weights}) {
     *matrix = to_matrix(product(to_eigen(*matrix), ordered));
   }
   if (variances.sum() > 0)
-    turned.variance_shares = to_vector(variances(order) * (100 / variances.sum()));
-  return turned;
+    fit.variance_shares = to_vector(variances(order) * (100 / variances.sum()));
+  return fit;
 }
 
-Matrix efficiency(const Fit& fit, Frontier frontier) {
-  require_member("frontier", frontier, Frontier::production, Frontier::cost);
-  if (fit.estimator != Estimator::kss) fail("efficiency is for kss fits, not for those of eup");
-  require_loadings(fit, "efficiency");
-  Mat v = outer(to_eigen(fit.factors), to_eigen(fit.loadings));
-  if (count_of(fit.individual_effects) == v.cols())
-    v.rowwise() += to_eigen(fit.individual_effects).transpose();
-  if (frontier == Frontier::cost) v *= -1;
-  v.colwise() -= v.rowwise().maxCoeff().eval();
-  return to_matrix(v.unaryExpr([](double gap) { return std::exp(gap); }));
-}
-
-}  // namespace phtt
+}  // namespace phtt::core

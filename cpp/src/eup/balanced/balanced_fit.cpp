@@ -5,6 +5,7 @@
 #include "criteria/scree.hpp"
 #include "eup/balanced/newton.hpp"
 #include "results/assemble.hpp"
+#include <utility>
 
 namespace phtt::core {
 namespace {
@@ -27,14 +28,17 @@ Solution choose_and_minimize(const CrossProductSource& source, BalancedObjective
     return choose_among(source, options, trace, values);
   };
   if (!options.double_iteration) settings.choose_dimension = choose;
-  Solution solution = minimize(objective, starts, d, settings);
-  starts.insert(starts.begin(), Vec());
-  while ((d = choose(solution.trace, solution.values)) < solution.values.size()) {
+  Solution solution;
+  bool first_round = true;
+  search_dimension(d, [&](Index factors) -> DimensionRound {
     const Index iterations = solution.iterations;
-    starts.front() = solution.slopes;
-    solution = minimize(objective, starts, d, settings);
+    solution = minimize(objective, starts, factors, settings);
     solution.iterations += iterations;
-  }
+    // Each later round also starts from the slopes of the round before it.
+    if (std::exchange(first_round, false)) starts.emplace(starts.begin());
+    starts.front() = solution.slopes;
+    return {solution.values.size(), choose(solution.trace, solution.values)};
+  });
   return solution;
 }
 
@@ -51,7 +55,7 @@ Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options
   BalancedObjective objective(source, d, options.factor_dim ? 1 : 2, joint || check_joint, options.form);
   const std::vector<Vec> starts =
       only_start != nullptr
-          ? std::vector<Vec>{coordinates.working_of(only_start->internal.params, joint)}
+          ? std::vector<Vec>{coordinates.working_of(only_start->internal.uncorrected.params, joint)}
           : starting_slopes(coordinates, p, objective.projected_start(p + (joint ? 1 : 0)),
                             options);
   DescentSettings settings{options.convergence, options.max_iteration, model.cells, nullptr};
@@ -74,6 +78,16 @@ Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options
         minimize(objective, {with_zero_constant(solution.slopes), objective.projected_start(p + 1)},
                  d, settings));
   }
+  return fit;
+}
+
+Fit refit_at_slopes(const CrossProductSource& source, Fit fit, const Vec& working) {
+  const Coordinates& coordinates = source.coordinates();
+  BalancedObjective objective(source, fit.factor_dim, 1, fit.joint_intercept, fit.internal.settings.form);
+  const Solution solution = solve_at(objective, working, fit.factor_dim, FitOptions{}.convergence);
+  const double ssr = set_solution(fit, source, solution);
+  set_statistics(fit, source.model(), source.summary(), coordinates.params(working), ssr);
+  set_effects(fit, source.model(), source.summary());
   return fit;
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "data/balanced_source.hpp"
+#include "data/source.hpp"
 
 namespace phtt::core {
 
@@ -8,5 +8,8 @@ namespace phtt::core {
 /// descent starts from that fit's slopes alone.
 Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options, Index d_max,
             const Fit* only_start = nullptr);
+
+/// `fit` with the slopes held at `working`, and with the factors and effects that belong to them.
+Fit refit_at_slopes(const CrossProductSource& source, Fit fit, const Vec& working);
 
 }  // namespace phtt::core

@@ -10,6 +10,10 @@
 namespace phtt::core {
 namespace {
 
+/// The passes copy the panel. A memory-mapped one that is this many times as long as its stacked
+/// variables are wide has far smaller moments, so it uses those even where passes are quicker.
+constexpr double kMappedLength = 4;
+
 /// Both estimates are in multiply-adds at the speed of a large product.
 double moments_work(double rows, double cols, double variables, double fits) {
   const double point = 2.5 * std::pow(cols, 3) + 12 * std::pow(variables * cols, 2);
@@ -45,7 +49,8 @@ BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, 
   const std::optional<Within> data = source.data(source.side());
   work_limit_ = form == detail::Form::passes ? std::numeric_limits<double>::infinity()
                                              : moments_work(rows, cols, variables, real(fits));
-  if (data && form != detail::Form::moments &&
+  const bool avoid_copy = source.memory_mapped() && rows > kMappedLength * variables * cols;
+  if (data && form != detail::Form::moments && !avoid_copy &&
       passes_work(rows, cols, variables, real(d), real(start_size), real(fits)) < work_limit_) {
     subspace_ =
         std::make_unique<Subspace>(*data, source.coordinates(), weights, start_size, constant);

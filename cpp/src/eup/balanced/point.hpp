@@ -5,7 +5,7 @@
 #pragma once
 
 #include "linalg/eigensolver.hpp"
-#include "data/balanced_source.hpp"
+#include "data/source.hpp"
 
 namespace phtt::core {
 

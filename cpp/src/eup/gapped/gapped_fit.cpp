@@ -8,6 +8,8 @@
 #include "eup/gapped/heterogeneity.hpp"
 #include "eup/gapped/starts.hpp"
 #include "results/assemble.hpp"
+#include "data/balanced_source.hpp"
+#include "results/fitted_data.hpp"
 
 namespace phtt::core {
 namespace {
@@ -42,7 +44,7 @@ class Solver {
   }
 
   GappedSolution solve_from(const Fit& fit) const {
-    const Vec start = source_.coordinates().working_of(fit.internal.params, joint_);
+    const Vec start = source_.coordinates().working_of(fit.internal.uncorrected.params, joint_);
     return minimize(objective_, {point_of(fit, objective_, start)}, options_.convergence,
                     options_.max_iteration);
   }
@@ -60,13 +62,13 @@ class Solver {
       ssr[k] = found.ssr;
       if (k > 0) starts = {start_from(objective_, found.slopes, k - 1)};
     }
-    for (Index d = choose(ssr);;) {
-      GappedSolution solution = solve(d, points[d]);
+    GappedSolution solution;
+    search_dimension(choose(ssr), [&](Index d) -> DimensionRound {
+      solution = solve(d, points[d]);
       ssr[d] = std::min(ssr[d], solution.ssr);
-      const Index next = choose(ssr.head(d + 1));
-      if (next == d) return solution;
-      d = next;
-    }
+      return {d, choose(ssr.head(d + 1))};
+    });
+    return solution;
   }
 
   Index dimension(const GappedSolution& solution) const {
@@ -114,12 +116,10 @@ class Solver {
         std::max(1e-14 * squared_scale * ssr[0], source_.coordinates().rounding_ss());
     const Vec rest = (squared_scale * ssr).cwiseMax(floor) / real(model.cells);
     const double share = real(model.cells) / real(model.periods * model.units);
-    for (Index d = rest.size() - 1;;) {
-      const Index next = lowest(penalised_curve(options_.dim_criterion, model.periods, model.units,
-                                                rest.head(d + 1), options_.sig2_hat, share));
-      if (next == d) return d;
-      d = next;
-    }
+    return search_dimension(rest.size() - 1, [&](Index d) -> DimensionRound {
+      return {d, lowest(penalised_curve(options_.dim_criterion, model.periods, model.units,
+                                        rest.head(d + 1), options_.sig2_hat, share))};
+    });
   }
 
   const EupOptions& options_;
@@ -158,7 +158,7 @@ Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& opt
   } else {
     const Solver solver(data, options);
     const GappedSolution solution = only_start != nullptr
-                                        ? solver.solve_from(data.narrow(*only_start))
+                                        ? solver.solve_from(narrow(data, *only_start))
                                     : options.factor_dim ? solver.solve(dropped_for)
                                                          : solver.choose_and_solve(d_max);
     const Index d = solver.dimension(solution);
@@ -173,12 +173,26 @@ Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& opt
   const std::vector<Warning> warnings = coverage.warnings(selection, dropped_for);
   fit.warnings.insert(fit.warnings.begin(), warnings.begin(), warnings.end());
   fit.internal.dropped_for = dropped_for;
-  return data.widen(std::move(fit));
+  return widen(data, std::move(fit));
 }
 
 Index gapped_dimension(const Trimmed& data, const EupOptions& options, Index d_max) {
   const Solver solver(data, options);
   return solver.dimension(solver.choose_and_solve(d_max));
+}
+
+Fit refit_at_slopes(const GappedSource& source, Fit fit, const Vec& working) {
+  const GappedObjective objective(source, false);
+  const EupOptions defaults;
+  const Vec before = source.coordinates().working_of(fit.params, fit.joint_intercept);
+  GappedPoint start = point_of(fit, objective, before);
+  start.slopes = working;
+  const GappedSolution solution =
+      minimize(objective, {start}, defaults.convergence, defaults.max_iteration);
+  set_heterogeneity(fit, source, solution);
+  set_statistics(fit, source.model(), source.summary(), source.coordinates().params(working),
+                 solution.ssr * std::pow(source.coordinates().scale(), 2));
+  return fit;
 }
 
 }  // namespace phtt::core

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "data/trimmed.hpp"
+#include "data/gapped_source.hpp"
 
 namespace phtt::core {
 
@@ -12,5 +13,8 @@ Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& opt
 
 /// The criterion's choice, from a fit for each number of factors up to `d_max`.
 Index gapped_dimension(const Trimmed& data, const EupOptions& options, Index d_max);
+
+/// `fit` with the slopes held at `working`, and with the factors and effects that belong to them.
+Fit refit_at_slopes(const GappedSource& source, Fit fit, const Vec& working);
 
 }  // namespace phtt::core

@@ -1,0 +1,69 @@
+// What follows from a fit: predictions, residuals, rotation and efficiency.
+
+#include "results/apply.hpp"
+#include "results/efficiency.hpp"
+#include "results/predict.hpp"
+#include "results/rotation.hpp"
+#include "results/validate.hpp"
+#include "support/threads.hpp"
+
+namespace phtt {
+
+using namespace core;
+
+namespace {
+
+Mat checked_performance(const Fit& fit, Frontier frontier) {
+  require_estimator(fit, Estimator::kss, "efficiency");
+  require_loadings(fit, "efficiency");
+  return performance(fit, frontier);
+}
+
+}  // namespace
+
+Matrix factor_structure(const Fit& fit) { return factor_structure_of(fit); }
+
+Matrix predict(const Panel& panel, const Fit& fit) {
+  fitted_model(panel, fit);
+  return predict_grid(panel, fit);
+}
+
+std::vector<double> detail::predict_cells(const Fit& fit, const CellList& cells) {
+  require_loadings(fit, "a prediction");
+  return predict_list(fit, cells);
+}
+
+Matrix residuals(const Panel& panel, const Fit& fit) {
+  check_unchanged(panel, fit);
+  return residuals_of(panel, fit);
+}
+
+void check_unchanged(const Panel& panel, const Fit& fit) {
+  summarize_fitted(panel, fitted_model(panel, fit), fit);
+}
+
+UnitResults apply_fit(const Panel& chunk, const Fit& fit, const Execution& execution) {
+  const Run run(execution);
+  return results_of_units(chunk, fit);
+}
+
+Fit varimax(const Fit& fit) {
+  require_loadings(fit, "a rotation");
+  return rotate_by_varimax(fit);
+}
+
+Matrix efficiency(const Fit& fit, Frontier frontier) {
+  Mat effects = checked_performance(fit, frontier);
+  const Vec best = effects.rowwise().maxCoeff();
+  return relative_efficiency(std::move(effects), best);
+}
+
+std::vector<double> detail::frontier_of(const Fit& fit, Frontier frontier) {
+  return to_vector(checked_performance(fit, frontier).rowwise().maxCoeff());
+}
+
+Matrix detail::efficiency_against(const Fit& fit, Frontier frontier, const std::vector<double>& best) {
+  return relative_efficiency(checked_performance(fit, frontier), to_eigen(best));
+}
+
+}  // namespace phtt

@@ -1,0 +1,76 @@
+#include "results/validate.hpp"
+
+#include "data/moment_source.hpp"
+#include "results/estimator_table.hpp"
+
+namespace phtt::core {
+
+void require_intact(const Fit& fit, const char* what) {
+  const Index size = count_of(fit.params);
+  if (count_of(fit.internal.uncorrected.params) != size || !is_whole(fit.internal.uncorrected.unscaled_cov, size, size)) {
+    fail(what, " needs a fit as the estimator returned it");
+  }
+}
+
+void require_estimator(const Fit& fit, Estimator estimator, const char* what) {
+  if (fit.estimator == estimator) return;
+  fail(what, " is for ", rule_of(estimator).name, " fits, not for those of ", rule_of(fit.estimator).name);
+}
+
+Model fitted_model(const Panel& panel, const Fit& fit) {
+  Model model = make_model(panel, fit.additive_effects);
+  model.intercept = fit.intercept;
+  const auto effects = [&](Side side) { return model.has_effects(side) ? model.size(side) : 0; };
+  if (count_of(fit.params) != model.regressors() + (fit.intercept ? 1 : 0) ||
+      !is_whole(fit.factors, model.periods, fit.factor_dim) ||
+      !is_whole(fit.loadings, model.units, fit.factor_dim) ||
+      count_of(fit.individual_effects) != effects(Side::units) ||
+      count_of(fit.time_effects) != effects(Side::periods)) {
+    fail("the panel has ", model.periods, " periods, ", model.units, " units and ",
+         model.regressors(), " regressors, which are not those of the fit");
+  }
+  return model;
+}
+
+Model fitted_model(const Moments& moments, const Fit& fit) {
+  const Model model = model_of(moments, fit.additive_effects);
+  if (fit.internal.fingerprint != moments.internal.fingerprint ||
+      fit.intercept != model.intercept ||
+      count_of(fit.params) != model.regressors() + (fit.intercept ? 1 : 0) ||
+      !is_whole(fit.factors, model.periods, fit.factor_dim)) {
+    fail("these are not the moments that the fit was made from");
+  }
+  return model;
+}
+
+PanelSummary summarize_fitted(const Panel& panel, const Model& model, const Fit& fit) {
+  const auto changed = [] {
+    fail(
+        "the data has changed since the fit, which read it in place; fit again, or fit a copy "
+        "(in Python, Panel(..., copy=True))");
+  };
+  PanelSummary result;
+  try {
+    result = summarize(panel, model);
+  } catch (const InvalidInput&) {
+    changed();  // The fitted values passed these checks.
+  }
+  if (result.fingerprint != fit.internal.fingerprint) changed();
+  return result;
+}
+
+void require_loadings(const Fit& fit, const char* what) {
+  const Index d = fit.factor_dim;
+  const Matrix& weights = fit.internal.loading_weights;
+  if (fit.loadings.rows == 0 || !is_whole(fit.loadings, fit.loadings.rows, d) ||
+      !is_whole(fit.factors, fit.factors.rows, d) || !is_whole(weights, weights.rows, d)) {
+    fail(what, " needs a fit with the loadings of its units, which a fit to moments lacks");
+  }
+}
+
+double spar_of(const Fit& fit) {
+ if (!fit.spar) fail("this kss fit has lost its spar");
+ return *fit.spar;
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,28 @@
+/// Checks that a fit is whole, and that it belongs to the data that comes with it.
+#pragma once
+
+#include "data/summary.hpp"
+#include "phtt/moments.hpp"
+
+namespace phtt::core {
+
+/// Throws unless `fit` is as the library made it. `what` names the caller in the message.
+void require_intact(const Fit& fit, const char* what);
+
+/// Throws unless `estimator` made the fit.
+void require_estimator(const Fit& fit, Estimator estimator, const char* what);
+
+/// The model that `fit` was made with, on `panel`. Throws if they do not belong together.
+Model fitted_model(const Panel& panel, const Fit& fit);
+Model fitted_model(const Moments& moments, const Fit& fit);
+
+/// As `summarize`, and throws unless this is the panel that `fit` was made from.
+PanelSummary summarize_fitted(const Panel& panel, const Model& model, const Fit& fit);
+
+/// Throws for a fit to moments, which has no loadings.
+void require_loadings(const Fit& fit, const char* what);
+
+/// The smoothing parameter of a KSS fit.
+double spar_of(const Fit& fit);
+
+}  // namespace phtt::core
