@@ -1,4 +1,5 @@
 # Each target sets up what it needs: a virtual environment in .venv, and a build in build/.
+# Only doctest, for the C++ tests, comes from the system: `apt-get install doctest-dev`.
 
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
@@ -26,7 +27,7 @@ demo: .venv/ready
 
 test: .venv/ready
 	$(call install,[test],ON)
-	$(BIN)/ctest --test-dir build/python --output-on-failure
+	$(BIN)/ctest --test-dir build/python --parallel 2 --output-on-failure
 	PHTT_BASELINE=1 $(BIN)/pytest -q -m 'not slow'
 	$(BIN)/pytest -q
 
@@ -35,6 +36,8 @@ lint: .venv/ready
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/python .ci/layers.py
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
 	.ci/tidy
 
