@@ -1,18 +1,57 @@
-"""The simulations of bench/simulations.py, with fewer draws."""
+"""The simulations of bench/simulations.py with fewer draws, and harder ones for coverage."""
 
+import numpy as np
 import pytest
 
+import phtt
 import simulations
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("error_type", simulations.OWN_ERRORS)
-def test_intervals_cover_under_their_own_errors(error_type):
-    row = simulations.coverage(error_type, 200)
-    assert (0.93 if error_type == 1 else 0.88) <= row["coverage"] <= 0.99
+def far_from_iid(rng, size, unequal, correlated):
+    """Noise that is AR(0.7), or 4 times as large in a fifth of the places, along the given axes.
+
+    In both the regressor and the errors, either about triples the slope's variance, so that iid
+    errors would cover about 75% of the time.
+    """
+    noise = rng.normal(size=(size, size))
+    places = np.arange(size)
+    root = np.linalg.cholesky(0.7 ** abs(places - places[:, None]))
+    for axis in correlated:
+        noise = root @ noise if axis == simulations.PERIODS else noise @ root.T
+    for axis in unequal:
+        noise *= np.expand_dims(np.where(places % 5 == 0, 2, 0.5), 1 - axis)
+    return noise
+
+
+def test_iid_intervals_cover_under_iid_errors():
+    assert 0.93 <= simulations.coverage(1, 200)["coverage"] <= 0.99
+
+
+@pytest.mark.parametrize(
+    ("error_type", "missing"),
+    [(kind, 0) for kind in simulations.OWN_ERRORS if kind != 1]
+    + [(kind, 0.2) for kind in (6, 7, "cluster")],
+)
+def test_intervals_cover_under_their_own_errors_where_iid_ones_fail(error_type, missing):
+    size, errors, hits = 100, simulations.OWN_ERRORS[error_type], []
+    for seed in range(200):
+        rng = np.random.default_rng([1, seed])
+        f, loadings = rng.normal(size=(2, size, 2))
+        common = (f - f.mean(0)) @ loadings.T
+        x = 1 + 0.5 * common + far_from_iid(rng, size, *errors)
+        y = 5 + x + common + far_from_iid(rng, size, *errors)
+        y[rng.random(y.shape) < missing] = np.nan
+        iid = phtt.eup(phtt.Panel(y, [x]), factor_dim=2, joint_intercept=False)
+        own = iid.inference(error_type)
+        checks = [(iid, "x1", 1), (own, "x1", 1), (own, "Intercept", 5)]
+        hits.append([simulations.covers(*each) for each in checks])
+    iid_coverage, coverage, intercepts_coverage = np.mean(hits, axis=0)
+    assert iid_coverage <= 0.82
+    assert 0.88 <= coverage <= 0.99
     if error_type == "cluster":
-        assert row["intercept's coverage"] >= 0.88
+        assert intercepts_coverage >= 0.88
 
 
 @pytest.mark.parametrize("missing", [0, 0.3])
