@@ -38,7 +38,9 @@ inline py::handle interned(const char* name) {
 /// An array that takes over `values`, without a copy unless they are few.
 inline py::array to_array(std::vector<double>& values, py::array::ShapeContainer shape) {
   using Array = py::array_t<double, py::array::f_style>;
-  if (values.size() < 4096) return Array(std::move(shape), values.data());
+  // Below this many values, copying is cheaper than handing over the vector's memory.
+  constexpr std::size_t kLeastValuesToMove = 4096;
+  if (values.size() < kLeastValuesToMove) return Array(std::move(shape), values.data());
   auto owned = std::make_unique<std::vector<double>>(std::move(values));
   const py::capsule owner(owned.get(),
                           [](void* p) { delete static_cast<std::vector<double>*>(p); });
@@ -51,7 +53,9 @@ py::object to_python(T& value) {
   if constexpr (std::is_enum_v<T>) {
     return py::reinterpret_borrow<py::object>(
         interned(names(value).at(static_cast<std::size_t>(value))));
-  } else if constexpr (std::is_arithmetic_v<T> || std::is_same_v<T, std::string> || std::is_same_v<T, const char*>) { return py::cast(value);
+  } else if constexpr (std::is_arithmetic_v<T> || std::is_same_v<T, std::string> ||
+                       std::is_same_v<T, const char*>) {
+    return py::cast(value);
   } else if constexpr (kIsOptional<T>) {
     return value ? to_python(*value) : py::none();
   } else if constexpr (std::is_same_v<T, Matrix>) {
@@ -69,7 +73,7 @@ py::object to_python(T& value) {
   }
 }
 
-inline std::string complaint(const char* name, const std::string& wanted, py::handle got) {
+inline std::string must_be_message(const char* name, const std::string& wanted, py::handle got) {
   return std::string(name) + " must be " + wanted + "; got " + py::repr(got).cast<std::string>();
 }
 
@@ -82,7 +86,7 @@ inline int enum_from(const char* name, py::handle object, const Names& all) {
   for (const char* option : all) {
     if (option != nullptr) valid += std::string(valid.empty() ? "'" : ", '") + option + "'";
   }
-  throw InvalidInput(complaint(name, "one of " + valid, object));
+  throw InvalidInput(must_be_message(name, "one of " + valid, object));
 }
 
 template <class T>
@@ -94,8 +98,8 @@ T number_from(const char* name, py::handle object) {
   const bool fits_kind =
       kFlag || (!PyBool_Check(object.ptr()) && (!kWhole || PyIndex_Check(object.ptr())));
   if (fits_kind && caster.load(object, /*convert=*/!kFlag)) return py::detail::cast_op<T>(caster);
-  if (kWhole && fits_kind) throw InvalidInput(complaint(name, "from 0 to 2**63 - 1", object));
-  throw py::type_error(complaint(name, wanted, object));
+  if (kWhole && fits_kind) throw InvalidInput(must_be_message(name, "from 0 to 2**63 - 1", object));
+  throw py::type_error(must_be_message(name, wanted, object));
 }
 
 inline void from_python(const char* name, py::handle object, Panel& panel);
@@ -117,7 +121,8 @@ void from_python(const char* name, py::handle object, T& value) {
     const auto array =
         py::array_t<double, py::array::f_style | py::array::forcecast>::ensure(object);
     if (!array || (kMatrix ? array.ndim() != 2 : array.ndim() > 1)) {
-      throw py::type_error(complaint(name, kMatrix ? "a matrix" : "a sequence of numbers", object));
+      throw py::type_error(
+          must_be_message(name, kMatrix ? "a matrix" : "a sequence of numbers", object));
     }
     std::vector<double> values(array.data(), array.data() + array.size());
     if constexpr (kMatrix) {
@@ -149,8 +154,10 @@ void from_python(const char* name, py::handle object, T& value) {
     });
     if (known == dict.size()) return;
     const py::set unknown(dict);
-    fields(value, [&](const char* field_name, auto& /*field*/) { unknown.attr("discard")(field_name); });
-    throw py::type_error("the core does not know the keys " + py::repr(unknown).cast<std::string>());
+    fields(value,
+           [&](const char* field_name, auto& /*field*/) { unknown.attr("discard")(field_name); });
+    throw py::type_error("the core does not know the keys " +
+                         py::repr(unknown).cast<std::string>());
   }
 }
 
@@ -181,7 +188,7 @@ inline void from_python(const char* /*name*/, py::handle object, Panel& panel) {
   from_python("intercept", object.attr(interned("intercept")), panel.intercept);
   from_python("names", object.attr(interned("names")), panel.names);
   from_python("mapped", object.attr(interned("mapped")), panel.memory_mapped);
- const auto labeller = [object](int axis) {
+  const auto labeller = [object](int axis) {
     return [object, axis](Index position) {
       const WithGil gil;
       return object.attr("label")(axis, position).cast<std::string>();

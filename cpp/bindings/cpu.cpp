@@ -15,11 +15,15 @@ bool can_run_avx2() {
   return false;
 #elif defined(_MSC_VER)
   constexpr int kFmaOsxsaveAvx = (1 << 12) | (1 << 27) | (1 << 28);
+  constexpr int kSavesSseAndAvx = 6;  // Bits 1 and 2 of the XCR0 register.
+  constexpr int kAvx2Bit = 1 << 5;    // In EBX of CPUID leaf 7.
   int registers[4];
   __cpuid(registers, 1);
-  if ((registers[2] & kFmaOsxsaveAvx) != kFmaOsxsaveAvx || (_xgetbv(0) & 6) != 6) return false;
+  if ((registers[2] & kFmaOsxsaveAvx) != kFmaOsxsaveAvx ||
+      (_xgetbv(0) & kSavesSseAndAvx) != kSavesSseAndAvx)
+    return false;
   __cpuidex(registers, 7, 0);
-  return (registers[1] & (1 << 5)) != 0;
+  return (registers[1] & kAvx2Bit) != 0;
 #else
   return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");  // These check both.
 #endif

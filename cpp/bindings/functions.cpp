@@ -67,11 +67,12 @@ template <class Data>
 void define_for(py::module_& module, const std::string& suffix) {
   define<Fit, const Data&, const EupOptions&>(module, ("eup" + suffix).c_str(), eup);
   define<Fit, const Data&, const KssOptions&>(module, ("kss" + suffix).c_str(), kss);
-  define<Index, const Data&, const Fit&, const Execution&>(module, ("suggested_dimension" + suffix).c_str(), suggested_dimension);
+  define<Index, const Data&, const Fit&, const Execution&>(
+      module, ("suggested_dimension" + suffix).c_str(), suggested_dimension);
 }
 
-/// Many small fits under one release of the GIL, as threads that trade it at every fit do not
-/// scale. A fit that fails is left unset.
+/// Fits many panels while releasing the GIL only once, because threads that retake it after every
+/// small fit mostly wait for each other. A fit that fails is left unset.
 template <class Options, Fit (*Estimator)(const Panel&, const Options&)>
 std::vector<std::optional<Fit>> fit_each(const std::vector<Panel>& panels, const Options& options) {
   std::vector<std::optional<Fit>> fits;
@@ -103,8 +104,10 @@ void register_functions(py::module_& module) {
   define(module, "tables", detail::tables);
   define_for<Panel>(module, "");
   define_for<Moments>(module, "_of_moments");
-  define<Dimensions, const Panel&, const Fit&, const DimOptions&>(module, "opt_dim_of_fit", opt_dim);
-  define<Dimensions, const Moments&, const Fit&, const DimOptions&>(module, "opt_dim_of_moments", opt_dim);
+  define<Dimensions, const Panel&, const Fit&, const DimOptions&>(module, "opt_dim_of_fit",
+                                                                  opt_dim);
+  define<Dimensions, const Moments&, const Fit&, const DimOptions&>(module, "opt_dim_of_moments",
+                                                                    opt_dim);
   define<Dimensions, const Panel&, const DimOptions&>(module, "opt_dim", opt_dim);
   define(module, "eup_each", fit_each<EupOptions, eup>);
   define(module, "kss_each", fit_each<KssOptions, kss>);
@@ -121,9 +124,9 @@ void register_functions(py::module_& module) {
   define(module, "varimax", varimax);
   define(module, "efficiency", efficiency);
   define(module, "frontier_of", detail::frontier_of);
-define(module, "efficiency_against", detail::efficiency_against);
-define(module, "predict_cells", detail::predict_cells);
-define(module, "moments_of", Moments::from_panel);
+  define(module, "efficiency_against", detail::efficiency_against);
+  define(module, "predict_cells", detail::predict_cells);
+  define(module, "moments_of", Moments::from_panel);
   define(module, "add_moments", add_moments);
   define(module, "apply_fit", apply_fit);
   define(module, "inference_sums", detail::inference_sums);

@@ -1,3 +1,4 @@
+/// Registers the core's functions in the Python extension module.
 #pragma once
 
 #include <pybind11/pybind11.h>

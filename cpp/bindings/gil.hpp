@@ -1,4 +1,4 @@
-/// Letting go of the GIL, and taking it back.
+/// Scoped guards that release and reacquire Python's global interpreter lock (GIL).
 #pragma once
 
 #include <pybind11/pybind11.h>
@@ -8,8 +8,9 @@
 
 namespace phtt::python {
 
-/// An interpreter that is shutting down ends a daemon thread that asks for the GIL, by unwinding
-/// its stack. Through C++ frames that aborts the process, so the thread waits for the exit instead.
+/// Calls `take` to acquire the GIL. During shutdown, Python ends a daemon thread that asks for the
+/// GIL by unwinding its stack, which aborts the process if it crosses C++ frames. The guard stops
+/// the unwinding, and sleeps until the process exits.
 template <class Take>
 void take_gil_or_wait(const Take& take) {
   struct Guard {

@@ -20,7 +20,8 @@ inline Names names(Status) { return {"converged", "iteration_limit", "stalled", 
 inline Names names(Warning::Kind) { return {"convergence", "data", "inference"}; }
 inline Names names(detail::Form) { return {"automatic", "moments", "passes", "general"}; }
 inline Names names(detail::CriterionFamily) {
-  return {"penalised", "tuned", "sequential_test", "edge_distribution", "eigenvalue_ratio", "growth_ratio"};
+  return {"penalised",        "tuned",       "sequential_test", "edge_distribution",
+          "eigenvalue_ratio", "growth_ratio"};
 }
 
 /// The names in one of the core's tables. A value without a row gets a null.
@@ -39,9 +40,15 @@ inline const detail::Tables& tables() {
   static const detail::Tables all = detail::tables();
   return all;
 }
-inline Names names(Estimator) { return names_in(tables().estimators, &detail::EstimatorRule::estimator); }
-inline Names names(ErrorType) { return names_in(tables().error_types, &detail::ErrorTypeRule::type); }
-inline Names names(Criterion) { return names_in(tables().criteria, &detail::CriterionRule::criterion); }
+inline Names names(Estimator) {
+  return names_in(tables().estimators, &detail::EstimatorRule::estimator);
+}
+inline Names names(ErrorType) {
+  return names_in(tables().error_types, &detail::ErrorTypeRule::type);
+}
+inline Names names(Criterion) {
+  return names_in(tables().criteria, &detail::CriterionRule::criterion);
+}
 
 /// fields(record, visit) calls visit(name, field) for each field.
 #define PHTT_FIELD(field) visit(#field, record.field)
@@ -119,9 +126,9 @@ void fields(Fit& record, const Visit& visit) {
   PHTT_FIELD(minima);
   PHTT_FIELD(warnings);
   PHTT_FIELD(inference_settings);
-PHTT_FIELD(bias_corrected);
-PHTT_FIELD(rotated);
-PHTT_FIELD(internal);
+  PHTT_FIELD(bias_corrected);
+  PHTT_FIELD(rotated);
+  PHTT_FIELD(internal);
 }
 
 template <class Visit>

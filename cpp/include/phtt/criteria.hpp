@@ -9,7 +9,8 @@
 
 namespace phtt {
 
-/// What is given mean 0 and variance 1 first: each period's cross-section, or each unit's series.
+/// What to standardise to mean 0 and variance 1: each period's cross-section, or each unit's
+/// series.
 enum class Standardize { none, periods, units };
 
 struct DimOptions : Execution {

@@ -84,8 +84,8 @@ std::vector<double> predict_cells(const Fit& fit, const CellList& cells);
 std::vector<double> frontier_of(const Fit& fit, Frontier frontier);
 Matrix efficiency_against(const Fit& fit, Frontier frontier, const std::vector<double>& best);
 
-/// What robust inference needs of a chunk of units. All of it adds up over chunks. With clusters, `meat` has one row for each of the chunk's, in
-/// ascending order.
+/// The sums over a chunk of units that robust inference needs. They add up over chunks. With
+/// clusters, `meat` has one row for each cluster in the chunk, in ascending order.
 struct InferenceSums {
   Matrix information;
   Matrix meat;
@@ -96,7 +96,8 @@ struct InferenceSums {
 
 InferenceSums inference_sums(const Moments& moments, const Fit& fit,
                              const InferenceOptions& options, const Panel& chunk);
-/// With clusters, `options` must have one for each row of the meat.
+/// The fit with its robust covariance, from the sums over all chunks. With clusters,
+/// `options.clusters` must have one entry for each row of `sums.meat`.
 Fit finish_inference(const Moments& moments, const Fit& fit, const InferenceOptions& options,
                      const InferenceSums& sums);
 

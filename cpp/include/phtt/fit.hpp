@@ -57,7 +57,7 @@ enum class Status {
   converged,
   iteration_limit,
   stalled,  ///< No step lowered the sum of squares, though the gradient is not zero.
-  diverged  ///< A coefficient runs off to infinity, offset by the factors.
+  diverged  ///< A coefficient grows without bound, and the factors offset it.
 };
 
 namespace detail {
@@ -72,7 +72,8 @@ struct Warning {
   std::string message;
 };
 
-/// How a fit's covariance was computed, beside its error type. InferenceOptions explains the fields.
+/// How a fit's covariance was computed, beside its error type. InferenceOptions explains the
+/// fields.
 struct InferenceSettings {
   std::optional<std::vector<double>> kernel_weights;
   bool small_sample = true;
@@ -142,7 +143,7 @@ struct Fit {
     } uncorrected;
 
     std::uint64_t fingerprint = 0;  ///< A hash of the data, which shows if it has changed.
-    Matrix loading_weights;         ///< T x d: a unit's loadings are its W times these.
+    Matrix loading_weights;         ///< T x d: unit i's loadings are W_i' times this matrix.
     bool gapped = false;            ///< Whether the solver for gaps and weights made the fit.
     Index dropped_for = 0;          ///< The number of factors that decided what was dropped.
   } internal;

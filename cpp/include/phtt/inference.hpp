@@ -28,7 +28,7 @@ PHTT_API Fit inference(const Panel& panel, const Fit& fit, const InferenceOption
 
 struct TestOptions : Execution {
   double level = 0.05;  ///< The significance level.
-  Index draws = 999;    ///< Of random signs, in the test for factors.
+  Index draws = 999;    ///< How many sets of random signs the test for factors draws.
   std::uint64_t seed = 0;
 };
 

@@ -30,8 +30,9 @@ struct PHTT_API Moments {
     bool intercept = true;
     std::vector<std::string> names;
     std::uint64_t fingerprint = 0;
-    /// A unit is a vector of each variable's T deviations from its mean, then of those means.
-    /// These are the vectors' mean, and their cross products about it.
+    /// Each unit is written as one vector: every variable's T deviations from its mean over time,
+    /// followed by those means. `mean` is the average of these vectors over units, and `products`
+    /// holds their centred cross products.
     std::vector<double> mean;
     Matrix products;
   } internal;
@@ -63,6 +64,5 @@ struct UnitResults {
 /// The results of some units, given the slopes, factors and time effects of a fit to a full panel
 /// or to moments. They need not be among the fitted ones. `chunk` must be full.
 PHTT_API UnitResults apply_fit(const Panel& chunk, const Fit& fit, const Execution& execution = {});
-
 
 }  // namespace phtt

@@ -1,7 +1,7 @@
 #include "data/balanced_source.hpp"
 
-#include "spline/spline.hpp"
 #include "linalg/products.hpp"
+#include "spline/spline.hpp"
 
 namespace phtt::core {
 
@@ -64,7 +64,8 @@ Mat BalancedSource::times_loadings(const Vec& slopes, const Mat& basis) const {
                              [&](Block block, Sums<1>& partial, Mat& values) {
                                values.resize(block.count, weights.size() * periods);
                                data.load_working(block, coordinates(), values);
-                               const Mat loadings = product(combine(values, periods, weights), basis);
+                               const Mat loadings =
+                                   product(combine(values, periods, weights), basis);
                                for (Index a = 0; a < weights.size(); ++a) {
                                  add_cross(partial[0].middleCols(a * d, d),
                                            values.middleCols(a * periods, periods), loadings);

@@ -5,7 +5,7 @@
 
 namespace phtt::core {
 
-/// Reads the caller's memory on every pass, and keeps no copy of it.
+/// Reads the caller's data in place on every pass, and keeps no copy of it.
 class BalancedSource final : public CrossProductSource {
  public:
   /// `panel` must be full, and outlive this.

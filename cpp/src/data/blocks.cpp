@@ -11,8 +11,16 @@
 namespace phtt::core {
 
 Partition::Partition(Index rows, Index width, Index multiple) : rows_(rows), width_(width) {
-  // Not powers of two, whose strides fall on few cache sets. Twelve rows fill a product's tile.
-  const Index target = width <= 40 ? 816 : width <= 320 ? 204 : 108;
+  // Wider rows get shorter blocks, so that a block stays in the cache. The heights are multiples of
+  // kBlockRowMultiple, and avoid powers of two, whose strides compete for the same cache sets.
+  constexpr Index kNarrowWidth = 40;
+  constexpr Index kMediumWidth = 320;
+  constexpr Index kNarrowHeight = 816;
+  constexpr Index kMediumHeight = 204;
+  constexpr Index kWideHeight = 108;
+  const Index target = width <= kNarrowWidth   ? kNarrowHeight
+                       : width <= kMediumWidth ? kMediumHeight
+                                               : kWideHeight;
   Index blocks = (rows + target - 1) / target;
   if (blocks > 1) blocks += blocks % 2;
   height_ = simd::round_up((rows + blocks - 1) / blocks, multiple);
@@ -20,8 +28,14 @@ Partition::Partition(Index rows, Index width, Index multiple) : rows_(rows), wid
 }
 
 Index Partition::runs(double work, Index sum_size) const {
-  const Index by_memory = std::max<Index>(2, cells() / (16 * sum_size + 1));
-  const auto by_work = static_cast<Index>(std::clamp(work / 1e5, 1.0, 32.0));
+  // All the runs' partial sums together should take at most 1/16 of the data's memory.
+  constexpr Index kCellsPerPartialSum = 16;
+  // A run of fewer operations does not repay handing it to a thread.
+  constexpr double kMinWorkPerRun = 1e5;
+  // Each further run adds a set of partial sums to clear and add up.
+  constexpr double kMaxRuns = 32.0;
+  const Index by_memory = std::max<Index>(2, cells() / (kCellsPerPartialSum * sum_size + 1));
+  const auto by_work = static_cast<Index>(std::clamp(work / kMinWorkPerRun, 1.0, kMaxRuns));
   const Index runs = std::min({blocks_, by_memory, by_work});
   return runs > 2 ? runs - runs % 2 : runs;
 }
@@ -29,8 +43,9 @@ Index Partition::runs(double work, Index sum_size) const {
 BlockStore::BlockStore(Index rows, Index cols) : cols_(cols) {
   // Faulting in small pages takes longer than the passes that follow, so ask for huge ones.
   constexpr std::size_t kHugePage = std::size_t{1} << 21U;
+  constexpr std::size_t kCacheLineBytes = 64;
   const std::size_t bytes = static_cast<std::size_t>(rows * cols) * sizeof(double);
-  const std::size_t alignment = bytes >= kHugePage ? kHugePage : 64;
+  const std::size_t alignment = bytes >= kHugePage ? kHugePage : kCacheLineBytes;
   const std::size_t used = (bytes + alignment - 1) / alignment * alignment;
   std::size_t space = used + alignment;
   memory_.reset(new double[space / sizeof(double)]);

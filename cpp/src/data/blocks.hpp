@@ -11,18 +11,23 @@
 
 namespace phtt::core {
 
+/// Blocks of a multiple of this many rows fill whole tiles of the matrix products.
+inline constexpr Index kBlockRowMultiple = 12;
+
+/// Block number `index` of a partition: `count` rows, starting at row `first`.
 struct Block {
   Index index = 0;
   Index first = 0;
   Index count = 0;
 };
 
-/// Depends on the shape alone, never on the threads, so sums are always formed in one order.
+/// A division of the rows into blocks. It depends on the shape alone, never on the number of
+/// threads, so sums are always formed in the same order.
 class Partition {
  public:
   Partition() = default;
   /// `rows` rows of `width` numbers. Every block but the last has a multiple of `multiple` rows.
-  Partition(Index rows, Index width, Index multiple = 12);
+  Partition(Index rows, Index width, Index multiple = kBlockRowMultiple);
 
   Index size() const { return blocks_; }
   Index cells() const { return rows_ * width_; }
@@ -30,7 +35,8 @@ class Partition {
     return {i, i * height_, std::min(height_, rows_ - i * height_)};
   }
 
-  /// How many runs of blocks to give to the threads, if each keeps sums of `sum_size` numbers.
+  /// The number of tasks (runs of consecutive blocks) to give to the threads, for `work` operations
+  /// in all, if each task keeps `sum_size` partial sums.
   Index runs(double work, Index sum_size) const;
 
  private:
@@ -48,11 +54,14 @@ struct Shape {
 template <std::size_t N>
 using Sums = std::array<Mat, N>;
 
-/// Calls body(block, sums, scratch) for every block, and returns what it added to `sums`.
-/// `scratch` is the body's own, and keeps its memory from block to block.
+/// Calls body(block, sums, scratch) for every block, and returns the total of what it added to
+/// `sums`. `scratch` is workspace that is reused from block to block. `work_per_cell` is a rough
+/// count of operations, which decides how many threads are worth using.
 template <std::size_t N, class Scratch = Mat, class Body>
 Sums<N> sum_blocks(const Partition& partition, const std::array<Shape, N>& shapes,
                    double work_per_cell, const Body& body) {
+  // Checking for cancellation this seldom costs nothing, and still responds quickly.
+  constexpr Index kBlocksPerCheckpoint = 16;
   Index sum_size = 0;
   for (const Shape& shape : shapes) sum_size += shape.rows * shape.cols;
   const double work = work_per_cell * real(partition.cells());
@@ -63,7 +72,7 @@ Sums<N> sum_blocks(const Partition& partition, const std::array<Shape, N>& shape
     Scratch scratch;
     const Index end = partition.size() * (run + 1) / runs;
     for (Index i = partition.size() * run / runs; i < end; ++i) {
-      if (i % 16 == 15) checkpoint();
+      if (i % kBlocksPerCheckpoint == kBlocksPerCheckpoint - 1) checkpoint();
       body(partition[i], partial[run], scratch);
     }
   });

@@ -1,8 +1,8 @@
 /// A working copy of a panel with gaps or weights, and weighted regressions along its rows.
 #pragma once
 
-#include "linalg/small_systems.hpp"
 #include "data/blocks.hpp"
+#include "linalg/small_systems.hpp"
 
 namespace phtt::core {
 
@@ -31,7 +31,7 @@ class Cells {
   ConstPart values(Block block, Index a, Index count = 1) const {
     return {store_[block].data() + a * cols_ * block.count, block.count, count * cols_};
   }
-  /// The same with one column for each variable.
+  /// The same values, with each variable stacked into a single column.
   ConstPart flat(Block block, Index a, Index count) const {
     return {values(block, a).data(), block.count * cols_, count};
   }
@@ -46,7 +46,7 @@ class Cells {
   BlockStore store_;
 };
 
-/// `columns`, followed by a constant one of length 1 if `wanted`.
+/// `columns`, followed by a constant column of norm 1 if `wanted`.
 inline Mat with_level(In columns, bool wanted) {
   Mat design(columns.rows(), columns.cols() + (wanted ? 1 : 0));
   design.leftCols(columns.cols()) = columns;
@@ -63,8 +63,9 @@ class RowDesign {
   const Mat& matrix() const { return design_; }
   SmallSystems normal_equations(In weights) const;
 
-  /// Regresses each row of `values`, and gives the coefficients. `values` become the residuals,
-  /// and `weighted` those times the weights.
+  /// Regresses each row of `values` on the design by weighted least squares, and returns the
+  /// coefficients. `values` is overwritten with the residuals, and `weighted` with the residuals
+  /// times the weights.
   Mat regress(const SmallSystems& equations, In weights, Mat& values, Mat& weighted) const;
 
  private:
@@ -72,7 +73,7 @@ class RowDesign {
   Mat pairs_;
 };
 
-/// Room for RowDesign::regress.
+/// Workspace for RowDesign::regress.
 struct RowScratch {
   Mat values;
   Mat weighted;

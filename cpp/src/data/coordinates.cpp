@@ -14,6 +14,12 @@ namespace {
 constexpr double kNoVariation = 1e-12;
 /// The least 1 - R^2 of a regressor on the others that cross products can resolve.
 constexpr double kCollinear = 1e-13;
+/// A collinearity error names only regressors whose standardised coefficient exceeds this.
+constexpr double kNamedCoefficient = 1e-5;
+/// kNoVariation has this safety margin; dividing by it gives the size of actual rounding errors.
+constexpr int kNoiseMargin = 100;
+/// The OLS sum of squares is a difference, so below this share of y'y it is lost to cancellation.
+constexpr double kLeastResidualShare = 1e-14;
 
 [[noreturn]] void fail_absorbed(const Model& model, const PanelSummary& summary, Index a) {
   const std::string& name = model.names[a];
@@ -33,7 +39,7 @@ constexpr double kCollinear = 1e-13;
   const Mat weights = Cholesky(correlations.topLeftCorner(p, p)).solve(correlations.col(p).head(p));
   std::string others;
   for (Index q = 0; q < p; ++q) {
-    if (std::abs(weights(q)) > 1e-5) {
+    if (std::abs(weights(q)) > kNamedCoefficient) {
       others += text(others.empty() ? "'" : ", '", model.names[q + 1], "'");
     }
   }
@@ -72,8 +78,8 @@ Coordinates::Coordinates(const Model& model, const PanelSummary& summary, const 
   if (const auto dependent = cholesky.dependent()) fail_collinear(model, correlations, *dependent);
   const Mat inverse_root = cholesky.half_solve(to_unit).transpose();
   for (Index q = 1; q < p; ++q) {
-    // What is left of a regressor with a large mean may be its rounding errors alone.
-    if (inverse_root.col(q).cwiseAbs().dot(noise.tail(p)) > 100) {
+    // If a regressor has a large mean, its residual on the earlier ones may be only rounding error.
+    if (inverse_root.col(q).cwiseAbs().dot(noise.tail(p)) > kNoiseMargin) {
       fail_collinear(model, correlations, q);
     }
   }
@@ -81,10 +87,10 @@ Coordinates::Coordinates(const Model& model, const PanelSummary& summary, const 
 
   const Vec explained = cross(inverse_root, variable_gram.col(0).tail(p));
   ols_ = product(inverse_root, explained);
-  const double rounding = (noise[0] + ols_.cwiseAbs().dot(noise.tail(p))) / 100;
+  const double rounding = (noise[0] + ols_.cwiseAbs().dot(noise.tail(p))) / kNoiseMargin;
   rounding_ss_ = rounding * rounding;
-  scale_ = std::sqrt(
-      std::max({variable_gram(0, 0) - explained.squaredNorm(), 1e-14 * variable_gram(0, 0), rounding_ss_}));
+  scale_ = std::sqrt(std::max({variable_gram(0, 0) - explained.squaredNorm(),
+                               kLeastResidualShare * variable_gram(0, 0), rounding_ss_}));
   mixing_.setZero(p + 1, p + 1);
   mixing_.col(0) = residual_weights(ols_) / scale_;
   mixing_.bottomRightCorner(p, p) = inverse_root;
@@ -92,12 +98,13 @@ Coordinates::Coordinates(const Model& model, const PanelSummary& summary, const 
 
 void Coordinates::mix(Out block) const {
   eigen_assert(block.outerStride() == block.rows());
-  constexpr Index kChunk = 256;
+  constexpr Index kChunk = 256;  // Rows at a time, few enough to stay in the cache.
   const Index p = regressors();
   Eigen::Map<Mat> values(block.data(), block.size() / (p + 1), p + 1);
   for (Index first = 0; first < values.rows(); first += kChunk) {
     auto chunk = values.middleRows(first, std::min(kChunk, values.rows() - first));
-    // In place: the outcome first, then each regressor before those that it is made from.
+    // To work in place, do the outcome first and then the regressors from last to first, so that no
+    // column is overwritten while another still needs it.
     for (Index step = 0; step <= p; ++step) {
       const Index a = step == 0 ? 0 : p + 1 - step;
       const Index sources = step == 0 ? p : a - 1;

@@ -10,7 +10,8 @@
 
 namespace phtt::core {
 
-/// W = the within-transformed variables times `weights`, less `offset`, in the outcome's units.
+/// A linear combination W = sum_a weights_a V_a - offset of the within-transformed variables V_a,
+/// in the outcome's units. Usually W = Y - X beta.
 struct Combination {
   Vec weights;
   double offset = 0;
@@ -22,30 +23,31 @@ Vec residual_weights(const Vec& slopes);
 class Coordinates {
  public:
   Coordinates() = default;
-  /// `variable_gram` are the inner products of the within-transformed variables. Throws for a constant
-  /// outcome, and for a regressor that is absorbed or collinear.
+  /// `variable_gram` holds the inner products of the within-transformed variables. Throws for a
+  /// constant outcome, and for a regressor that is absorbed or collinear.
   Coordinates(const Model& model, const PanelSummary& summary, const Mat& variable_gram);
 
-  /// The within variables times this are the working ones. The regressors' part is triangular.
+  /// M in (working variables) = (within variables) M. Its block for the regressors is triangular.
   const Mat& mixing() const { return mixing_; }
   /// Turns within variables, side by side, into working ones.
   void mix(Out block) const;
-  /// The working variables times this are the within ones, each of length 1.
+  /// U such that (working variables) U are the within variables, each scaled to norm 1.
   Mat to_unit_length() const;
 
-  /// The length of one unit of the working outcome.
+  /// The norm of the pooled OLS residual, by which the working outcome was divided.
   double scale() const { return scale_; }
   /// The working constant's value in each cell.
   double constant() const { return 1 / root_cells_; }
   /// A sum of squares below this, in the outcome's units, is rounding noise.
   double rounding_ss() const { return rounding_ss_; }
 
-  /// `working` may end with the constant's coefficient.
+  /// Conversions between working coefficients and those in the data's units. `working` holds the
+  /// working slopes, and may end with the constant's coefficient.
   Vec slopes(const Vec& working) const;
   Vec params(const Vec& working) const;
   Combination residual(const Vec& working) const;
   Vec working_slopes(const Vec& slopes) const;
-  /// From a fit's parameters. With `joint`, the constant's coefficient follows.
+  /// The working slopes for a fit's parameters. With `joint`, the constant's coefficient follows.
   Vec working_of(const std::vector<double>& params, bool joint) const;
 
   /// The covariance of the parameters, from that of the working slopes and, if there is an
@@ -65,7 +67,8 @@ class Coordinates {
   Mat root_;  ///< R in X = (working regressors) R.
 };
 
-/// The first regressor that `products`, among working regressors, shows to have nothing left.
+/// The first regressor that is collinear with those before it, if any, given a matrix of inner
+/// products of (projected) working regressors.
 std::optional<Index> exhausted_regressor(const Mat& products);
 
 }  // namespace phtt::core

@@ -12,7 +12,8 @@ namespace {
 
 template <class Mask>
 Index count_groups(const Mask& seen) {
-  // Columns are joined when they share a row. Each row remembers the first column that it is in.
+  // Counts connected groups by union-find: two columns are in one group if some row is observed in
+  // both. first[i] is the first column in which row i is observed.
   std::vector<Index> parent(seen.cols());
   std::iota(parent.begin(), parent.end(), 0);
   const auto root = [&](Index j) {
@@ -51,7 +52,8 @@ Coverage::Coverage(const Panel& panel, const Model& model)
     values.resize(block.count, seen_.cols());
     for (Index a = 0; a < count_of(views); ++a) {
       gather(oriented(views[a], model.short_side()), block, values);
-      // NaN is above nothing, and a weight must be above zero.
+      // A cell is observed if its value exceeds `floor`. Comparisons with NaN are false, and a
+      // weight must be positive. The sum of x - x is zero only if the block has no NaN.
       const double floor = a < model.variables() ? -std::numeric_limits<double>::infinity() : 0;
       if ((values.array() - values.array()).sum() == 0 && floor < 0) continue;
       seen_.middleRows(block.first, block.count) *= (values.array() > floor).cast<std::uint8_t>();

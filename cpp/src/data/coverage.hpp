@@ -3,15 +3,16 @@
 
 #include <cstdint>
 
-#include "linalg/dense.hpp"
 #include "data/model.hpp"
+#include "linalg/dense.hpp"
 
 namespace phtt::core {
 
+/// The units and periods that a fit leaves out, and a description of the cells that remain.
 struct Selection {
   std::vector<Index> dropped_periods;
   std::vector<Index> dropped_units;
-  Index cells = 0;  ///< Observed among the others.
+  Index cells = 0;  ///< Observed cells in the units and periods that are kept.
   bool equal_weights = true;
   /// How many groups of units there are that share no period.
   Index groups = 1;
@@ -23,14 +24,14 @@ struct Selection {
 
 class Coverage {
  public:
-  /// Both must outlive this.
+  /// `panel` and `model` must outlive this object.
   Coverage(const Panel& panel, const Model& model);
 
-  /// Drops, again and again, whatever its own effects and `d` factors would fit exactly.
-  /// Throws if that leaves no cell.
+  /// Drops each unit or period with so few cells that its additive effect and `d` factors would fit
+  /// it exactly, and repeats until none is left to drop. Throws if no cell remains.
   Selection select(Index d) const;
 
-  /// Names what was dropped, and says if the rest falls apart.
+  /// Warnings that name what was dropped, and say if the units form groups that share no period.
   std::vector<Warning> warnings(const Selection& selection, Index d) const;
 
  private:
@@ -41,7 +42,7 @@ class Coverage {
 
   const Panel& panel_;
   const Model& model_;
-  Mask seen_;  ///< With the short side across.
+  Mask seen_;  ///< 1 for an observed cell. The columns are the panel's shorter side.
 };
 
 }  // namespace phtt::core

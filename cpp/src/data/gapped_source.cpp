@@ -9,7 +9,13 @@
 namespace phtt::core {
 namespace {
 
-/// NaN is not positive.
+/// The additive effects are fitted until the sum of squares is within this share of its minimum,
+/// which leaves relative errors of about 1e-14 in the values.
+constexpr double kEffectsTolerance = 1e-28;
+/// A regressor that keeps less than this share of its sum of squares is absorbed by the effects.
+constexpr double kAbsorbedShare = 1e-20;
+
+/// Sets a value to zero where its mark is zero, negative or NaN.
 void zero_unless_positive(Cells::Part values, const Mat& marks) {
   double* const to = values.data();
   const double* const mark = marks.data();
@@ -48,7 +54,7 @@ double GappedSource::load(const Panel& panel) {
         for (Index a = 0; a < variables; ++a) {
           auto values = cells_.values(block, a);
           gather(oriented(views[a], side_), block, values);
-          gaps += 0 * values;
+          gaps += 0 * values;  // 0 * NaN is NaN, which marks the cell as missing.
         }
         for (Index a = 0; a < variables; ++a) zero_unless_positive(cells_.values(block, a), gaps);
         zero_unless_positive(weights, gaps);
@@ -65,7 +71,8 @@ double GappedSource::load(const Panel& panel) {
 void GappedSource::add_variable_gram(Block block, Mat& variable_gram, Mat& scratch) const {
   for (Index a = 0; a < model_.variables(); ++a) {
     scratch = cells_.values(block, a).cwiseProduct(cells_.weights(block));
-    add_cross(variable_gram.col(a), cells_.flat(block, 0, model_.variables()), as_columns(scratch, 1));
+    add_cross(variable_gram.col(a), cells_.flat(block, 0, model_.variables()),
+              as_columns(scratch, 1));
   }
 }
 
@@ -73,17 +80,17 @@ void GappedSource::add_variable_gram(Block block, Mat& variable_gram, Mat& scrat
 Mat GappedSource::centre(double mean_weight) {
   const Index variables = model_.variables();
   const bool level = model_.intercept || model_.additive();
-  auto [variable_gram, total] =
-      sum_blocks<2>(cells_.partition(), {{{variables, variables}, {1, 1}}}, 4,
-                    [&](Block block, Sums<2>& sums, Mat& scratch) {
-                      cells_.weights(block) *= 1 / mean_weight;
-                      sums[1](0) += ((cells_.values(block, 0).array() - summary_.means[0]).square() *
-                                     cells_.weights(block).array())
-                                        .sum();
-                      for (Index a = 0; level && a < variables; ++a)
-                        cells_.values(block, a).array() -= summary_.means[a];
-                      add_variable_gram(block, sums[0], scratch);
-                    });
+  auto [variable_gram, total] = sum_blocks<2>(
+      cells_.partition(), {{{variables, variables}, {1, 1}}}, 4,
+      [&](Block block, Sums<2>& sums, Mat& scratch) {
+        cells_.weights(block) *= 1 / mean_weight;
+        sums[1](0) += ((cells_.values(block, 0).array() - summary_.means[0]).square() *
+                       cells_.weights(block).array())
+                          .sum();
+        for (Index a = 0; level && a < variables; ++a)
+          cells_.values(block, a).array() -= summary_.means[a];
+        add_variable_gram(block, sums[0], scratch);
+      });
   summary_.total_ss = total(0);
   summary_.magnitudes =
       (variable_gram.diagonal() / real(model_.cells) + (level ? 1 : 0) * summary_.means.cwiseAbs2())
@@ -99,7 +106,7 @@ Mat GappedSource::remove_effects(const Vec& squares_before) {
   Mat of_cols(col_effects() ? cells_.cols() : 0, variables);
   std::vector<TwoWayRegression::Coefficients> fits;
   for (Index a = 0; a < variables; ++a) {
-    const auto& fit = fits.emplace_back(regression.fit(a, 1e-28));
+    const auto& fit = fits.emplace_back(regression.fit(a, kEffectsTolerance));
     if (row_effects())
       of_rows.col(a) = (fit.of_rows * regression.a()(0)).array() + summary_.means[a];
     if (col_effects())
@@ -108,15 +115,16 @@ Mat GappedSource::remove_effects(const Vec& squares_before) {
   (side_ == Side::periods ? summary_.period_means : summary_.unit_means) = of_cols;
   (side_ == Side::periods ? summary_.unit_means : summary_.period_means) = of_rows;
 
-  auto [variable_gram] = sum_blocks<1>(cells_.partition(), {{{variables, variables}}}, 4,
-                                [&](Block block, Sums<1>& sums, Mat& scratch) {
-                                  for (Index a = 0; a < variables; ++a)
-                                    regression.subtract(block, fits[a], cells_.values(block, a));
-                                  add_variable_gram(block, sums[0], scratch);
-                                });
+  auto [variable_gram] =
+      sum_blocks<1>(cells_.partition(), {{{variables, variables}}}, 4,
+                    [&](Block block, Sums<1>& sums, Mat& scratch) {
+                      for (Index a = 0; a < variables; ++a)
+                        regression.subtract(block, fits[a], cells_.values(block, a));
+                      add_variable_gram(block, sums[0], scratch);
+                    });
   for (Index a = 1; a < variables; ++a) {
-    // What the iteration leaves of an absorbed regressor is its own error.
-    if (variable_gram(a, a) < 1e-20 * squares_before[a]) variable_gram(a, a) = 0;
+    // The remainder of an absorbed regressor is only the iteration's error, so count it as zero.
+    if (variable_gram(a, a) < kAbsorbedShare * squares_before[a]) variable_gram(a, a) = 0;
   }
   return std::move(variable_gram);
 }

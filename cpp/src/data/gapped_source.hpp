@@ -11,10 +11,10 @@ namespace phtt::core {
 
 class GappedSource {
  public:
-  /// Every unit and period must have a cell. Blocks will have `columns` across. With `constant`,
-  /// the working constant is a last variable.
+  /// Every unit and period must have an observed cell. `columns` is the side that forms the blocks'
+  /// columns. With `constant`, the working constant is stored as the last variable.
   GappedSource(const Panel& panel, Model model, Side columns, bool constant,
-               Index block_multiple = 12);
+               Index block_multiple = kBlockRowMultiple);
 
   const Model& model() const { return model_; }
   /// Its means are weighted. Those by unit and by period are the grand mean plus the effects.

@@ -50,9 +50,11 @@ Model make_model(const Panel& panel, AdditiveEffects effects) {
   if (count_of(names) != variables) {
     fail("the panel has ", variables, " variables but ", names.size(), " names");
   }
+  // More than any memory holds, and small enough that counts of cells cannot overflow.
+  constexpr double kMaxPanelCells = 1e15;
   const MatrixView& y = panel.y;
   if (y.rows < 1 || y.cols < 1) fail("'", names[0], "' is empty: it is ", y.rows, " x ", y.cols);
-  if (real(y.rows) * real(y.cols) > 1e15) fail("'", names[0], "' is impossibly large");
+  if (real(y.rows) * real(y.cols) > kMaxPanelCells) fail("'", names[0], "' is impossibly large");
   const std::vector<MatrixView> views = views_of(panel);
   for (Index a = 0; a < count_of(views); ++a) {
     const char* name = a < variables ? names[a].c_str() : "weights";

@@ -15,7 +15,7 @@ enum class Side { periods, units };
 
 inline Side other(Side side) { return side == Side::periods ? Side::units : Side::periods; }
 
-/// `view` is T x n. The result has `columns` across.
+/// The T x n `view`, transposed if necessary so that its columns are the side `columns`.
 inline MatrixView oriented(const MatrixView& view, Side columns) {
   return columns == Side::periods ? view.transposed() : view;
 }
@@ -23,7 +23,7 @@ inline MatrixView oriented(const MatrixView& view, Side columns) {
 struct Model {
   Index periods = 0;
   Index units = 0;
-  Index cells = 0;  ///< Those observed.
+  Index cells = 0;  ///< The number of observed cells.
   bool intercept = false;
   AdditiveEffects effects = AdditiveEffects::none;
   std::vector<std::string> names;  ///< The outcome's, then the regressors'.
@@ -40,9 +40,9 @@ struct Model {
   /// The highest rank that a within-transformed variable can have.
   Index rank() const;
   Index df_resid(Index factor_dim) const;
-  /// The most factors that leave a degree of freedom. Negative if even none leave none.
+  /// The largest d that leaves a degree of freedom, or -1 if even d = 0 leaves none.
   Index max_factor_dim() const;
-  /// floor(sqrt(min(n, T))), which also sets the kernel's and the starts' sizes.
+  /// floor(sqrt(min(n, T))): the default d_max, which also sizes the default kernel and the starts.
   Index root_size() const;
 };
 

@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "spline/spline.hpp"
 #include "linalg/products.hpp"
+#include "spline/spline.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
@@ -57,7 +57,7 @@ MomentSource::MomentSource(const Moments& moments, const Model& model)
   const auto products = to_eigen(moments.internal.products);
   spread_ = products.topLeftCorner(width, width);
   for (Index b = 0; !model.has_effects(Side::units) && b < variables; ++b) {
-    for (Index a = 0; a < variables; ++a) {  // The units' own means go back in.
+    for (Index a = 0; a < variables; ++a) {  // Without unit effects, restore the units' means.
       auto block = spread_.block(a * periods, b * periods, periods, periods);
       block.colwise() += products.col(width + b).segment(a * periods, periods);
       block.rowwise() += products.col(width + a).segment(b * periods, periods).transpose();
@@ -147,20 +147,22 @@ Projection MomentSource::project(Side /*columns*/, const Combination& w, In basi
                                  In weights) const {
   const double units = real(model().units);
   const Mat spread = combine_rows(spread_with(w.weights), model().periods, w.weights);
-  const Mat turned = product(spread, weights);
+  const Mat spread_weights = product(spread, weights);
   const Vec mean = mean_of(w);
   const Vec mean_loadings = cross(weights, mean);
   Projection result;
   result.loadings.resize(0, basis.cols());
   result.moments.resize(2, basis.cols());
   result.moments.row(0) = mean_loadings;
-  result.moments.row(1) = (cross(weights, turned).diagonal() / units).cwiseMax(0);
-  result.ssr = std::max(0.0, spread.trace() - inner(2 * basis - weights, turned)) +
+  result.moments.row(1) = (cross(weights, spread_weights).diagonal() / units).cwiseMax(0);
+  result.ssr = std::max(0.0, spread.trace() - inner(2 * basis - weights, spread_weights)) +
                units * (mean - product(basis, mean_loadings)).squaredNorm();
   return result;
 }
 
 bool MomentSource::is_imprecise(const Fit& fit) const {
+  // Cross products carry about 16 digits. An SSR below this share of its largest terms, or a
+  // variance inflation factor above the inverse, leaves fewer than 6 of them.
   constexpr double kResolved = 1e-10;
   const Index p = model().regressors();
   const Vec lengths = within_gram_.diagonal().cwiseMax(0).cwiseSqrt();

@@ -28,7 +28,8 @@ class MomentSource final : public CrossProductSource {
   bool is_imprecise(const Fit& fit) const;
 
  private:
-  /// Z_a' W about the means across units, for each within variable, one above the other.
+  /// Z_a' W for each within variable Z_a, stacked vertically, where W = sum_a weights_a Z_a and
+  /// both are centred on their means across units.
   Mat spread_with(const Vec& weights) const;
   Vec mean_of(const Combination& w) const;
 

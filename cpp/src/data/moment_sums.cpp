@@ -3,8 +3,8 @@
 
 #include "data/moment_sums.hpp"
 
-#include "linalg/products.hpp"
 #include "data/moment_source.hpp"
+#include "linalg/products.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
@@ -61,9 +61,9 @@ Moments moments_of(const Panel& chunk) {
 void add_moments(Moments& sum, const Moments& other) {
   if (other.units() == 0) return;
   if (sum.units() == 0) {
- sum = other;
- return;
-}
+    sum = other;
+    return;
+  }
   require_intact(sum);
   require_intact(other);
   require_alike(sum.internal, other.internal);

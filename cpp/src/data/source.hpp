@@ -1,4 +1,6 @@
-/// What the estimators need of a full panel. All of it is a sum over units.
+/// The interface through which the estimators read a full panel. Every quantity is a sum over
+/// units, so it can come from the data or from their moments. Z_a is working variable a, and W is a
+/// Combination (see coordinates.hpp).
 #pragma once
 
 #include "data/within.hpp"
@@ -15,8 +17,8 @@ struct CrossProducts {
 
 /// Each row of W regressed on a basis.
 struct Projection {
-  Mat loadings;   ///< One row for each row of W; none if the source holds no data.
-  Mat moments;  ///< Only then: the loadings' means in row 0, and their variances in row 1.
+  Mat loadings;  ///< One row for each row of W; none if the source holds no data.
+  Mat moments;   ///< If there is no data: the loadings' means (row 0) and variances (row 1).
   double ssr = 0;
 };
 
@@ -32,9 +34,9 @@ class CrossProductSource {
   const PanelSummary& summary() const { return summary_; }
   const Coordinates& coordinates() const { return coordinates_; }
 
-  /// The data with `columns` across, if the source has more than moments.
+  /// The data with the side `columns` as columns, or nothing if the source holds only moments.
   virtual std::optional<Within> data(Side columns) const = 0;
-  /// The side that the next three functions work on.
+  /// The side that forms the columns in cross_products, gram_of and variable_gram.
   virtual Side side() const = 0;
   /// Whether a working copy of the data is to be avoided.
   virtual bool memory_mapped() const { return false; }
@@ -49,15 +51,18 @@ class CrossProductSource {
   /// coefficients on the spline's basis vector j.
   virtual Mat spectrum(const Spline& spline) const = 0;
 
-  /// Z_a' W basis for each working variable, side by side, with the periods across. W is that of
-  /// the working `slopes`; if they hold one for the constant, it is a variable too.
+  /// Z_a' W B for each working variable, side by side, where B is `basis` and the columns of Z_a
+  /// and W are periods. W is the residual at the working `slopes`. If they include a coefficient
+  /// for the constant, the constant counts as a variable too.
   virtual Mat times_loadings(const Vec& slopes, const Mat& basis) const = 0;
 
-  /// The loadings W weights, and the sum of squares of W - loadings basis', with `columns` across.
+  /// Returns the loadings L = W * weights and the sum of squares of W - L * basis', where the
+  /// columns of W are the side `columns`.
   virtual Projection project(Side columns, const Combination& w, In basis, In weights) const = 0;
 
  protected:
-  CrossProductSource(Model model, PanelSummary summary) : model_(std::move(model)), summary_(std::move(summary)) {}
+  CrossProductSource(Model model, PanelSummary summary)
+      : model_(std::move(model)), summary_(std::move(summary)) {}
   void set_coordinates(const Mat& within_gram) {
     coordinates_ = Coordinates(model_, summary_, within_gram);
   }
@@ -68,7 +73,7 @@ class CrossProductSource {
   Coordinates coordinates_;
 };
 
-/// Entry (a, b) is the trace of block (a, b).
+/// The variables' inner products: entry (a, b) is the trace of the block Z_a' Z_b of `stacked`.
 inline Mat gram_of_blocks(const Mat& stacked, Index variables) {
   const Index size = stacked.rows() / variables;
   Mat variable_gram(variables, variables);

@@ -13,12 +13,14 @@ namespace {
 constexpr double kLargest = 1e70;
 constexpr double kSmallest = 1e-70;
 
+/// Large odd multipliers, which give each period, unit and variable its own key in the hash.
 constexpr std::uint64_t kPeriodKey = 0x9E3779B97F4A7C15U;
 constexpr std::uint64_t kUnitKey = 0xC2B2AE3D27D4EB4FU;
 constexpr std::uint64_t kVariableKey = 0xD6E8FEB86659FD93U;
 
-/// A sum over cells, so their order is free. Each term multiplies the halves of the value's bits
-/// after a key for its place is added, as in the NH hash, which compilers vectorise.
+/// The hash is a sum over cells, so they can be visited in any order. Each term adds a key for the
+/// cell's position to the value's bits, and multiplies the two 32-bit halves, as in the NH hash.
+/// Compilers vectorise this.
 std::uint64_t hash_column(const double* values, Index count, std::uint64_t key,
                           std::uint64_t step) {
   std::uint64_t sum = 0;
@@ -31,8 +33,9 @@ std::uint64_t hash_column(const double* values, Index count, std::uint64_t key,
   return sum;
 }
 
-/// The slow look at a variable whose sums came out odd. Says whether it holds NaN.
-bool inspect(const Panel& panel, const MatrixView& view, const std::string& name) {
+/// Checks a variable cell by cell, after its sums were NaN or out of range. Throws for unusable
+/// values, and returns whether any is NaN.
+bool check_each_cell(const Panel& panel, const MatrixView& view, const std::string& name) {
   bool has_nan = false;
   double largest = 0;
   const bool by_rows = std::abs(view.col_stride) < std::abs(view.row_stride);
@@ -122,7 +125,7 @@ PanelSummary summarize(const Panel& panel, const Model& model) {
     const double size = result.magnitudes[a];
     if (!(size > kSmallest && size * std::sqrt(cells) < kLargest)) {
       result.has_nan |=
-          inspect(panel, views[a], a < model.variables() ? model.names[a] : "weights");
+          check_each_cell(panel, views[a], a < model.variables() ? model.names[a] : "weights");
     }
   }
   if (weighted(panel)) require_nonnegative(panel);
@@ -132,7 +135,8 @@ PanelSummary summarize(const Panel& panel, const Model& model) {
   return result;
 }
 
-void require_full(const Panel& panel, const Model& model, const PanelSummary& summary, const char* what) {
+void require_full(const Panel& panel, const Model& model, const PanelSummary& summary,
+                  const char* what) {
   if (weighted(panel)) fail(what, " does not take weights");
   if (!summary.has_nan) return;
   const std::vector<MatrixView> views = views_of(panel);

@@ -3,12 +3,13 @@
 
 #include <cstdint>
 
-#include "linalg/dense.hpp"
 #include "data/model.hpp"
+#include "linalg/dense.hpp"
 
 namespace phtt::core {
 
-/// One entry or column for each variable. Only the last two fields hold if cells are missing.
+/// Means and magnitudes, with one entry or column for each variable. If cells are missing, only
+/// `has_nan` and `fingerprint` are valid.
 struct PanelSummary {
   Vec means;
   Mat period_means;     ///< Empty without time effects.
@@ -17,7 +18,7 @@ struct PanelSummary {
   double total_ss = 0;  ///< Of the outcome, about its mean.
 
   bool has_nan = false;
-  /// Of the values and their places. The same for any memory layout and instruction set.
+  /// A hash of the values and their positions, the same for any memory layout and instruction set.
   std::uint64_t fingerprint = 0;
 
   const Mat& means_by(Side side) const { return side == Side::periods ? period_means : unit_means; }
@@ -27,6 +28,7 @@ struct PanelSummary {
 PanelSummary summarize(const Panel& panel, const Model& model);
 
 /// Throws if the panel has weights or missing cells, which `what` cannot take.
-void require_full(const Panel& panel, const Model& model, const PanelSummary& summary, const char* what);
+void require_full(const Panel& panel, const Model& model, const PanelSummary& summary,
+                  const char* what);
 
 }  // namespace phtt::core

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-
 namespace phtt::core {
 
 Trimmed::Trimmed(Panel panel, const Model& model, Selection selection)
@@ -26,7 +25,8 @@ Trimmed::Trimmed(Panel panel, const Model& model, Selection selection)
   panel_.y = view_of(copies_[0]);
   for (Index p = 0; p < model_.regressors(); ++p) panel_.x[p] = view_of(copies_[p + 1]);
   if (weighted(panel_)) panel_.weights = view_of(copies_.back());
-  // The whole panel has passed every check that names a cell.
+  // The labels refer to the original positions. They are not needed again, because the original
+  // panel has passed every check whose message names a cell.
   panel_.period_label = panel_.unit_label = nullptr;
 }
 

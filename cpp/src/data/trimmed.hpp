@@ -8,7 +8,8 @@ namespace phtt::core {
 
 class Trimmed {
  public:
-  /// Copies the data only if something is dropped. A full panel loses equal weights.
+  /// Copies the data only if something is dropped. If the rest is full and its weights are all
+  /// equal, the weights are discarded, as they change nothing.
   Trimmed(Panel panel, const Model& model, Selection selection);
   Trimmed(const Trimmed&) = delete;
   Trimmed& operator=(const Trimmed&) = delete;
@@ -20,7 +21,7 @@ class Trimmed {
   const Model& model() const { return model_; }
   bool full() const { return !weighted(panel_) && model_.cells == model_.periods * model_.units; }
   bool equal_weights() const { return selection_.equal_weights; }
-  /// The positions in the whole panel.
+  /// The positions, in the original panel, of the periods or units that were kept.
   std::vector<Index> kept(Side side) const;
 
   const Selection& selection() const { return selection_; }

@@ -38,13 +38,18 @@ Sums<2> TwoWayRegression::sweep(std::optional<Index> variable, const Mat& omega,
 }
 
 TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tolerance) const {
+  // Conjugate gradients need one step per unknown in exact arithmetic. This allows for rounding.
+  constexpr int kBaseSteps = 100;
+  constexpr int kStepsPerUnknown = 10;
+  // Below this relative curvature, a direction lies in the system's null space.
+  constexpr double kNullCurvature = 1e-12;
   Coefficients found{Mat(cells_.rows(), a().cols()), Mat::Zero(cells_.cols(), b_.cols())};
   auto [residual, squares] = sweep(variable, found.of_cols, found.of_rows);
   Mat direction = Mat::Zero(cells_.cols(), b_.cols());
   Mat delta(found.of_rows.rows(), found.of_rows.cols());
   double last_gain = 1;
-  double size = 0;  // Of the direction, in the preconditioner's norm.
-  for (Index step = 0; step < 100 + 10 * direction.size(); ++step) {
+  double size = 0;  // The direction's squared norm, in the preconditioner's metric.
+  for (Index step = 0; step < kBaseSteps + kStepsPerUnknown * direction.size(); ++step) {
     checkpoint();
     Mat preconditioned = residual;
     col_equations_.solve(preconditioned);
@@ -55,8 +60,9 @@ TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tole
     size = gain + share * share * size;
     const Mat change = sweep(std::nullopt, direction, delta)[0];
     const double curvature = -inner(direction, change);
-    // The system is singular: a and b can trade terms. Only rounding errors lead that way.
-    if (!(curvature > 1e-12 * size)) break;
+    // The system is singular, since a term b_i' C a_j fits in either delta or omega. Only rounding
+    // errors point in such a direction, so stop there.
+    if (!(curvature > kNullCurvature * size)) break;
     found.of_cols += gain / curvature * direction;
     found.of_rows += gain / curvature * delta;
     residual += gain / curvature * change;

@@ -1,7 +1,8 @@
 /// Weighted least squares of a variable z_ij on delta_i' a_j + omega_j' b_i, for given a and b.
 ///
 /// With constants for a and b, this removes two-way effects. With factors and loadings, it gives
-/// the Z of the covariance. Each delta_i is eliminated exactly, and conjugate gradients find omega.
+/// the projected regressors. Each delta_i is eliminated exactly, and conjugate gradients find
+/// omega.
 #pragma once
 
 #include <optional>
@@ -20,7 +21,8 @@ class TwoWayRegression {
   /// `a` has one row for each column of `cells`, and `b` one for each row.
   TwoWayRegression(const Cells& cells, Mat a, Mat b);
 
-  /// Stops when the sum of squares is within `tolerance` times the variable's of its minimum.
+  /// Iterates until the SSR exceeds its minimum by about `tolerance` times the variable's own sum
+  /// of squares, or less.
   Coefficients fit(Index variable, double tolerance) const;
 
   /// Turns a block of the variable into its residuals.
@@ -30,8 +32,9 @@ class TwoWayRegression {
   const Mat& b() const { return b_; }
 
  private:
-  /// One pass. Regresses the rows of `variable` less b omega' on a, sets `delta`, and gives the
-  /// weighted residuals times b, then the variable's sum of squares.
+  /// One pass over the data. Regresses each row of z - b omega' on a, where z is `variable` (zero
+  /// if unset), and stores the coefficients in `delta`. Returns (weighted residuals)' b, and the
+  /// weighted sum of squares of z.
   Sums<2> sweep(std::optional<Index> variable, const Mat& omega, Mat& delta) const;
 
   const Cells& cells_;

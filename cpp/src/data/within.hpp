@@ -8,7 +8,7 @@ namespace phtt::core {
 
 class Within {
  public:
-  /// Blocks will have `columns` across. The summary must outlive this.
+  /// `columns` is the side that forms the blocks' columns. `summary` must outlive this object.
   Within(const Panel& panel, const Model& model, const PanelSummary& summary, Side columns);
 
   Index rows() const { return views_[0].rows; }
@@ -20,9 +20,9 @@ class Within {
   void load(Block block, Out out) const;
   /// The working variables likewise. If `out` is wider, the constant fills the rest.
   void load_working(Block block, const Coordinates& coordinates, Out out) const;
-  /// `out` is count x cols.
+  /// Writes the block's rows of W to `out`, which is count x cols.
   void load(Block block, const Combination& w, Out out) const;
-  /// All of W.
+  /// The whole of W, as one matrix.
   Mat materialize(const Combination& w) const;
 
   /// The inner products of the variables, or of the working ones if `coordinates` is given.

@@ -1,14 +1,14 @@
 #include "results/apply.hpp"
 
-#include "linalg/products.hpp"
 #include "data/blocks.hpp"
 #include "data/summary.hpp"
+#include "linalg/products.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
 
 UnitResults results_of_units(const Panel& chunk, const Fit& fit) {
-if (fit.internal.gapped || !fit.dropped_periods.empty()) {
+  if (fit.internal.gapped || !fit.dropped_periods.empty()) {
     fail(
         "only a fit to a full panel without weights, or to moments, can be applied to other units");
   }

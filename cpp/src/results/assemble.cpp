@@ -8,9 +8,11 @@
 namespace phtt::core {
 
 double leading_sign(const Eigen::Ref<const Vec>& column) {
+  // Entries this close to the largest count as ties, so that rounding cannot flip the sign.
+  constexpr double kSignTieTolerance = 1e-6;
   const double largest = column.cwiseAbs().maxCoeff();
   for (const double entry : column) {
-    if (std::abs(entry) >= (1 - 1e-6) * largest) return std::copysign(1.0, entry);
+    if (std::abs(entry) >= (1 - kSignTieTolerance) * largest) return std::copysign(1.0, entry);
   }
   return 1;
 }
@@ -48,7 +50,8 @@ void set_estimates(Fit& fit, const Model& model, const PanelSummary& summary,
                    double ssr) {
   set_statistics(fit, model, summary, coordinates.params(working), ssr);
 
-  // A grand mean that was subtracted is a regressor orthogonal to all others.
+  // Subtracting the grand mean is the same as including a constant that is orthogonal to the other
+  // regressors, so its row and column are those of the identity.
   Mat extended = Mat::Identity(count_of(fit.params), count_of(fit.params));
   extended.topLeftCorner(inverse.rows(), inverse.cols()) = inverse;
   const Mat unscaled = coordinates.covariance(extended);
@@ -65,7 +68,8 @@ void set_estimates(Fit& fit, const Model& model, const PanelSummary& summary,
   }
 }
 
-Vec effects_of_means(const Model& model, const PanelSummary& summary, Side side, const Vec& weights) {
+Vec effects_of_means(const Model& model, const PanelSummary& summary, Side side,
+                     const Vec& weights) {
   Mat means = summary.means_by(side);
   if (means.rows() == 0) return {};
   if (model.intercept) means.rowwise() -= summary.means.transpose();

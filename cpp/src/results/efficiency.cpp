@@ -1,6 +1,7 @@
 #include "results/efficiency.hpp"
 
 #include <cmath>
+
 #include "linalg/products.hpp"
 #include "results/tables.hpp"
 

@@ -1,6 +1,7 @@
 #include "results/fitted_data.hpp"
 
 #include <utility>
+
 #include "results/validate.hpp"
 
 namespace phtt::core {
@@ -24,8 +25,8 @@ Fit widen(const Trimmed& data, Fit fit) {
   fit.dropped_periods = data.selection().dropped_periods;
   fit.dropped_units = data.selection().dropped_units;
   change_rows(fit, [&](In values, Side side) {
-    Mat wide =
-        Mat::Constant(values.rows() + count_of(data.selection().dropped(side)), values.cols(), kNaN);
+    Mat wide = Mat::Constant(values.rows() + count_of(data.selection().dropped(side)),
+                             values.cols(), kNaN);
     wide(data.kept(side), all_of(values.cols())) = values;
     return wide;
   });
@@ -36,8 +37,9 @@ Fit narrow(const Trimmed& data, Fit fit) {
   if (!data.drops_any()) return fit;
   fit.dropped_periods.clear();
   fit.dropped_units.clear();
-  change_rows(
-      fit, [&](In values, Side side) -> Mat { return values(data.kept(side), all_of(values.cols())); });
+  change_rows(fit, [&](In values, Side side) -> Mat {
+    return values(data.kept(side), all_of(values.cols()));
+  });
   return fit;
 }
 

@@ -1,13 +1,13 @@
-/// Between a fit, which has a row for every unit and period, and the cells that it used.
+/// Converts between a fit to the whole panel and one without the dropped units and periods.
 #pragma once
 
 #include "data/trimmed.hpp"
 
 namespace phtt::core {
 
-/// A fit of the trimmed panel as one of the whole panel, with NaN for what was dropped.
+/// Expands a fit of the trimmed panel to the whole panel, with NaN in the rows that were dropped.
 Fit widen(const Trimmed& data, Fit fit);
-/// The reverse.
+/// Removes the rows of the dropped units and periods from a fit.
 Fit narrow(const Trimmed& data, Fit fit);
 
 /// The data that a fit used. Throws unless `panel` is the one that it was made from.
@@ -16,7 +16,7 @@ class FittedData {
   FittedData(const Panel& panel, const Fit& fit);
 
   const Trimmed& trimmed() const { return trimmed_.value(); }
-  /// Of the trimmed panel, which must be full.
+  /// The summary of the trimmed panel, which must be full.
   PanelSummary full_summary();
 
  private:

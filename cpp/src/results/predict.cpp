@@ -1,9 +1,9 @@
 #include "results/predict.hpp"
 
-#include "linalg/products.hpp"
-#include "support/errors.hpp"
 #include "data/blocks.hpp"
+#include "linalg/products.hpp"
 #include "results/validate.hpp"
+#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -52,7 +52,7 @@ Matrix predict_grid(const Panel& panel, const Fit& fit) {
 }
 
 Matrix residuals_of(const Panel& panel, const Fit& fit) {
- Matrix resids = predict_grid(panel, fit);
+  Matrix resids = predict_grid(panel, fit);
   writable(resids) *= -1;
   add_view(resids, 1, panel.y);
   for (Index i = 0; weighted(panel) && i < resids.cols; ++i) {

@@ -1,4 +1,4 @@
-/// A fit's values in the cells of a panel, which are made only on request.
+/// Fitted values, predictions and residuals. A fit does not store them; they are made on request.
 #pragma once
 
 #include "phtt/detail.hpp"

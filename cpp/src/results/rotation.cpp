@@ -10,7 +10,7 @@
 namespace phtt::core {
 namespace {
 
-/// Without the rows of dropped units or periods.
+/// `matrix` without the NaN rows of dropped units or periods.
 Mat kept_rows(const Matrix& matrix) {
   std::vector<Index> kept;
   for (Index i = 0; i < matrix.rows; ++i) {
@@ -19,19 +19,23 @@ Mat kept_rows(const Matrix& matrix) {
   return to_eigen(matrix)(kept, all_of(matrix.cols));
 }
 
-void turn_pair(Mat& matrix, Index a, Index b, double angle) {
+void rotate_column_pair(Mat& matrix, Index a, Index b, double angle) {
   const Vec first = matrix.col(a);
   matrix.col(a) = std::cos(angle) * first + std::sin(angle) * matrix.col(b);
   matrix.col(b) = std::cos(angle) * matrix.col(b) - std::sin(angle) * first;
 }
 
-/// Turns each pair of columns by its best angle, until none moves.
+/// Rotates each pair of columns by the angle that maximises the varimax criterion, and repeats
+/// until every angle is negligible.
 Mat varimax_rotation(Mat loadings) {
+  constexpr double kLeastScale = 1e-300;      // Avoids 0 / 0 if all loadings are zero.
+  constexpr int kMaxVarimaxSweeps = 1000;     // Ends the loop if the criterion is flat.
+  constexpr double kNegligibleAngle = 1e-10;  // In radians, well above rounding error.
   const Index d = loadings.cols();
   Mat rotation = Mat::Identity(d, d);
-  loadings /= std::max(loadings.cwiseAbs().maxCoeff(), 1e-300);
+  loadings /= std::max(loadings.cwiseAbs().maxCoeff(), kLeastScale);
   bool moved = true;
-  for (int sweep = 0; sweep < 1000 && moved; ++sweep) {
+  for (int sweep = 0; sweep < kMaxVarimaxSweeps && moved; ++sweep) {
     moved = false;
     for (Index a = 0; a < d; ++a) {
       for (Index b = a + 1; b < d; ++b) {
@@ -40,9 +44,9 @@ Mat varimax_rotation(Mat loadings) {
         u -= u.mean();
         v -= v.mean();
         const double angle = std::atan2(2 * (u * v).sum(), (u.square() - v.square()).sum()) / 4;
-        turn_pair(loadings, a, b, angle);
-        turn_pair(rotation, a, b, angle);
-        moved |= std::abs(angle) > 1e-10;
+        rotate_column_pair(loadings, a, b, angle);
+        rotate_column_pair(rotation, a, b, angle);
+        moved |= std::abs(angle) > kNegligibleAngle;
       }
     }
   }
@@ -52,7 +56,7 @@ Mat varimax_rotation(Mat loadings) {
 }  // namespace
 
 Fit rotate_by_varimax(Fit fit) {
- fit.rotated = true;
+  fit.rotated = true;
   const Index d = fit.factor_dim;
   if (d < 2) return fit;
   Mat rotation = varimax_rotation(kept_rows(fit.loadings));
@@ -70,7 +74,6 @@ Fit rotate_by_varimax(Fit fit) {
                    [&](Index a, Index b) { return variances[a] > variances[b]; });
   const Mat ordered = rotation(all_of(d), order);
 
-  
   for (Matrix* matrix : {&fit.factors, &fit.loadings, &fit.internal.loading_weights}) {
     *matrix = to_matrix(product(to_eigen(*matrix), ordered));
   }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+
 #include "phtt/detail.hpp"
 #include "support/errors.hpp"
 

@@ -7,14 +7,16 @@ namespace phtt::core {
 
 void require_intact(const Fit& fit, const char* what) {
   const Index size = count_of(fit.params);
-  if (count_of(fit.internal.uncorrected.params) != size || !is_whole(fit.internal.uncorrected.unscaled_cov, size, size)) {
+  if (count_of(fit.internal.uncorrected.params) != size ||
+      !is_whole(fit.internal.uncorrected.unscaled_cov, size, size)) {
     fail(what, " needs a fit as the estimator returned it");
   }
 }
 
 void require_estimator(const Fit& fit, Estimator estimator, const char* what) {
   if (fit.estimator == estimator) return;
-  fail(what, " is for ", rule_of(estimator).name, " fits, not for those of ", rule_of(fit.estimator).name);
+  fail(what, " is for ", rule_of(estimator).name, " fits, not for those of ",
+       rule_of(fit.estimator).name);
 }
 
 Model fitted_model(const Panel& panel, const Fit& fit) {
@@ -53,7 +55,7 @@ PanelSummary summarize_fitted(const Panel& panel, const Model& model, const Fit&
   try {
     result = summarize(panel, model);
   } catch (const InvalidInput&) {
-    changed();  // The fitted values passed these checks.
+    changed();  // The data passed these checks when it was fitted.
   }
   if (result.fingerprint != fit.internal.fingerprint) changed();
   return result;
@@ -69,8 +71,8 @@ void require_loadings(const Fit& fit, const char* what) {
 }
 
 double spar_of(const Fit& fit) {
- if (!fit.spar) fail("this kss fit has lost its spar");
- return *fit.spar;
+  if (!fit.spar) fail("this kss fit has lost its spar");
+  return *fit.spar;
 }
 
 }  // namespace phtt::core
