@@ -10,7 +10,19 @@
 namespace phtt::core {
 namespace {
 
-/// The sub-panels' sizes on one side, ascending by default.
+/// Multipliers must be below this, so that the penalty cannot overflow.
+constexpr double kMultiplierLimit = 1e100;
+/// By default a sub-panel drops at most this many periods and units, which bounds the cost.
+constexpr Index kMostDefaultDropped = 30;
+/// The number of equally spaced multipliers c in the default grid.
+constexpr int kDefaultMultipliers = 128;
+/// The default grid runs from 0 to this, well beyond the untuned c = 1.
+constexpr int kLargestDefaultMultiplier = 5;
+/// The rough fixed cost of one eigenproblem, which decides whether to use threads.
+constexpr double kSubPanelOverhead = 1e5;
+
+/// The sub-panels' numbers of periods, or of units. `given` lists them, or holds only their count;
+/// they then rise by one up to `whole`.
 std::vector<Index> sizes_of(const std::vector<Index>& given, Index whole, Index default_count) {
   if (given.size() > 1) return given;
   std::vector<Index> sizes(given.empty() ? default_count : given[0]);
@@ -22,12 +34,13 @@ Index given_count(const std::vector<Index>& given) {
   return given.size() == 1 ? given[0] : count_of(given);
 }
 
+/// ln V(k) + c k g at k = 0, 1, ..., where g is the penalty.
 Vec tuned_curve(Criterion criterion, const Scree& scree, const Vec& log_rest, double c) {
   const double step = c * penalty(criterion, scree.periods, scree.units, 0);
   return log_rest + Vec::LinSpaced(log_rest.size(), 0, step * real(log_rest.size() - 1));
 }
 
-/// The choice for each multiplier.
+/// The number of factors chosen for each multiplier c of the penalty in `grid`.
 std::vector<Index> choices_of(Criterion criterion, const Scree& scree, Index d_max,
                               const Vec& grid) {
   const Vec log_rest = scree.rest.head(d_max + 1).array().log();
@@ -42,7 +55,7 @@ std::vector<Index> choices_of(Criterion criterion, const Scree& scree, Index d_m
 
 void check_abc_options(const Model& model, const DimOptions& options) {
   for (const double c : options.c_grid) {
-    if (!(c >= 0 && c < 1e100)) fail("c_grid must hold non-negative numbers; got ", c);
+    if (!(c >= 0 && c < kMultiplierLimit)) fail("c_grid must hold non-negative numbers; got ", c);
   }
   for (const Index size : options.t_seq) require_between("t_seq", size, 1, model.periods);
   for (const Index size : options.n_seq) require_between("n_seq", size, 1, model.units);
@@ -53,13 +66,13 @@ void check_abc_options(const Model& model, const DimOptions& options) {
   }
 }
 
-std::vector<Scree> sub_panel_screes(const CrossProductSource& source, const Combination& w, const Mat& gram,
-                                    Index d_max, const DimOptions& options) {
+std::vector<Scree> sub_panel_screes(const CrossProductSource& source, const Combination& w,
+                                    const Mat& gram, Index d_max, const DimOptions& options) {
   const Model& model = source.model();
   const std::optional<Within> data = source.data(source.side());
   if (!data) fail("it needs the units' own data, not only their moments");
   Index count = std::max(given_count(options.t_seq), given_count(options.n_seq));
-  if (count == 0) count = std::min<Index>(model.root_size(), 30) + 1;
+  if (count == 0) count = std::min<Index>(model.root_size(), kMostDefaultDropped) + 1;
   const std::vector<Index> periods = sizes_of(options.t_seq, model.periods, count);
   const std::vector<Index> units = sizes_of(options.n_seq, model.units, count);
   const std::vector<Index>& cols = source.side() == Side::periods ? periods : units;
@@ -70,24 +83,28 @@ std::vector<Scree> sub_panel_screes(const CrossProductSource& source, const Comb
     fail("its smallest sub-panel has a side of ", smallest, ", which must exceed d_max=", d_max);
   }
 
-  // A sub-panel's Gram matrix is a corner of the whole one, less that of the rows left out.
+  // A sub-panel's Gram matrix is the top left corner of the panel's, minus the Gram matrix of the
+  // rows left out.
   Mat last_rows(data->rows() - fewest_rows, data->cols());
   if (last_rows.rows() > 0) data->load({0, fewest_rows, last_rows.rows()}, w, last_rows);
-  const double rounding_ss = std::max(source.coordinates().rounding_ss(), 1e-14 * gram.trace());
+  const double rounding_ss =
+      std::max(source.coordinates().rounding_ss(), kGramRoundingShare * gram.trace());
   std::vector<Scree> screes(count, Scree(2, 2, Vec(), 0, 0));
-  parallel_for(count, real(count) * (std::pow(real(gram.rows()), 3) + 1e5), [&](Index j) {
-    Mat part = gram.topLeftCorner(cols[j], cols[j]);
-    add_gram(part, last_rows.bottomLeftCorner(data->rows() - rows[j], cols[j]), -1);
-    mirror_lower(part);
-    screes[j] =
-        Scree(periods[j], units[j], Eigensolver(part).values(d_max), part.trace(), rounding_ss);
-  });
+  parallel_for(
+      count, real(count) * (std::pow(real(gram.rows()), 3) + kSubPanelOverhead), [&](Index j) {
+        Mat part = gram.topLeftCorner(cols[j], cols[j]);
+        add_gram(part, last_rows.bottomLeftCorner(data->rows() - rows[j], cols[j]), -1);
+        mirror_lower(part);
+        screes[j] =
+            Scree(periods[j], units[j], Eigensolver(part).values(d_max), part.trace(), rounding_ss);
+      });
   return screes;
 }
 
 DimChoice choose_abc(Criterion criterion, const Scree& whole, const std::vector<Scree>& parts,
                      Index d_max, const std::vector<double>& c_grid) {
-  Vec grid = c_grid.empty() ? Vec(Vec::LinSpaced(128, 0, 5)) : Vec(to_eigen(c_grid));
+  Vec grid = c_grid.empty() ? Vec(Vec::LinSpaced(kDefaultMultipliers, 0, kLargestDefaultMultiplier))
+                            : Vec(to_eigen(c_grid));
   std::sort(grid.data(), grid.data() + grid.size());
   const std::vector<Index> choices = choices_of(criterion, whole, d_max, grid);
   std::vector<Index> sums(grid.size());
@@ -100,13 +117,15 @@ DimChoice choose_abc(Criterion criterion, const Scree& whole, const std::vector<
     }
   }
 
+  // Keep the multipliers whose choice is below d_max and varies least across the sub-panels. Take
+  // the first that agrees with the next one kept.
   std::vector<Index> kept;
-  Index least = std::numeric_limits<Index>::max();
+  Index least_variation = std::numeric_limits<Index>::max();
   for (Index c = 0; c < grid.size(); ++c) {
     const Index variation = count_of(parts) * squares[c] - sums[c] * sums[c];
-    if (choices[c] == d_max || variation > least) continue;
-    if (variation < least) kept.clear();
-    least = variation;
+    if (choices[c] == d_max || variation > least_variation) continue;
+    if (variation < least_variation) kept.clear();
+    least_variation = variation;
     kept.push_back(c);
   }
   const auto stable = std::adjacent_find(

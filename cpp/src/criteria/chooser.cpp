@@ -5,11 +5,15 @@
 
 #include "criteria/abc.hpp"
 #include "criteria/components.hpp"
-#include "support/errors.hpp"
 #include "data/balanced_source.hpp"
+#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
+
+/// A column is constant up to rounding if demeaning leaves at most this share of its sum of
+/// squares.
+constexpr double kConstantColumnShare = 1e-24;
 
 Index criteria_d_max(const Model& model, const DimOptions& options) {
   require_positive("sig2_hat", options.sig2_hat);
@@ -24,10 +28,11 @@ Index criteria_d_max(const Model& model, const DimOptions& options) {
   return options.d_max.value_or(std::min(model.root_size(), most));
 }
 
-/// Computes what the criteria share on first use.
+/// Applies criteria to one W. What several of them need is computed once, when first needed.
 class Chooser {
  public:
-  Chooser(const CrossProductSource& source, const Combination& w, Index rank, const DimOptions& options)
+  Chooser(const CrossProductSource& source, const Combination& w, Index rank,
+          const DimOptions& options)
       : source_(source),
         w_(w),
         rank_(rank),
@@ -54,8 +59,9 @@ class Chooser {
         return {criterion, lowest(curve), {}, to_vector(curve)};
       }
       case CriterionFamily::tuned:
-        if (parts_.empty()) parts_ = sub_panel_screes(source_, w_, gram_, d_max_, options_);
-        return choose_abc(criterion, scree_, parts_, d_max_, options_.c_grid);
+        if (sub_panels_.empty())
+          sub_panels_ = sub_panel_screes(source_, w_, gram_, d_max_, options_);
+        return choose_abc(criterion, scree_, sub_panels_, d_max_, options_.c_grid);
       case CriterionFamily::sequential_test: {
         SequentialTest test = components().test(
             rule.exact_traces, options_.level, options_.sig2_hat, d_max_,
@@ -80,7 +86,8 @@ class Chooser {
 
   void require_rank(Index needed) const {
     if (rank_ >= needed) return;
-    fail("with d_max=", d_max_, " it needs ", needed, " non-zero eigenvalues, and the panel has ", rank_);
+    fail("with d_max=", d_max_, " it needs ", needed, " non-zero eigenvalues, and the panel has ",
+         rank_);
   }
 
   const SmoothedComponents& components() {
@@ -100,13 +107,13 @@ class Chooser {
   Mat gram_;
   Vec eigenvalues_;
   Scree scree_;
-  std::vector<Scree> parts_;
+  std::vector<Scree> sub_panels_;
   std::optional<RotatedResidual> rotated_;
   std::optional<SmoothedComponents> components_;
 };
 
-Dimensions standardize_and_apply(const Panel& labels, const CrossProductSource& source, const Combination& w,
-                                 const DimOptions& options) {
+Dimensions standardize_and_apply(const Panel& labels, const CrossProductSource& source,
+                                 const Combination& w, const DimOptions& options) {
   require_member("standardize", options.standardize, Standardize::periods, Standardize::units);
   const Side side = options.standardize == Standardize::periods ? Side::periods : Side::units;
   Mat values = source.data(side).value().materialize(w);
@@ -114,7 +121,7 @@ Dimensions standardize_and_apply(const Panel& labels, const CrossProductSource& 
   for (Index j = 0; j < values.cols(); ++j) {
     auto column = values.col(j).array();
     const double noise =
-        std::max(1e-24 * column.square().sum(), w.weights.size() > 1 ? rounding : 0);
+        std::max(kConstantColumnShare * column.square().sum(), w.weights.size() > 1 ? rounding : 0);
     column -= column.mean();
     const double squares = column.square().sum();
     if (squares <= noise) {
@@ -162,8 +169,8 @@ Index required_choice(const Dimensions& dimensions) {
   return *choice.dimension;
 }
 
-Dimensions apply_criteria(const Panel& labels, const CrossProductSource& source, const Combination& w,
-                          const DimOptions& options) {
+Dimensions apply_criteria(const Panel& labels, const CrossProductSource& source,
+                          const Combination& w, const DimOptions& options) {
   return options.standardize == Standardize::none
              ? apply_criteria(source, w, source.model().rank(), options)
              : standardize_and_apply(labels, source, w, options);
@@ -189,4 +196,3 @@ DimOptions own_criterion(const Fit& fit, const Execution& execution) {
 }
 
 }  // namespace phtt::core
-

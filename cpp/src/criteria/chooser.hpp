@@ -1,3 +1,4 @@
+/// Applies the criteria for the number of factors to W = Y - X beta.
 #pragma once
 
 #include "data/source.hpp"
@@ -9,9 +10,10 @@ namespace phtt::core {
 Dimensions apply_criteria(const CrossProductSource& source, const Combination& w, Index rank,
                           const DimOptions& options);
 
-/// Standardises first if the options say so. `labels` serves the messages.
-Dimensions apply_criteria(const Panel& labels, const CrossProductSource& source, const Combination& w,
-                          const DimOptions& options);
+/// Standardises first if the options say so. `labels` supplies the names of periods and units for
+/// error messages.
+Dimensions apply_criteria(const Panel& labels, const CrossProductSource& source,
+                          const Combination& w, const DimOptions& options);
 
 /// The criteria on a fit's W.
 Dimensions criteria_of_fit(const Panel& labels, const CrossProductSource& source, const Fit& fit,

@@ -3,14 +3,25 @@
 #include <algorithm>
 #include <cmath>
 
+#include "criteria/scree.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "support/distributions.hpp"
 
 namespace phtt::core {
+namespace {
 
-RotatedResidual::RotatedResidual(const CrossProductSource& source, const Spline& spline, const Combination& w,
-                                 const Mat* gram)
+/// Prevents a division by zero when the smoothed W is zero.
+constexpr double kSmallestSmoothedTrace = 1e-300;
+/// The test first computes at least this many components, as most panels have few factors.
+constexpr Index kLeastFirstBatch = 4;
+/// Each further batch is this many times larger, so that little work is repeated.
+constexpr int kBatchGrowth = 3;
+
+}  // namespace
+
+RotatedResidual::RotatedResidual(const CrossProductSource& source, const Spline& spline,
+                                 const Combination& w, const Mat* gram)
     : whole_(source.side() == Side::units), units_(source.model().units) {
   if (whole_) {
     spline.rotate(source.data(Side::periods).value().materialize(w), values_);
@@ -26,7 +37,7 @@ SmoothedComponents::SmoothedComponents(const RotatedResidual& residual, const Sp
     : residual_(residual),
       kept_(spline.kept(spar)),
       removed_(spline.removed(spar)),
-      scale_(std::max(kept_.cwiseAbs2().dot(residual.energy_), 1e-300)) {
+      scale_(std::max(kept_.cwiseAbs2().dot(residual.energy_), kSmallestSmoothedTrace)) {
   const Vec weights = kept_ / std::sqrt(scale_);
   const Mat& values = residual.values_;
   solver_ = residual.whole_ ? Eigensolver(gram(weights.asDiagonal() * values.transpose()))
@@ -50,12 +61,12 @@ SequentialTest SmoothedComponents::test(bool exact, double level, std::optional<
   const Vec rough = (removed_ / removed_.maxCoeff()).cwiseAbs2();
   const double variance =
       sig2_hat.value_or(std::max(rough.dot(residual_.energy_) / ((units - 1) * rough.sum()),
-                                 std::max(1e-14 * scale_, rounding_ss) / units));
+                                 std::max(kGramRoundingShare * scale_, rounding_ss) / units));
   const double critical = normal_critical_value(level);
 
   // The test is not capped at d_max, so the components are found in growing batches.
-  for (Index count = std::min(most, std::max<Index>(shown, 4));;
-       count = std::min(most, 3 * count)) {
+  for (Index count = std::min(most, std::max<Index>(shown, kLeastFirstBatch));;
+       count = std::min(most, kBatchGrowth * count)) {
     const Vec values = solver_.values(count);
     const Mat smoothed = exact ? Mat(kept_.asDiagonal() * vectors_for(values)) : Mat();
     const Mat overlaps = gram(smoothed);

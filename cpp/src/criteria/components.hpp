@@ -1,13 +1,14 @@
 /// The principal components of the smoothed W, and the sequential test for their number.
 #pragma once
 
-#include "spline/spline.hpp"
-#include "linalg/eigensolver.hpp"
 #include "data/source.hpp"
+#include "linalg/eigensolver.hpp"
+#include "spline/spline.hpp"
 
 namespace phtt::core {
 
-/// W in the spline's basis: as a T x T Gram matrix, or whole if the units are the fewer.
+/// W in the spline's basis: its T x T Gram matrix, or W itself if there are fewer units than
+/// periods.
 class RotatedResidual {
  public:
   /// `gram`, if given, is source.gram_of(w), which is then not formed again.
@@ -38,8 +39,8 @@ class SmoothedComponents {
   /// The leading eigenvectors of (SW)(SW)', T x count, in the spline's basis.
   Mat vectors(Index count) const;
 
-  /// KSS.C, or KSS.exact. It gives the statistics up to `shown` factors at least, and stops at
-  /// `most`. A sum of squares below `rounding_ss` counts as zero.
+  /// KSS.C, or KSS.exact. It returns the statistics for at least 0, ..., `shown` factors, and tests
+  /// no more than `most`. A sum of squares below `rounding_ss` counts as zero.
   SequentialTest test(bool exact, double level, std::optional<double> sig2_hat, Index shown,
                       Index most, double rounding_ss) const;
 
@@ -49,7 +50,7 @@ class SmoothedComponents {
   const RotatedResidual& residual_;
   Vec kept_;
   Vec removed_;
-  double scale_;  ///< The trace, which the solver's matrix is divided by.
+  double scale_;  ///< tr (SW)(SW)', by which the solver's matrix is divided.
   Eigensolver solver_;
 };
 

@@ -1,13 +1,19 @@
 #include "criteria/scree.hpp"
 
 #include <algorithm>
-
 #include <cmath>
 
 #include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
+
+/// The number of eigenvalues in Onatski's (2010) regression.
+constexpr int kEdgeEigenvalues = 5;
+/// Onatski's iteration can cycle, so it stops after this many rounds.
+constexpr int kMostEdgeRounds = 20;
+/// Keeps logarithms and ratios finite when W is zero.
+constexpr double kSmallestScreeFloor = 1e-250;
 
 double basic_penalty(Penalty penalty, double t, double n, double k) {
   const double m = std::min(n, t);
@@ -21,12 +27,13 @@ double basic_penalty(Penalty penalty, double t, double n, double k) {
   fail_unlisted("penalty", penalty);
 }
 
-/// Onatski's regression of five eigenvalues, from mu_j on, on the edge's 2/3 power law.
+/// The slope in Onatski's regression of mu_j, ..., mu_(j+4) on a constant and (j - 1)^(2/3), ...,
+/// (j + 3)^(2/3).
 double edge_slope(const Vec& values, Index j) {
-  Eigen::Array<double, 5, 1> position;
-  for (Index i = 0; i < 5; ++i) position[i] = std::pow(real(j - 1 + i), 2.0 / 3);
+  Eigen::Array<double, kEdgeEigenvalues, 1> position;
+  for (Index i = 0; i < kEdgeEigenvalues; ++i) position[i] = std::pow(real(j - 1 + i), 2.0 / 3);
   position -= position.mean();
-  return (position * values.segment<5>(j).array()).sum() / position.square().sum();
+  return (position * values.segment<kEdgeEigenvalues>(j).array()).sum() / position.square().sum();
 }
 
 }  // namespace
@@ -35,7 +42,8 @@ Scree::Scree(Index period_count, Index unit_count, const Vec& eigenvalues, doubl
              double rounding_ss)
     : periods(period_count),
       units(unit_count),
-      floor(std::max({1e-14 * trace, rounding_ss, 1e-250}) / real(periods * units)),
+      floor(std::max({kGramRoundingShare * trace, rounding_ss, kSmallestScreeFloor}) /
+            real(periods * units)),
       values(eigenvalues.size() + 1),
       rest(eigenvalues.size() + 1) {
   values.tail(eigenvalues.size()) = eigenvalues / real(periods * units);
@@ -72,11 +80,11 @@ Index lowest(const Vec& curve) {
 
 DimChoice choose_by_edge(const Scree& scree, Index d_max) {
   const Index size = std::min(scree.periods, scree.units);
-  const Index most = std::min(d_max, size - 5);
+  const Index most = std::min(d_max, size - kEdgeEigenvalues);
   if (most < 1) fail("it needs at least 6 periods and 6 units");
   const Vec gaps = scree.values.head(most + 1) - scree.values.segment(1, most + 1);
   Index d = most;
-  for (int round = 0; round < 20; ++round) {
+  for (int round = 0; round < kMostEdgeRounds; ++round) {
     const double threshold = std::max(2 * std::abs(edge_slope(scree.values, d + 1)), scree.floor);
     Index next = most;
     while (next > 0 && gaps[next] < threshold) --next;

@@ -3,21 +3,25 @@
 
 #include <optional>
 
-#include "linalg/dense.hpp"
 #include "criteria/criterion_table.hpp"
+#include "linalg/dense.hpp"
 
 namespace phtt::core {
 
+/// Eigenvalues of a Gram matrix below this share of its trace cannot be told from rounding error.
+constexpr double kGramRoundingShare = 1e-14;
+
+/// The leading eigenvalues of W W' / (nT), and the residual variances that they imply.
 struct Scree {
-  /// From eigenvalues and the trace of W W'. What rounding cannot tell from zero is raised to one
-  /// floor, so that a matrix of exactly low rank gives finite curves, and its rank.
+  /// From eigenvalues and the trace of W W'. Values that are zero up to rounding are raised to
+  /// `floor`. For a matrix of exactly low rank, the criteria then stay finite and choose that rank.
   Scree(Index periods, Index units, const Vec& eigenvalues, double trace, double rounding_ss);
 
   Index periods;
   Index units;
   double floor;
   Vec values;  ///< mu_0, mu_1, ..., where mu_0 is the mock eigenvalue V(0) / ln min(n, T).
-  Vec rest;    ///< V(0), V(1), ...: the sum of the eigenvalues beyond each.
+  Vec rest;    ///< V(0), V(1), ...: V(k) sums the eigenvalues after the k-th.
 };
 
 /// The penalty on each of k factors, before the variance multiplies it. Throws if there is none.
@@ -45,7 +49,8 @@ struct DimensionRound {
 };
 
 /// Bada and Kneip's (2014) search: round(d) fits at most d factors and applies the criterion.
-/// Rounds follow each other for as long as the criterion asks for fewer. Gives the last choice.
+/// This repeats while the criterion chooses fewer factors than were fitted. Returns the last
+/// choice.
 template <class Round>
 Index search_dimension(Index d_max, const Round& round) {
   DimensionRound last = round(d_max);

@@ -9,32 +9,43 @@
 #include "linalg/products.hpp"
 
 namespace phtt::core {
+namespace {
+
+/// S'S is floored at this share of its trace, so that a factor with no loadings does not amplify
+/// rounding error.
+constexpr double kLoadingFloorShare = 1e-13;
+/// Prevents a division by zero when all loadings are zero.
+constexpr double kSmallestLoadingFloor = 1e-100;
+
+}  // namespace
 
 struct BalancedInference::Scratch {
   Mat values;     ///< The working variables, then the constant if there is an intercept.
   Mat residuals;  ///< E
-  Mat loadings;     ///< S
+  Mat loadings;   ///< S
   Mat z;
-  Mat regressor_loadings;  ///< X_p M_L on the factors, for each regressor, side by side.
+  Mat regressor_loadings;  ///< The loadings of each X_p M_L, side by side.
 };
 
 BalancedInference::BalancedInference(const CrossProductSource& source, const Fit& fit,
-                                       const InferenceOptions& options)
+                                     const InferenceOptions& options)
     : source_(source),
       options_(options),
       meat_(source.model(), options, count_of(fit.params)),
-      sandwich_(fit, source.coordinates(), [&source](Fit start, const Vec& slopes) {
-        return refit_at_slopes(source, std::move(start), slopes);
-      }),
+      sandwich_(fit, source.coordinates(),
+                [&source](Fit start, const Vec& slopes) {
+                  return refit_at_slopes(source, std::move(start), slopes);
+                }),
       basis_(orthonormalize(to_eigen(sandwich_.fit().factors))) {
-const Index d = basis_.cols();
+  const Index d = basis_.cols();
   const Index periods = basis_.rows();
   on_loadings_.resize(periods, sandwich_.slopes().size() * d);
   if (d == 0) return;
   const Mat products = source.times_loadings(sandwich_.slopes(), basis_);
   Mat squares = cross(basis_, combine(products, d, residual_weights(sandwich_.slopes())));
   mirror_lower(squares);
-  inverse_squares_ = floored_inverse(squares, 1e-13 * squares.trace() + 1e-100);
+  inverse_squares_ =
+      floored_inverse(squares, kLoadingFloorShare * squares.trace() + kSmallestLoadingFloor);
   for (Index p = 0; p < sandwich_.slopes().size(); ++p) {
     on_loadings_.middleCols(p * d, d) =
         product(products.middleCols((p + 1) * d, d), inverse_squares_);
@@ -44,20 +55,22 @@ const Index d = basis_.cols();
 std::array<Shape, 4> BalancedInference::shapes() const {
   const Index columns = count_of(sandwich_.fit().params);
   const Index bands = meat_.corrects() ? meat_.kernel().size() + 1 : 0;
-  return {{{columns, columns}, meat_.shape(), {sandwich_.slopes().size(), 1}, {basis_.rows(), bands}}};
+  return {
+      {{columns, columns}, meat_.shape(), {sandwich_.slopes().size(), 1}, {basis_.rows(), bands}}};
 }
 
 BalancedInference::Totals BalancedInference::accumulate(const Within& units) const {
   const Partition partition(units.rows(), 2 * units.variables() * units.cols(),
-                            meat_.group() > 1 ? meat_.group() : 12);
-  return sum_blocks<4, Scratch>(partition, shapes(), 10 + real(2 * basis_.cols()),
+                            meat_.group() > 1 ? meat_.group() : kUnitBlockMultiple);
+  return sum_blocks<4, Scratch>(partition, shapes(),
+                                kInferenceWorkPerValue + real(2 * basis_.cols()),
                                 [&](Block block, Totals& totals, Scratch& scratch) {
                                   add_block(units, block, totals, scratch);
                                 });
 }
 
 void BalancedInference::add_block(const Within& units, Block block, Totals& totals,
-                                   Scratch& scratch) const {
+                                  Scratch& scratch) const {
   auto& [information, meat, bias, bands] = totals;
   auto& [values, residuals, loadings, z, regressor_loadings] = scratch;
   const Index periods = units.cols();
@@ -126,16 +139,17 @@ void BalancedInference::add_dynamic_bias(Out bias, const Scratch& scratch) const
 Vec BalancedInference::period_bias(const Mat& bands) const {
   const Index periods = basis_.rows();
   const Index d = basis_.cols();
-  Mat spread = bands.col(0).asDiagonal() * basis_;
+  Mat weighted_factors = bands.col(0).asDiagonal() * basis_;
   for (Index lag = 1; lag < bands.cols(); ++lag) {
     const Index overlap = periods - lag;
     const Vec band = meat_.kernel()[lag - 1] * bands.col(lag).tail(overlap);
-    spread.bottomRows(overlap) += band.asDiagonal() * basis_.topRows(overlap);
-    spread.topRows(overlap) += band.asDiagonal() * basis_.bottomRows(overlap);
+    weighted_factors.bottomRows(overlap) += band.asDiagonal() * basis_.topRows(overlap);
+    weighted_factors.topRows(overlap) += band.asDiagonal() * basis_.bottomRows(overlap);
   }
-  spread = project_off(basis_, spread);
+  weighted_factors = project_off(basis_, weighted_factors);
   Vec bias(sandwich_.slopes().size());
-  for (Index p = 0; p < bias.size(); ++p) bias[p] = inner(on_loadings_.middleCols(p * d, d), spread);
+  for (Index p = 0; p < bias.size(); ++p)
+    bias[p] = inner(on_loadings_.middleCols(p * d, d), weighted_factors);
   return bias;
 }
 
@@ -143,7 +157,8 @@ Fit BalancedInference::finish(const Totals& totals) const {
   const auto& [information, meat, unit_bias, bands] = totals;
   Vec bias = unit_bias;
   if (meat_.corrects()) bias += period_bias(bands);
-  return sandwich_.finish({information, meat_.finish(meat, sandwich_.fit().df_resid), bias}, options_);
+  return sandwich_.finish({information, meat_.finish(meat, sandwich_.fit().df_resid), bias},
+                          options_);
 }
 
 }  // namespace phtt::core

@@ -1,8 +1,9 @@
-/// Inference for Eup on a full panel: one pass over the units, whose sums add up.
+/// Inference for Eup on a full panel: one pass over the units. Totals from separate sets of units
+/// can be added.
 #pragma once
 
-#include "inference/meat.hpp"
 #include "data/source.hpp"
+#include "inference/meat.hpp"
 #include "inference/sandwich.hpp"
 
 namespace phtt::core {
@@ -12,15 +13,17 @@ class BalancedInference {
   /// A, Meat's sums, the bias terms that are sums over units, and the bands of E E'.
   using Totals = Sums<4>;
 
-  /// `fit` may be corrected: its least squares estimate is used.
-  BalancedInference(const CrossProductSource& source, const Fit& fit, const InferenceOptions& options);
+  /// `fit` may be bias-corrected, in which case the correction is undone first.
+  BalancedInference(const CrossProductSource& source, const Fit& fit,
+                    const InferenceOptions& options);
 
   std::array<Shape, 4> shapes() const;
 
-  /// `units` are the source's, or some of them, with the periods across. The clusters are theirs.
+  /// The totals over `units`: all or some of the source's units, one a row. The options' cluster
+  /// labels must refer to these units.
   Totals accumulate(const Within& units) const;
 
-  /// From the totals of all units.
+  /// The fit with its covariance and any bias correction, from the totals over all units.
   Fit finish(const Totals& totals) const;
 
  private:
@@ -36,7 +39,7 @@ class BalancedInference {
   Sandwich sandwich_;
   Mat basis_;            ///< U: the orthonormal factors. S = W U are the units' loadings.
   Mat inverse_squares_;  ///< (S'S)^-1
-  Mat on_loadings_;        ///< X_p' S (S'S)^-1 for each regressor, side by side.
+  Mat on_loadings_;      ///< X_p' S (S'S)^-1 for each regressor, side by side.
 };
 
 }  // namespace phtt::core

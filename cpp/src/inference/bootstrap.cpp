@@ -3,20 +3,27 @@
 #include <algorithm>
 #include <cmath>
 
+#include "data/balanced_source.hpp"
 #include "eup/balanced/balanced_fit.hpp"
 #include "eup/gapped/gapped_fit.hpp"
 #include "kss/kss_fit.hpp"
-#include "support/errors.hpp"
-#include "support/random.hpp"
-#include "data/balanced_source.hpp"
 #include "results/fitted_data.hpp"
 #include "results/tables.hpp"
 #include "results/validate.hpp"
+#include "support/errors.hpp"
+#include "support/random.hpp"
 
 namespace phtt::core {
 namespace {
 
-/// Units in ascending order, so that they are read in that of memory.
+/// A draw counts as an exact fit if its sigma2 is below this share of the original fit's.
+constexpr double kExactDrawShare = 1e-12;
+/// The rough cost of a refit for each cell, which decides whether to use threads.
+constexpr int kRefitWorkPerCell = 100;
+/// The rough fixed cost of a refit, for the same purpose.
+constexpr double kRefitOverhead = 1e6;
+
+/// Draws units with replacement. They are sorted, so that the data are read in memory order.
 std::vector<Index> draw_units(Index units, Random random) {
   std::vector<Index> counts(units);
   for (Index i = 0; i < units; ++i) ++counts[random.below(units)];
@@ -78,15 +85,17 @@ class Resampler {
       start.loadings = to_matrix(to_eigen(fit_.loadings)(units, all_of(fit_.factor_dim)));
       if (model_.has_effects(Side::units))
         start.individual_effects = to_vector(to_eigen(fit_.individual_effects)(units));
-      return if_sound(fit_gapped_eup(panel, model_, options_, &start));
+      return params_if_usable(fit_gapped_eup(panel, model_, options_, &start));
     }
     const BalancedSource source(panel, model_, summarize(panel, model_));
-    return if_sound(fit_balanced_eup(source, options_, 0, &fit_));
+    return params_if_usable(fit_balanced_eup(source, options_, 0, &fit_));
   }
 
-  /// A draw of so few distinct units that the factors fit it exactly says nothing of the slopes.
-  std::optional<Vec> if_sound(const Fit& draw) const {
-    if (!draw.converged() || draw.sigma2 < 1e-12 * fit_.internal.uncorrected.sigma2) return std::nullopt;
+  /// The draw's parameters, or nothing if it did not converge or fits exactly. With few distinct
+  /// units the factors can fit exactly, and the slopes are then not identified.
+  std::optional<Vec> params_if_usable(const Fit& draw) const {
+    if (!draw.converged() || draw.sigma2 < kExactDrawShare * fit_.internal.uncorrected.sigma2)
+      return std::nullopt;
     return to_eigen(draw.params);
   }
 
@@ -100,22 +109,21 @@ class Resampler {
 }  // namespace
 
 Bootstrap bootstrap_units(const Panel& panel, const Fit& fit, const BootstrapOptions& options) {
-  
   const FittedData fitted(panel, fit);
   const Resampler resampler(fitted.trimmed(), fit);
   const Vec correction = to_eigen(fit.params) - to_eigen(fit.internal.uncorrected.params);
 
   Mat draws(options.draws, correction.size());
-  std::vector<char> sound(options.draws);
-  const double work = 100 * real(fit.nobs) + 1e6;
+  std::vector<char> usable(options.draws);
+  const double work = kRefitWorkPerCell * real(fit.nobs) + kRefitOverhead;
   parallel_stage("draws", options.draws, work * real(options.draws), [&](Index k) {
     const std::optional<Vec> params = resampler.draw(Random(options.seed, k));
-    sound[k] = params && params->allFinite() ? 1 : 0;
+    usable[k] = params && params->allFinite() ? 1 : 0;
     if (params) draws.row(k) = *params + correction;
   });
   Index kept = 0;
   for (Index k = 0; k < options.draws; ++k) {
-    if (sound[k] != 0) draws.row(kept++) = draws.row(k);
+    if (usable[k] != 0) draws.row(kept++) = draws.row(k);
   }
   draws.conservativeResize(kept, Eigen::NoChange);
 

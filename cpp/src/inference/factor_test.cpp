@@ -4,29 +4,48 @@
 #include <cmath>
 
 #include "criteria/scree.hpp"
+#include "data/balanced_source.hpp"
 #include "kss/slopes.hpp"
 #include "linalg/eigensolver.hpp"
 #include "linalg/products.hpp"
 #include "results/assemble.hpp"
+#include "results/validate.hpp"
 #include "support/distributions.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
-#include "data/balanced_source.hpp"
-#include "results/validate.hpp"
 
 namespace phtt::core {
 namespace {
 
-/// W with the short side across.
-class Residual {
+/// Each bit of a random 64-bit word gives one sign.
+constexpr int kSignsPerWord = 64;
+/// Rescaling and demeaning disturb each other, so they alternate a few times.
+constexpr int kRescalingRounds = 3;
+/// Prevents a division by zero for a row or column of zeros.
+constexpr double kSmallestSumOfSquares = 1e-300;
+/// Two demeaned periods are mirror images, and all their scales are zero up to rounding. If all are
+/// below this, nothing is rescaled.
+constexpr double kVanishingScale = 1e-6;
+/// The rough cost of flipping and demeaning a cell, which decides whether to use threads.
+constexpr int kSignWorkPerCell = 20;
+/// The rough fixed cost of a draw, for the same purpose.
+constexpr double kSignDrawOverhead = 2e4;
+/// A draw within this relative distance of the statistic is a tie, and counts as being as large.
+constexpr double kTieTolerance = 1e-12;
+/// Keeps level (draws + 1) from being rounded down when it should be a whole number.
+constexpr double kRankRoundingGuard = 1e-9;
+
+/// The residual W without factors, with one column for each period or unit, whichever are fewer.
+/// draw() flips its signs at random and returns the largest eigenvalue's share of the trace.
+class SignFlipSampler {
  public:
-  Residual(const Model& model, Mat values)
+  SignFlipSampler(const Model& model, Mat values)
       : intercept_(model.intercept),
         row_effects_(model.has_effects(other(model.short_side()))),
         col_effects_(model.has_effects(model.short_side())),
         values_(std::move(values)),
         column_squares_(values_.colwise().squaredNorm()) {
-    // Demeaning flattens unequal variances. Individual effects are undone first.
+    // Demeaning makes unequal variances more alike. Undo that, for the individual effects first.
     const bool periods_across = model.short_side() == Side::periods;
     if (model.has_effects(Side::units)) restore_variances(periods_across);
     if (model.has_effects(Side::periods)) restore_variances(!periods_across);
@@ -34,9 +53,9 @@ class Residual {
 
   double draw(Random random) const {
     Mat flipped = values_;
-    for (Index first = 0; first < flipped.size(); first += 64) {
+    for (Index first = 0; first < flipped.size(); first += kSignsPerWord) {
       std::uint64_t bits = random.bits();
-      for (Index i = first; i < std::min(first + 64, flipped.size()); ++i, bits >>= 1U) {
+      for (Index i = first; i < std::min(first + kSignsPerWord, flipped.size()); ++i, bits >>= 1U) {
         flipped(i) *= 1 - 2 * static_cast<double>(static_cast<int>(bits & 1U));
       }
     }
@@ -51,10 +70,11 @@ class Residual {
   }
 
  private:
-  /// Signs leave each column's sum of squares as it is, but demeaning across the columns then moves
-  /// it. That spread, which the statistic lacks, would cost a short panel most of its power.
+  /// Rescales a draw's Gram matrix towards the original columns' sums of squares. Flipping signs
+  /// keeps those, but demeaning across columns then changes them. The observed statistic has no
+  /// such variation, so it would cost a short panel most of its power.
   void hold_variances(Mat& squares) const {
-    for (int round = 0; round < 3 && squares.diagonal().minCoeff() > 0; ++round) {
+    for (int round = 0; round < kRescalingRounds && squares.diagonal().minCoeff() > 0; ++round) {
       const Vec scales = column_squares_.cwiseQuotient(squares.diagonal()).cwiseSqrt();
       squares = scales.asDiagonal() * squares * scales.asDiagonal();
       squares.rowwise() -= squares.colwise().mean().eval();
@@ -67,8 +87,8 @@ class Residual {
     const Eigen::ArrayXd squares =
         of_columns ? Vec(values_.colwise().squaredNorm()) : Vec(values_.rowwise().squaredNorm());
     const double leak = squares.mean() / real(squares.size() - 1);
-    Vec scales = (1 - leak / squares.max(1e-300)).max(0.0).sqrt();
-    if (scales.maxCoeff() < 1e-6) scales.setOnes();  // Two periods, which are mirror images.
+    Vec scales = (1 - leak / squares.max(kSmallestSumOfSquares)).max(0.0).sqrt();
+    if (scales.maxCoeff() < kVanishingScale) scales.setOnes();
     values_ = of_columns ? Mat(values_ * scales.asDiagonal()) : Mat(scales.asDiagonal() * values_);
   }
 
@@ -100,7 +120,6 @@ double j_kss(const Scree& scree, Index d_max, double level) {
 }  // namespace
 
 TestResult test_for_factors(const Panel& panel, const Fit& fit, const TestOptions& options) {
-  
   const Model model = fitted_model(panel, fit);
   PanelSummary summary = summarize_fitted(panel, model, fit);
   require_full(panel, model, summary, "the test for factors");
@@ -123,16 +142,17 @@ TestResult test_for_factors(const Panel& panel, const Fit& fit, const TestOption
   result.j_kss = j_kss(Scree(model.periods, model.units, values, 1, 0), d_max, options.level);
   result.j_kss_pvalue = normal_tail(*result.j_kss);
 
-  const double work = real(w.size()) * real(w.cols() + 20) + 2e4;
-  const Residual residual(model, std::move(w));
+  const double work = real(w.size()) * real(w.cols() + kSignWorkPerCell) + kSignDrawOverhead;
+  const SignFlipSampler sampler(model, std::move(w));
   std::vector<double> draws(options.draws);
   parallel_stage("draws", options.draws, work * real(options.draws),
-                 [&](Index k) { draws[k] = residual.draw(Random(options.seed, k)); });
+                 [&](Index k) { draws[k] = sampler.draw(Random(options.seed, k)); });
   std::sort(draws.begin(), draws.end(), std::greater<>());
   const auto as_large = std::count_if(draws.begin(), draws.end(), [&](double draw) {
-    return draw >= result.statistic * (1 - 1e-12);
+    return draw >= result.statistic * (1 - kTieTolerance);
   });
-  const auto allowed = static_cast<Index>(options.level * real(options.draws + 1) + 1e-9);
+  const auto allowed =
+      static_cast<Index>(options.level * real(options.draws + 1) + kRankRoundingGuard);
   result.pvalue = real(1 + as_large) / real(1 + options.draws);
   result.reject = as_large < allowed;
   result.critical_value = allowed > 0 ? draws[std::min(allowed, options.draws) - 1] : 1;

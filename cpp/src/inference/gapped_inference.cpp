@@ -2,15 +2,19 @@
 
 #include <cmath>
 
+#include "eup/gapped/gapped_fit.hpp"
 #include "eup/gapped/heterogeneity.hpp"
 #include "inference/meat.hpp"
 #include "inference/sandwich.hpp"
 #include "linalg/products.hpp"
 #include "support/errors.hpp"
-#include "eup/gapped/gapped_fit.hpp"
 
 namespace phtt::core {
 namespace {
+
+/// The tolerance for projecting the factors and loadings out of the regressors. It is tight because
+/// the error passes into the covariance.
+constexpr double kRegressorProjectionTolerance = 1e-22;
 
 /// Column a B + b is column a of `left` times column b of `right`, which has B columns.
 Mat all_products(In left, In right) {
@@ -22,10 +26,12 @@ Mat all_products(In left, In right) {
 }
 
 /// For each regressor, the sum over cells of e_it^2 [delta_i' H_t l_i - l_i' H_t D_t H_t l_i], with
-/// H_t = (sum l_j l_j')^-1 and D_t = sum l_j delta_j'. `seen` and `squares` have the t across.
-Vec bias_term(const Mat& seen, const Mat& squares, const Mat& l, const std::vector<Mat>& deltas) {
+/// H_t = (sum l_j l_j')^-1 and D_t = sum l_j delta_j'. `observed` (0 or 1) and `squares` (e_it^2)
+/// have one column for each t.
+Vec bias_term(const Mat& observed, const Mat& squares, const Mat& l,
+              const std::vector<Mat>& deltas) {
   const Index size = l.cols();
-  const SmallSystems h(cross(seen, pair_products(l)), size, SmallSystems::Scale::own);
+  const SmallSystems h(cross(observed, pair_products(l)), size, SmallSystems::Scale::own);
   // Column a size + b of row t is entry (b, a) of H_t times the sum of l v' under `weights`.
   const auto solved = [&](const Mat& weights, const Mat& v) {
     Mat sums = cross(weights, all_products(v, l));
@@ -36,7 +42,7 @@ Vec bias_term(const Mat& seen, const Mat& squares, const Mat& l, const std::vect
   Vec bias = Vec::Zero(count_of(deltas));
   for (Index p = 0; p < bias.size(); ++p) {
     const Mat direct = solved(squares, deltas[p]);
-    const Mat shared = solved(seen, deltas[p]);
+    const Mat shared = solved(observed, deltas[p]);
     for (Index a = 0; a < deltas[p].cols(); ++a) {
       bias[p] += direct.col(a * size + a).sum();
       for (Index b = 0; b < size; ++b)
@@ -46,15 +52,17 @@ Vec bias_term(const Mat& seen, const Mat& squares, const Mat& l, const std::vect
   return bias;
 }
 
-Vec type_7_bias(const ProjectedRegressors& regressors, Index d, const Mat& seen, const Mat& squares) {
+Vec type_7_bias(const ProjectedRegressors& regressors, Index d, const Mat& observed,
+                const Mat& squares) {
   std::vector<Mat> of_units;
   std::vector<Mat> of_periods;
   for (const auto& coefficients : regressors.coefficients()) {
     of_units.emplace_back(coefficients.of_rows.leftCols(d));
     of_periods.emplace_back(coefficients.of_cols.leftCols(d));
   }
-  return bias_term(seen, squares, regressors.regression().b(), of_units) +
-         bias_term(seen.transpose(), squares.transpose(), regressors.regression().a(), of_periods);
+  return bias_term(observed, squares, regressors.regression().b(), of_units) +
+         bias_term(observed.transpose(), squares.transpose(), regressors.regression().a(),
+                   of_periods);
 }
 
 }  // namespace
@@ -67,7 +75,7 @@ Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptio
   const Index columns = count_of(given.params);
   const Meat meat(data.model(), options, columns);
   const GappedSource source(data.panel(), data.model(), Side::periods, given.joint_intercept,
-                            meat.group() > 1 ? meat.group() : 12);
+                            meat.group() > 1 ? meat.group() : kUnitBlockMultiple);
   const Cells& cells = source.cells();
   const Sandwich sandwich(given, source.coordinates(), [&](Fit start, const Vec& working) {
     return refit_at_slopes(source, std::move(start), working);
@@ -78,16 +86,16 @@ Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptio
   const GappedObjective objective(source, false);
   const GappedPoint point = point_of(fit, objective, slopes);
   const RowDesign design = objective.design(point);
-  const ProjectedRegressors regressors(source, fit, slopes.size(), 1e-22);
+  const ProjectedRegressors regressors(source, fit, slopes.size(), kRegressorProjectionTolerance);
   const bool corrects = meat.corrects() && fit.factor_dim > 0;
-  Mat all_seen(corrects ? cells.rows() : 0, cells.cols());
-  Mat squares(all_seen.rows(), cells.cols());
+  Mat all_observed(corrects ? cells.rows() : 0, cells.cols());
+  Mat squares(all_observed.rows(), cells.cols());
   const auto [information, middle] = sum_blocks<2, RowScratch>(
-      cells.partition(), {{{columns, columns}, meat.shape()}}, 10,
+      cells.partition(), {{{columns, columns}, meat.shape()}}, kInferenceWorkPerValue,
       [&](Block block, Sums<2>& sums, RowScratch& scratch) {
         const auto weights = cells.weights(block);
         const Mat roots = weights.cwiseSqrt();
-        const Mat seen = (weights.array() > 0).cast<double>();
+        const Mat observed = (weights.array() > 0).cast<double>();
         objective.load_residual(point, block, scratch.values);
         design.regress(design.normal_equations(weights), weights, scratch.values, scratch.weighted);
         const Mat residuals = scratch.values.cwiseProduct(roots);
@@ -97,13 +105,14 @@ Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptio
         if (columns > slopes.size())
           z.rightCols(cells.cols()) = source.coordinates().constant() * roots;
         sums[0] += gram(as_columns(z, columns));
-        meat.add(sums[1], block.first, z, residuals, seen);
+        meat.add(sums[1], block.first, z, residuals, observed);
         if (!corrects) return;
-        all_seen.middleRows(block.first, block.count) = seen;
+        all_observed.middleRows(block.first, block.count) = observed;
         squares.middleRows(block.first, block.count) = residuals.cwiseAbs2();
       });
 
-  const Vec bias = corrects ? type_7_bias(regressors, fit.factor_dim, all_seen, squares) : Vec();
+  const Vec bias =
+      corrects ? type_7_bias(regressors, fit.factor_dim, all_observed, squares) : Vec();
   return sandwich.finish({information, meat.finish(middle, fit.df_resid), bias}, options);
 }
 

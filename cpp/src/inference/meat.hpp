@@ -7,6 +7,13 @@
 
 namespace phtt::core {
 
+/// Unless the error type groups units, blocks hold a multiple of this many, which suits the
+/// vectorised products.
+constexpr int kUnitBlockMultiple = 12;
+/// The rough cost of inference for each value of the data, which decides whether to use threads.
+constexpr int kInferenceWorkPerValue = 10;
+
+/// Accumulates H in V = A^-1 H A^-1. error_type_table.hpp gives H for each error type.
 class Meat {
  public:
   /// Checks the options. `columns` is the number of parameters.
@@ -24,7 +31,7 @@ class Meat {
 
   /// Adds a block of units, one a row. `z` holds the columns' T periods side by side, and is
   /// overwritten. `observed` is 1 in the cells that count, or empty if all do. `first_unit` is the
-  /// block's place among the clusters' labels.
+  /// index of the block's first unit in the cluster labels.
   void add(Mat& sums, Index first_unit, Mat& z, In residuals, In observed) const;
 
   /// H, with the small-sample factor if that was asked for.
@@ -34,7 +41,7 @@ class Meat {
   /// The sum over rows of u' W u, for the kernel's matrix W.
   Mat long_run(const Mat& u) const;
   void add_cluster_totals(Mat& sums, Index first_unit, const Mat& scores) const;
- void number_clusters(const std::vector<Index>& labels);
+  void number_clusters(const std::vector<Index>& labels);
 
   const ErrorTypeRule& rule_;
   bool small_sample_;

@@ -1,16 +1,22 @@
 #include "inference/sandwich.hpp"
 
 #include <cmath>
+#include <utility>
 
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "results/assemble.hpp"
 #include "support/errors.hpp"
-#include <utility>
 
 namespace phtt::core {
 
 namespace {
+
+/// Keeps A^-1 finite if the factors absorb a regressor. In working coordinates, this is the size of
+/// rounding error.
+constexpr double kInformationFloor = 1e-15;
+/// A variance that is negative by less than this share of the iid variance is put down to rounding.
+constexpr double kNegativeVarianceShare = 1e-8;
 
 /// A^-1, from the products of the `slopes` columns Z_p and, if one follows, a column of ones.
 Mat bread_of(Mat information, Index slopes) {
@@ -18,21 +24,22 @@ Mat bread_of(Mat information, Index slopes) {
     information.row(slopes).head(slopes).setZero();
     information.col(slopes).head(slopes).setZero();
   }
-  return floored_inverse(information, 1e-15);
+  return floored_inverse(information, kInformationFloor);
 }
 
 void set_sandwich(Fit& fit, ErrorType type, const Coordinates& coordinates, const Mat& bread,
                   const Mat& meat) {
   const Mat iid = fit.internal.uncorrected.sigma2 * to_eigen(fit.internal.uncorrected.unscaled_cov);
-  
+
   if (type == ErrorType::iid) {
     set_covariance(fit, iid);
     return;
   }
   const Mat covariance =
       std::pow(coordinates.scale(), 2) * coordinates.covariance(sandwich(bread, meat));
-  const Vec rounding = (1e-8 * fit.internal.uncorrected.sigma2 + coordinates.rounding_ss()) *
-                       to_eigen(fit.internal.uncorrected.unscaled_cov).diagonal();
+  const Vec rounding =
+      (kNegativeVarianceShare * fit.internal.uncorrected.sigma2 + coordinates.rounding_ss()) *
+      to_eigen(fit.internal.uncorrected.unscaled_cov).diagonal();
   if (((covariance.diagonal() + rounding).array() < 0).any()) {
     fail(
         "these kernel_weights give a negative variance; use weights that fall smoothly to zero, "

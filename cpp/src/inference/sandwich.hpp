@@ -1,8 +1,9 @@
-/// The steps of inference that are the same with and without gaps: back to least squares, the bias
-/// correction, and the sandwich covariance.
+/// The steps of inference that are the same with and without gaps: undoing an earlier bias
+/// correction, making the new one, and forming the covariance A^-1 H A^-1.
 #pragma once
 
 #include <functional>
+
 #include "data/coordinates.hpp"
 #include "phtt/inference.hpp"
 
@@ -17,7 +18,7 @@ struct SandwichTerms {
 
 class Sandwich {
  public:
-  /// Gives a fit the factors and effects that belong to other working slopes.
+  /// Estimates a fit's factors and effects again, holding the given working slopes fixed.
   using Refit = std::function<Fit(Fit, const Vec&)>;
 
   /// Undoes any bias correction of `fit`. `coordinates` must outlive this.

@@ -9,9 +9,26 @@
 #include "linalg/products.hpp"
 
 namespace phtt::core {
+namespace {
 
-CrossValidation::CrossValidation(const CrossProductSource& source, const Spline& spline, const Mat& spectrum,
-                                 Index d)
+/// The unit left out keeps this tiny weight, so that a regressor that is non-zero only in that unit
+/// still has an identified slope.
+constexpr double kLeftOutUnitWeight = 1e-12;
+/// The rough fixed cost of leaving out one unit, which decides whether to use threads.
+constexpr double kLeftOutUnitOverhead = 1e5;
+/// The grid reaches down to where smoothing removes at most this share of any component.
+constexpr double kLightestSmoothing = 1e-3;
+/// The grid steps by about 1 in ln spar, but even a short range gets this many steps.
+constexpr Index kLeastGridSteps = 4;
+/// Each point of the grid costs n eigenproblems, so their number is limited.
+constexpr Index kMostGridSteps = 24;
+/// The search stops when spar is known to 0.2%, which hardly changes the fit.
+constexpr double kLogSparPrecision = 2e-3;
+
+}  // namespace
+
+CrossValidation::CrossValidation(const CrossProductSource& source, const Spline& spline,
+                                 const Mat& spectrum, Index d)
     : source_(source),
       spline_(spline),
       spectrum_(spectrum),
@@ -24,12 +41,12 @@ CrossValidation::CrossValidation(const CrossProductSource& source, const Spline&
   if (by_periods_) moments_ = gram(rotated_);
 }
 
-Mat CrossValidation::factors_without(Index unit, const Vec& weights, const Vec& own,
+Mat CrossValidation::factors_without(Index unit, const Vec& weights, const Vec& unit_residual,
                                      const Vec& kept, const Mat& stacked) const {
   const Index size = stacked.rows() / weights.size();
   Mat squares = combine_rows(combine(stacked, size, weights), size, weights);
   if (by_periods_) {
-    add_outer(squares, own, own, -1);
+    add_outer(squares, unit_residual, unit_residual, -1);
     squares = kept.asDiagonal() * squares * kept.asDiagonal();
   } else {
     squares.row(unit).setZero();
@@ -65,25 +82,25 @@ double CrossValidation::score(double spar) const {
 
   Vec errors(units);
   const double size = real(std::min(periods, units));
-  parallel_for(units, real(units) * (size * size * size + 1e5), [&](Index i) {
+  parallel_for(units, real(units) * (size * size * size + kLeftOutUnitOverhead), [&](Index i) {
     const Mat series = as_columns(rotated_.row(i).transpose(), variables);
-    // A trace of the unit stays in, which identifies the slope of a regressor that it alone has.
-    const Vec weights = residual_weights(
-        least_squares(products - (1 - 1e-12) * cross(series, rough.asDiagonal() * series)));
-    const Vec own = product(series, weights);
-    errors[i] =
-        d_ > 0 ? project_off(factors_without(i, weights, own, kept, stacked), own).squaredNorm()
-               : own.squaredNorm();
+    const Vec weights = residual_weights(least_squares(
+        products - (1 - kLeftOutUnitWeight) * cross(series, rough.asDiagonal() * series)));
+    const Vec unit_residual = product(series, weights);
+    errors[i] = d_ > 0 ? project_off(factors_without(i, weights, unit_residual, kept, stacked),
+                                     unit_residual)
+                             .squaredNorm()
+                       : unit_residual.squaredNorm();
   });
   return errors.sum() * std::pow(source_.coordinates().scale(), 2);
 }
 
 double CrossValidation::best_spar(double largest) const {
-  // A grid in log spar, from almost no smoothing, then golden sections around its best point.
-  constexpr double kPrecision = 2e-3;
+  // Search a grid in ln spar, then refine its best point by golden-section search.
   const double top = std::log(largest);
-  const double bottom = std::min(top - 1, std::log(1e-3 / spline_.roughness().maxCoeff()));
-  const Index steps = std::clamp<Index>(std::lround(top - bottom), 4, 24);
+  const double bottom =
+      std::min(top - 1, std::log(kLightestSmoothing / spline_.roughness().maxCoeff()));
+  const Index steps = std::clamp<Index>(std::lround(top - bottom), kLeastGridSteps, kMostGridSteps);
   const double step = (top - bottom) / real(steps);
   double best = top;
   double lowest = std::numeric_limits<double>::infinity();
@@ -101,7 +118,7 @@ double CrossValidation::best_spar(double largest) const {
   const double golden = (3 - std::sqrt(5.0)) / 2;
   double low = std::max(bottom, best - step);
   double high = std::min(top, best + step);
-  while (high - low > kPrecision) {
+  while (high - low > kLogSparPrecision) {
     const bool upwards = high - best > best - low;
     const double before = best;
     const double trial = best + golden * ((upwards ? high : low) - best);
@@ -115,4 +132,3 @@ double CrossValidation::best_spar(double largest) const {
 }
 
 }  // namespace phtt::core
-

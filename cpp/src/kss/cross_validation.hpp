@@ -2,15 +2,16 @@
 /// cross products, so no pass over the data is repeated.
 #pragma once
 
-#include "spline/spline.hpp"
 #include "data/source.hpp"
+#include "spline/spline.hpp"
 
 namespace phtt::core {
 
 class CrossValidation {
  public:
   /// All arguments must outlive this, and the source must hold the data.
-  CrossValidation(const CrossProductSource& source, const Spline& spline, const Mat& spectrum, Index d);
+  CrossValidation(const CrossProductSource& source, const Spline& spline, const Mat& spectrum,
+                  Index d);
 
   /// The sum over units of |M_F (Y_i - X_i beta)|^2, with F and beta fitted without unit i.
   double score(double spar) const;
@@ -19,15 +20,16 @@ class CrossValidation {
   double best_spar(double largest) const;
 
  private:
-  /// The orthonormal factors without `unit`, in the spline's basis. `own` is the unit's W.
-  Mat factors_without(Index unit, const Vec& weights, const Vec& own, const Vec& kept,
+  /// The orthonormal factors without `unit`, in the spline's basis. `unit_residual` is the unit's
+  /// W.
+  Mat factors_without(Index unit, const Vec& weights, const Vec& unit_residual, const Vec& kept,
                       const Mat& stacked) const;
 
   const CrossProductSource& source_;
   const Spline& spline_;
   const Mat& spectrum_;
   Index d_;
-  bool by_periods_;  ///< Whether the eigenproblem is on the periods' side, as they are the fewer.
+  bool by_periods_;  ///< Whether the eigenproblem is T x T rather than n x n.
   Mat rotated_;      ///< The working variables in the spline's basis, one unit a row.
   Mat moments_;      ///< Their cross products, if by_periods_.
 };

@@ -4,21 +4,22 @@
 
 #include "criteria/chooser.hpp"
 #include "criteria/components.hpp"
+#include "criteria/criterion_table.hpp"
 #include "kss/cross_validation.hpp"
 #include "kss/slopes.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "results/assemble.hpp"
 #include "support/errors.hpp"
-#include "criteria/criterion_table.hpp"
 
 namespace phtt::core {
 namespace {
 
-/// Everything that follows from one smoothing parameter.
+/// The slopes, W and the smoothed principal components for one value of spar.
 class Smoothing {
  public:
-  Smoothing(const CrossProductSource& source, const Spline& spline, const Mat& spectrum, double spar)
+  Smoothing(const CrossProductSource& source, const Spline& spline, const Mat& spectrum,
+            double spar)
       : source_(source),
         spline_(spline),
         spectrum_(spectrum),
@@ -32,10 +33,10 @@ class Smoothing {
   Index choose_dimension(const Fit& fit) const {
     const DimOptions options = own_criterion(fit, {});
     const CriterionRule& rule = rule_of(fit.dim_criterion);
- if (rule.family == CriterionFamily::sequential_test) {
+    if (rule.family == CriterionFamily::sequential_test) {
       return components_
-          .test(rule.exact_traces, options.level, options.sig2_hat, 0,
-                source_.model().rank() - 1, source_.coordinates().rounding_ss())
+          .test(rule.exact_traces, options.level, options.sig2_hat, 0, source_.model().rank() - 1,
+                source_.coordinates().rounding_ss())
           .dimension;
     }
     return required_choice(apply_criteria(source_, w_, source_.model().rank(), options));
@@ -49,8 +50,8 @@ class Smoothing {
     set_factors(fit, basis, projection, weights);
 
     const Index p = slopes_.size();
-    const Mat bread =
-        floored_inverse(weighted_products(spectrum_, rough_).bottomRightCorner(p, p), 1e-100);
+    const Mat bread = floored_inverse(weighted_products(spectrum_, rough_).bottomRightCorner(p, p),
+                                      kKssInverseFloor);
     const Mat meat = weighted_products(spectrum_, rough_.cwiseAbs2()).bottomRightCorner(p, p);
     set_estimates(fit, source_.model(), source_.summary(), source_.coordinates(), slopes_,
                   sandwich(bread, meat), projection.ssr);
@@ -68,6 +69,7 @@ class Smoothing {
   SmoothedComponents components_;
 };
 
+/// The fit without factors: OLS after removing the additive effects.
 void fill_within_ols(Fit& fit, const CrossProductSource& source, const Mat& spectrum) {
   const Mat variable_gram = weighted_products(spectrum, Vec::Ones(spectrum.rows()));
   const Vec slopes = least_squares(variable_gram);
@@ -78,7 +80,8 @@ void fill_within_ols(Fit& fit, const CrossProductSource& source, const Mat& spec
   fit.internal.loading_weights = fit.factors;
   fit.loadings.rows = source.data(Side::periods) ? source.model().units : 0;
   set_estimates(fit, source.model(), source.summary(), source.coordinates(), slopes,
-                floored_inverse(variable_gram.bottomRightCorner(slopes.size(), slopes.size()), 1e-100),
+                floored_inverse(variable_gram.bottomRightCorner(slopes.size(), slopes.size()),
+                                kKssInverseFloor),
                 ssr);
 }
 
@@ -172,4 +175,3 @@ Fit fit_kss(const CrossProductSource& source, const KssOptions& options, Index d
 }
 
 }  // namespace phtt::core
-

@@ -1,7 +1,8 @@
+/// The estimator of Kneip, Sickles and Song (2012), whose factors are smooth in time.
 #pragma once
 
-#include "spline/spline.hpp"
 #include "data/source.hpp"
+#include "spline/spline.hpp"
 
 namespace phtt::core {
 
@@ -9,7 +10,7 @@ void check_options(const KssOptions& options);
 
 Fit fit_kss(const CrossProductSource& source, const KssOptions& options, Index d_max);
 
-/// Only the parameters, which need no factors.
+/// The parameters at a given spar, without estimating the factors.
 Vec kss_params(const CrossProductSource& source, const Spline& spline, double spar, Index d);
 
 }  // namespace phtt::core

@@ -1,17 +1,23 @@
-/// The first step of KSS: slopes and smoothing parameter, from the variables' spectrum alone.
+/// The first step of KSS: slopes and smoothing parameter, from the variables' spectrum. Row j of
+/// the spectrum holds the variables' cross products on the spline's basis vector j.
 #pragma once
 
 #include "spline/spline.hpp"
 
 namespace phtt::core {
 
-/// The sum of the spectrum's rows, weighted: <A Z_a, Z_b> for the A with those eigenvalues.
+/// The floor when cross products are inverted. It only prevents a division by zero.
+constexpr double kKssInverseFloor = 1e-100;
+
+/// The matrix of <A Z_a, Z_b> over variables a and b, where A = V diag(weights) V' and V is the
+/// spline's basis. It is the weighted sum of the spectrum's rows.
 Mat weighted_products(const Mat& spectrum, const Vec& weights);
 
 /// The working slopes that minimise <A W, W>, given `products` for A.
 Vec least_squares(const Mat& products);
 
-/// The eigenvalues of I - S over their largest. The slopes and their covariance ignore the scale.
+/// The eigenvalues of I - S divided by the largest. The slopes and their covariance do not depend
+/// on this scale.
 Vec rough_weights(const Spline& spline, double spar);
 
 struct GcvChoice {

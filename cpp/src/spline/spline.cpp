@@ -19,9 +19,24 @@
 namespace phtt::core {
 namespace {
 
-constexpr Index kWholeBasis = 1024;
-constexpr Index kBasisRun = 192;
+/// The T x T basis is stored up to this T, where it takes 8 MB.
+constexpr Index kMostPeriodsForStoredBasis = 1024;
+/// A larger basis is computed this many columns at a time, to bound the memory.
+constexpr Index kBasisColumnsPerBatch = 192;
+/// A safeguard only: the iteration for a frequency converges much sooner.
+constexpr int kMostFrequencySteps = 100;
+/// exp(-45) is 3e-20, below rounding, so a term that has decayed this far is set to zero.
+constexpr int kNegligibleDecayExponent = 45;
+/// The recurrence for sine and cosine gathers rounding error, so it restarts this often.
+constexpr int kRecurrenceRestart = 32;
+/// The rough cost of one entry of the basis, which decides whether to use threads.
+constexpr int kWorkPerBasisEntry = 30;
+/// Between these bounds, the squares of the eigenvalues of S and I - S stay within a double's
+/// range.
+constexpr double kSmallestSpar = 1e-100;
+constexpr double kLargestSpar = 1e100;
 
+/// The two roots s, and the rate k, that belong to a frequency w.
 struct Wave {
   explicit Wave(double frequency)
       : oscillating(4 * std::pow(std::sin(frequency / 2), 2)),
@@ -33,10 +48,11 @@ struct Wave {
   double rate;         ///< k
 };
 
-/// The condition at the ends, as a fixed point that contracts by about 1 / T a step.
+/// The frequency w of eigenvector j. It solves the boundary condition by fixed-point iteration,
+/// whose error shrinks by a factor of about 1 / T at each step.
 double frequency_of(Index j, double centre) {
   double frequency = (real(j) - 0.5) * kPi / 2 / centre;
-  for (int step = 0; step < 100; ++step) {
+  for (int step = 0; step < kMostFrequencySteps; ++step) {
     const Wave wave(frequency);
     const double tanh = std::tanh(wave.rate * centre);
     const double slope = (wave.oscillating + wave.growing) / 2 +
@@ -47,7 +63,8 @@ double frequency_of(Index j, double centre) {
   return frequency;
 }
 
-/// Fills the vector's upper half, from the end inwards, and mirrors it.
+/// Sets v to the eigenvector of this frequency, not normalised. The second half is computed from
+/// the last period inwards, and the first follows by symmetry.
 void fill_wave(Eigen::Ref<Vec> v, double frequency, bool even) {
   const Index periods = v.size();
   const double centre = real(periods - 1) / 2;
@@ -59,14 +76,14 @@ void fill_wave(Eigen::Ref<Vec> v, double frequency, bool even) {
   const double turn_cos = std::cos(frequency);
   const double turn_sin = std::sin(frequency);
   double near_end = wave.growing * std::cos(phase) / (1 + sign * far);
-  double far_end = wave.rate * centre < 45 ? sign * far * near_end : 0;
+  double far_end = wave.rate * centre < kNegligibleDecayExponent ? sign * far * near_end : 0;
   double cos = 0;
   double sin = 0;
   for (Index t = 0; 2 * t < periods; ++t) {
-    if (t % 32 == 0) {  // The rotation below drifts, so it restarts from exact values.
+    if (t % kRecurrenceRestart == 0) {
       cos = std::cos(phase - frequency * real(t));
       sin = std::sin(phase - frequency * real(t));
-      if (wave.rate * real(t) > 45) near_end = 0;
+      if (wave.rate * real(t) > kNegligibleDecayExponent) near_end = 0;
     }
     v[periods - 1 - t] = wave.oscillating * cos + near_end + far_end;
     v[t] = sign * v[periods - 1 - t];
@@ -89,12 +106,12 @@ Spline::Spline(Index periods) : frequencies_(Vec::Zero(periods)), roughness_(Vec
     const Wave wave(frequencies_[j]);
     roughness_[j] = wave.oscillating * wave.growing * std::pow(real(periods - 1), 3);
   }
-  if (periods <= kWholeBasis) whole_basis_ = basis(0, periods);
+  if (periods <= kMostPeriodsForStoredBasis) whole_basis_ = basis(0, periods);
 }
 
 Mat Spline::basis(Index first, Index count) const {
   Mat vectors(periods(), count);
-  parallel_for(count, 30 * real(vectors.size()), [&](Index column) {
+  parallel_for(count, kWorkPerBasisEntry * real(vectors.size()), [&](Index column) {
     const Index j = first + column;
     auto v = vectors.col(column);
     if (j == 0) {
@@ -115,8 +132,8 @@ void Spline::for_basis(const Use& use) const {
     use(0, whole_basis_);
     return;
   }
-  for (Index first = 0; first < periods(); first += kBasisRun) {
-    use(first, basis(first, std::min(kBasisRun, periods() - first)));
+  for (Index first = 0; first < periods(); first += kBasisColumnsPerBatch) {
+    use(first, basis(first, std::min(kBasisColumnsPerBatch, periods() - first)));
   }
 }
 
@@ -153,7 +170,7 @@ Mat Spline::unrotate(In coefficients) const {
 }
 
 void require_spar(std::optional<double> spar) {
-  if (spar && !(*spar >= 1e-100 && *spar <= 1e100)) {
+  if (spar && !(*spar >= kSmallestSpar && *spar <= kLargestSpar)) {
     fail("spar must be a positive number, from 1e-100 to 1e100; got ", *spar);
   }
 }
@@ -163,19 +180,21 @@ double gcv_spar(const Spline& spline, const Vec& energy) {
   const auto roughness = spline.roughness().tail(count).array();
   const auto squares = energy.tail(count).array();
   Eigen::ArrayXd removed(count);
-  const auto set = [&](double log_spar) {
+  const auto set_removed = [&](double log_spar) {
     removed = roughness / (std::exp(-log_spar) + roughness);
   };
 
-  // GCV can have several minima, so a grid picks the lowest before its slope is bisected.
+  // GCV can have several minima, so a grid finds the lowest, and bisection on the sign of the
+  // derivative refines it. At its ends, S is within 1 / kReach of the identity and of the fit of a
+  // straight line.
   constexpr double kReach = 1e6;
-  constexpr double kStep = 0.25;
+  constexpr double kStep = 0.25;  // In ln spar, over which S changes little.
   const double low = -std::log(kReach * roughness[count - 1]);
   const auto steps = static_cast<Index>((std::log(kReach / roughness[0]) - low) / kStep) + 1;
   Index best = 0;
   double lowest = std::numeric_limits<double>::infinity();
   for (Index step = 0; step <= steps; ++step) {
-    set(low + kStep * real(step));
+    set_removed(low + kStep * real(step));
     const double gcv = (removed.square() * squares).sum() / std::pow(removed.sum(), 2);
     if (gcv < lowest) {
       lowest = gcv;
@@ -185,7 +204,7 @@ double gcv_spar(const Spline& spline, const Vec& energy) {
   const double centre = low + kStep * real(best);
   if (best == 0 || best == steps) return std::exp(centre);
   return std::exp(bisect(centre - kStep, centre + kStep, [&](double log_spar) {
-    set(log_spar);
+    set_removed(log_spar);
     return (removed.cube() * squares).sum() * removed.sum() >
            (removed.square() * squares).sum() * removed.square().sum();
   }));

@@ -1,7 +1,7 @@
 /// The natural cubic smoothing spline on T equally spaced knots in [0, 1], in its eigenbasis.
 ///
 /// S = (I + spar K)^-1 with K = Q R^-1 Q'. K's eigenvectors do not depend on spar, so in their
-/// basis S is diagonal, and trying a spar costs O(T).
+/// basis V, S is diagonal, and trying a spar costs O(T).
 #pragma once
 
 #include <optional>
@@ -13,7 +13,7 @@ namespace phtt::core {
 class Spline {
  public:
   static constexpr Index kLeastPeriods = 4;
-  /// The leading basis vectors, a constant and a trend, which S leaves as they are.
+  /// The leading basis vectors, a constant and a trend, which smoothing does not change.
   static constexpr Index kLines = 2;
 
   explicit Spline(Index periods);
@@ -33,7 +33,8 @@ class Spline {
   Mat unrotate(In coefficients) const;
 
  private:
-  /// Calls use(first, vectors) for runs of V's columns. A long panel's V is never held whole.
+  /// Calls use(first, vectors) for consecutive batches of V's columns, so that a long panel's V
+  /// need not be stored.
   template <class Use>
   void for_basis(const Use& use) const;
   Mat basis(Index first, Index count) const;
@@ -43,13 +44,15 @@ class Spline {
   Mat whole_basis_;
 };
 
+/// Throws InvalidInput if spar is given and out of range.
 void require_spar(std::optional<double> spar);
 
 /// The spar that minimises GCV = |(I - S) W|^2 / tr(I - S)^2. `energy` holds the sum of squares of
 /// W on each basis vector. The search runs from almost no smoothing to a straight line.
 double gcv_spar(const Spline& spline, const Vec& energy);
 
-/// The factors are estimated best with less smoothing than the units' own effects are.
+/// The default spar is this multiple of GCV's. GCV suits one unit's effects, but the factors
+/// average over units and so need less smoothing.
 constexpr double kUndersmoothing = 0.75;
 
 }  // namespace phtt::core
