@@ -1,10 +1,10 @@
-// What this build of the library is, and what it holds.
+// The version and compiler of this build, and its tables of estimators, error types and criteria.
 
-#include "linalg/dense.hpp"
-#include "support/errors.hpp"
 #include "criteria/criterion_table.hpp"
 #include "inference/error_type_table.hpp"
+#include "linalg/dense.hpp"
 #include "results/estimator_table.hpp"
+#include "support/errors.hpp"
 
 namespace phtt {
 
@@ -21,7 +21,8 @@ BuildInfo build_info() {
 
 detail::Tables detail::tables() {
   using namespace core;
-  return {{kEstimators.begin(), kEstimators.end()}, {kErrorTypes.begin(), kErrorTypes.end()},
+  return {{kEstimators.begin(), kEstimators.end()},
+          {kErrorTypes.begin(), kErrorTypes.end()},
           {kCriteria.begin(), kCriteria.end()}};
 }
 

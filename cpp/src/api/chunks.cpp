@@ -24,13 +24,13 @@ detail::InferenceSums detail::inference_sums(const Moments& moments, const Fit& 
                                              const InferenceOptions& options, const Panel& chunk) {
   const Run run(options);
   require_estimator(fit, Estimator::eup, "inference");
- require_intact(fit, "inference");
+  require_intact(fit, "inference");
   const MomentSource source(moments, fitted_model(moments, fit));
   const Model model = make_model(chunk, fit.additive_effects);
   if (model.periods != moments.periods() || model.names != source.model().names) {
     fail("the data has changed since the fit; fit again");
   }
-  // The units' means are the chunk's own, and all others the whole panel's.
+  // Unit means come from the chunk. Grand means and period means come from the whole panel.
   PanelSummary means = summarize(chunk, model);
   means.means = source.summary().means;
   means.period_means = source.summary().period_means;

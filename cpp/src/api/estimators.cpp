@@ -16,7 +16,7 @@ using namespace core;
 
 namespace {
 
-Fit checked_for_precision(const MomentSource& source, Fit fit) {
+Fit with_precision_warning(const MomentSource& source, Fit fit) {
   if (source.is_imprecise(fit)) {
     fit.warnings.push_back(
         {Warning::Kind::inference,
@@ -59,7 +59,7 @@ Fit eup(const Moments& moments, const EupOptions& options) {
   check_options(model, options);
   const Index d_max = checked_d_max(model, options);
   const MomentSource source(moments, model);
-  return checked_for_precision(source, fit_balanced_eup(source, options, d_max));
+  return with_precision_warning(source, fit_balanced_eup(source, options, d_max));
 }
 
 Fit kss(const Moments& moments, const KssOptions& options) {
@@ -73,7 +73,7 @@ Fit kss(const Moments& moments, const KssOptions& options) {
   const Model model = model_of(moments, options.additive_effects);
   const Index d_max = checked_d_max(model, options);
   const MomentSource source(moments, model);
-  return checked_for_precision(source, fit_kss(source, options, d_max));
+  return with_precision_warning(source, fit_kss(source, options, d_max));
 }
 
 double cv_score(const Panel& panel, const Fit& fit, const Execution& execution) {

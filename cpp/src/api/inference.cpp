@@ -14,7 +14,7 @@ using namespace core;
 
 namespace {
 
-/// More draws than anyone can wait for, and few enough that counting them cannot overflow.
+/// The limit on draws: far above any practical number, and low enough that counts cannot overflow.
 constexpr Index kMostDraws = 1000000000;
 
 void require_eup(const Fit& fit, const char* what) {

@@ -24,7 +24,7 @@ Mat checked_performance(const Fit& fit, Frontier frontier) {
 Matrix factor_structure(const Fit& fit) { return factor_structure_of(fit); }
 
 Matrix predict(const Panel& panel, const Fit& fit) {
-  fitted_model(panel, fit);
+  fitted_model(panel, fit);  // Throws if the panel does not match the fit.
   return predict_grid(panel, fit);
 }
 
@@ -62,7 +62,8 @@ std::vector<double> detail::frontier_of(const Fit& fit, Frontier frontier) {
   return to_vector(checked_performance(fit, frontier).rowwise().maxCoeff());
 }
 
-Matrix detail::efficiency_against(const Fit& fit, Frontier frontier, const std::vector<double>& best) {
+Matrix detail::efficiency_against(const Fit& fit, Frontier frontier,
+                                  const std::vector<double>& best) {
   return relative_efficiency(checked_performance(fit, frontier), to_eigen(best));
 }
 

@@ -12,7 +12,20 @@
 namespace phtt::core {
 namespace {
 
-/// A joint intercept this many residual spreads from the mean is offset by the factors.
+/// The limit on starts, which are all held in memory. It is far above any practical number.
+constexpr int kMostStarts = 1000000;
+
+/// The ridge that keeps the projected start defined if the projection removes a regressor.
+constexpr double kStartRidge = 1e-10;
+
+/// The floor in inverting the ridged matrix. It is below the ridge, so it only catches rounding.
+constexpr double kStartInverseFloor = 1e-11;
+
+/// Keeps the covariance finite if the information matrix is singular to rounding error.
+constexpr double kInformationFloor = 1e-15;
+
+/// A joint intercept that is this many standard deviations of the OLS residual from the mean is
+/// being offset by the factors, and is barely identified.
 constexpr double kFarIntercept = 8;
 
 std::string stop_message(const Model& model, const Minimum& minimum) {
@@ -47,12 +60,13 @@ void check_options(const Model& model, const EupOptions& options) {
   if (criterion.family != CriterionFamily::penalised) {
     std::string names;
     for (const CriterionRule& rule : kCriteria) {
-      if (rule.family == CriterionFamily::penalised) names += text(names.empty() ? "" : ", ", rule.name);
+      if (rule.family == CriterionFamily::penalised)
+        names += text(names.empty() ? "" : ", ", rule.name);
     }
     fail("dim_criterion of eup must be one of ", names, "; for ", criterion.name,
          ", pass the choice of opt_dim as factor_dim");
   }
-  require_between("starts", options.starts, 1, 1000000);
+  require_between("starts", options.starts, 1, kMostStarts);
   require_between("max_iteration", options.max_iteration, 1, std::numeric_limits<Index>::max());
   if (options.joint_intercept == true && !model.intercept) {
     fail("joint_intercept needs a model with an intercept");
@@ -81,10 +95,11 @@ Vec with_zero_constant(const Vec& slopes) {
 }
 
 Vec projected_start(const Mat& products, Index slopes) {
-  // The ridge leaves at OLS the directions that the projection has removed.
-  Mat ridged = products.block(1, 1, slopes, slopes) + 1e-10 * Mat::Identity(slopes, slopes);
+  // If the projection removes a combination of regressors, the ridge keeps its slope at OLS.
+  Mat ridged = products.block(1, 1, slopes, slopes) + kStartRidge * Mat::Identity(slopes, slopes);
   mirror_lower(ridged);
-  return product(floored_inverse(ridged, 1e-11), products.row(0).segment(1, slopes).transpose());
+  return product(floored_inverse(ridged, kStartInverseFloor),
+                 products.row(0).segment(1, slopes).transpose());
 }
 
 std::vector<Vec> starting_slopes(const Coordinates& coordinates, Index regressors,
@@ -95,7 +110,7 @@ std::vector<Vec> starting_slopes(const Coordinates& coordinates, Index regressor
   starts.emplace_back(Vec::Zero(size));
   const auto add = [&](const Vec& slopes) {
     Vec working = coordinates.working_slopes(slopes);
-    // From further out, the outcome is lost in the regressors' rounding errors.
+    // A start is pulled in to this length. Beyond it, rounding errors in X b swamp the outcome.
     constexpr double kFurthest = 1e6;
     if (!(working.norm() <= kFurthest)) working = working.stableNormalized() * kFurthest;
     if (!working.allFinite()) fail("start_beta is too large");
@@ -105,6 +120,8 @@ std::vector<Vec> starting_slopes(const Coordinates& coordinates, Index regressor
   if (options.start_beta) add(to_eigen(*options.start_beta));
   while (count_of(starts) < options.starts) {
     Random random(options.seed, count_of(starts));
+    // The typical length of a random start is log-uniform between 10^-0.5 and 10^0.5. A uniform
+    // draw on (-1, 1) has variance 1/3.
     const double reach = std::pow(10.0, random.uniform() - 0.5) * std::sqrt(3 / real(size));
     Vec& start = starts.emplace_back(size);
     for (Index p = 0; p < size; ++p) start[p] = reach * random.symmetric();
@@ -120,8 +137,9 @@ Fit blank_eup_fit(const Model& model, const EupOptions& options, Index d_max) {
   return fit;
 }
 
-void set_minimum(Fit& fit, const Model& model, const PanelSummary& summary, const Coordinates& coordinates,
-                 const Minimum& minimum, const Mat& information, double ssr) {
+void set_minimum(Fit& fit, const Model& model, const PanelSummary& summary,
+                 const Coordinates& coordinates, const Minimum& minimum, const Mat& information,
+                 double ssr) {
   const Index p = model.regressors();
   Minimum outcome = minimum;
   if (outcome.status != Status::diverged && !is_exact(ssr, summary, coordinates)) {
@@ -136,7 +154,7 @@ void set_minimum(Fit& fit, const Model& model, const PanelSummary& summary, cons
   fit.iterations = outcome.iterations;
   fit.minima = outcome.minima;
   set_estimates(fit, model, summary, coordinates, outcome.slopes,
-                floored_inverse(information, 1e-15), ssr);
+                floored_inverse(information, kInformationFloor), ssr);
   if (!fit.converged()) {
     fit.warnings.push_back({Warning::Kind::convergence, stop_message(model, outcome)});
   } else if (outcome.slopes.size() > p && std::abs(outcome.slopes[p]) > kFarIntercept) {

@@ -1,4 +1,5 @@
-/// What the solvers for full and for gapped panels share: starts, outcomes and their warnings.
+/// What the Eup solvers for full panels and for panels with gaps share: option checks, starting
+/// slopes, and the report of a minimum with its warnings.
 #pragma once
 
 #include "data/coordinates.hpp"
@@ -14,29 +15,32 @@ struct Minimum {
   Index minima = 1;
 };
 
-/// A slope this far from OLS, and moving away, is taken to run off to infinity.
+/// Working slopes that are this far from pooled OLS, and still moving away, count as diverging.
 constexpr double kRunaway = 1e3;
 
-/// Descents that aim within a tenth of a standard error of each other have the same minimum.
+/// Two descents have the same minimum if their slopes differ by less than a tenth of a standard
+/// error. This is the square of that tenth.
 constexpr double kSameMinimum = 0.01;
 
-/// The bound on the steps of the joint fit that checks a subtracted mean.
+/// The iteration limit of the joint-intercept fit that checks a fit to demeaned data.
 constexpr Index kJointCheckSteps = 25;
 
 void check_options(const Model& model, const EupOptions& options);
 
-/// Whether the constant is a regressor, and whether a joint fit is tried beside the demeaned one.
+/// Whether the intercept is estimated jointly with the factors, as the slope of a constant.
 bool uses_joint_intercept(const Model& model, const EupOptions& options);
+/// Whether a fit to demeaned data is to be checked against one with a joint intercept.
 bool checks_joint_intercept(const Model& model, const EupOptions& options);
 
-/// Least squares on `products`: the variables' inner products after a projection.
+/// The least-squares slopes from `products`, the variables' inner products after a projection.
 Vec projected_start(const Mat& products, Index slopes);
 
-/// `projected`, pooled OLS, zero, the caller's start, then random ones. All have its size.
+/// The starting slopes, in order: `projected`, pooled OLS, zero, the caller's start_beta, then
+/// random ones. All are in working coordinates and have the size of `projected`.
 std::vector<Vec> starting_slopes(const Coordinates& coordinates, Index regressors,
                                  const Vec& projected, const EupOptions& options);
 
-/// `slopes` with a zero for the constant.
+/// `slopes` with a zero appended as the constant's coefficient.
 Vec with_zero_constant(const Vec& slopes);
 
 /// An Eup fit that holds only the settings.
@@ -44,10 +48,12 @@ Fit blank_eup_fit(const Model& model, const EupOptions& options, Index d_max);
 
 /// Sets the estimates and the solver's report, with their warnings. Throws if `information` shows
 /// that the factors absorb a regressor.
-void set_minimum(Fit& fit, const Model& model, const PanelSummary& summary, const Coordinates& coordinates,
-                 const Minimum& minimum, const Mat& information, double ssr);
+void set_minimum(Fit& fit, const Model& model, const PanelSummary& summary,
+                 const Coordinates& coordinates, const Minimum& minimum, const Mat& information,
+                 double ssr);
 
-/// Warns if `joint` fits better than `demeaned`, which gave `fit`, and moves a slope.
+/// Warns if `joint` fits better than `demeaned`, which gave `fit`, and moves a slope by more than
+/// its standard error.
 void compare_with_joint(Fit& fit, const Model& model, const Coordinates& coordinates,
                         const Minimum& demeaned, const Minimum& joint);
 

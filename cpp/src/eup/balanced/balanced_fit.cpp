@@ -1,16 +1,19 @@
 #include "eup/balanced/balanced_fit.hpp"
 
 #include <cmath>
+#include <utility>
 
 #include "criteria/scree.hpp"
 #include "eup/balanced/newton.hpp"
 #include "results/assemble.hpp"
-#include <utility>
 
 namespace phtt::core {
 namespace {
 
-/// The criterion's choice among as many factors as there are eigenvalues.
+/// The accuracy, in standard errors, of the joint-intercept fit that checks a demeaned one.
+constexpr double kJointCheckTolerance = 1e-2;
+
+/// The number of factors that the criterion chooses, from 0 to the number of eigenvalues given.
 Index choose_among(const CrossProductSource& source, const EupOptions& options, double trace,
                    const Vec& values) {
   const Model& model = source.model();
@@ -21,9 +24,10 @@ Index choose_among(const CrossProductSource& source, const EupOptions& options, 
                                 options.sig2_hat));
 }
 
-/// Bada and Kneip's outer loop: fit, and refit for as long as the criterion asks for fewer.
-Solution choose_and_minimize(const CrossProductSource& source, BalancedObjective& objective, std::vector<Vec> starts,
-                             Index d, const EupOptions& options, DescentSettings settings) {
+/// Bada and Kneip's outer loop: fit, then refit for as long as the criterion chooses fewer factors.
+Solution choose_and_minimize(const CrossProductSource& source, BalancedObjective& objective,
+                             std::vector<Vec> starts, Index d, const EupOptions& options,
+                             DescentSettings settings) {
   const auto choose = [&](double trace, const Vec& values) {
     return choose_among(source, options, trace, values);
   };
@@ -44,7 +48,8 @@ Solution choose_and_minimize(const CrossProductSource& source, BalancedObjective
 
 }  // namespace
 
-Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options, Index d_max, const Fit* only_start) {
+Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options, Index d_max,
+                     const Fit* only_start) {
   const Model& model = source.model();
   const Coordinates& coordinates = source.coordinates();
   const Index d = options.factor_dim.value_or(d_max);
@@ -52,7 +57,8 @@ Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options
   const bool check_joint = checks_joint_intercept(model, options);
   const Index p = model.regressors();
 
-  BalancedObjective objective(source, d, options.factor_dim ? 1 : 2, joint || check_joint, options.form);
+  BalancedObjective objective(source, d, options.factor_dim ? 1 : 2, joint || check_joint,
+                              options.form);
   const std::vector<Vec> starts =
       only_start != nullptr
           ? std::vector<Vec>{coordinates.working_of(only_start->internal.uncorrected.params, joint)}
@@ -70,8 +76,9 @@ Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options
   set_effects(fit, model, source.summary());
 
   if (check_joint && !is_exact(ssr, source.summary(), coordinates)) {
-    // Only a move by a standard error matters here.
-    settings.tolerance = std::max(settings.tolerance, 1e-2 / std::sqrt(real(model.cells)));
+    // The check only asks whether a slope moves by a standard error, so a rough fit is enough.
+    settings.tolerance =
+        std::max(settings.tolerance, kJointCheckTolerance / std::sqrt(real(model.cells)));
     settings.max_iteration = kJointCheckSteps;
     compare_with_joint(
         fit, model, coordinates, solution,
@@ -83,7 +90,8 @@ Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options
 
 Fit refit_at_slopes(const CrossProductSource& source, Fit fit, const Vec& working) {
   const Coordinates& coordinates = source.coordinates();
-  BalancedObjective objective(source, fit.factor_dim, 1, fit.joint_intercept, fit.internal.settings.form);
+  BalancedObjective objective(source, fit.factor_dim, 1, fit.joint_intercept,
+                              fit.internal.settings.form);
   const Solution solution = solve_at(objective, working, fit.factor_dim, FitOptions{}.convergence);
   const double ssr = set_solution(fit, source, solution);
   set_statistics(fit, source.model(), source.summary(), coordinates.params(working), ssr);

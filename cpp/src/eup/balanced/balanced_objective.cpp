@@ -10,29 +10,57 @@
 namespace phtt::core {
 namespace {
 
-/// The passes copy the panel. A memory-mapped one that is this many times as long as its stacked
-/// variables are wide has far smaller moments, so it uses those even where passes are quicker.
+/// About how many points one fit evaluates.
+constexpr int kPointsPerFit = 11;
+
+/// About how many rounds of passes a fit with a given number of factors takes.
+constexpr int kRoundsOfOneFit = 7;
+
+/// The same if the number is estimated. Surplus factors have close eigenvalues and converge slowly.
+constexpr int kRoundsOfSelection = 30;
+
+/// The fixed cost of evaluating a point in a subspace, in multiply-adds.
+constexpr double kSubspacePointOverhead = 1e6;
+
+/// The rounding error of an eigenvector's residual, as a share of the trace of W'W.
+constexpr double kResidualRounding = 1e-14;
+
+/// Avoids a division by zero when W is zero.
+constexpr double kLeastDivisor = 1e-300;
+
+/// The fewest extra eigenvectors that each probe keeps when the subspace shrinks.
+constexpr Index kLeastSpareVectors = 8;
+
+/// The subspace may grow by at least this many more vectors before it shrinks, since that costs a
+/// pass.
+constexpr Index kLeastRoomToGrow = 32;
+
+/// The subspace form copies the panel into memory. For a memory-mapped panel with more than this
+/// many times variables * cols rows, the moments are far smaller, so they are used even if slower.
 constexpr double kMappedLength = 4;
 
-/// Both estimates are in multiply-adds at the speed of a large product.
+/// This and passes_work estimate the time of the two forms, in multiply-adds at the speed of a
+/// large matrix product. Their coefficients only choose the form; both forms have the same minima.
 double moments_work(double rows, double cols, double variables, double fits) {
   const double point = 2.5 * std::pow(cols, 3) + 12 * std::pow(variables * cols, 2);
-  return rows * std::pow(variables * cols, 2) / 2 + 11 * fits * point;
+  return rows * std::pow(variables * cols, 2) / 2 + kPointsPerFit * fits * point;
 }
 
 double passes_work(double rows, double cols, double variables, double d, double start_size,
                    double fits) {
-  const double rounds = fits > 1 ? 30 : 7;  // Surplus factors leave no gap in the spectrum.
+  const double rounds = fits > 1 ? kRoundsOfSelection : kRoundsOfOneFit;
   const double size = start_size + 6 * d;
   const double round = 2 * (std::max(d, 4.0) + 2) + 1.5 * d * size * (variables + 1) / cols;
-  const double point = 2.5 * std::pow(size, 3) + 20 * std::pow(variables * size, 2) + 1e6;
+  const double point =
+      2.5 * std::pow(size, 3) + 20 * std::pow(variables * size, 2) + kSubspacePointOverhead;
   return rows * cols * variables * (20 + 3 * start_size + 1.3 * rounds * round) +
          3 * rounds * point;
 }
 
 }  // namespace
 
-BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, Index fits, bool constant, detail::Form form)
+BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, Index fits,
+                                     bool constant, detail::Form form)
     : source_(source), constant_(constant) {
   if (d == 0) {
     products_.variable_gram = source.variable_gram();
@@ -55,7 +83,8 @@ BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, 
     subspace_ =
         std::make_unique<Subspace>(*data, source.coordinates(), weights, start_size, constant);
     products_ = subspace_->products();
-    off_start_ = products_.variable_gram - gram_of_blocks(products_.stacked, products_.variable_gram.rows());
+    off_start_ =
+        products_.variable_gram - gram_of_blocks(products_.stacked, products_.variable_gram.rows());
     return;
   }
 
@@ -69,8 +98,8 @@ BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, 
   }
   const Eigensolver solver(covariance);
   const Mat leading = solver.vectors(solver.values(start_size));
-  off_start_ = products_.variable_gram -
-               block_inner_products(products_, outer(leading, leading), 0, products_.variable_gram.rows());
+  off_start_ = products_.variable_gram - block_inner_products(products_, outer(leading, leading), 0,
+                                                              products_.variable_gram.rows());
 }
 
 void BalancedObjective::use_moments() {
@@ -107,24 +136,24 @@ Mat BalancedObjective::measure(const std::vector<Probe*>& probes, double toleran
     const Point& point = probe.point;
     const Vec weights = residual_weights(point.slopes());
     const Index p = point.slopes().size();
-    const double rounding = 1e-14 * point.trace();
+    const double rounding = kResidualRounding * point.trace();
     probe.vectors = product(subspace.basis(), point.vectors());
     probe.error = 0;
-    Mat turned(cols, d * p);
+    Mat regressor_products(cols, d * p);
     for (Index l = 0; l < d; ++l) {
       const Eigen::Map<const Mat> by_variable(multiplied.col(k * d + l).data(), cols, p + 1);
-      turned.middleCols(l * p, p) = by_variable.rightCols(p);
+      regressor_products.middleCols(l * p, p) = by_variable.rightCols(p);
       const Vec residual = product(by_variable, weights) - point.values()[l] * probe.vectors.col(l);
       const double error =
-          (residual.norm() - rounding) / std::max(point.values()[l], rounding + 1e-300);
+          (residual.norm() - rounding) / std::max(point.values()[l], rounding + kLeastDivisor);
       probe.error = std::max(probe.error, error);
       if (error > tolerance) residuals.col(count++) = residual;
     }
     probe.accurate = probe.error <= tolerance;
     if (probe.accurate) {
       probe.loadings = loadings.middleCols(k * d, d);
-      probe.information =
-          point.information(point.off_factors(products_), project_off(probe.vectors, turned));
+      probe.information = point.information(point.off_factors(products_),
+                                            project_off(probe.vectors, regressor_products));
     }
   }
   return residuals.leftCols(count);
@@ -143,10 +172,11 @@ void BalancedObjective::refine(const std::vector<Probe*>& probes, double toleran
   if (subspace_->work() > work_limit_) {
     use_moments();
   } else {
-    // Each probe keeps some eigenvectors beyond its own, which go on speeding those up.
-    const Index kept = d + std::max<Index>(8, d / 2);
+    // Each probe keeps more than its d eigenvectors, because the extra ones speed up convergence.
+    const Index kept = d + std::max<Index>(kLeastSpareVectors, d / 2);
     const Index size = subspace_->basis().cols();
-    if (size + residuals.cols() > count_of(probes) * (kept + d) + std::max<Index>(32, 2 * d) &&
+    if (size + residuals.cols() >
+            count_of(probes) * (kept + d) + std::max<Index>(kLeastRoomToGrow, 2 * d) &&
         size > count_of(probes) * kept) {
       Mat vectors(size, count_of(probes) * kept);
       for (Index k = 0; k < count_of(probes); ++k) {

@@ -1,22 +1,24 @@
 /// The Eup objective of a full panel, in the cheaper of two forms.
 ///
-/// With the moments, every later step is free of the long side. When both sides are long, forming
-/// them costs more than a few passes that grow a subspace. The descent sees no difference, but
-/// that it must ask for its points to be refined.
+/// The moments form computes all cross products once, after which a step's cost does not depend on
+/// the panel's longer side. If both sides are long, it is cheaper to grow a subspace by a few
+/// passes over the data. The descent treats both forms alike, and calls refine() to make its points
+/// accurate.
 #pragma once
 
 #include "eup/balanced/subspace.hpp"
 
 namespace phtt::core {
 
-/// A point, and what a pass over the data has shown of it.
+/// A point, with the accuracy of its eigenvectors as measured by a pass over the data.
 struct Probe {
   explicit Probe(Point at) : point(std::move(at)) {}
 
   Point point;
   /// The eigenvectors' largest relative residual when last measured.
   double error = 1;
-  /// Whether they are accurate. Only then are the next three set, and only for a subspace.
+  /// Whether the eigenvectors are accurate. The next three fields are set only if they are, and
+  /// only in the subspace form.
   bool accurate = false;
   Mat vectors;
   Mat loadings;  ///< W times the vectors.
@@ -27,16 +29,18 @@ class BalancedObjective {
  public:
   /// `d` is the most factors that will be asked for, and `fits` about how many fits will be run.
   /// `constant` makes room for one more slope, the constant's.
-  BalancedObjective(const CrossProductSource& source, Index d, Index fits, bool constant, detail::Form form);
+  BalancedObjective(const CrossProductSource& source, Index d, Index fits, bool constant,
+                    detail::Form form);
 
   Point at(Vec slopes, Index d) const { return {products_, std::move(slopes), d}; }
   Derivatives derivatives(const Point& point) const { return point.derivatives(products_); }
 
-  /// The slopes with the leading eigenvectors of all variables' covariance projected out.
+  /// The least-squares slopes after projecting out the leading principal components of all
+  /// variables.
   Vec projected_start(Index slopes) const;
 
-  /// Brings each probe nearer to the true objective, or finds that it is within `tolerance`.
-  /// Points that were made before and are not among the probes become invalid.
+  /// Improves each probe's eigenvectors, or marks it accurate if they are within `tolerance`.
+  /// Earlier points that are not among the probes become invalid.
   void refine(const std::vector<Probe*>& probes, double tolerance);
 
   /// The eigenvectors on the source's side, and <Z_p, Z_q>. Exact if the probe is accurate.
@@ -44,7 +48,8 @@ class BalancedObjective {
 
  private:
   void use_moments();
-  /// One pass. Sets the probes' errors, and gives the residuals that are above `tolerance`.
+  /// Makes one pass over the data and sets the probes' errors. Returns the eigenvector residuals
+  /// W'W u - lambda u whose relative size is above `tolerance`.
   Mat measure(const std::vector<Probe*>& probes, double tolerance);
 
   const CrossProductSource& source_;

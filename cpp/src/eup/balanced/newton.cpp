@@ -13,11 +13,64 @@
 namespace phtt::core {
 namespace {
 
-/// Starts descend in groups, whose members share each pass over the data.
-constexpr Index kGroup = 4;
+/// The rounding error allowed for when minima are compared, as a share of the trace of W'W.
+constexpr double kSsrRounding = 1e-14;
 
-struct Descent {
-  explicit Descent(Point start) : probe(std::move(start)) {}
+/// The first rounds are far from a minimum, so one pass each is accurate enough.
+constexpr int kRoughRounds = 3;
+
+/// In later rounds the eigenvectors' error must fall by this factor before the next step.
+constexpr int kErrorReduction = 10;
+
+/// Bounds the passes in one step, since close eigenvalues can make the error fall very slowly.
+constexpr int kMostPassesPerStep = 50;
+
+/// With a larger eigenvector error, the eigenvalues are too rough to choose the number of factors.
+constexpr double kErrorToChooseDimension = 1e-2;
+
+/// A smaller Cholesky pivot is rounding error, so the Hessian is not taken as positive definite.
+constexpr double kHessianPivotFloor = 1e-15;
+
+/// Keeps the Gauss-Newton step finite if the factors absorb a regressor.
+constexpr double kGaussNewtonFloor = 1e-14;
+
+/// A predicted fall below this share of SSR's rounding error cannot be measured.
+constexpr double kNegligibleGain = 1e-4;
+
+/// Distant slopes diverge only if SSR is flat: the predicted fall is below this share of it.
+constexpr double kNewtonRunawayGain = 1e-2;
+
+/// Distant slopes diverge only if the step lengthens them by more than this share.
+constexpr double kRunawayGrowth = 1e-3;
+
+/// A failed line search counts as converged if the predicted fall is within this many rounding
+/// errors of SSR.
+constexpr int kNewtonNoiseMargin = 100;
+
+/// After this many cuts, a step is about 1e-14 of its first length, and cannot lower SSR.
+constexpr int kMostBacktracks = 30;
+
+/// A step that fails is shortened by this factor.
+constexpr int kBacktrackDivisor = 3;
+
+/// Armijo's condition, with its usual constant: SSR must fall by this share of the predicted fall.
+constexpr double kNewtonArmijo = 1e-4;
+
+/// A fall of this many times the prediction shows that the Gauss-Newton step was too short.
+constexpr double kGainToStretch = 1.5;
+
+/// If SSR is below this share of the trace, their difference loses over three digits, and SSR is
+/// computed again from the residuals.
+constexpr double kLeastSsrShare = 1e-3;
+
+/// Ends the refinement of eigenvectors even if they never reach the tolerance.
+constexpr int kMostPassesAtFixedSlopes = 5000;
+
+/// Starts descend in groups, whose members share each pass over the data.
+constexpr Index kStartsPerGroup = 4;
+
+struct NewtonDescent {
+  explicit NewtonDescent(Point start) : probe(std::move(start)) {}
 
   Probe probe;
   Derivatives derivatives;
@@ -26,7 +79,7 @@ struct Descent {
   double gain =
       std::numeric_limits<double>::infinity();  ///< The fall in SSR that the step predicts.
   double last_gain = gain;
-  double stretch = 1;
+  double stretch = 1;  ///< The length to try first for a Gauss-Newton step.
   Index steps = 0;
 
   const Point& point() const { return probe.point; }
@@ -44,9 +97,9 @@ Solution solution_of(BalancedObjective& objective, Probe& probe, const Derivativ
   return solution;
 }
 
-class Search {
+class NewtonSearch {
  public:
-  Search(BalancedObjective& objective, Index d, const DescentSettings& settings)
+  NewtonSearch(BalancedObjective& objective, Index d, const DescentSettings& settings)
       : objective_(objective), d_(d), settings_(settings) {}
 
   void descend(const std::vector<Vec>& starts) {
@@ -55,9 +108,10 @@ class Search {
       report("iterations", round, settings_.max_iteration);
       refine(round);
       if (settings_.choose_dimension) lower_dimension();
-      for (Descent& descent : active_) plan(descent);
-      active_.sort(
-          [](const Descent& a, const Descent& b) { return a.point().ssr() < b.point().ssr(); });
+      for (NewtonDescent& descent : active_) plan_step(descent);
+      active_.sort([](const NewtonDescent& a, const NewtonDescent& b) {
+        return a.point().ssr() < b.point().ssr();
+      });
       for (auto descent = active_.begin(); descent != active_.end();) {
         descent = joins_another(*descent) ? active_.erase(descent) : std::next(descent);
       }
@@ -73,26 +127,28 @@ class Search {
     const auto converged = std::count_if(found_.begin(), found_.end(), [](const Solution& found) {
       return found.status == Status::converged;
     });
-    // A far point's SSR is a difference of large numbers, and must not win by its rounding error.
+    // Far from OLS, SSR is a difference of large numbers. Adding its rounding error keeps such a
+    // point from being chosen by chance.
     Solution best =
         *std::min_element(found_.begin(), found_.end(), [](const auto& a, const auto& b) {
-          return a.ssr + 1e-14 * a.trace < b.ssr + 1e-14 * b.trace;
+          return a.ssr + kSsrRounding * a.trace < b.ssr + kSsrRounding * b.trace;
         });
     best.minima = std::max<Index>(1, converged);
     return best;
   }
 
  private:
-  /// Far from a minimum, one pass a step keeps up with the slopes. Near it, each step waits for
-  /// the eigenvectors to gain a digit, so that the count of steps does not depend on the form.
+  /// Refines the eigenvectors. Far from a minimum, one pass per step is enough. Near it, passes
+  /// repeat until they gain a digit, so that both forms of the objective take as many steps.
   void refine(Index round) {
     std::vector<Probe*> probes;
     double error = 0;
-    for (Descent& descent : active_) {
+    for (NewtonDescent& descent : active_) {
       probes.push_back(&descent.probe);
       error = std::max(error, descent.probe.error);
     }
-    const double goal = round < 3 ? std::numeric_limits<double>::infinity() : error / 10;
+    const double goal =
+        round < kRoughRounds ? std::numeric_limits<double>::infinity() : error / kErrorReduction;
     const auto lagging = [&](const Probe* probe) {
       return !probe->accurate && probe->error > goal;
     };
@@ -100,36 +156,39 @@ class Search {
     do {
       checkpoint();
       objective_.refine(probes, settings_.tolerance);
-    } while (++passes < 50 && std::any_of(probes.begin(), probes.end(), lagging));
+    } while (++passes < kMostPassesPerStep && std::any_of(probes.begin(), probes.end(), lagging));
   }
 
   void lower_dimension() {
-    const Descent& leader = *std::min_element(
-        active_.begin(), active_.end(),
-        [](const Descent& a, const Descent& b) { return a.point().ssr() < b.point().ssr(); });
-    if (!found_.empty() || (!leader.probe.accurate && leader.probe.error > 1e-2)) return;
+    const NewtonDescent& leader = *std::min_element(
+        active_.begin(), active_.end(), [](const NewtonDescent& a, const NewtonDescent& b) {
+          return a.point().ssr() < b.point().ssr();
+        });
+    if (!found_.empty() || (!leader.probe.accurate && leader.probe.error > kErrorToChooseDimension))
+      return;
     const Index d = settings_.choose_dimension(leader.point().trace(), leader.point().values());
     if (d == d_) return;
     d_ = d;
-    for (Descent& descent : active_) {
+    for (NewtonDescent& descent : active_) {
       const Index steps = descent.steps;
-      descent = Descent(objective_.at(descent.point().slopes(), d_));
+      descent = NewtonDescent(objective_.at(descent.point().slopes(), d_));
       descent.steps = steps;
     }
   }
 
-  void plan(Descent& descent) const {
+  void plan_step(NewtonDescent& descent) const {
     descent.derivatives = objective_.derivatives(descent.point());
     const auto& [gradient, hessian, gauss_newton] = descent.derivatives;
-    const Cholesky cholesky(hessian, 1e-15);
+    const Cholesky cholesky(hessian, kHessianPivotFloor);
     descent.newton = hessian.rows() == gradient.size() && !cholesky.dependent();
-    descent.step = descent.newton ? cholesky.solve(gradient)
-                                  : product(floored_inverse(gauss_newton, 1e-14), gradient);
+    descent.step = descent.newton
+                       ? cholesky.solve(gradient)
+                       : product(floored_inverse(gauss_newton, kGaussNewtonFloor), gradient);
     descent.last_gain = std::exchange(descent.gain, gradient.dot(descent.step));
   }
 
-  /// Whether a better descent or a known minimum lies where this one is bound.
-  bool joins_another(const Descent& descent) const {
+  /// Whether this descent converges to the same minimum as a better one, or to one already found.
+  bool joins_another(const NewtonDescent& descent) const {
     const Point& point = descent.point();
     const double radius =
         kSameMinimum * std::max(point.ssr(), 0.0) / real(settings_.cells) + point.noise();
@@ -137,7 +196,7 @@ class Search {
       const Vec gap = descent.target() - slopes;
       return gap.dot(product(metric, gap).col(0)) <= radius;
     };
-    for (const Descent& other : active_) {
+    for (const NewtonDescent& other : active_) {
       if (&other == &descent) break;
       if (near(other.target(), other.derivatives.gauss_newton)) return true;
     }
@@ -146,41 +205,45 @@ class Search {
     });
   }
 
-  bool is_stationary(const Descent& descent) const {
+  bool is_stationary(const NewtonDescent& descent) const {
     const Point& point = descent.point();
     const double tolerance = settings_.tolerance;
-    // The second test: the gain is too small to measure, and has stopped shrinking.
+    // The second test accepts a predicted fall that is too small to measure and no longer shrinks.
     return descent.gain <= tolerance * tolerance * std::max(point.ssr(), 0.0) ||
-           (descent.gain <= 1e-4 * point.noise() && descent.gain >= descent.last_gain / 2);
+           (descent.gain <= kNegligibleGain * point.noise() &&
+            descent.gain >= descent.last_gain / 2);
   }
 
-  /// Takes a step, or says why the descent ends.
-  std::optional<Status> advance(Descent& descent) const {
+  /// Takes a step and returns nothing, or returns the status with which the descent ends.
+  std::optional<Status> advance(NewtonDescent& descent) const {
     const bool stationary = is_stationary(descent);
     if (stationary && descent.probe.accurate) return Status::converged;
     if (descent.steps >= settings_.max_iteration) return Status::iteration_limit;
     const Point& point = descent.point();
     const double distance = point.slopes().norm();
-    if (distance > kRunaway && descent.last_gain < 1e-2 * point.ssr() &&
-        descent.step.dot(point.slopes()) > 1e-3 * distance * distance) {
+    if (distance > kRunaway && descent.last_gain < kNewtonRunawayGain * point.ssr() &&
+        descent.step.dot(point.slopes()) > kRunawayGrowth * distance * distance) {
       return Status::diverged;
     }
     ++descent.steps;
     if (stationary || backtrack(descent)) return std::nullopt;
     if (!descent.probe.accurate) return std::nullopt;
-    return descent.gain <= 100 * point.noise() ? Status::converged : Status::stalled;
+    return descent.gain <= kNewtonNoiseMargin * point.noise() ? Status::converged : Status::stalled;
   }
 
-  bool backtrack(Descent& descent) const {
+  bool backtrack(NewtonDescent& descent) const {
     const Point& point = descent.point();
     // Where SSR is concave, Gauss-Newton steps are too short, so each success doubles the next.
     const double first = descent.newton ? 1 : descent.stretch;
     double length = std::min(first, (1 + point.slopes().norm()) / descent.step.norm());
-    for (int trial = 0; trial < 30; ++trial, length /= 3) {
+    for (int trial = 0; trial < kMostBacktracks; ++trial, length /= kBacktrackDivisor) {
       Point next = objective_.at(point.slopes() + length * descent.step, d_);
-      if (next.ssr() > point.ssr() - 1e-4 * length * descent.gain + point.noise()) continue;
-      const bool beat = point.ssr() - next.ssr() > 1.5 * length * descent.gain + point.noise();
-      descent.stretch = !descent.newton && trial == 0 && beat ? 2 * std::max(length, 1.0) : 1;
+      if (next.ssr() > point.ssr() - kNewtonArmijo * length * descent.gain + point.noise())
+        continue;
+      const bool beat_prediction =
+          point.ssr() - next.ssr() > kGainToStretch * length * descent.gain + point.noise();
+      descent.stretch =
+          !descent.newton && trial == 0 && beat_prediction ? 2 * std::max(length, 1.0) : 1;
       const double error = descent.probe.error;
       descent.probe = Probe(std::move(next));
       descent.probe.error = error;
@@ -189,7 +252,7 @@ class Search {
     return false;
   }
 
-  void finish(Descent& descent, Status status) {
+  void finish(NewtonDescent& descent, Status status) {
     Solution& found =
         found_.emplace_back(solution_of(objective_, descent.probe, descent.derivatives));
     found.status = status;
@@ -199,7 +262,7 @@ class Search {
   BalancedObjective& objective_;
   Index d_;
   const DescentSettings& settings_;
-  std::list<Descent> active_;
+  std::list<NewtonDescent> active_;
   std::vector<Solution> found_;
 };
 
@@ -207,22 +270,22 @@ class Search {
 
 Solution minimize(BalancedObjective& objective, const std::vector<Vec>& starts, Index d,
                   const DescentSettings& settings) {
-  Search search(objective, d, settings);
+  NewtonSearch search(objective, d, settings);
   if (d == 0) {  // Least squares has one minimum.
     search.descend({Vec::Zero(starts.front().size())});
     return search.best();
   }
-  for (Index first = 0; first < count_of(starts); first += kGroup) {
-    search.descend(
-        {starts.begin() + first, starts.begin() + std::min(first + kGroup, count_of(starts))});
+  for (Index first = 0; first < count_of(starts); first += kStartsPerGroup) {
+    search.descend({starts.begin() + first,
+                    starts.begin() + std::min(first + kStartsPerGroup, count_of(starts))});
   }
   return search.best();
 }
 
 double set_solution(Fit& fit, const CrossProductSource& source, const Solution& solution) {
   const double scale = source.coordinates().scale();
-  // The solver's SSR is a difference, which keeps too few digits if the factors leave little.
-  const bool known = solution.loadings.size() > 0 && solution.ssr > 1e-3 * solution.trace;
+  // The solver's SSR is the trace less the leading eigenvalues, which is imprecise in a close fit.
+  const bool known = solution.loadings.size() > 0 && solution.ssr > kLeastSsrShare * solution.trace;
   Projection projection =
       known ? Projection{scale * solution.loadings, {}, scale * scale * solution.ssr}
             : source.project(source.side(), source.coordinates().residual(solution.slopes),
@@ -239,7 +302,8 @@ double set_solution(Fit& fit, const CrossProductSource& source, const Solution& 
 
 Solution solve_at(BalancedObjective& objective, const Vec& slopes, Index d, double tolerance) {
   Probe probe(objective.at(slopes, d));
-  for (int pass = 0; pass < 5000 && !probe.accurate; ++pass) objective.refine({&probe}, tolerance);
+  for (int pass = 0; pass < kMostPassesAtFixedSlopes && !probe.accurate; ++pass)
+    objective.refine({&probe}, tolerance);
   return solution_of(objective, probe, objective.derivatives(probe.point));
 }
 

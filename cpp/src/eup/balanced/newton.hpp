@@ -9,10 +9,10 @@
 namespace phtt::core {
 
 struct Solution : Minimum {
-  double trace = 0;  ///< Of W'W.
+  double trace = 0;  ///< The trace of W'W, where W = Y - X b.
   Vec values;        ///< Its leading eigenvalues and eigenvectors, on the source's side.
   Mat vectors;
-  Mat loadings;       ///< W times those, if a pass has given them already.
+  Mat loadings;     ///< W times the eigenvectors, or empty if no pass has computed it.
   Mat information;  ///< <Z_p, Z_q>
 };
 
@@ -20,7 +20,8 @@ struct DescentSettings {
   double tolerance = 0;
   Index max_iteration = 0;
   Index cells = 0;
-  /// If set, gives the dimension to go on with after each step, from the best point so far.
+  /// If set, it is called at each step with the best point so far, and returns the number of
+  /// factors to continue with.
   std::function<Index(double trace, const Vec& values)> choose_dimension;
 };
 
@@ -31,7 +32,7 @@ Solution minimize(BalancedObjective& objective, const std::vector<Vec>& starts, 
 /// Sets the fit's factors and loadings, and gives the sum of squares in the outcome's units.
 double set_solution(Fit& fit, const CrossProductSource& source, const Solution& solution);
 
-/// The factors that belong to given slopes.
+/// The best factors for the given slopes, which are held fixed.
 Solution solve_at(BalancedObjective& objective, const Vec& slopes, Index d, double tolerance);
 
 }  // namespace phtt::core

@@ -20,7 +20,7 @@ Products with_constant(const Products& products, const Mat& sums, const Vec& one
   const Index variables = products.variable_gram.rows();
   const Index size = ones.size();
   const Vec cell = ones / std::sqrt(real(rows) * real(cols));
-  // The constant's variable_gram with the others are zero: an intercept has centred them.
+  // The constant is orthogonal to the other variables, which are centred if there is an intercept.
   Products extended{Mat(width + size, width + size), Mat::Identity(variables + 1, variables + 1)};
   extended.variable_gram.topLeftCorner(variables, variables) = products.variable_gram;
   extended.stacked.topLeftCorner(width, width) = products.stacked;
@@ -34,8 +34,8 @@ Point::Point(const Products& products, Vec slopes, Index d) : slopes_(std::move(
   const Vec weights = residual_weights(slopes_);
   const Index variables = weights.size();
   const Index size = products.size();
-  trace_ =
-      weights.dot(product(products.variable_gram.topLeftCorner(variables, variables), weights).col(0));
+  trace_ = weights.dot(
+      product(products.variable_gram.topLeftCorner(variables, variables), weights).col(0));
   vectors_.resize(size, 0);
   if (d == 0) return;
   weighted_ = combine(products.stacked, size, weights);
@@ -71,11 +71,11 @@ Mat Point::off_factors(const Products& products) const {
          block_inner_products(products, outer(vectors_, vectors_), 1, p + 1);
 }
 
-Mat Point::information(Mat off_factors, const Mat& turned) const {
+Mat Point::information(Mat off_factors, const Mat& regressor_products) const {
   const Index p = slopes_.size();
   for (Index l = 0; l < dimension() && values_[l] > kNullEigenvalue * trace_; ++l) {
-    add_cross(off_factors, turned.middleCols(l * p, p), turned.middleCols(l * p, p),
-              -1 / values_[l]);
+    add_cross(off_factors, regressor_products.middleCols(l * p, p),
+              regressor_products.middleCols(l * p, p), -1 / values_[l]);
   }
   return off_factors;
 }
@@ -85,8 +85,8 @@ Derivatives Point::derivatives(const Products& products) const {
   const Index d = dimension();
   const Index size = vectors_.rows();
   Derivatives result;
-  result.gradient =
-      product(products.variable_gram.block(1, 0, regressors, regressors + 1), residual_weights(slopes_));
+  result.gradient = product(products.variable_gram.block(1, 0, regressors, regressors + 1),
+                            residual_weights(slopes_));
   result.gauss_newton = off_factors(products);
   if (d == 0 || regressors == 0) {
     result.hessian = result.gauss_newton;
@@ -94,22 +94,23 @@ Derivatives Point::derivatives(const Products& products) const {
   }
 
   // Column l P + p of each half: X_p' W u_l, then W' X_p u_l.
-  Mat turned = Mat::Zero(size, 2 * d * regressors);
+  Mat regressor_products = Mat::Zero(size, 2 * d * regressors);
   for (Index p = 0; p < regressors; ++p) {
     using Strided = Eigen::Map<Mat, 0, Eigen::OuterStride<>>;
     const Eigen::OuterStride<> stride(size * regressors);
     const auto block = weighted_.middleRows((p + 1) * size, size);
-    Strided left(turned.col(p).data(), size, d, stride);
+    Strided left(regressor_products.col(p).data(), size, d, stride);
     add_product(left, block, vectors_);
     result.gradient[p] -= inner(left, vectors_);
-    Strided right(turned.col(d * regressors + p).data(), size, d, stride);
+    Strided right(regressor_products.col(d * regressors + p).data(), size, d, stride);
     add_cross(right, block, vectors_);
   }
-  turned = project_off(vectors_, turned);
-  const Mat left = turned.leftCols(d * regressors);
+  regressor_products = project_off(vectors_, regressor_products);
+  const Mat left = regressor_products.leftCols(d * regressors);
   if (values_[d - 1] > kNullEigenvalue * trace_) {
-    result.hessian = result.gauss_newton -
-                     solver_.resolvent_sum(values_, left + turned.rightCols(d * regressors));
+    result.hessian =
+        result.gauss_newton -
+        solver_.resolvent_sum(values_, left + regressor_products.rightCols(d * regressors));
   }
   result.gauss_newton = information(std::move(result.gauss_newton), left);
   return result;

@@ -1,15 +1,16 @@
 /// The Eup objective and its derivatives at one point, from cross products.
 ///
-/// SSR(slopes) is the sum of the eigenvalues of W'W beyond the d largest. The cross products may
-/// be those within a subspace of the short side, which gives an upper bound.
+/// With W = Y - X b, SSR(b) is the sum of the eigenvalues of W'W beyond the d largest. If the cross
+/// products are restricted to a subspace of the panel's shorter side, the result is an upper bound.
 #pragma once
 
-#include "linalg/eigensolver.hpp"
 #include "data/source.hpp"
+#include "linalg/eigensolver.hpp"
 
 namespace phtt::core {
 
-/// The working variables' cross products in a basis of `size` vectors, and their exact variable_gram.
+/// The cross products of the working variables Z_a, in a basis B of size() vectors. Block (a, b) of
+/// `stacked` is B' Z_a' Z_b B. Entry (a, b) of `variable_gram` is <Z_a, Z_b>, whatever the basis.
 struct Products {
   Mat stacked;
   Mat variable_gram;
@@ -17,13 +18,14 @@ struct Products {
   Index size() const { return stacked.rows() / variable_gram.rows(); }
 };
 
-/// Adds the constant as a last variable. `ones` is 1 in the basis, and the panel is rows x cols.
+/// Adds the constant as a last variable. `ones` is the vector of ones expressed in the basis, and
+/// the panel is rows x cols.
 Products with_constant(const Products& products, const Mat& sums, const Vec& ones, Index rows,
                        Index cols);
 
 struct Derivatives {
-  Vec gradient;  ///< <X_p, E>: half the slope of SSR, downhill.
-  Mat hessian;   ///< Half of SSR's. Empty where it is not defined.
+  Vec gradient;  ///< <X_p, E>: -1/2 times the gradient of SSR.
+  Mat hessian;   ///< 1/2 times the Hessian of SSR, or empty where that is not defined.
   Mat gauss_newton;
 };
 
@@ -34,7 +36,8 @@ class Point {
 
   const Vec& slopes() const { return slopes_; }
   Index dimension() const { return values_.size(); }
-  /// W'W's trace, leading eigenvalues and eigenvectors, the last in the products' basis.
+  /// The trace, leading eigenvalues and eigenvectors of W'W. The vectors are in the products'
+  /// basis.
   double trace() const { return trace_; }
   const Vec& values() const { return values_; }
   const Mat& vectors() const { return vectors_; }
@@ -42,18 +45,22 @@ class Point {
 
   double ssr() const { return trace_ - values_.sum(); }
   /// The rounding error of ssr().
-  double noise() const { return 50 * kEpsilon * trace_; }
+  double noise() const { return kRoundingErrors * kEpsilon * trace_; }
 
   /// `products` must be those that the point was made from.
   Derivatives derivatives(const Products& products) const;
 
-  /// <M_F X_p, X_q> among the regressors.
+  /// The regressors' inner products after projecting out the factors: <M_F X_p, X_q>.
   Mat off_factors(const Products& products) const;
 
-  /// <M_F X_p M_L, M_F X_q M_L>. `turned` holds M_F X_p' W u_l in column l P + p.
-  Mat information(Mat off_factors, const Mat& turned) const;
+  /// The regressors' inner products after projecting out both factors and loadings: <M_F X_p M_L,
+  /// M_F X_q M_L>. Column l P + p of `regressor_products` is M_F X_p' W u_l.
+  Mat information(Mat off_factors, const Mat& regressor_products) const;
 
  private:
+  /// The trace and the eigenvalues are long sums, so allow for this many rounding errors.
+  static constexpr double kRoundingErrors = 50;
+
   Vec slopes_;
   Mat weighted_;  ///< Z_a' W for each variable, one above the other.
   double trace_;

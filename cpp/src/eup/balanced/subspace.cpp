@@ -10,9 +10,21 @@
 namespace phtt::core {
 namespace {
 
+/// A direction with less than this outside the subspace adds too little to be worth a pass.
+constexpr double kNewDirectionTolerance = 1e-6;
+
+/// Drops only near duplicates when the subspace shrinks, so that the probes stay accurate.
+constexpr double kKeptDirectionTolerance = 1e-8;
+
+/// A pass with fewer columns than this is no faster, because reading the data limits it.
+constexpr Index kMemoryBoundColumns = 4;
+
+/// The rough cost of copying and sketching a cell, in multiply-adds.
+constexpr int kSketchWorkPerCell = 20;
+
 /// Columns a, a + step, a + 2 step, ... of `matrix`, `count` of them.
 template <class M>
-auto every(M&& matrix, Index a, Index step, Index count) {
+auto strided_columns(M&& matrix, Index a, Index step, Index count) {
   using Target = std::conditional_t<std::is_const_v<std::remove_pointer_t<decltype(matrix.data())>>,
                                     const Mat, Mat>;
   return Eigen::Map<Target, 0, Eigen::OuterStride<>>(
@@ -37,18 +49,19 @@ Subspace::Subspace(const Within& data, const Coordinates& coordinates, const Mat
 }
 
 double Subspace::pass_work(Index columns) const {
-  const double per_cell = real(std::max<Index>(columns, 4)) + 2;
+  const double per_cell = real(std::max<Index>(columns, kMemoryBoundColumns)) + 2;
   work_ += per_cell * real(partition_.cells());
   return per_cell;
 }
 
 double Subspace::constant_cell() const { return 1 / std::sqrt(real(rows_) * real(cols_)); }
 
-/// Each column of the sketch is a random combination of the rows of a few blocks.
+/// Copies the working variables, and returns a sketch from which to start the eigenvectors. Each of
+/// its columns is a random combination of the rows of a few blocks.
 Mat Subspace::sketch_and_copy(const Within& data, const Coordinates& coordinates, Index size) {
   const Index share = (size + partition_.size() - 1) / partition_.size();
   auto [sketch, variable_gram] = sum_blocks<2>(
-      partition_, {{{cols_, size}, {variables_, variables_}}}, 20,
+      partition_, {{{cols_, size}, {variables_, variables_}}}, kSketchWorkPerCell,
       [&](Block block, Sums<2>& sums, Mat& draws) {
         auto values = store_[block];
         data.load_working(block, coordinates, values);
@@ -85,7 +98,7 @@ Mat Subspace::power_step(const Mat& vectors, const Mat& weights) const {
 }
 
 bool Subspace::extend(const Mat& directions) {
-  const Mat fresh = new_directions(basis_, directions, 1e-6);
+  const Mat fresh = new_directions(basis_, directions, kNewDirectionTolerance);
   const Index count = fresh.cols();
   if (count == 0) return false;
   const Index old_width = basis_.cols() * variables_;
@@ -101,7 +114,7 @@ bool Subspace::extend(const Mat& directions) {
         auto images = images_.block(block.first, old_width, block.count, added);
         images.setZero();
         for (Index a = 0; a < variables_; ++a) {
-          add_product(every(images, a, variables_, count),
+          add_product(strided_columns(images, a, variables_, count),
                       store_[block].middleCols(a * cols_, cols_), fresh);
         }
         add_cross(partial[0], images_.block(block.first, 0, block.count, width), images);
@@ -117,22 +130,22 @@ bool Subspace::extend(const Mat& directions) {
 
 void Subspace::shrink(const Mat& kept) {
   const Index size = basis_.cols();
-  const Mat turn = new_directions(Mat(size, 0), kept, 1e-8);
-  const auto turned = [&](In images) {
-    Mat result = Mat::Zero(images.rows(), turn.cols() * variables_);
+  const Mat rotation = new_directions(Mat(size, 0), kept, kKeptDirectionTolerance);
+  const auto rotated = [&](In images) {
+    Mat result = Mat::Zero(images.rows(), rotation.cols() * variables_);
     for (Index a = 0; a < variables_; ++a) {
-      add_product(every(result, a, variables_, turn.cols()), every(images, a, variables_, size),
-                  turn);
+      add_product(strided_columns(result, a, variables_, rotation.cols()),
+                  strided_columns(images, a, variables_, size), rotation);
     }
     return result;
   };
-  for_blocks(partition_, pass_work(size * turn.cols() / cols_), [&](Block block, Mat& result) {
-    result = turned(images_.middleRows(block.first, block.count));
+  for_blocks(partition_, pass_work(size * rotation.cols() / cols_), [&](Block block, Mat& result) {
+    result = rotated(images_.middleRows(block.first, block.count));
     images_.block(block.first, 0, block.count, result.cols()) = result;
   });
-  image_products_ = turned(turned(image_products_).transpose());
-  image_sums_ = turned(Mat(image_sums_.transpose())).transpose();
-  basis_ = product(basis_, turn);
+  image_products_ = rotated(rotated(image_products_).transpose());
+  image_sums_ = rotated(Mat(image_sums_.transpose())).transpose();
+  basis_ = product(basis_, rotation);
 }
 
 Products Subspace::products() const {
@@ -168,11 +181,12 @@ Mat Subspace::loadings(const Point& point) const {
 
 Mat Subspace::multiply(const Mat& loadings) const {
   const Index width = variables_ * cols_;
-  auto [sum] = sum_blocks<1>(partition_, {{{width + (constant_ ? cols_ : 0), loadings.cols()}}},
-                             pass_work(loadings.cols()), [&](Block block, Sums<1>& sums, Mat& rows) {
-                               rows = loadings.middleRows(block.first, block.count);
-                               add_cross(sums[0].topRows(width), store_[block], rows);
-                             });
+  auto [sum] =
+      sum_blocks<1>(partition_, {{{width + (constant_ ? cols_ : 0), loadings.cols()}}},
+                    pass_work(loadings.cols()), [&](Block block, Sums<1>& sums, Mat& rows) {
+                      rows = loadings.middleRows(block.first, block.count);
+                      add_cross(sums[0].topRows(width), store_[block], rows);
+                    });
   if (constant_) sum.bottomRows(cols_).rowwise() = constant_cell() * loadings.colwise().sum();
   return std::move(sum);
 }

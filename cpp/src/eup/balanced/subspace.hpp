@@ -1,5 +1,6 @@
-/// The cross products of a large panel within a subspace of its short side, which grows by passes
-/// over the data until it holds the factors: a block Davidson method, with the slopes moving too.
+/// The cross products of a large panel, restricted to a subspace of its shorter side. Passes over
+/// the data grow the subspace until it contains the factors. This is a block Davidson method in
+/// which the slopes change between passes.
 #pragma once
 
 #include "eup/balanced/point.hpp"
@@ -22,13 +23,13 @@ class Subspace {
   /// One pass: Z_a' loadings for every variable, one above the other.
   Mat multiply(const Mat& loadings) const;
 
-  /// One pass: adds what is new in `directions`. Says whether anything was.
+  /// One pass: adds the part of `directions` that is outside the subspace. False if there is none.
   bool extend(const Mat& directions);
 
-  /// Keeps only the span of `kept`, which is in the present basis.
+  /// Keeps only the span of `kept`, whose columns are coordinates in the current basis.
   void shrink(const Mat& kept);
 
-  /// Multiply-adds so far, with those that memory holds back counted higher.
+  /// The cost so far in multiply-adds, with a surcharge for passes that memory speed limits.
   double work() const { return work_; }
 
  private:

@@ -4,21 +4,35 @@
 #include <cmath>
 
 #include "criteria/scree.hpp"
+#include "data/balanced_source.hpp"
 #include "eup/balanced/balanced_fit.hpp"
 #include "eup/gapped/heterogeneity.hpp"
 #include "eup/gapped/starts.hpp"
 #include "results/assemble.hpp"
-#include "data/balanced_source.hpp"
 #include "results/fitted_data.hpp"
 
 namespace phtt::core {
 namespace {
 
+/// An added start must lower SSR by this share, or it has only found the same minimum again.
+constexpr double kLeastImprovement = 1e-9;
+
+/// The tolerance of the regressions that give the projected regressors Z for the covariance.
+constexpr double kProjectionTolerance = 1e-16;
+
+/// The accuracy, in standard errors, of a fit whose SSR is only compared with others.
+constexpr double kComparingAccuracy = 0.1;
+
+/// An SSR below this share of the SSR without factors is rounding error, and must not sway the
+/// criterion.
+constexpr double kCriterionSsrFloor = 1e-14;
+
+/// The number of random starts added if the first ones disagree or do not converge.
 constexpr Index kRescueStarts = 3;
 
-class Solver {
+class GappedSolver {
  public:
-  Solver(const Trimmed& data, const EupOptions& options)
+  GappedSolver(const Trimmed& data, const EupOptions& options)
       : options_(options),
         joint_(uses_joint_intercept(data.model(), options)),
         check_joint_(checks_joint_intercept(data.model(), options)),
@@ -31,13 +45,14 @@ class Solver {
     GappedSolution best =
         minimize(objective_, starts, options_.convergence, options_.max_iteration);
     if (d == 0 || (best.ends == 1 && best.status == Status::converged)) return best;
-    // The fixed starts share much of their factors. Where even they part, there is more to find.
+    // The fixed starts have similar factors. If they reach different minima, or the best has not
+    // converged, add random ones.
     starts.clear();
     for (Index k = 1; k <= kRescueStarts; ++k)
       starts.push_back(random_start(objective_, best.slopes, d, Random(options_.seed, -k)));
     GappedSolution other =
         minimize(objective_, starts, options_.convergence, options_.max_iteration);
-    if (other.ssr >= best.ssr * (1 - 1e-9)) return best;
+    if (other.ssr >= best.ssr * (1 - kLeastImprovement)) return best;
     other.minima =
         std::max(other.minima, best.minima + (other.status == Status::converged ? 1 : 0));
     return other;
@@ -86,9 +101,10 @@ class Solver {
     fit.joint_intercept = joint_;
     fit.internal.gapped = true;
     set_heterogeneity(fit, source_, solution);
-    // The error of <Z_p, Z_q> is the square of that of Z.
+    // The error in <Z_p, Z_q> is of second order in the error in Z.
     set_minimum(fit, model, source_.summary(), coordinates, solution,
-                ProjectedRegressors(source_, fit, slopes(), 1e-16).information(), ssr);
+                ProjectedRegressors(source_, fit, slopes(), kProjectionTolerance).information(),
+                ssr);
     if (check_joint_ && !is_exact(ssr, source_.summary(), coordinates)) {
       const Index d = fit.factor_dim;
       const std::vector<GappedPoint> starts{
@@ -103,17 +119,20 @@ class Solver {
  private:
   Index slopes() const { return source_.model().regressors() + (joint_ ? 1 : 0); }
 
-  /// For a fit whose sum of squares is only compared: a hundredth of one cell's variance.
+  /// The tolerance of a fit whose SSR is only compared. It leaves an error in SSR of about a
+  /// hundredth of one cell's variance.
   double comparing_tolerance() const {
-    return std::max(options_.convergence, 0.1 / std::sqrt(real(source_.model().cells)));
+    return std::max(options_.convergence,
+                    kComparingAccuracy / std::sqrt(real(source_.model().cells)));
   }
 
-  /// Bada and Kneip's outer loop: the variance is that of the last choice.
+  /// Bada and Kneip's outer loop: apply the criterion again, with the error variance of the last
+  /// choice, until the choice stays the same.
   Index choose(const Vec& ssr) const {
     const Model& model = source_.model();
     const double squared_scale = std::pow(source_.coordinates().scale(), 2);
     const double floor =
-        std::max(1e-14 * squared_scale * ssr[0], source_.coordinates().rounding_ss());
+        std::max(kCriterionSsrFloor * squared_scale * ssr[0], source_.coordinates().rounding_ss());
     const Vec rest = (squared_scale * ssr).cwiseMax(floor) / real(model.cells);
     const double share = real(model.cells) / real(model.periods * model.units);
     return search_dimension(rest.size() - 1, [&](Index d) -> DimensionRound {
@@ -129,8 +148,9 @@ class Solver {
   GappedObjective objective_;
 };
 
-/// Fits again with the number of factors that was chosen, for which more has to be dropped.
-Fit refit(const Panel& panel, const Model& model, EupOptions options, Index d, const Vec& slopes) {
+/// Fits again with the chosen number of factors, which needs more units or periods to be dropped.
+Fit refit_with_dimension(const Panel& panel, const Model& model, EupOptions options, Index d,
+                         const Vec& slopes) {
   options.factor_dim = d;
   options.d_max.reset();
   options.joint_intercept = options.joint_intercept.value_or(false);
@@ -153,17 +173,18 @@ Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& opt
 
   Fit fit;
   if (data.full() && options.form != detail::Form::general) {
-    fit = fit_balanced_eup(BalancedSource(data.panel(), data.model(), summarize(data.panel(), data.model())),
-                  options, d_max, only_start);
+    fit = fit_balanced_eup(
+        BalancedSource(data.panel(), data.model(), summarize(data.panel(), data.model())), options,
+        d_max, only_start);
   } else {
-    const Solver solver(data, options);
+    const GappedSolver solver(data, options);
     const GappedSolution solution = only_start != nullptr
                                         ? solver.solve_from(narrow(data, *only_start))
                                     : options.factor_dim ? solver.solve(dropped_for)
                                                          : solver.choose_and_solve(d_max);
     const Index d = solver.dimension(solution);
     if (d != dropped_for && coverage.select(d).cells != selection.cells) {
-      fit = refit(panel, model, options, d, solver.slopes_of(solution));
+      fit = refit_with_dimension(panel, model, options, d, solver.slopes_of(solution));
       fit.d_max = d_max;
       return fit;
     }
@@ -177,7 +198,7 @@ Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& opt
 }
 
 Index gapped_dimension(const Trimmed& data, const EupOptions& options, Index d_max) {
-  const Solver solver(data, options);
+  const GappedSolver solver(data, options);
   return solver.dimension(solver.choose_and_solve(d_max));
 }
 

@@ -1,20 +1,21 @@
 /// Eup on a panel that has gaps or weights.
 #pragma once
 
-#include "data/trimmed.hpp"
 #include "data/gapped_source.hpp"
+#include "data/trimmed.hpp"
 
 namespace phtt::core {
 
-/// Drops what has too few cells, and fits the rest. The options must have been checked. With
-/// `only_start`, the descent starts from that fit alone. Leaves the fingerprint unset.
+/// Drops the units and periods that have too few cells, and fits the rest. The options must have
+/// been checked. With `only_start`, the descent starts from that fit alone. Leaves the fingerprint
+/// unset.
 Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& options,
                    const Fit* only_start = nullptr);
 
 /// The criterion's choice, from a fit for each number of factors up to `d_max`.
 Index gapped_dimension(const Trimmed& data, const EupOptions& options, Index d_max);
 
-/// `fit` with the slopes held at `working`, and with the factors and effects that belong to them.
+/// Holds the slopes at `working`, and estimates the factors and effects of `fit` again.
 Fit refit_at_slopes(const GappedSource& source, Fit fit, const Vec& working);
 
 }  // namespace phtt::core

@@ -8,6 +8,15 @@
 #include "linalg/products.hpp"
 
 namespace phtt::core {
+namespace {
+
+/// Keeps the step finite if the factors absorb a regressor.
+constexpr double kPreconditionerFloor = 1e-14;
+
+/// min(this * weight, 1) is 1 for an observed cell and 0 for a gap, and needs no branch.
+constexpr double kWeightToIndicator = 1e300;
+
+}  // namespace
 
 Preconditioner::Preconditioner(const Mat& slope_products, const Mat& coupling, Mat packed,
                                Index width)
@@ -20,7 +29,7 @@ Preconditioner::Preconditioner(const Mat& slope_products, const Mat& coupling, M
   information_ = slope_products -
                  cross(Cells::ConstPart(coupling.data(), response_.rows(), slopes), response_);
   mirror_lower(information_);
-  inverse_information_ = floored_inverse(information_, 1e-14);
+  inverse_information_ = floored_inverse(information_, kPreconditionerFloor);
 }
 
 Vec Preconditioner::operator()(const Vec& gradient) const {
@@ -56,7 +65,7 @@ Evaluation GappedObjective::evaluate(const GappedPoint& point,
   const Index d = dimension(point);
   const Index width = point.columns.cols();
   const Index free = free_slopes_ ? point.slopes.size() : 0;
-  const Index curved = preconditioner != nullptr ? free : 0;
+  const Index preconditioned_slopes = preconditioner != nullptr ? free : 0;
   const RowDesign design = this->design(point);
   const double level = 1 / std::sqrt(real(cells.rows()));
 
@@ -77,17 +86,19 @@ Evaluation GappedObjective::evaluate(const GappedPoint& point,
     add_cross(by_column, weighted, loadings);
     if (preconditioner == nullptr) return;
 
-    // A row that is fitted exactly whatever the factors are says nothing about them.
+    // A row with no more cells than coefficients is fitted exactly by any factors, so it carries no
+    // information about them.
     Vec counts = Vec::Zero(block.count);
-    for (Index j = 0; j < cols; ++j) counts += (1e300 * weights.col(j)).cwiseMin(1);
+    for (Index j = 0; j < cols; ++j) counts += (kWeightToIndicator * weights.col(j)).cwiseMin(1);
     for (Index i = 0; i < block.count; ++i) {
       if (counts[i] <= real(rows.cols())) loadings.row(i).setZero();
     }
     add_cross(packed, weights, pair_products(loadings));
-    for (Index p = 0; p < curved; ++p) {
+    for (Index p = 0; p < preconditioned_slopes; ++p) {
       values = cells.values(block, p + 1);
       design.regress(equations, weights, values, weighted);
-      add_cross(slope_products.col(p), cells.flat(block, 1, curved), as_columns(weighted, 1));
+      add_cross(slope_products.col(p), cells.flat(block, 1, preconditioned_slopes),
+                as_columns(weighted, 1));
       add_cross(coupling.middleCols(p * width, width), weighted, loadings);
     }
   };
@@ -96,8 +107,8 @@ Evaluation GappedObjective::evaluate(const GappedPoint& point,
                                 {{{1, 1},
                                   {free, 1},
                                   {cols, width},
-                                  {curved, curved},
-                                  {cols, curved * width},
+                                  {preconditioned_slopes, preconditioned_slopes},
+                                  {cols, preconditioned_slopes * width},
                                   {cols, preconditioner != nullptr ? pair_count(width) : 0}}},
                                 4 + real(pair_count(d + 3)) / 4, add_block);
 
@@ -142,9 +153,9 @@ GappedPoint GappedObjective::principal(const GappedPoint& point, const Mat& rows
     loadings.rowwise() -= means.transpose();
   }
   to_principal_axes(factors, loadings);
-  GappedPoint turned = point_at(point.slopes, factors);
-  if (source_.col_effects()) turned.columns.col(d) = effects;
-  return turned;
+  GappedPoint rotated = point_at(point.slopes, factors);
+  if (source_.col_effects()) rotated.columns.col(d) = effects;
+  return rotated;
 }
 
 void to_principal_axes(Mat& left, Mat& right) {
@@ -152,9 +163,9 @@ void to_principal_axes(Mat& left, Mat& right) {
   const Mat basis = orthonormalize(left);
   right = product(right, cross(left, basis));
   const Eigensolver solver(gram(right));
-  const Mat turn = solver.vectors(solver.values(left.cols()));
-  left = product(basis, turn);
-  right = product(right, turn);
+  const Mat rotation = solver.vectors(solver.values(left.cols()));
+  left = product(basis, rotation);
+  right = product(right, rotation);
 }
 
 }  // namespace phtt::core

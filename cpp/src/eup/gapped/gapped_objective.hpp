@@ -1,5 +1,6 @@
-/// The weighted sum of squares, with each row's loadings and effect at their best (variable
-/// projection). What is left are the slopes, and each column's factors and effect.
+/// The Eup objective of a panel with gaps or weights: the weighted sum of squares, with each row's
+/// loadings and effect concentrated out by least squares (variable projection). It is a function of
+/// the slopes and of each column's factors and effect.
 #pragma once
 
 #include "data/gapped_source.hpp"
@@ -7,7 +8,7 @@
 namespace phtt::core {
 
 struct GappedPoint {
-  Vec slopes;   ///< Working ones.
+  Vec slopes;   ///< In working coordinates.
   Mat columns;  ///< The factors, then the columns' effects times sqrt(rows) if there are any.
 };
 
@@ -17,7 +18,7 @@ class Preconditioner {
   Preconditioner() = default;
   Preconditioner(const Mat& slope_products, const Mat& coupling, Mat packed, Index width);
 
-  /// Vectors hold the free slopes, then the columns.
+  /// The step for `gradient`. Both hold the free slopes first, then GappedPoint::columns.
   Vec operator()(const Vec& gradient) const;
   /// Roughly <Z_p, Z_q>.
   const Mat& information() const { return information_; }
@@ -25,14 +26,14 @@ class Preconditioner {
  private:
   Index width_ = 0;
   SmallSystems columns_;
-  Mat response_;  ///< How the columns follow each slope.
+  Mat response_;  ///< Minus the change in the best columns per unit of each slope.
   Mat information_;
   Mat inverse_information_;
 };
 
 struct Evaluation {
   double ssr = 0;
-  Vec gradient;  ///< Half the slope of SSR, downhill: in the free slopes, then the columns.
+  Vec gradient;  ///< -1/2 times the gradient of SSR, in the free slopes and then the columns.
   Mat rows;      ///< The loadings, then the rows' effects times sqrt(cols) if there are any.
 };
 
@@ -46,16 +47,18 @@ class GappedObjective {
     return point.columns.cols() - (source_.col_effects() ? 1 : 0);
   }
 
-  /// One pass. If `preconditioner` is given it is set, at about twice the cost.
+  /// Makes one pass over the data. If `preconditioner` is given it is set, at about twice the cost.
   Evaluation evaluate(const GappedPoint& point, Preconditioner* preconditioner = nullptr) const;
 
-  /// What each row is regressed on, and a block of what is regressed.
+  /// The regressors of each row's regression: the factors, and a constant if rows have effects.
   RowDesign design(const GappedPoint& point) const;
+  /// A block of the outcome of those regressions: Y - X b, less the column effects.
   void load_residual(const GappedPoint& point, Block block, Mat& values) const;
 
   GappedPoint moved(GappedPoint point, const Vec& step) const;
 
-  /// Orthonormal `factors`, less their mean if the rows have effects, and no column effects.
+  /// The point with these slopes and factors, and column effects of zero. The factors are centred
+  /// if the rows have effects, and made orthonormal.
   GappedPoint point_at(Vec slopes, Mat factors) const;
 
   /// The same fit with orthonormal factors and orthogonal loadings.
@@ -66,7 +69,8 @@ class GappedObjective {
   bool free_slopes_;
 };
 
-/// Turns `left` orthonormal and `right` orthogonal, strongest first, and keeps left right'.
+/// Makes the columns of `left` orthonormal and those of `right` orthogonal, largest first, without
+/// changing the product left * right'.
 void to_principal_axes(Mat& left, Mat& right);
 
 }  // namespace phtt::core

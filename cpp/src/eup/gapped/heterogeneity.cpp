@@ -9,7 +9,8 @@
 namespace phtt::core {
 namespace {
 
-/// The factors and the loadings, or the reverse, as the columns and the rows have them.
+/// (factors, loadings) if the solver's columns are periods, and (loadings, factors) if they are
+/// units.
 std::pair<Mat, Mat> by_cols_and_rows(const Fit& fit, const GappedSource& source) {
   const bool periods_across = source.side() == Side::periods;
   Mat cols = to_eigen(periods_across ? fit.factors : fit.loadings);
@@ -24,8 +25,8 @@ TwoWayRegression regression_on(const Fit& fit, const GappedSource& source) {
           with_level(rows, source.col_effects())};
 }
 
-/// The part of W's effects that was projected out before the solver ran.
-Vec first_effects(const GappedSource& source, Side side, const Vec& slopes) {
+/// The part of the additive effects of W = Y - X b that was removed before the solver ran.
+Vec removed_effects(const GappedSource& source, Side side, const Vec& slopes) {
   return effects_of_means(source.model(), source.summary(), side,
                           source.coordinates().residual(slopes).weights);
 }
@@ -37,24 +38,27 @@ void set_heterogeneity(Fit& fit, const GappedSource& source, const GappedSolutio
   const double scale = source.coordinates().scale();
   Mat cols = solution.columns.leftCols(d);
   Mat rows = scale * solution.rows.leftCols(d);
-  Vec of_rows;
-  Vec of_cols;
-  // As on a full panel, the additive effects take the means of the factors and of the loadings.
+  Vec effects_of_rows;
+  Vec effects_of_cols;
+  // As on a full panel, factors and loadings are centred, and their means go into the additive
+  // effects.
   if (source.row_effects()) {
     const Vec means = cols.colwise().mean();
-    of_rows = first_effects(source, other(source.side()), solution.slopes) + product(rows, means) +
-              scale / std::sqrt(real(cols.rows())) * solution.rows.col(d);
+    effects_of_rows = removed_effects(source, other(source.side()), solution.slopes) +
+                      product(rows, means) +
+                      scale / std::sqrt(real(cols.rows())) * solution.rows.col(d);
     cols.rowwise() -= means.transpose();
   }
   if (source.col_effects()) {
     const Vec means = rows.colwise().mean();
-    of_cols = first_effects(source, source.side(), solution.slopes) + product(cols, means) +
-              scale / std::sqrt(real(rows.rows())) * solution.columns.col(d);
+    effects_of_cols = removed_effects(source, source.side(), solution.slopes) +
+                      product(cols, means) +
+                      scale / std::sqrt(real(rows.rows())) * solution.columns.col(d);
     rows.rowwise() -= means.transpose();
   }
   const bool periods_across = source.side() == Side::periods;
-  Vec& time = periods_across ? of_cols : of_rows;
-  Vec& individual = periods_across ? of_rows : of_cols;
+  Vec& time = periods_across ? effects_of_cols : effects_of_rows;
+  Vec& individual = periods_across ? effects_of_rows : effects_of_cols;
   if (source.row_effects() && source.col_effects()) {
     const double mean = time.dot(source.period_shares());
     time.array() -= mean;
@@ -77,13 +81,14 @@ GappedPoint point_of(const Fit& fit, const GappedObjective& objective, Vec slope
     const auto& effects =
         source.side() == Side::periods ? fit.time_effects : fit.individual_effects;
     point.columns.rightCols(1) =
-        (to_eigen(effects) - first_effects(source, source.side(), point.slopes)) *
+        (to_eigen(effects) - removed_effects(source, source.side(), point.slopes)) *
         (std::sqrt(real(source.cells().rows())) / source.coordinates().scale());
   }
   return point;
 }
 
-ProjectedRegressors::ProjectedRegressors(const GappedSource& source, const Fit& fit, Index slopes, double tolerance)
+ProjectedRegressors::ProjectedRegressors(const GappedSource& source, const Fit& fit, Index slopes,
+                                         double tolerance)
     : cells_(source.cells()), regression_(regression_on(fit, source)) {
   for (Index p = 0; p < slopes; ++p) coefficients_.push_back(regression_.fit(p + 1, tolerance));
 }

@@ -1,15 +1,16 @@
-/// Between a Fit and the solver for panels with gaps.
+/// Converts factors, loadings and additive effects between a Fit and the solver for panels with
+/// gaps, and projects them out of the regressors.
 #pragma once
 
-#include "eup/gapped/quasi_newton.hpp"
 #include "data/two_way.hpp"
+#include "eup/gapped/quasi_newton.hpp"
 
 namespace phtt::core {
 
 /// Sets the factors, the loadings and the additive effects.
 void set_heterogeneity(Fit& fit, const GappedSource& source, const GappedSolution& solution);
 
-/// A fit's factors and column effects, with the working `slopes`.
+/// The solver's point that has the fit's factors and column effects, and the working `slopes`.
 GappedPoint point_of(const Fit& fit, const GappedObjective& objective, Vec slopes);
 
 /// The regressors' residuals Z_p on a fit's factors, loadings and additive effects.
@@ -19,7 +20,7 @@ class ProjectedRegressors {
 
   /// Z_p times the weights' square roots, side by side in the first columns of `out`.
   void load(Block block, In root_weights, Out out) const;
-  /// <Z_p, Z_q>
+  /// The information matrix, whose entry (p, q) is the weighted inner product <Z_p, Z_q>.
   Mat information() const;
 
   const TwoWayRegression& regression() const { return regression_; }

@@ -10,24 +10,87 @@
 namespace phtt::core {
 namespace {
 
-/// A step costs one pass, and does a part of what a Newton step does on a full panel.
-constexpr Index kStepsPerIteration = 4;
-constexpr std::size_t kMemory = 30;
+/// Each residual comes from a regression, so allow for this many rounding errors in it.
+constexpr int kGappedRoundingErrors = 50;
 
-/// L-BFGS (Nocedal and Wright 2006, section 7.2), with the preconditioner as its first matrix.
-class Descent {
+/// Lets descents join in an exact fit, where standard errors are zero. It is a share of |W|^2.
+constexpr double kLeastJoinRadius = 1e-20;
+
+/// A predicted fall below this share of |W|^2 is the square of a rounding error.
+constexpr double kZeroGain = 1e-30;
+
+/// The descent has converged once the predicted fall, already below SSR's rounding error, has not
+/// halved in this many steps.
+constexpr int kMostIdleSteps = 40;
+
+/// Distant slopes diverge only if SSR is flat: the predicted fall is below this share of it.
+constexpr double kGappedRunawayGain = 1e-4;
+
+/// A failed line search counts as converged if the predicted fall is within this many rounding
+/// errors of SSR.
+constexpr int kGappedNoiseMargin = 100;
+
+/// The descent restarts once |F'F - I| exceeds this, to keep the rows' regressions well
+/// conditioned.
+constexpr double kMostNonOrthogonality = 0.5;
+
+/// A preconditioner is costly, so for this many steps only a large move renews it.
+constexpr int kYoungAge = 4;
+
+/// The squared distance moved that renews the preconditioner within those steps.
+constexpr double kYoungDrift = 0.5;
+
+/// The squared distance moved that renews it after them.
+constexpr double kOldDrift = 0.01;
+
+/// The line search fails after this many trials, enough to shorten a step by 1e-9 or more.
+constexpr int kMostLineTrials = 30;
+
+/// Wolfe's first condition, with its usual constant: SSR must fall by this share of the predicted
+/// fall.
+constexpr double kGappedArmijo = 1e-4;
+
+/// A failed step keeps at least this share of its length, in case the parabola fits badly.
+constexpr double kShortestCut = 0.1;
+
+/// A failed step keeps at most this share of its length, so that the search makes progress.
+constexpr double kLongestCut = 0.5;
+
+/// Wolfe's second condition, with its usual constant: the slope along the step must flatten by this
+/// share.
+constexpr double kWolfeCurvature = 0.1;
+
+/// A step that fails the second condition is lengthened by this factor.
+constexpr int kStepGrowth = 4;
+
+/// A step with less curvature is not remembered, so that the L-BFGS matrix stays positive definite.
+constexpr double kLeastSecantCurvature = 1e-3;
+
+/// An SSR below this, where that of pooled OLS is 1, is an exact fit up to rounding.
+constexpr double kExactFitSsr = 1e-24;
+
+/// This many steps count as one iteration, since a step achieves less than a Newton step on a full
+/// panel.
+constexpr Index kStepsPerIteration = 4;
+
+/// The number of past steps from which L-BFGS estimates the curvature.
+constexpr std::size_t kRememberedSteps = 30;
+
+/// L-BFGS (Nocedal and Wright 2006, section 7.2), with the preconditioner as the initial inverse
+/// Hessian.
+class QuasiNewtonDescent {
  public:
-  Descent(const GappedObjective& objective, GappedPoint start, double tolerance)
+  QuasiNewtonDescent(const GappedObjective& objective, GappedPoint start, double tolerance)
       : objective_(objective), tolerance_(tolerance), point_(std::move(start)) {
     refresh();
   }
 
-  /// Gives nothing if it joins one of the minima that are `known`.
+  /// Descends to a minimum. Returns nothing if it converges to one that is already `known`.
   std::optional<GappedSolution> run(Index max_iteration, const std::vector<GappedSolution>& known) {
     for (Index steps = 0;; ++steps) {
       const Index iterations = (steps + kStepsPerIteration - 1) / kStepsPerIteration;
       report("iterations", iterations, max_iteration);
-      plan();
+      plan_step();
       if (std::any_of(known.begin(), known.end(),
                       [&](const auto& found) { return joins(found); })) {
         return std::nullopt;
@@ -36,11 +99,11 @@ class Descent {
       if (!status) continue;
       GappedSolution solution;
       solution.slopes = point_.slopes;
-      solution.ssr = at_.ssr;
+      solution.ssr = evaluation_.ssr;
       solution.status = *status;
       solution.iterations = iterations;
       solution.columns = point_.columns;
-      solution.rows = at_.rows;
+      solution.rows = evaluation_.rows;
       return solution;
     }
   }
@@ -52,24 +115,28 @@ class Descent {
     double curvature;
   };
 
+  /// |W|^2 = |Y - X b|^2, which has this form because the working variables are orthonormal.
   double trace() const { return 1 + point_.slopes.squaredNorm(); }
   /// The rounding error of the sum of squares.
-  double noise() const { return 50 * kEpsilon * std::sqrt(at_.ssr * trace()); }
+  double noise() const {
+    return kGappedRoundingErrors * kEpsilon * std::sqrt(evaluation_.ssr * trace());
+  }
 
   void refresh() {
-    at_ = objective_.evaluate(point_, &preconditioner_);
+    evaluation_ = objective_.evaluate(point_, &preconditioner_);
     anchor_ = point_;
     age_ = 0;
   }
 
   void restart() {
-    point_ = objective_.principal(point_, at_.rows);
+    point_ = objective_.principal(point_, evaluation_.rows);
     secants_.clear();
     refresh();
   }
 
-  void plan() {
-    Vec rest = at_.gradient;
+  /// The two-loop recursion of L-BFGS, which gives the step and the fall in SSR that it predicts.
+  void plan_step() {
+    Vec rest = evaluation_.gradient;
     std::vector<double> shares;
     for (auto secant = secants_.rbegin(); secant != secants_.rend(); ++secant) {
       shares.push_back(secant->step.dot(rest) / secant->curvature);
@@ -80,41 +147,44 @@ class Descent {
       step_ += (shares.back() - secant.change.dot(step_) / secant.curvature) * secant.step;
       shares.pop_back();
     }
-    gain_ = step_.dot(at_.gradient);
+    gain_ = step_.dot(evaluation_.gradient);
     idle_steps_ = gain_ < least_gain_ / 2 || gain_ > noise() ? 0 : idle_steps_ + 1;
     if (idle_steps_ == 0) least_gain_ = gain_;
   }
 
-  /// Whether this is within a tenth of a standard error of `found`, in the slopes and the rest.
+  /// Whether the point is within about a tenth of a standard error of `found`, judged by the slopes
+  /// and by SSR.
   bool joins(const GappedSolution& found) const {
-    const double radius =
-        kSameMinimum * at_.ssr / real(objective_.source().model().cells) + 1e-20 * trace();
+    const double radius = kSameMinimum * evaluation_.ssr / real(objective_.source().model().cells) +
+                          kLeastJoinRadius * trace();
     const Vec gap = point_.slopes - found.slopes;
-    return gain_ <= radius && at_.ssr >= found.ssr - noise() && at_.ssr <= found.ssr + 2 * radius &&
+    return gain_ <= radius && evaluation_.ssr >= found.ssr - noise() &&
+           evaluation_.ssr <= found.ssr + 2 * radius &&
            gap.dot(product(preconditioner_.information(), gap).col(0)) <= 2 * radius;
   }
 
-  /// Takes a step, or says why the descent ends.
+  /// Takes a step and returns nothing, or returns the status with which the descent ends.
   std::optional<Status> advance(bool at_limit) {
-    // The last test: the gain is too small to measure, and has stopped shrinking.
-    if (gain_ <= tolerance_ * tolerance_ * at_.ssr || gain_ <= 1e-30 * trace() ||
-        idle_steps_ > 40) {
+    // The last test accepts a predicted fall that is too small to measure and no longer shrinks.
+    if (gain_ <= tolerance_ * tolerance_ * evaluation_.ssr || gain_ <= kZeroGain * trace() ||
+        idle_steps_ > kMostIdleSteps) {
       return Status::converged;
     }
-    if (point_.slopes.norm() > kRunaway && gain_ < 1e-4 * at_.ssr &&
+    if (point_.slopes.norm() > kRunaway && gain_ < kGappedRunawayGain * evaluation_.ssr &&
         point_.slopes.norm() > anchor_.slopes.norm()) {
       return Status::diverged;
     }
     if (at_limit) return Status::iteration_limit;
     if (!search_line()) {
-      if (gain_ <= 100 * noise()) return Status::converged;
+      if (gain_ <= kGappedNoiseMargin * noise()) return Status::converged;
       if (std::exchange(failed_, true)) return Status::stalled;
       restart();
       return std::nullopt;
     }
     failed_ = false;
     const Mat design = objective_.design(point_).matrix();
-    if ((gram(design) - Mat::Identity(design.cols(), design.cols())).norm() > 0.5) restart();
+    if ((gram(design) - Mat::Identity(design.cols(), design.cols())).norm() > kMostNonOrthogonality)
+      restart();
     return std::nullopt;
   }
 
@@ -122,7 +192,7 @@ class Descent {
   bool has_drifted(const GappedPoint& next) const {
     const double drift = (next.columns - anchor_.columns).squaredNorm() +
                          (next.slopes - anchor_.slopes).squaredNorm() / trace();
-    return drift > (age_ < 4 ? 0.5 : 0.01);
+    return drift > (age_ < kYoungAge ? kYoungDrift : kOldDrift);
   }
 
   /// Looks for a length that meets Wolfe's conditions.
@@ -130,29 +200,30 @@ class Descent {
     const double longest = std::sqrt(trace() + real(point_.columns.cols())) / step_.norm();
     double length = std::min(1.0, longest);
     bool shortened = false;
-    for (int trial = 0; trial < 30; ++trial) {
+    for (int trial = 0; trial < kMostLineTrials; ++trial) {
       GappedPoint next = objective_.moved(point_, length * step_);
       const bool refreshed = has_drifted(next);
       Preconditioner fresh;
-      Evaluation there = objective_.evaluate(next, refreshed ? &fresh : nullptr);
-      const double fall = at_.ssr - there.ssr;
-      if (!(fall >= 1e-4 * length * gain_ - noise())) {
+      Evaluation at_next = objective_.evaluate(next, refreshed ? &fresh : nullptr);
+      const double fall = evaluation_.ssr - at_next.ssr;
+      if (!(fall >= kGappedArmijo * length * gain_ - noise())) {
         // The minimum of the parabola through both values and the slope.
         const double share = length * gain_ / (2 * length * gain_ - fall);
-        length *= share > 0.1 ? std::min(share, 0.5) : 0.1;
+        length *= share > kShortestCut ? std::min(share, kLongestCut) : kShortestCut;
         shortened = true;
         continue;
       }
-      const Vec change = at_.gradient - there.gradient;
-      const double bend = change.dot(step_) / gain_;
-      if (bend < 0.1 && !shortened && length < longest) {
-        length = std::min(4 * length, longest);
+      const Vec change = evaluation_.gradient - at_next.gradient;
+      const double relative_curvature = change.dot(step_) / gain_;
+      if (relative_curvature < kWolfeCurvature && !shortened && length < longest) {
+        length = std::min(kStepGrowth * length, longest);
         continue;
       }
-      if (bend > 1e-3) secants_.push_back({length * step_, change, length * bend * gain_});
-      if (secants_.size() > kMemory) secants_.pop_front();
+      if (relative_curvature > kLeastSecantCurvature)
+        secants_.push_back({length * step_, change, length * relative_curvature * gain_});
+      if (secants_.size() > kRememberedSteps) secants_.pop_front();
       point_ = std::move(next);
-      at_ = std::move(there);
+      evaluation_ = std::move(at_next);
       age_ = refreshed ? 0 : age_ + 1;
       if (refreshed) {
         preconditioner_ = std::move(fresh);
@@ -166,10 +237,10 @@ class Descent {
   const GappedObjective& objective_;
   double tolerance_;
   GappedPoint point_;
-  Evaluation at_;
+  Evaluation evaluation_;
   Preconditioner preconditioner_;
-  GappedPoint anchor_;  ///< Where that was made, and how many steps ago.
-  Index age_ = 0;
+  GappedPoint anchor_;  ///< The point at which the preconditioner was computed.
+  Index age_ = 0;       ///< The number of steps since then.
   std::deque<Secant> secants_;
   Vec step_;
   double gain_ = 0;  ///< The fall in SSR that the step predicts.
@@ -185,12 +256,12 @@ GappedSolution minimize(const GappedObjective& objective, const std::vector<Gapp
   std::vector<GappedSolution> found;
   const auto lower = [](const GappedSolution& a, const GappedSolution& b) { return a.ssr < b.ssr; };
   for (const GappedPoint& start : starts) {
-    auto solution = Descent(objective, start, tolerance).run(max_iteration, found);
+    auto solution = QuasiNewtonDescent(objective, start, tolerance).run(max_iteration, found);
     if (!solution) continue;
     found.push_back(*std::move(solution));
     std::sort(found.begin(), found.end(), lower);
     for (std::size_t k = 1; k < found.size(); ++k) found[k].rows = Mat();
-    if (found.front().ssr <= 1e-24) break;  // Nothing is lower than an exact fit.
+    if (found.front().ssr <= kExactFitSsr) break;  // Nothing is lower than an exact fit.
   }
   const auto converged = std::count_if(found.begin(), found.end(), [](const GappedSolution& each) {
     return each.status == Status::converged;

@@ -1,8 +1,8 @@
 /// Quasi-Newton descent on the objective of a panel with gaps, from several starts.
 #pragma once
 
-#include "eup/search.hpp"
 #include "eup/gapped/gapped_objective.hpp"
+#include "eup/search.hpp"
 
 namespace phtt::core {
 
@@ -10,7 +10,7 @@ struct GappedSolution : Minimum {
   Mat columns;  ///< As in GappedPoint.
   Mat rows;     ///< As in Evaluation.
 
-  Index ends = 1;  ///< At how many places the starts ended, converged or not.
+  Index ends = 1;  ///< The number of distinct points where starts ended, converged or not.
 
   GappedPoint point() const { return {slopes, columns}; }
 };

@@ -10,14 +10,23 @@
 namespace phtt::core {
 namespace {
 
+/// Passes of subspace iteration for starting factors. Few are needed, as the descent refines them.
+constexpr int kFactorStartPasses = 3;
+
+/// Passes for the projected start, which needs only the rough span of the principal components.
+constexpr int kProjectedStartPasses = 2;
+
+/// Keeps these random streams apart from those of the starts that the solver may add later.
+constexpr int kStartStreamOffset = 10;
+
 Mat random_matrix(Index rows, Index cols, Random random) {
   Mat matrix(rows, cols);
   for (Index i = 0; i < matrix.size(); ++i) matrix(i) = random.symmetric();
   return matrix;
 }
 
-/// About the leading eigenvectors of the sum of W'W over some W, by subspace iteration. Each W is
-/// the variables times a column of `mixes`.
+/// Approximates the leading eigenvectors of the sum of W_k' W_k by subspace iteration. W_k is the
+/// combination of the variables whose weights are column k of `mixes`.
 Mat leading_directions(const Cells& cells, const Mat& mixes, Index count, Index passes) {
   const Index size = std::min(cells.cols(), count + 1);
   Mat vectors = orthonormalize(random_matrix(cells.cols(), size, Random(0)));
@@ -42,8 +51,8 @@ Mat leading_directions(const Cells& cells, const Mat& mixes, Index count, Index 
 }  // namespace
 
 GappedPoint start_from(const GappedObjective& objective, Vec slopes, Index d) {
-  Mat factors =
-      leading_directions(objective.source().cells(), residual_weights(slopes), d, d > 0 ? 3 : 0);
+  Mat factors = leading_directions(objective.source().cells(), residual_weights(slopes), d,
+                                   d > 0 ? kFactorStartPasses : 0);
   return objective.point_at(std::move(slopes), std::move(factors));
 }
 
@@ -58,8 +67,8 @@ Vec projected_slopes(const GappedObjective& objective, Index slopes, Index d) {
   const Model& model = source.model();
   const Index half_a_row = model.cells / (2 * source.cells().rows());
   const Index size = std::max(d, std::min({model.root_size(), half_a_row, model.rank() - 1}));
-  const Mat directions =
-      leading_directions(source.cells(), source.coordinates().to_unit_length(), size, 2);
+  const Mat directions = leading_directions(source.cells(), source.coordinates().to_unit_length(),
+                                            size, kProjectedStartPasses);
   const RowDesign design = objective.design(objective.point_at(Vec(), directions));
   const Cells& cells = source.cells();
   const auto [products] = sum_blocks<1, RowScratch>(
@@ -82,14 +91,15 @@ std::vector<GappedPoint> starting_points(const GappedObjective& objective, Index
   const GappedSource& source = objective.source();
   const std::vector<Vec> all = starting_slopes(source.coordinates(), source.model().regressors(),
                                                projected_slopes(objective, slopes, d), options);
-  // With gaps the factors have local minima of their own, so a random start draws those too.
+  // With gaps there are also local minima in the factors, so a random start draws the factors too.
+  // The fixed starts are the projected one, pooled OLS, zero and, if given, start_beta.
   const Index fixed = slopes == 0 ? 1 : options.start_beta ? 4 : 3;
   std::vector<GappedPoint> starts;
   for (Index k = 0; k < std::max(count_of(all), options.starts); ++k) {
     Vec start = k < count_of(all) ? all[k] : Vec();
-    starts.push_back(
-        k < fixed ? start_from(objective, std::move(start), d)
-                  : random_start(objective, std::move(start), d, Random(options.seed, -k - 10)));
+    starts.push_back(k < fixed ? start_from(objective, std::move(start), d)
+                               : random_start(objective, std::move(start), d,
+                                              Random(options.seed, -k - kStartStreamOffset)));
   }
   return starts;
 }

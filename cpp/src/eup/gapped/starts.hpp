@@ -6,13 +6,15 @@
 
 namespace phtt::core {
 
-/// `slopes`, and about the `d` leading principal components of their W, with zeros in the gaps.
+/// The point with `slopes` and, as factors, approximately the `d` leading principal components of W
+/// = Y - X b, with zeros in the gaps.
 GappedPoint start_from(const GappedObjective& objective, Vec slopes, Index d);
 
 /// `slopes`, and random factors.
 GappedPoint random_start(const GappedObjective& objective, Vec slopes, Index d, Random random);
 
-/// The paper's projected start, with `slopes` slopes.
+/// The projected start: least squares after projecting out the leading principal components of all
+/// variables. `slopes` is the number of slopes.
 Vec projected_slopes(const GappedObjective& objective, Index slopes, Index d);
 
 std::vector<GappedPoint> starting_points(const GappedObjective& objective, Index slopes, Index d,
