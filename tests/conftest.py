@@ -2,7 +2,7 @@ import matplotlib
 import pytest
 
 import phtt
-from phtt import _estimators
+from phtt._native import core
 
 
 def pytest_configure(config):
@@ -10,10 +10,23 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "slow: run only with the default build of the core")
 
 
+@pytest.fixture
+def force_form(monkeypatch):
+    """A function that makes every later `eup` of a panel take one path through the solver."""
+    solve = core.eup
+
+    def force(form):
+        monkeypatch.setattr(
+            core, "eup", lambda panel, options: solve(panel, options | {"form": form})
+        )
+
+    return force
+
+
 @pytest.fixture(params=["moments", "passes"])
-def form(request, monkeypatch):
+def form(request, force_form):
     """Runs a test once with each form of the Eup objective."""
-    monkeypatch.setattr(_estimators, "_FORM", request.param)
+    force_form(request.param)
 
 
 @pytest.fixture

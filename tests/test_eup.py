@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 import literal
 import phtt
 from panels import EFFECTS, cigar_panel, draw, trap
-from phtt import _estimators
 
 
 @pytest.mark.parametrize("effects", EFFECTS)
@@ -46,12 +45,12 @@ def test_fit_equals_the_literal_formulas(form, effects, shape):
     ],
 )
 @pytest.mark.parametrize("joint", [False, True])
-def test_moments_and_passes_agree(monkeypatch, shape, regressors, d, joint):
+def test_moments_and_passes_agree(force_form, shape, regressors, d, joint):
     """Also with surplus factors, which leave no gap in the spectrum."""
     panel = phtt.Panel(*draw(*shape, regressors))
     fits = []
     for form in ("moments", "passes"):
-        monkeypatch.setattr(_estimators, "_FORM", form)
+        force_form(form)
         fits.append(phtt.eup(panel, factor_dim=d, joint_intercept=joint))
     assert_allclose(fits[0].params, fits[1].params, atol=1e-8)
     assert_allclose(fits[0].std_errors, fits[1].std_errors, rtol=1e-7)

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 import literal
 import phtt
 from panels import EFFECTS, cigar_panel, draw, trap
-from phtt import _estimators
 
 SHAPES = [(14, 23), (23, 14)]
 
@@ -24,7 +23,7 @@ def holed(shape, missing=0.25, weighted=False, seed=0):
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize(("effects", "joint"), [*((e, False) for e in EFFECTS), ("none", True)])
 @pytest.mark.parametrize("d", [0, 2, None])
-def test_general_solver_equals_the_balanced_one(monkeypatch, shape, effects, joint, d):
+def test_general_solver_equals_the_balanced_one(force_form, shape, effects, joint, d):
     y, x = draw(*shape, noise=0.3)
     options = {
         "additive_effects": effects,
@@ -33,7 +32,7 @@ def test_general_solver_equals_the_balanced_one(monkeypatch, shape, effects, joi
         "dim_criterion": "BIC3",
     }
     balanced = phtt.eup(phtt.Panel(y + 2, x), **options)
-    monkeypatch.setattr(_estimators, "_FORM", "general")
+    force_form("general")
     general = phtt.eup(phtt.Panel(y + 2, x), **options)
     for error_type in (1, 2, 3, 4, 5, 6, 7, "cluster", "driscoll-kraay"):
         got, expected = general.inference(error_type), balanced.inference(error_type)

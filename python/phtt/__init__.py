@@ -6,18 +6,20 @@ compares criteria for the number of factors.
 
 from phtt import datasets
 from phtt._batch import fit_many
-from phtt._criteria import OptDim, opt_dim
-from phtt._data.moments import Moments
+from phtt._criteria import opt_dim
 from phtt._data.panel import Panel
 from phtt._errors import ConvergenceWarning, DataWarning, InferenceWarning, InputError, PhttWarning
 from phtt._estimators import eup, kss
+from phtt._models import Moments
 from phtt._native import __version__, show_versions
 from phtt._results.bootstrap import Bootstrap
+from phtt._results.dimensions import OptDim
 from phtt._results.fit import Fit
 from phtt._results.kinds import EupFit, KssFit
 from phtt._results.many import Fits
+from phtt._results.specification import SpecificationTest
 from phtt._results.units import UnitResults
-from phtt._specification import SpecificationTest, check_specif
+from phtt._specification import check_specif
 
 __all__ = [
     "Bootstrap",

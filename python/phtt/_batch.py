@@ -7,9 +7,11 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
+from contextlib import suppress
+from functools import partial
 from typing import Any, Literal
 
-from phtt._data.models import model_of
+from phtt._data.matrices import Matrices
 from phtt._data.outline import Outline
 from phtt._data.panel import Panel
 from phtt._errors import (
@@ -22,16 +24,20 @@ from phtt._errors import (
     require_option,
     warn,
 )
-from phtt._estimators import eup, fit_together, kss
+from phtt._estimators import JOINT_CALLS
+from phtt._models import data_of
 from phtt._results.fit import Fit
 from phtt._results.many import Fits, Item, packed
 
-# A task takes some milliseconds: long against its dispatch, and short against the whole.
+# Small panels are grouped into tasks of some milliseconds: long enough to outweigh the cost of
+# handing a task to a worker, and short enough to keep all workers busy.
 _CELLS_PER_TASK = 50_000
-_MOST_PER_TASK = 32
-_COLLECTED = (ValueError, TypeError, MemoryError)
+_MOST_PANELS_PER_TASK = 32
+# The errors that are put down to one panel. Any other ends the whole call.
+_PANEL_ERRORS = (ValueError, TypeError, MemoryError)
+_SECONDS_BEFORE_BAR = 2  # Quick work shows no progress bar.
 
-Job = tuple[Any, list[Raised]]  # A model or its error, and the warnings so far.
+Job = tuple[Any, list[Raised]]  # A panel's data, or the error in reading it; and its warnings.
 
 
 def fit_many(
@@ -58,12 +64,13 @@ def fit_many(
             factors, loadings or effects.
         progress: Whether to show a bar. By default, on long work in a terminal or a notebook.
         n_jobs: How many panels to fit at a time, as in joblib. By default, one on each core.
-        **options: The estimator's.
+        **options: The estimator's keyword arguments.
     """
     import joblib
 
-    if estimator not in (eup, kss):
-        raise TypeError(f"estimator must be phtt.eup or phtt.kss; got {estimator!r}")
+    if not any(estimator is known for known in JOINT_CALLS):
+        names = " or ".join(f"phtt.{known.__name__}" for known in JOINT_CALLS)
+        raise TypeError(f"estimator must be {names}; got {estimator!r}")
     if isinstance(panels, str | Mapping) or not isinstance(panels, Iterable):
         raise TypeError(f"panels must be an iterable of Panel objects; got {type(panels).__name__}")
     require_option("errors", errors, ("raise", "collect"))
@@ -79,7 +86,7 @@ def fit_many(
     if n_jobs != 1 and total != 1:
         options.setdefault("n_threads", 1)
 
-    key = os.urandom(8)
+    key = os.urandom(8)  # Names this call, so that its workers can be told to stop.
     jobs = _jobs(panels, options.pop("index", None), options.pop("weights", None))
     tasks = (
         joblib.delayed(_fit_all)(key, estimator, task, options, keep)
@@ -102,15 +109,15 @@ def _jobs(panels: Iterable[Any], index: Any, weights: Any) -> Iterator[Job]:
         with collected() as raised:
             try:
                 model, data = item if isinstance(item, tuple) and len(item) == 2 else (item, None)
-                model = model_of(model, data, index, weights)
+                model = data_of(model, data, index, weights)
                 if (
                     isinstance(item, Panel)
-                    and isinstance(model, Panel)
+                    and isinstance(model, Matrices)
                     and not isinstance(panels, Sequence)
                 ):
-                    model = model._copy()
-            except _COLLECTED as error:
-                model = _bare(error)
+                    model = model.copied()
+            except _PANEL_ERRORS as error:
+                model = _without_traceback(error)
         yield model, raised
 
 
@@ -120,7 +127,11 @@ def _tasks(jobs: Iterable[Job], total: int | None) -> Iterator[list[Job]]:
         task.append(job)
         cells += job[0].shape[0] * job[0].shape[1] if isinstance(job[0], Outline) else 0
         # Near the end, shorter tasks let the workers finish together.
-        most = _MOST_PER_TASK if total is None else min(_MOST_PER_TASK, (total - done) // 4)
+        most = (
+            _MOST_PANELS_PER_TASK
+            if total is None
+            else min(_MOST_PANELS_PER_TASK, (total - done) // 4)
+        )
         if cells >= _CELLS_PER_TASK or len(task) >= most:
             yield task
             task, cells = [], 0
@@ -134,7 +145,7 @@ def _fit_all(
     token = batch.set(key)
     try:
         models = [model for model, _ in task if not isinstance(model, Exception)]
-        calls = iter(fit_together(estimator, models, options))
+        calls = iter(_fit_together(estimator, models, options))
         return [
             job if isinstance(job[0], Exception) else _outcome(next(calls), job[1], keep)
             for job in task
@@ -143,32 +154,62 @@ def _fit_all(
         batch.reset(token)
 
 
+def _fit_together(
+    estimator: Callable[..., Fit], models: list[Any], options: dict[str, Any]
+) -> list[Callable[[], Fit]]:
+    """For each model, a call that equals `estimator(model, **options)`.
+
+    Panels in memory go through the core at once, which spares the threads from taking turns at
+    Python's lock. Their calls have only to issue the warnings and wrap the result.
+    """
+    joint = JOINT_CALLS[estimator]
+    arguments = {**(estimator.__kwdefaults__ or {}), **options}
+    records: list[Any] = [None] * len(models)
+    if (
+        len(models) > 1
+        and all(isinstance(model, Matrices) for model in models)
+        and not arguments.get("consult_dim_crit")
+    ):
+        core_options = {k: v for k, v in arguments.items() if k not in joint.python_arguments}
+        with suppress(InputError, TypeError, MemoryError):  # The single calls will raise it.
+            records = joint.fit_each(models, core_options)
+    return [
+        partial(estimator, model, **options)
+        if record is None
+        else partial(joint.finish, record, model, arguments)
+        for model, record in zip(models, records, strict=True)
+    ]
+
+
 def _outcome(
     call: Callable[[], Fit], earlier: list[Raised], keep: str
 ) -> tuple[Item, list[Raised]]:
     with collected() as raised:
         try:
             fit = call()
-        except _COLLECTED as error:
-            return _bare(error), earlier
+        except _PANEL_ERRORS as error:
+            return _without_traceback(error), earlier
     return packed(fit) if keep == "small" else fit, earlier + raised
 
 
-def _bare(error: Exception) -> Exception:
-    """Without the frames, which hold the panel."""
+def _without_traceback(error: Exception) -> Exception:
+    """A traceback would keep the panel's arrays in memory."""
     error.__cause__ = error.__context__ = None
     return error.with_traceback(None)
 
 
-def _gather(results: Iterable[list[tuple[Item, list[Raised]]]], stop: bool, bar: Any) -> Fits:
+def _gather(
+    results: Iterable[list[tuple[Item, list[Raised]]]], raise_errors: bool, bar: Any
+) -> Fits:
     items: list[Item] = []
     warned: dict[type[PhttWarning], tuple[list[int], str]] = {}
     with bar:
         for task in results:
             for item, raised in task:
-                if stop and isinstance(item, Exception):
+                if raise_errors and isinstance(item, Exception):
                     item.args = (f"panel {len(items)}: {item}",)
                     raise item
+                # Reversed, so that the first message of each category is the one kept.
                 for category, message in dict(raised[::-1]).items():
                     warned.setdefault(category, ([], message))[0].append(len(items))
                 items.append(item)
@@ -188,4 +229,4 @@ def _bar(progress: bool | None, total: int | None) -> Any:
     if progress is not None:
         return tqdm(total=total, unit="fit", disable=not progress)
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    return tqdm(total=total, unit="fit", delay=2, disable=not watched)
+    return tqdm(total=total, unit="fit", delay=_SECONDS_BEFORE_BAR, disable=not watched)

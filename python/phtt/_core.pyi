@@ -1,16 +1,66 @@
 """Types of both extension modules. The records are the structs in cpp/include/phtt, as dicts."""
 
-from collections.abc import Mapping
-from typing import Any, TypeAlias, TypedDict
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phtt._data.moments import Moments
-from phtt._data.panel import Panel
-
 Array: TypeAlias = NDArray[np.float64]
+# A missing key, or None, keeps the default. An unknown key is a TypeError.
 Options: TypeAlias = Mapping[str, Any]
+
+class Panel(Protocol):
+    """What the core reads of a panel."""
+
+    y: Array
+    x: list[Array]
+    weights: Array | None
+    intercept: bool
+    names: list[str]
+    mapped: bool
+    def label(self, axis: int, position: int) -> str: ...
+
+class EstimatorRow(TypedDict):
+    name: str
+    title: str
+    needs_time_order: bool
+    needs_full_panel: bool
+
+class ErrorTypeRow(TypedDict):
+    name: str
+    alias: str
+    description: str
+    uses_kernel: bool
+    uses_blocks: bool
+    corrects_bias: bool
+    takes_clusters: bool
+    needs_full_panel: bool
+    takes_weights: bool
+
+class CriterionRow(TypedDict):
+    name: str
+    source: str
+    family: str
+    by_default: bool
+    needs_time_order: bool
+    smooths: bool
+
+class Tables(TypedDict):
+    estimators: list[EstimatorRow]
+    error_types: list[ErrorTypeRow]
+    criteria: list[CriterionRow]
+
+class InferenceSettings(TypedDict):
+    kernel_weights: Array | None
+    small_sample: bool
+    dynamic_lags: int
+    clusters: list[int]
+
+class Cells(TypedDict):
+    periods: NDArray[np.intp]
+    units: NDArray[np.intp]
+    x: Array
 
 class WarningRecord(TypedDict):
     kind: str
@@ -26,6 +76,9 @@ class FitRecord(TypedDict):
     std_errors: Array
     cov: Array
     error_type: str
+    inference_settings: InferenceSettings
+    bias_corrected: bool
+    rotated: bool
     factor_dim: int
     factor_dim_estimated: bool
     dim_criterion: str
@@ -85,17 +138,25 @@ class MomentsRecord(TypedDict):
     products: Array
 
 def build_info() -> dict[str, str]: ...
-def eup(panel: Panel | Moments, options: Options, /) -> FitRecord: ...
-def kss(panel: Panel | Moments, options: Options, /) -> FitRecord: ...
+def tables() -> Tables: ...
+def eup(panel: Panel, options: Options, /) -> FitRecord: ...
+def eup_of_moments(moments: MomentsRecord, options: Options, /) -> FitRecord: ...
+def kss(panel: Panel, options: Options, /) -> FitRecord: ...
+def kss_of_moments(moments: MomentsRecord, options: Options, /) -> FitRecord: ...
 def opt_dim(panel: Panel, options: Options, /) -> DimensionsRecord: ...
-def opt_dim_of_fit(
-    panel: Panel | Moments, fit: FitRecord, options: Options, /
+def opt_dim_of_fit(panel: Panel, fit: FitRecord, options: Options, /) -> DimensionsRecord: ...
+def opt_dim_of_moments(
+    moments: MomentsRecord, fit: FitRecord, options: Options, /
 ) -> DimensionsRecord: ...
 def factor_structure(fit: FitRecord, /) -> Array: ...
 def predict(panel: Panel, fit: FitRecord, /) -> Array: ...
+def predict_cells(fit: FitRecord, cells: Cells, /) -> Array: ...
 def residuals(panel: Panel, fit: FitRecord, /) -> Array: ...
 def check_unchanged(panel: Panel, fit: FitRecord, /) -> None: ...
-def suggested_dimension(panel: Panel | Moments, fit: FitRecord, options: Options, /) -> int: ...
+def suggested_dimension(panel: Panel, fit: FitRecord, options: Options, /) -> int: ...
+def suggested_dimension_of_moments(
+    moments: MomentsRecord, fit: FitRecord, options: Options, /
+) -> int: ...
 def cv_score(panel: Panel, fit: FitRecord, options: Options, /) -> float: ...
 def inference(panel: Panel, fit: FitRecord, options: Options, /) -> FitRecord: ...
 def hausman_test(first: FitRecord, second: FitRecord, options: Options, /) -> TestRecord: ...
@@ -103,16 +164,18 @@ def factor_test(panel: Panel, fit: FitRecord, options: Options, /) -> TestRecord
 def bootstrap(panel: Panel, fit: FitRecord, options: Options, /) -> BootstrapRecord: ...
 def percentile_intervals(result: BootstrapRecord, alpha: float, /) -> Array: ...
 def moments_of(chunk: Panel, options: Options, /) -> MomentsRecord: ...
-def add_moments(first: Moments, second: Moments, /) -> MomentsRecord: ...
+def add_moments(first: MomentsRecord, second: MomentsRecord, /) -> MomentsRecord: ...
 def apply_fit(chunk: Panel, fit: FitRecord, options: Options, /) -> dict[str, Array]: ...
 def inference_sums(
-    moments: Moments, fit: FitRecord, options: Options, chunk: Panel, /
+    moments: MomentsRecord, fit: FitRecord, options: Options, chunk: Panel, /
 ) -> dict[str, Any]: ...
 def finish_inference(
-    moments: Moments, fit: FitRecord, options: Options, sums: Mapping[str, Any], /
+    moments: MomentsRecord, fit: FitRecord, options: Options, sums: Mapping[str, Any], /
 ) -> FitRecord: ...
 def fingerprint(panel: Panel, /) -> int: ...
 def varimax(fit: FitRecord, /) -> FitRecord: ...
 def efficiency(fit: FitRecord, frontier: str, /) -> Array: ...
-def eup_each(panels: list[Panel], options: Options, /) -> list[FitRecord | None]: ...
-def kss_each(panels: list[Panel], options: Options, /) -> list[FitRecord | None]: ...
+def frontier_of(fit: FitRecord, frontier: str, /) -> Array: ...
+def efficiency_against(fit: FitRecord, frontier: str, best: Array, /) -> Array: ...
+def eup_each(panels: Sequence[Panel], options: Options, /) -> list[FitRecord | None]: ...
+def kss_each(panels: Sequence[Panel], options: Options, /) -> list[FitRecord | None]: ...

@@ -3,91 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+from phtt._data.matrices import Matrices
 from phtt._data.outline import Outline
-from phtt._data.panel import Panel
+from phtt._data.panel import Panel, matrices_of
 from phtt._errors import InputError
+from phtt._models import Moments
 from phtt._native import core
-from phtt._results.fit import Fit
+from phtt._results.dimensions import OptDim
+from phtt._results.fit import Fit, state_of
+from phtt._tables import CRITERIA
 
 if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
-
     from phtt._core import DimensionsRecord
-
-_SOURCES = {
-    "Bai and Ng (2002)": ("PC1", "PC2", "PC3", "BIC3", "IC1", "IC2", "IC3"),
-    "Bai (2004)": ("IPC1", "IPC2", "IPC3"),
-    "Alessi, Barigozzi and Capasso (2010)": ("ABC.IC1", "ABC.IC2"),
-    "Kneip, Sickles and Song (2012)": ("KSS.C", "KSS.exact"),
-    "Onatski (2010)": ("ED",),
-    "Ahn and Horenstein (2013)": ("ER", "GR"),
-}
-_NEED_TIME_ORDER = ("ABC.IC1", "ABC.IC2", "KSS.C", "KSS.exact")
-
-
-class OptDim:
-    """Each criterion's choice of the number of factors. Printing it gives a table."""
-
-    def __init__(self, record: DimensionsRecord) -> None:
-        self._record = record
-
-    @property
-    def dims(self) -> dict[str, int]:
-        """The number of factors that each available criterion chooses."""
-        choices = self._record["choices"]
-        return {c["criterion"]: c["dimension"] for c in choices if c["dimension"] is not None}
-
-    @property
-    def unavailable(self) -> dict[str, str]:
-        """The criteria that cannot be computed on this panel, each with the reason."""
-        choices = self._record["choices"]
-        return {c["criterion"]: c["reason"] for c in choices if c["dimension"] is None}
-
-    @property
-    def d_max(self) -> int:
-        """The most factors that were considered. The KSS criteria may go beyond it."""
-        return self._record["d_max"]
-
-    @cached_property
-    def eigenvalues(self) -> pd.Series:
-        """Of W W' / (nT), in descending order and numbered from 1."""
-        import pandas as pd
-
-        values = self._record["eigenvalues"]
-        return pd.Series(values, pd.RangeIndex(1, len(values) + 1), name="eigenvalue", copy=True)
-
-    @cached_property
-    def curves(self) -> dict[str, pd.Series]:
-        """Each available criterion's value at 0, 1, 2, ... factors."""
-        import pandas as pd
-
-        return {
-            c["criterion"]: pd.Series(c["curve"], name=c["criterion"], copy=True).rename_axis(
-                "factors"
-            )
-            for c in self._record["choices"]
-            if c["dimension"] is not None
-        }
-
-    def plot(self) -> Figure:
-        """The scree plot, with each criterion's choice marked."""
-        from phtt._reports.plots import plot_scree
-
-        return plot_scree(self)
-
-    def __repr__(self) -> str:
-        dims = self.dims
-        width = max(map(len, _SOURCES))
-        lines = [f"Number of factors (d_max = {self.d_max})"]
-        for source, names in _SOURCES.items():
-            if choices := [f"{name} {dims[name]}" for name in names if name in dims]:
-                lines.append(f"{source:<{width}}  {', '.join(choices)}")
-        lines += [f"{name} is unavailable: {why}" for name, why in self.unavailable.items()]
-        return "\n".join(lines)
 
 
 def opt_dim(
@@ -141,28 +70,39 @@ def opt_dim(
         "n_seq": n_seq,
         "n_threads": n_threads,
     }
-    panel: Outline
     if isinstance(matrix_or_fit, Fit):
-        panel = matrix_or_fit._data_or_moments("opt_dim")
-        record = core.opt_dim_of_fit(panel, matrix_or_fit._record, options)
+        fit = state_of(matrix_or_fit)
+        data = fit.panel_or_moments("opt_dim")
+        if isinstance(data, Matrices):
+            record = core.opt_dim_of_fit(data, fit.record, options)
+        else:
+            record = core.opt_dim_of_moments(data.record, fit.record, options)
     else:
-        panel = matrix_or_fit if isinstance(matrix_or_fit, Outline) else Panel(matrix_or_fit)
-        if panel._lazy or not isinstance(panel, Panel):
-            raise InputError(
-                "of moments or Dask arrays, opt_dim takes a fit, such as eup(panel, factor_dim=0)"
-            )
-        record = core.opt_dim(panel, options)
-    _withhold_if_unordered(record, panel)
+        data = _matrix_in_memory(matrix_or_fit)
+        record = core.opt_dim(data, options)
+    _withhold_if_unordered(record, data)
     return OptDim(record)
 
 
-def _withhold_if_unordered(record: DimensionsRecord, panel: Outline) -> None:
-    ordered = [choice for choice in record["choices"] if choice["criterion"] in _NEED_TIME_ORDER]
+def _matrix_in_memory(matrix: Any) -> Matrices:
+    if not isinstance(matrix, Moments):
+        panel = matrices_of(matrix if isinstance(matrix, Panel) else Panel(matrix))
+        if not panel.on_dask:
+            return panel
+    raise InputError(
+        "of moments or Dask arrays, opt_dim takes a fit, such as eup(panel, factor_dim=0)"
+    )
+
+
+def _withhold_if_unordered(record: DimensionsRecord, data: Outline) -> None:
+    """Mark the criteria that need the periods in time order unavailable, if they are not in it."""
+    ordered = [c for c in record["choices"] if CRITERIA[c["criterion"]]["needs_time_order"]]
     if not ordered:
         return
-    smooths = any(choice["criterion"].startswith("KSS") for choice in ordered)
+    # Only smoothing needs even spacing, so otherwise the spacing of no period is checked.
+    smooths = any(CRITERIA[choice["criterion"]]["smooths"] for choice in ordered)
     try:
-        panel._require_time_order("smoothing or sub-sampling", slice(None if smooths else 0))
+        data.require_time_order("smoothing or sub-sampling", slice(None if smooths else 0))
     except InputError as error:
         for choice in ordered:
             choice["dimension"], choice["reason"] = None, str(error)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
-from types import FrameType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -38,18 +37,18 @@ class InferenceWarning(PhttWarning):
 CATEGORIES = {"convergence": ConvergenceWarning, "data": DataWarning, "inference": InferenceWarning}
 
 
-Raised = tuple[type[PhttWarning], str]
+Raised = tuple[type[PhttWarning], str]  # A warning's category and message.
 _sink: ContextVar[list[Raised] | None] = ContextVar("sink", default=None)
 
-# The call of fit_many that this thread works for, and those that have ended early. The core reads
-# both while it runs.
+# The key of the fit_many call that this thread works for, and the keys of calls that have ended
+# early. The core reads both while it runs, and stops a fit that nobody waits for.
 batch: ContextVar[bytes | None] = ContextVar("batch", default=None)
 abandoned: set[bytes] = set()
 
 
 @contextmanager
 def collected() -> Iterator[list[Raised]]:
-    """Gather this thread's warnings instead of issuing them, as catch_warnings cannot."""
+    """Gather this thread's warnings instead of issuing them. catch_warnings is not thread-safe."""
     raised: list[Raised] = []
     token = _sink.set(raised)
     try:
@@ -63,7 +62,7 @@ def warn(message: str, category: type[PhttWarning]) -> None:
     if (sink := _sink.get()) is not None:
         sink.append((category, message))
         return
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("phtt."):
         frame, level = frame.f_back, level + 1

@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, cast
 
-from phtt._criteria import OptDim, opt_dim
-from phtt._data.models import model_of
-from phtt._data.moments import Moments
+from phtt._criteria import opt_dim
+from phtt._data.matrices import Matrices
 from phtt._data.panel import Panel
 from phtt._errors import InputError, relay
+from phtt._models import Data, Moments, data_of
 from phtt._native import core
-from phtt._results.error_types import error_type_name
-from phtt._results.kinds import EupFit, KssFit
+from phtt._results.dimensions import OptDim
+from phtt._results.fit import Fit
+from phtt._results.kinds import FIT_CLASSES, EupFit, KssFit
+from phtt._results.state import FitState
+from phtt._tables import ESTIMATORS, IID, error_type_name
 
 if TYPE_CHECKING:
     from phtt._core import FitRecord
-    from phtt._results.fit import Fit
 
-Result = TypeVar("Result", EupFit, KssFit)
 AdditiveEffects = Literal["none", "individual", "time", "twoways"]
 RestrictMode = Literal["factors", "loadings"]
 
-# The tests set this to force one path through the solver.
-_FORM = "automatic"
+# consult_dim_crit=True gives up after this many bad answers, so that piped input cannot hang it.
+_MOST_PROMPTS = 10
 
 
 def eup(
@@ -73,7 +73,7 @@ def eup(
         weights: Precision weights: a column's name, one value a row, or a T x n matrix. A zero
             weight is a missing cell.
         error_type: What the standard errors allow for; see `EupFit.inference`.
-        seed: Of the random starts.
+        seed: The seed of the random starts.
         n_threads: By default, all cores. The result does not depend on it.
     """
     options = {
@@ -91,14 +91,16 @@ def eup(
         "joint_intercept": joint_intercept,
         "seed": seed,
         "n_threads": n_threads,
-        "form": _FORM,
     }
-    errors = error_type_name(error_type)
-    panel = model_of(model, data, index, weights, n_threads)
-    if panel._mapped and max(panel.shape) > 4 * len(panel._names) * min(panel.shape):
-        options["form"] = "moments"  # The other form, though it may be quicker, copies the panel.
-    fit = _result(EupFit, core.eup(panel, options), panel, options)
-    return fit if errors == "1" else fit.inference(errors)
+    error_type = error_type_name(error_type)
+    fitted = data_of(model, data, index, weights, n_threads)
+    _require_suitable("eup", fitted)
+    if isinstance(fitted, Matrices):
+        record = core.eup(fitted, options)
+    else:
+        record = core.eup_of_moments(fitted.record, options)
+    fit = cast("EupFit", _result(record, fitted, n_threads))
+    return fit if error_type == IID else fit.inference(error_type)
 
 
 def kss(
@@ -145,59 +147,71 @@ def kss(
         "restrict_mode": restrict_mode,
         "n_threads": n_threads,
     }
-    panel = model_of(model, data, index, n_threads=n_threads)
-    panel._require_time_order("kss")
+    fitted = data_of(model, data, index, n_threads=n_threads)
+    _require_suitable("kss", fitted)
     if consult_dim_crit:
-        options["factor_dim"] = _consult(panel, options, consult_dim_crit)
-    return _result(KssFit, core.kss(panel, options), panel, options)
+        options["factor_dim"] = _consult(fitted, options, consult_dim_crit)
+    return cast("KssFit", _result(_kss_record(fitted, options), fitted, n_threads))
 
 
-def fit_together(
-    estimator: Callable[..., Fit], models: list[Any], options: dict[str, Any]
-) -> list[Callable[[], Fit]]:
-    """For each model, a call that equals `estimator(model, **options)`.
+@dataclass(frozen=True)
+class JointCall:
+    """How `fit_many` takes many panels through the core in one call, for one estimator."""
 
-    Panels go through the core at once, so that their calls have only to warn and to wrap.
-    """
-    settings = {**(estimator.__kwdefaults__ or {}), **options}
-    records: list[FitRecord | None] = [None] * len(models)
-    if (
-        len(models) > 1
-        and all(type(model) is Panel and not model._mapped for model in models)
-        and not settings.get("consult_dim_crit")
-    ):
-        with suppress(InputError, TypeError, MemoryError):  # The single calls will raise it.
-            records = (core.eup_each if estimator is eup else core.kss_each)(models, settings)
-
-    def finish(panel: Panel, record: FitRecord | None) -> Fit:
-        if record is None:
-            return estimator(panel, **options)
-        if estimator is eup:
-            return _result(EupFit, record, panel, settings).inference(settings["error_type"])
-        panel._require_time_order("kss")
-        return _result(KssFit, record, panel, settings)
-
-    return [partial(finish, *pair) for pair in zip(models, records, strict=True)]
+    fit_each: Callable[[Sequence[Matrices], Mapping[str, Any]], list[FitRecord | None]]
+    # The estimator's keyword arguments that Python handles. All others are the core's options.
+    python_arguments: tuple[str, ...]
+    # From a record, its panel and all keyword arguments to what the estimator would return.
+    finish: Callable[[FitRecord, Data, Mapping[str, Any]], Fit]
 
 
-def _result(
-    kind: type[Result], record: FitRecord, panel: Panel | Moments, options: dict[str, Any]
-) -> Result:
+def _finish(record: FitRecord, data: Data, arguments: Mapping[str, Any]) -> Fit:
+    _require_suitable(record["estimator"], data)
+    return _result(record, data, arguments["n_threads"])
+
+
+def _finish_eup(record: FitRecord, data: Data, arguments: Mapping[str, Any]) -> Fit:
+    return cast("EupFit", _finish(record, data, arguments)).inference(arguments["error_type"])
+
+
+JOINT_CALLS: dict[Callable[..., Fit], JointCall] = {
+    eup: JointCall(core.eup_each, ("index", "weights", "error_type"), _finish_eup),
+    kss: JointCall(core.kss_each, ("index", "consult_dim_crit"), _finish),
+}
+
+
+def _require_suitable(estimator: str, data: Data) -> None:
+    """The core checks the values, but cannot tell the order of the periods from their labels."""
+    if ESTIMATORS[estimator]["needs_time_order"]:
+        data.require_time_order(estimator)
+
+
+def _result(record: FitRecord, data: Data, n_threads: int | None) -> Fit:
+    """Issues the record's warnings, and wraps it in the class for its estimator and its data."""
     relay(record["warnings"])
-    if panel._lazy:
-        from phtt import _dask
+    classes = FIT_CLASSES
+    if data.on_dask:
+        from phtt import _dask  # Loads Dask, which is optional.
 
-        kind = getattr(_dask, f"Dask{kind.__name__}")
-    return kind(record, panel, options)
+        classes = _dask.FIT_CLASSES
+    return classes[record["estimator"]](FitState(record, data, n_threads))
 
 
-def _consult(panel: Panel | Moments, options: dict[str, Any], choose: Any) -> Any:
+def _kss_record(data: Data, options: Mapping[str, Any]) -> FitRecord:
+    if isinstance(data, Matrices):
+        return core.kss(data, options)
+    return core.kss_of_moments(data.record, options)
+
+
+def _consult(data: Data, options: dict[str, Any], choose: Any) -> Any:
+    """The number of factors that the caller chooses, on seeing every criterion's choice."""
     if options["factor_dim"] is not None:
         raise InputError("consult_dim_crit chooses factor_dim, so give only one of the two")
     if choose is not True and not callable(choose):
         raise TypeError(f"consult_dim_crit must be True, False or a function; got {choose!r}")
-    # The slopes are the same for any positive number of factors.
-    pilot = KssFit(core.kss(panel, options | {"factor_dim": 1, "cv": False}), panel, options)
+    # The criteria need only the slopes, which are the same for any positive number of factors.
+    record = _kss_record(data, options | {"factor_dim": 1, "cv": False})
+    pilot = KssFit(FitState(record, data, options["n_threads"]))
     shared = {name: options[name] for name in ("d_max", "sig2_hat", "level", "n_threads")}
     criteria = opt_dim(pilot, **shared)
     chosen = _ask(criteria) if choose is True else choose(criteria)
@@ -208,7 +222,7 @@ def _consult(panel: Panel | Moments, options: dict[str, Any], choose: Any) -> An
 
 def _ask(criteria: OptDim) -> int:
     print(criteria)
-    for _ in range(10):
+    for _ in range(_MOST_PROMPTS):
         try:
             answer = input("Number of factors to use: ").strip()
         except (EOFError, OSError):

@@ -2,59 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-
 from phtt._errors import relay
 from phtt._native import core
-from phtt._reports.layout import Summary, number, pvalue
-from phtt._results.fit import Fit
-
-
-@dataclass(frozen=True, repr=False)
-class SpecificationTest:
-    """The outcome of `check_specif`. Printing it gives a report.
-
-    Attributes:
-        name: Which test it is.
-        null: Its null hypothesis, in words.
-        level: The significance level.
-        statistic: Hausman's J, or the largest eigenvalue's share of the residuals' variance.
-        pvalue: From the chi-squared distribution, or from the draws of random signs.
-        critical_value: The null is rejected above it.
-        reject: Whether the null is rejected.
-        j_kss: The paper's statistic for factors, which rejects too often. None for Hausman's test.
-        j_kss_pvalue: Its p-value, from the normal distribution.
-    """
-
-    name: str
-    null: str
-    level: float
-    statistic: float
-    pvalue: float
-    critical_value: float
-    reject: bool
-    j_kss: float | None
-    j_kss_pvalue: float | None
-    _remarks: list[str] = field(compare=False)
-
-    def summary(self) -> Summary:
-        """The report, as text, as HTML in a notebook, or by `as_latex()`."""
-        facts = {
-            "H0": self.null,
-            "Statistic": number(self.statistic),
-            "Critical value": f"{number(self.critical_value)} at level {self.level:g}",
-            "p-value": pvalue(self.pvalue),
-            "Decision": "reject H0" if self.reject else "do not reject H0",
-        }
-        if self.j_kss is not None and self.j_kss_pvalue is not None:
-            facts["J_KSS"] = f"{self.j_kss:.2f}, p-value {pvalue(self.j_kss_pvalue)}"
-        return Summary(self.name, facts, remarks=self._remarks)
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+from phtt._results.fit import Fit, state_of
+from phtt._results.specification import SpecificationTest
 
 
 def check_specif(
@@ -74,19 +25,15 @@ def check_specif(
     Args:
         level: The significance level.
         draws: How many draws of random signs give the p-value of the test for factors.
-        seed: Of those draws.
+        seed: The seed of those draws.
     """
     for given in (fit, fit if other is None else other):
         if not isinstance(given, Fit):
             raise TypeError(f"check_specif takes fits of eup or kss; got {type(given).__name__}")
-    options = {
-        "level": level,
-        "draws": draws,
-        "seed": seed,
-        "n_threads": fit._options.get("n_threads"),
-    }
+    state = state_of(fit)
+    options = {"level": level, "draws": draws, "seed": seed, "n_threads": state.n_threads}
     if other is None:
-        record = core.factor_test(fit._data("the test for factors"), fit._record, options)
+        record = core.factor_test(state.panel("the test for factors"), state.record, options)
         name = "Test for common factors"
         null = f"there are no factors (additive effects: {fit.additive_effects})"
         remarks = [
@@ -94,11 +41,11 @@ def check_specif(
             "J_KSS, the paper's statistic, over-rejects, so the decision does not use it",
         ]
     else:
-        record = core.hausman_test(fit._record, other._record, options)
+        record = core.hausman_test(state.record, state_of(other).record, options)
         within, factors = sorted((fit, other), key=lambda each: each.factor_dim)
         name = "Hausman test of additive against interactive effects (Bai 2009)"
         null = f"{within.additive_effects} effects suffice, against {factors.factor_dim} factors"
-        slopes = len(fit._panel._names) - 1
+        slopes = len(state.data.names) - 1
         remarks = [
             f"the statistic is chi-squared with {slopes} degrees of freedom under iid errors"
         ]

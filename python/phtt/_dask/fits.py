@@ -2,126 +2,166 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from operator import getitem
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import dask
 import numpy as np
 import pandas as pd
 
-from phtt._dask.passes import DaskMoments, inference_on_dask
-from phtt._data.panel import Panel
+from phtt._dask.passes import DaskCrossProducts, Outcome, combined, inference_on_dask
+from phtt._data.matrices import Matrices
+from phtt._data.outline import PERIODS
 from phtt._errors import InputError
 from phtt._native import core
 from phtt._results.fit import Fit
 from phtt._results.kinds import EupFit, KssFit
 from phtt._results.predict import long_form
+from phtt._results.state import factor_names
 from phtt._results.units import unit_results
 
 if TYPE_CHECKING:
-    from phtt._core import FitRecord
+    from phtt._core import Array, FitRecord
+
+    Output = Callable[[Matrices, FitRecord], Any]  # One of a fit's outputs, for one chunk.
+
+_IN_TASK = {"n_threads": 1}  # Dask runs the tasks in parallel already.
 
 
 class LazyOutputs(Fit):
     """Tables are Dask data frames, and T x n outputs Dask arrays with the units in their order."""
 
-    _panel: DaskMoments
-
     @cached_property
     def loadings(self) -> Any:
-        return self._frame(
-            "loadings",
-            pd.DataFrame(index=self._panel._no_units, columns=self._factor_names(), dtype=float),
-        )
+        columns = factor_names(self.factor_dim)
+        empty = pd.DataFrame(index=self._data.no_units, columns=columns, dtype=float)
+        return self._frame(_loadings, empty)
 
     @cached_property
     def individual_effects(self) -> Any:
-        if self.additive_effects not in ("individual", "twoways"):
+        if not self._state.has_individual_effects:
             return None
-        return self._frame(
-            "individual_effects", pd.Series([], self._panel._no_units, float, "individual_effect")
-        )
+        empty = pd.Series([], self._data.no_units, float, "individual_effect")
+        return self._frame(_individual_effects, empty)
 
     @cached_property
     def factor_structure(self) -> Any:
-        return self._grid("factor_structure")
+        return self._grid(self._tasks(_factor_structure))
 
     @cached_property
     def fitted_values(self) -> Any:
-        return self._grid("fitted_values")
+        return self._grid(self._tasks(_fitted_values))
 
     @cached_property
     def resids(self) -> Any:
-        return self._grid("resids")
+        return self._grid(self._tasks(_residuals))
 
     def predict(self, new_data: Any = None) -> Any:
         return self.fitted_values if new_data is None else super().predict(new_data)
 
     def to_frame(self) -> Any:
         """The unit and the period are columns, as Dask has no MultiIndex."""
-        outline = self._panel
-        blank = Panel(
-            np.zeros((outline.shape[0], 0)), periods=outline.periods, units=outline._no_units
-        )
-        effects = np.zeros(0) if self.additive_effects in ("individual", "twoways") else None
-        return self._frame(
-            "long", long_form(blank, self._record, blank._y, blank._y, effects).reset_index()
-        )
+        no_cells = np.zeros((self._data.shape[PERIODS], 0))
+        panel = Matrices(no_cells, {}, periods=self._data.periods, units=self._data.no_units)
+        effects = np.zeros(0) if self._state.has_individual_effects else None
+        empty = long_form(panel, self._state.record, no_cells, no_cells, effects).reset_index()
+        return self._frame(_long_form, empty)
 
-    def _parts(self, name: str) -> list[tuple[Any, int]]:
-        """Each chunk's task, and its number of units."""
-        outline = self._panel
-        stamps = {stamp[1] for stamp in outline._chunks if stamp}
-        tasks = outline._source.map(_output, self._record, name, stamps)
-        pairs = zip(tasks, outline._chunks, strict=True)
-        return [(dask.delayed(getitem)(task, 0), stamp[0]) for task, stamp in pairs if stamp]
+    @property
+    def _data(self) -> DaskCrossProducts:
+        return cast("DaskCrossProducts", self._state.data)
 
-    def _frame(self, name: str, meta: Any) -> Any:
+    def _tasks(self, output: Output) -> list[Any]:
+        """A task that gives `output` for each chunk that has units."""
+        stamps = self._data.stamps
+        fingerprints = {stamp.fingerprint for stamp in stamps if stamp}
+        tasks = self._data.source.map(_if_unchanged, output, self._state.record, fingerprints)
+        pairs = zip(tasks, stamps, strict=True)
+        return [dask.delayed(getitem)(task, 0) for task, stamp in pairs if stamp]
+
+    def _frame(self, output: Output, empty: Any) -> Any:
+        """`empty` has no rows, and shows Dask the columns and their types."""
         import dask.dataframe as dd
 
-        return dd.from_delayed([task for task, _ in self._parts(name)], meta, verify_meta=False)
+        return dd.from_delayed(self._tasks(output), empty, verify_meta=False)
 
-    def _grid(self, name: str) -> Any:
+    def _grid(self, tasks: list[Any]) -> Any:
+        """The chunks' matrices side by side."""
         import dask.array as da
 
-        periods = self._panel.shape[0]
-        blocks = [
-            da.from_delayed(task, (periods, units), float) for task, units in self._parts(name)
-        ]
+        shapes = [(self._data.shape[PERIODS], stamp.units) for stamp in self._data.stamps if stamp]
+        blocks = [da.from_delayed(*pair, float) for pair in zip(tasks, shapes, strict=True)]
         return da.concatenate(blocks, axis=1)
-
-
-def _output(panel: Panel, record: FitRecord, name: str, fingerprints: set[int]) -> Any:
-    if core.fingerprint(panel) not in fingerprints:
-        raise InputError("the data has changed since the fit; fit again")
-    results = unit_results(panel, record, 1)
-    if name == "heterogeneity":
-        return (
-            results.factor_structure
-            + (0 if results.individual_effects is None else results.individual_effects)
-        ).to_numpy()
-    if name == "long":
-        effects = (
-            None if results.individual_effects is None else results.individual_effects.to_numpy()
-        )
-        return long_form(
-            panel, record, results.resids.to_numpy(), results.factor_structure.to_numpy(), effects
-        ).reset_index()
-    output = getattr(results, name)
-    return output if name in ("loadings", "individual_effects") else output.to_numpy()
 
 
 class DaskEupFit(LazyOutputs, EupFit):
     """The result of `eup` on Dask."""
 
     def _infer(self, options: dict[str, Any], clusters: Any) -> FitRecord:
-        return inference_on_dask(self._panel, self._record, options, clusters)
+        return inference_on_dask(self._data, self._state.record, options, clusters)
 
 
 class DaskKssFit(LazyOutputs, KssFit):
     """The result of `kss` on Dask."""
 
     def _efficiency(self, frontier: str) -> Any:
-        v = self._grid("heterogeneity") * (1 if frontier == "production" else -1)
-        return np.exp(v - v.max(axis=1, keepdims=True))
+        records = self._tasks(_record_of_chunk)
+        bests = [dask.delayed(_frontier_of)(record, frontier) for record in records]
+        best = combined(bests, np.maximum)[0]
+        return self._grid([dask.delayed(_efficiency)(each, frontier, best) for each in records])
+
+
+# By the names in the core's table of estimators.
+FIT_CLASSES: dict[str, type[Fit]] = {"eup": DaskEupFit, "kss": DaskKssFit}
+
+
+# What follows runs on the workers.
+
+
+def _if_unchanged(panel: Matrices, output: Output, fit: FitRecord, fingerprints: set[int]) -> Any:
+    if core.fingerprint(panel) not in fingerprints:
+        raise InputError("the data has changed since the fit; fit again")
+    return output(panel, fit)
+
+
+def _loadings(panel: Matrices, fit: FitRecord) -> pd.DataFrame:
+    return unit_results(panel, fit, n_threads=1).loadings
+
+
+def _individual_effects(panel: Matrices, fit: FitRecord) -> pd.Series | None:
+    return unit_results(panel, fit, n_threads=1).individual_effects
+
+
+def _factor_structure(panel: Matrices, fit: FitRecord) -> Array:
+    return core.apply_fit(panel, fit, _IN_TASK)["factor_structure"]
+
+
+def _fitted_values(panel: Matrices, fit: FitRecord) -> Array:
+    return core.apply_fit(panel, fit, _IN_TASK)["fitted_values"]
+
+
+def _residuals(panel: Matrices, fit: FitRecord) -> Array:
+    return core.apply_fit(panel, fit, _IN_TASK)["residuals"]
+
+
+def _long_form(panel: Matrices, fit: FitRecord) -> pd.DataFrame:
+    found = core.apply_fit(panel, fit, _IN_TASK)
+    effects = found["individual_effects"] if len(found["individual_effects"]) else None
+    table = long_form(panel, fit, found["residuals"], found["factor_structure"], effects)
+    return table.reset_index()
+
+
+def _record_of_chunk(panel: Matrices, fit: FitRecord) -> FitRecord:
+    """The fit's record, with the loadings and individual effects of this chunk's units."""
+    found = core.apply_fit(panel, fit, _IN_TASK)
+    return {**fit, "loadings": found["loadings"], "individual_effects": found["individual_effects"]}
+
+
+def _frontier_of(record: FitRecord, frontier: str) -> Outcome:
+    return core.frontier_of(record, frontier), []
+
+
+def _efficiency(record: FitRecord, frontier: str, best: Array) -> Array:
+    return core.efficiency_against(record, frontier, best)

@@ -1,4 +1,4 @@
-"""Dask collections as chunks of units, each of which becomes a Panel inside a task."""
+"""Dask collections as chunks of units, each of which becomes `Matrices` inside a task."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from typing import Any
 import dask
 import numpy as np
 
-from phtt._data.panel import Panel
+from phtt._data.frames import checked_index, column_of
+from phtt._data.matrices import Matrices
+from phtt._data.outline import PERIODS
 from phtt._errors import InputError, Raised, collected
 
-Loader = tuple[Any, ...]  # A function that makes a Panel or None, and its arguments.
+Loader = tuple[Any, ...]  # A function that loads a chunk (None if empty), and its arguments.
 
 
 def constant(value: Any) -> Any:
@@ -20,12 +22,17 @@ def constant(value: Any) -> Any:
 
 
 class Source:
+    """A panel on Dask, split by units."""
+
     def loaders(self, column: str | None) -> Iterator[Loader]:
-        """With `column`, each Panel's table has that column too."""
+        """With `column`, each chunk's table has that column too."""
         raise NotImplementedError
 
     def map(self, action: Callable[..., Any], *shared: Any, column: str | None = None) -> list[Any]:
-        """One task a chunk, for (action(panel, *shared) or None if it is empty, its warnings)."""
+        """One task for each chunk. It gives `action(panel, *shared)` and the warnings raised.
+
+        An empty chunk gives None in place of the action's result.
+        """
         arguments = constant(shared)
         return [dask.delayed(_visit)(action, arguments, *load) for load in self.loaders(column)]
 
@@ -41,10 +48,10 @@ def _visit(
 class Arrays(Source):
     """A Panel of which some variables are Dask arrays."""
 
-    def __init__(self, panel: Panel) -> None:
+    def __init__(self, panel: Matrices) -> None:
         import dask.array as da
 
-        arrays: list[Any] = [panel._y, *panel._x]
+        arrays: list[Any] = panel.variables
         lead = next(array for array in arrays if isinstance(array, da.Array))
         if len(lead.chunks[0]) > 1:
             lead = lead.rechunk({0: -1, 1: "auto"})
@@ -54,7 +61,7 @@ class Arrays(Source):
             else da.from_array(array, lead.chunks, name=False)
             for array in arrays
         ]
-        self._outline = (panel._names, panel._intercept, panel._labels[0])
+        self._outline = (panel.names, panel.intercept, panel.given_labels[PERIODS])
         self.units = panel.units
 
     def loaders(self, column: str | None) -> Iterator[Loader]:
@@ -67,10 +74,10 @@ class Arrays(Source):
             yield (_from_arrays, outline, units, *(variable[k] for variable in blocks))
 
 
-def _from_arrays(outline: Any, units: Any, *values: Any) -> Panel:
+def _from_arrays(outline: Any, units: Any, *values: Any) -> Matrices:
     names, intercept, periods = outline
-    panel = Panel(values[0], dict(zip(names[1:], values[1:], strict=True)), intercept=intercept)
-    panel._labels = [periods, units]
+    panel = Matrices(values[0], dict(zip(names[1:], values[1:], strict=True)), intercept=intercept)
+    panel.given_labels = [periods, units]
     return panel
 
 
@@ -78,8 +85,7 @@ class Frame(Source):
     """A formula on a long Dask data frame."""
 
     def __init__(self, text: str, frame: Any, index: Any) -> None:
-        from phtt._data import terms
-        from phtt._data.frames import checked_index
+        from phtt._data import terms  # Loads formulaic.
 
         if not hasattr(frame, "columns"):
             raise TypeError("a formula needs a long Dask data frame; Dask arrays go in a Panel")
@@ -98,12 +104,10 @@ class Frame(Source):
         ]
 
     def loaders(self, column: str | None) -> Iterator[Loader]:
-        from phtt._data.frames import column_of
-
         frame, unit = self._frame, self._index[0]
         wanted = list(dict.fromkeys([*self._index, *self._read, *([column] if column else [])]))
         for name in wanted:
-            column_of(frame._meta, name, "the column")
+            column_of(frame._meta, name, "the column")  # noqa: SLF001 (Dask documents _meta)
         in_order = frame.index.name == unit and frame.known_divisions
         if not set(wanted) <= set(frame.columns):
             frame = frame.reset_index()
@@ -112,7 +116,7 @@ class Frame(Source):
             yield (_from_rows, self._text, self._index, part)
 
 
-def _from_rows(text: str, index: tuple[Any, Any], rows: Any) -> Panel | None:
-    from phtt._data.formula import panel_from_formula
+def _from_rows(text: str, index: tuple[Any, Any], rows: Any) -> Matrices | None:
+    from phtt._data.formula import panel_from_formula  # Loads formulaic.
 
     return panel_from_formula(text, rows, index, None) if len(rows) else None

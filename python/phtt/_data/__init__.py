@@ -1,1 +1,1 @@
-"""From frames, formulas and arrays to what the core reads."""
+"""From frames, formulas and arrays to what the core reads: `Matrices` or `CrossProducts`."""

@@ -11,8 +11,9 @@ from phtt._errors import InputError
 if TYPE_CHECKING:
     from phtt._core import Array
 
-# A larger memory-mapped array that is not float64 is converted into a temporary file.
-_MOST_CONVERTED = 10_000_000
+# A memory-mapped array may not fit in memory. If it is not float64 and has more cells than this
+# (80 MB as float64), it is converted into a temporary file.
+_MOST_CELLS_CONVERTED_IN_MEMORY = 10_000_000
 
 
 def made_by(value: object, package: str) -> bool:
@@ -34,7 +35,11 @@ def as_floats(values: Any, name: str) -> Array:
         array = _from_objects(array.astype(object), name)
     if array.dtype.kind not in "fiub":
         raise TypeError(f"'{name}' must hold real numbers; it holds {array.dtype}")
-    if isinstance(values, np.memmap) and array.dtype != np.float64 and array.size > _MOST_CONVERTED:
+    if (
+        isinstance(values, np.memmap)
+        and array.dtype != np.float64
+        and array.size > _MOST_CELLS_CONVERTED_IN_MEMORY
+    ):
         return _converted_on_disk(array)
     return np.require(array, np.float64, ["A", "E"])
 
@@ -50,7 +55,7 @@ def _converted_on_disk(array: Any) -> Array:
     return np.asarray(copy)
 
 
-def checked_lazy(values: Any, name: str) -> Any:
+def checked_dask_array(values: Any, name: str) -> Any:
     if not hasattr(values, "chunks"):
         raise TypeError(
             f"'{name}' must be a Dask array; a long Dask data frame goes with a formula"

@@ -1,9 +1,8 @@
-"""From a formula and its data to a Panel."""
+"""From a formula and its data to T x n matrices."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import formulaic
@@ -24,7 +23,7 @@ from phtt._data.frames import (
     layout_within,
 )
 from phtt._data.labels import Positions
-from phtt._data.panel import Panel
+from phtt._data.matrices import Design, Matrices, named_regressors
 from phtt._data.periods import Timeline
 from phtt._errors import InputError, listed
 
@@ -36,18 +35,7 @@ if TYPE_CHECKING:
     Trees = Mapping[str, ast.expr]
 
 
-@dataclass(frozen=True)
-class Design:
-    """What it takes to make the same regressors from new data."""
-
-    formula: str
-    spec: Any  # formulaic's, for the right-hand side
-    index: tuple[Any, Any] | None
-    timeline: Timeline  # with the periods that lags have used up
-    used: slice  # the others
-
-
-def panel_from_formula(text: str, data: Any, index: Any, weights: Any) -> Panel:
+def panel_from_formula(text: str, data: Any, index: Any, weights: Any) -> Matrices:
     formula = terms.parse(text)
     terms.require_within_units(formula)
     trees = formula.outcome | formula.regressors
@@ -71,27 +59,27 @@ def panel_from_formula(text: str, data: Any, index: Any, weights: Any) -> Panel:
     regressors = _columns(matrices.rhs, evaluated)
 
     used = _periods_left(trees, layout) if shifts else slice(None)
-    panel = Panel(
+    panel = Matrices(
         layout.grid(*outcome.values())[used],
-        {name: layout.grid(values)[used] for name, values in regressors.items()},
+        named_regressors({name: layout.grid(values)[used] for name, values in regressors.items()}),
         intercept=any(term.degree == 0 for term in formula.parsed.rhs),
         weights=None if row_weights is None else layout.grid(row_weights[order])[used],
     )
-    panel._names[0] = next(iter(outcome))
-    panel._labels = [layout.periods[used], layout.units]
-    panel._timeline = Timeline(panel.periods, rows_as_given=layout.timeline.rows_as_given)
-    panel._text = text
-    panel._coding = {"the periods": layout.periods.tolist()} | {
+    panel.names[0] = next(iter(outcome))
+    panel.given_labels = [layout.periods[used], layout.units]
+    panel.timeline = Timeline(panel.periods, rows_as_given=layout.timeline.rows_as_given)
+    panel.formula_text = text
+    panel.coding = {"the periods": layout.periods.tolist()} | {
         f"the categories of {term}": list(state["categories"])
         for term, (_, state) in matrices.rhs.model_spec.encoder_state.items()
         if "categories" in state
     }
-    panel._design = Design(text, matrices.rhs.model_spec, index, layout.timeline, used)
-    panel._table = None if _holds_matrices(data, index) else data
+    panel.design = Design(text, matrices.rhs.model_spec, index, layout.timeline, used)
+    panel.table = None if _holds_matrices(data, index) else data
     return panel
 
 
-def new_regressors(panel: Panel, design: Design, data: Any) -> tuple[list[Array], Layout, Any]:
+def new_regressors(panel: Matrices, design: Design, data: Any) -> tuple[list[Array], Layout, Any]:
     """The regressors of each row of `data`, its place on the design's grid, and the rows' index."""
     trees = terms.parse(design.formula).regressors
     if _holds_matrices(data, design.index):
@@ -164,11 +152,12 @@ def _stack(matrices: Mapping[str, Any], trees: Trees, *extra: str) -> tuple[pd.D
             f"none of {listed(list(terms.names_read(trees)))} is in the data, which has "
             f"{listed(list(matrices), 20)}"
         )
-    panel = Panel._of_named(wanted)
-    if panel._lazy:
+    (first, y), *others = wanted.items()
+    panel = Matrices(y, dict(others), outcome=first)
+    if panel.on_dask:
         raise InputError("Dask arrays go in a Panel; a formula needs a long Dask data frame")
     periods, units = panel.shape
-    arrays = zip(wanted, [panel._y, *panel._x], strict=True)
+    arrays = zip(wanted, panel.variables, strict=True)
     frame = pd.DataFrame({name: array.ravel(order="F") for name, array in arrays}, copy=False)
     frame.attrs["all_columns"] = list(matrices)
     unit_of, period_of = np.divmod(np.arange(periods * units), max(periods, 1))

@@ -9,69 +9,67 @@ from phtt._errors import show
 if TYPE_CHECKING:
     import pandas as pd
 
-    from phtt._data.formula import Design
     from phtt._data.periods import Timeline
 
+# A matrix has the periods down and the units across.
+PERIODS, UNITS = 0, 1
 AXES = ("period", "unit")
 
 
 class Outline:
     """A panel without its values."""
 
-    # Set only for a panel that was made from a formula.
-    _text: str | None = None
-    _design: Design | None = None
-    _timeline: Timeline | None = None
-    # What it has learnt from the data, which every chunk of a panel must agree on.
-    _coding: dict[str, list[Any]] | None = None
-    # Whether the data is in Dask collections.
-    _lazy = False
-    # Whether some of it is read from a file.
-    _mapped = False
-    # Completes "... needs the data, which ".
-    _absence = "is not at hand"
+    # These three are set only for a panel that was made from a formula.
+    formula_text: str | None = None
+    timeline: Timeline | None = None
+    # The periods and categories that the formula found. All chunks of a panel must agree on them.
+    coding: dict[str, list[Any]] | None = None
+
+    on_dask = False
+    # Completes the message "... needs the data, which ".
+    why_no_data = "is not at hand"
 
     def __init__(self, names: list[str], intercept: bool, shape: tuple[int, int]) -> None:
-        self._names = names  # The outcome's, then the regressors'.
-        self._intercept = intercept
-        self._shape = shape
-        self._labels: list[pd.Index | None] = [None, None]
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The numbers of periods and of units."""
-        return self._shape
+        self.names = names  # The outcome's, then the regressors'.
+        self.intercept = intercept
+        self.shape = shape
+        self.given_labels: list[pd.Index | None] = [None, None]  # By axis.
 
     @property
     def periods(self) -> pd.Index:
-        """The rows' labels; their positions if none were given."""
-        return self._axis(0)
-
-    def __repr__(self) -> str:
-        periods, units = self.shape
-        return f"<{type(self).__name__}: {self._formula}; {periods} periods x {units} units>"
+        return self.labels(PERIODS)
 
     @property
-    def _formula(self) -> str:
-        terms = self._names[1:] if self._intercept else ["-1", *self._names[1:]]
-        return self._text or f"{self._names[0]} ~ {' + '.join(terms) or 1}"
+    def units(self) -> pd.Index:
+        return self.labels(UNITS)
 
-    def _axis(self, axis: int) -> pd.Index:
+    @property
+    def formula(self) -> str:
+        """The caller's formula, or one made from the variables' names."""
+        terms = self.names[1:] if self.intercept else ["-1", *self.names[1:]]
+        return self.formula_text or f"{self.names[0]} ~ {' + '.join(terms) or 1}"
+
+    def describe(self) -> str:
+        periods, units = self.shape
+        return f"{self.formula}; {periods} periods x {units} units"
+
+    def labels(self, axis: int) -> pd.Index:
+        """The labels of the periods or of the units; their positions if none were given."""
         import pandas as pd
 
-        labels = self._labels[axis]
+        labels = self.given_labels[axis]
         return pd.RangeIndex(self.shape[axis], name=AXES[axis]) if labels is None else labels
 
-    def _label(self, axis: int, position: int) -> str:
-        """For the core's messages."""
-        labels = self._labels[axis]
+    def label(self, axis: int, position: int) -> str:
+        """One label as text. The core calls this to name a period or a unit in a message."""
+        labels = self.given_labels[axis]
         return show(position if labels is None else labels[position])
 
-    def _require_time_order(self, what: str, used: Any = slice(None)) -> None:
+    def require_time_order(self, what: str, used: Any = slice(None)) -> None:
         """Refuse periods that are out of order, and warn if the `used` ones are unevenly spaced."""
-        if self._timeline is not None:
-            self._timeline.require(what, used)
-        elif self._labels[0] is not None or not isinstance(used, slice):
-            from phtt._data.periods import Timeline
+        if self.timeline is not None:
+            self.timeline.require(what, used)
+        elif self.given_labels[PERIODS] is not None or not isinstance(used, slice):
+            from phtt._data.periods import Timeline  # Loads pandas.
 
             Timeline(self.periods, rows_as_given=True).require(what, used)

@@ -21,12 +21,13 @@ BLUE, ORANGE = "#0072B2", "#D55E00"
 COLOURS = ("#000000", ORANGE, BLUE, "#009E73", "#E69F00", "#CC79A7", "#56B4E9")
 DASHES = ("-", "--", ":", "-.")
 
+# More lines than this blur into one another, so quantiles and a few sampled units are drawn.
 _MOST_LINES = 100
 _SAMPLED_LINES = 8
 
 
-def plain(text: object) -> str:
-    """A user's label, which matplotlib must not read as mathematics."""
+def escaped(text: object) -> str:
+    """A user's label, escaped so that matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
 
 
@@ -42,7 +43,7 @@ def new_figure(panels: int) -> tuple[Figure, list[Axes]]:
 
 def time_axis(axes: Axes, periods: pd.Index) -> Any:
     """Labels the horizontal axis with the periods, and gives their places on it."""
-    axes.set_xlabel(plain(periods.name or "period"))
+    axes.set_xlabel(escaped(periods.name or "period"))
     if isinstance(periods, pd.DatetimeIndex) and periods.is_monotonic_increasing:
         locator = matplotlib.dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
@@ -54,7 +55,7 @@ def time_axis(axes: Axes, periods: pd.Index) -> Any:
         )
         axes.ticklabel_format(axis="x", useOffset=False, style="plain")
         return periods.to_numpy(float)
-    labels = {k: plain(label) for k, label in enumerate(periods)}
+    labels = {k: escaped(label) for k, label in enumerate(periods)}
     widest = max(map(len, labels.values()))
     axes.xaxis.set_major_locator(MaxNLocator(max(2, min(6, 40 // (widest + 1))), integer=True))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda place, _: labels.get(place, "")))
@@ -64,7 +65,7 @@ def time_axis(axes: Axes, periods: pd.Index) -> Any:
 def draw_units(axes: Axes, periods: pd.Index, values: Array, title: str) -> None:
     """A line for each unit; or, for many, the spread of all and the lines of a few."""
     times = time_axis(axes, periods)
-    axes.set_title(plain(title))
+    axes.set_title(escaped(title))
     units = values.shape[1]
     if units <= _MOST_LINES:
         marker = "." if np.isnan(values).any() else ""  # A cell between two gaps makes no line.

@@ -10,19 +10,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from phtt._data.outline import PERIODS, UNITS
 from phtt._errors import InputError
+from phtt._tables import ERROR_TYPES
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from phtt._core import Array, FitRecord
-    from phtt._data.outline import Outline
+    from phtt._core import Array
+    from phtt._results.state import FitState
 
 
 @lru_cache(maxsize=256)
 def _labeller(labels: tuple[str, ...], name: str, _thread: int) -> Callable[[Array], pd.Series]:
-    """Makes Series with these labels. Building one anew takes as long as half a small fit, so each
-    is a copy of one that its thread keeps."""
+    """A function that makes Series with these labels.
+
+    Building a Series takes half as long as a small fit, and copying one is quicker. So each thread
+    keeps a template, fills it and copies it.
+    """
     import pandas as pd
 
     buffer = np.zeros(len(labels))
@@ -36,18 +41,19 @@ def _labeller(labels: tuple[str, ...], name: str, _thread: int) -> Callable[[Arr
 
 
 class Coefficients:
-    _record: FitRecord
-    _panel: Outline
+    """The part of a `Fit` that concerns its parameters."""
+
+    _state: FitState
 
     @cached_property
     def params(self) -> pd.Series:
         """The intercept, if there is one, then the slopes."""
-        return self._by_parameter(self._record["params"], "parameter")
+        return self._by_parameter(self._state.record["params"], "parameter")
 
     @cached_property
     def std_errors(self) -> pd.Series:
         """The parameters' standard errors."""
-        return self._by_parameter(self._record["std_errors"], "std_error")
+        return self._by_parameter(self._state.record["std_errors"], "std_error")
 
     @cached_property
     def tstats(self) -> pd.Series:
@@ -65,7 +71,8 @@ class Coefficients:
         """The parameters' covariance matrix."""
         import pandas as pd
 
-        return pd.DataFrame(self._record["cov"], self._names, self._names, copy=True)
+        names = self._state.parameter_names
+        return pd.DataFrame(self._state.record["cov"], names, names, copy=True)
 
     def conf_int(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Normal confidence intervals of level 1 - alpha, in the columns lower and upper."""
@@ -75,30 +82,29 @@ class Coefficients:
 
         if not 0 < alpha < 1:
             raise InputError(f"alpha must be between 0 and 1, as 0.05 is for 95%; got {alpha!r}")
-        reach = -NormalDist().inv_cdf(alpha / 2) * self._record["std_errors"]
-        params = self._record["params"]
-        return pd.DataFrame({"lower": params - reach, "upper": params + reach}, self._names)
+        half_width = -NormalDist().inv_cdf(alpha / 2) * self._state.record["std_errors"]
+        params = self._state.record["params"]
+        return pd.DataFrame(
+            {"lower": params - half_width, "upper": params + half_width},
+            self._state.parameter_names,
+        )
 
     def tidy(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """One row a parameter: estimate, std_error, tstat, pvalue, lower and upper."""
         table = self.conf_int(alpha=alpha)
-        table.insert(0, "estimate", self._record["params"].copy())
-        table.insert(1, "std_error", self._record["std_errors"].copy())
+        table.insert(0, "estimate", self._state.record["params"].copy())
+        table.insert(1, "std_error", self._state.record["std_errors"].copy())
         table.insert(2, "tstat", self._tstats())
         table.insert(3, "pvalue", self.pvalues.to_numpy(copy=True))
         return table
 
-    @property
-    def _names(self) -> list[str]:
-        return ["Intercept"] * self._record["intercept"] + self._panel._names[1:]
-
     def _tstats(self) -> Array:
-        params, errors = self._record["params"], self._record["std_errors"]
+        params, errors = self._state.record["params"], self._state.record["std_errors"]
         with np.errstate(divide="ignore", invalid="ignore"):  # An exact fit has no error.
             return np.where(params == 0, 0.0, params / errors)
 
     def _by_parameter(self, values: Array, name: str) -> pd.Series:
-        return _labeller(tuple(self._names), name, threading.get_ident())(values)
+        return _labeller(tuple(self._state.parameter_names), name, threading.get_ident())(values)
 
     # The plug-in attributes of maketables
 
@@ -108,13 +114,13 @@ class Coefficients:
 
     @property
     def __maketables_depvar__(self) -> str:
-        return self._panel._names[0]
+        return self._state.data.names[0]
 
     @property
     def __maketables_fixef_string__(self) -> str | None:
-        axes = {"none": (), "individual": (1,), "time": (0,), "twoways": (1, 0)}
-        chosen = axes[self._record["additive_effects"]]
-        return "+".join(str(self._panel._axis(axis).name) for axis in chosen) or None
+        axes = {"none": (), "individual": (UNITS,), "time": (PERIODS,), "twoways": (UNITS, PERIODS)}
+        chosen = axes[self._state.record["additive_effects"]]
+        return "+".join(str(self._state.data.labels(axis).name) for axis in chosen) or None
 
     @property
     def __maketables_vcov_info__(self) -> dict[str, str]:
@@ -125,14 +131,12 @@ class Coefficients:
         return ["N", "Factors", "r2"]
 
     def __maketables_stat__(self, key: str) -> Any:
-        from phtt._reports.summary import ERROR_TYPES
-
-        record = self._record
+        record = self._state.record
         return {
             "N": record["nobs"],
             "r2": record["rsquared"],
             "Factors": record["factor_dim"],
             "df_resid": record["df_resid"],
             "rmse": math.sqrt(record["ssr"] / record["nobs"]),
-            "se_type": ERROR_TYPES[record["error_type"]],
+            "se_type": ERROR_TYPES[record["error_type"]]["description"],
         }.get(key)

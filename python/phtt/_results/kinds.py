@@ -5,10 +5,11 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+from phtt._data.outline import PERIODS, UNITS
 from phtt._errors import require_option
 from phtt._native import core
-from phtt._results.error_types import cluster_codes, error_type_name
 from phtt._results.fit import Fit
+from phtt._tables import ERROR_TYPES, IID, error_type_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +24,7 @@ class EupFit(Fit):
     @property
     def error_type(self) -> int | str:
         """What the standard errors allow for: 1 to 8, "cluster" or "driscoll-kraay"."""
-        name = self._record["error_type"]
+        name = self._state.record["error_type"]
         return int(name) if name.isdecimal() else name
 
     def inference(
@@ -54,24 +55,20 @@ class EupFit(Fit):
         if error_type is None:
             error_type = self.error_type if clusters is None else "cluster"
         name = error_type_name(error_type)
-        if name in ("5", "8", "driscoll-kraay") or dynamic_lags:
+        state = self._state
+        plain_iid = name == IID and not dynamic_lags and kernel_weights is None and clusters is None
+        if plain_iid and _has_plain_iid_errors(state.record):
+            return self
+        if ERROR_TYPES[name]["uses_kernel"] or dynamic_lags:
             what = "dynamic_lags" if dynamic_lags else f"error type {name}"
-            self._panel._require_time_order(what, self._kept(0))
-        options = {
+            state.data.require_time_order(what, state.kept(PERIODS))
+        options = state.execution | {
             "error_type": name,
             "kernel_weights": kernel_weights,
             "small_sample": small_sample,
             "dynamic_lags": dynamic_lags,
-            "clusters": None,
-            "n_threads": self._options.get("n_threads"),
         }
-        as_fitted = name == "1" and "inference" not in self._options
-        if as_fitted and not dynamic_lags and kernel_weights is None and clusters is None:
-            return self
-        record = self._infer(options, clusters)
-        if "rotation" in self._options:  # A bias correction finds the factors anew.
-            record = core.varimax(record)
-        return type(self)(record, self._panel, {**self._options, "inference": options})
+        return type(self)(state.with_record(self._infer(options, clusters)))
 
     def summary(self, error_type: int | str | None = None, **options: Any) -> Summary:
         """A report of the fit; with arguments, of `inference(error_type, **options)`."""
@@ -80,15 +77,29 @@ class EupFit(Fit):
         return self.inference(error_type, **options).summary()
 
     def _infer(self, options: dict[str, Any], clusters: Any) -> FitRecord:
-        panel = self._data("inference with other than iid errors")
+        """A fit on Dask overrides this, and `KssFit._efficiency`, to work chunk by chunk."""
+        panel = self._state.panel("inference with other than iid errors")
         if clusters is not None:
-            options["clusters"], _ = cluster_codes(panel, clusters, self._kept(1))
-        return core.inference(panel, self._record, options)
+            from phtt._data.clusters import cluster_codes  # Loads pandas.
+
+            codes, _ = cluster_codes(panel, clusters, self._state.kept(UNITS))
+            options = options | {"clusters": codes}
+        return core.inference(panel, self._state.record, options)
 
     @property
     def minima(self) -> int:
         """How many distinct minima the starts found. The fit is at the lowest."""
-        return self._record["minima"]
+        return self._state.record["minima"]
+
+
+def _has_plain_iid_errors(record: FitRecord) -> bool:
+    settings = record["inference_settings"]
+    return (
+        record["error_type"] == IID
+        and not settings["dynamic_lags"]
+        and not settings["clusters"]
+        and settings["kernel_weights"] is None
+    )
 
 
 class KssFit(Fit):
@@ -97,12 +108,13 @@ class KssFit(Fit):
     @property
     def spar(self) -> float:
         """The smoothing parameter."""
-        return float(self._record["spar"] or 0)
+        return float(self._state.record["spar"] or 0)
 
     @cached_property
     def cv_score(self) -> float:
         """The sum of squared errors in predicting each unit from a fit of the others."""
-        return core.cv_score(self._data("cv_score"), self._record, self._options)
+        state = self._state
+        return core.cv_score(state.panel("cv_score"), state.record, state.execution)
 
     def efficiency(self, frontier: Literal["production", "cost"] = "production") -> pd.DataFrame:
         """T x n: each unit's efficiency against the period's best, for an outcome in logs.
@@ -114,5 +126,9 @@ class KssFit(Fit):
         return self._efficiency(frontier)
 
     def _efficiency(self, frontier: str) -> pd.DataFrame:
-        self._data("efficiency")
-        return self._by_cell(core.efficiency(self._record, frontier))
+        self._state.panel("efficiency")
+        return self._state.by_cell(core.efficiency(self._state.record, frontier))
+
+
+# By the names in the core's table of estimators.
+FIT_CLASSES: dict[str, type[Fit]] = {"eup": EupFit, "kss": KssFit}

@@ -10,37 +10,45 @@ from typing import TYPE_CHECKING, Any, cast, overload
 import numpy as np
 
 from phtt._data.outline import Outline
-from phtt._results.fit import Fit
-from phtt._results.kinds import EupFit, KssFit
+from phtt._results.fit import Fit, state_of
+from phtt._results.kinds import FIT_CLASSES
+from phtt._results.state import FitState
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Item = Fit | Exception | bytes
+Item = Fit | Exception | bytes  # Bytes are a packed fit.
 
+# The parts of a fit's record that keep="small" keeps.
 _ARRAYS = ("params", "std_errors", "cov", "variance_shares")
-_SCALARS = (
+_PLAIN_VALUES = (
     *("estimator", "additive_effects", "intercept", "error_type", "spar", "status", "iterations"),
     *("factor_dim", "factor_dim_estimated", "dim_criterion", "d_max", "minima", "warnings"),
     *("ssr", "sigma2", "rsquared", "df_resid", "nobs", "dropped_periods", "dropped_units"),
+    *("bias_corrected", "rotated"),
 )
+_SETTINGS = ("kernel_weights", "small_sample", "dynamic_lags", "clusters")
 
 
 def packed(fit: Fit) -> bytes:
     """A fit's small outputs, in a tenth of the memory that they take as objects."""
-    record, panel = cast("dict[str, Any]", fit._record), fit._panel
-    values = [record[name].tolist() for name in _ARRAYS] + [record[name] for name in _SCALARS]
-    return marshal.dumps((values, panel._names, panel._text, panel.shape))
+    state = state_of(fit)
+    record, data = cast("dict[str, Any]", state.record), state.data
+    values = [record[name].tolist() for name in _ARRAYS] + [record[name] for name in _PLAIN_VALUES]
+    settings = [record["inference_settings"][name] for name in _SETTINGS]
+    settings = [each.tolist() if isinstance(each, np.ndarray) else each for each in settings]
+    return marshal.dumps((values, settings, data.names, data.formula_text, data.shape))
 
 
 def _unpacked(item: bytes) -> Fit:
-    values, names, text, shape = marshal.loads(item)
-    record: Any = dict(zip((*_ARRAYS, *_SCALARS), values, strict=True))
+    values, settings, names, formula_text, shape = marshal.loads(item)
+    record: Any = dict(zip((*_ARRAYS, *_PLAIN_VALUES), values, strict=True))
     record |= {name: np.array(record[name], float) for name in _ARRAYS}
+    record["inference_settings"] = dict(zip(_SETTINGS, settings, strict=True))
     outline = Outline(names, record["intercept"], shape)
-    outline._text = text
-    outline._absence = "fit_many(keep='small') has let go; use keep='all'"
-    return (EupFit if record["estimator"] == "eup" else KssFit)(record, outline, {})
+    outline.formula_text = formula_text
+    outline.why_no_data = "fit_many(keep='small') has let go; use keep='all'"
+    return FIT_CLASSES[record["estimator"]](FitState(record, outline, None))
 
 
 class Fits(Sequence[Any]):
@@ -87,7 +95,8 @@ class Fits(Sequence[Any]):
         for row, fit in enumerate(self):
             if isinstance(fit, Exception):
                 continue
-            for name, value in zip(fit._names, fit._record[field].tolist(), strict=True):
+            state = state_of(fit)
+            for name, value in zip(state.parameter_names, state.array(field).tolist(), strict=True):
                 if name not in columns:
                     columns[name] = np.full(len(self), np.nan)
                 columns[name][row] = value

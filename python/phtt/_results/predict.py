@@ -9,88 +9,83 @@ import numpy as np
 import pandas as pd
 
 from phtt._data.arrays import made_by
-from phtt._data.outline import AXES
-from phtt._data.panel import Panel
+from phtt._data.matrices import Design, Matrices, named_regressors
+from phtt._data.outline import AXES, PERIODS
+from phtt._data.panel import Panel, matrices_of
 from phtt._errors import InputError, listed
 from phtt._native import core
 
 if TYPE_CHECKING:
     from phtt._core import Array, FitRecord
-    from phtt._data.formula import Design
-    from phtt._results.fit import Fit
+    from phtt._results.state import FitState
 
 
-def predict_new(fit: Fit, new_data: Any) -> pd.DataFrame | pd.Series:
-    panel = fit._data("predict")
-    if panel._design is not None and not isinstance(new_data, Panel):
-        return _predict_rows(fit, panel, panel._design, new_data)
-    return fit._by_cell(core.predict(_new_panel(panel, new_data), fit._record))
+def predict_new(fit: FitState, new_data: Any) -> pd.DataFrame | pd.Series:
+    panel = fit.panel("predict")
+    if panel.design is not None and not isinstance(new_data, Panel):
+        return _predict_rows(fit, panel, panel.design, new_data)
+    return fit.by_cell(core.predict(_new_panel(panel, new_data), fit.record))
 
 
-def _new_panel(fitted: Panel, new_data: Any) -> Panel:
+def _new_panel(fitted: Matrices, new_data: Any) -> Matrices:
     """New matrices on the grid of the fitted ones."""
-    names = fitted._names[1:]
+    names = fitted.names[1:]
     if made_by(new_data, "pandas") or made_by(new_data, "polars"):
         raise InputError(
             "this fit was made from a Panel, so new_data must be one too, or hold a T x n matrix "
             "for each regressor; a long table needs a fit by formula"
         )
     if isinstance(new_data, Panel):
-        for axis, known, new in zip(AXES, fitted._labels, new_data._labels, strict=True):
+        given = matrices_of(new_data)
+        for axis, known, new in zip(AXES, fitted.given_labels, given.given_labels, strict=True):
             if known is not None and new is not None and not known.equals(new):
                 raise InputError(f"new_data must have the {axis}s of the fit, in their order")
-        named = dict(zip(new_data._names[1:], new_data._x, strict=True))
-        new_data = named if set(named) == set(names) else new_data._x
+        named = dict(zip(given.names[1:], given.x, strict=True))
+        new_data = named if set(named) == set(names) else given.x
     if isinstance(new_data, Mapping):
         if absent := [name for name in names if name not in new_data]:
             raise InputError(f"new_data lacks the regressor {listed(absent)}")
         new_data = {name: new_data[name] for name in names}
-    # The outcome is not read, but brings the labels that those of new frames must match.
+    # The outcome's values are not read. Its labels are those that new frames must match.
     blank = np.broadcast_to(0.0, fitted.shape)
-    panel = Panel(pd.DataFrame(blank, fitted.periods, fitted.units, copy=False), new_data)
-    if len(panel._x) != len(names):
-        raise InputError(f"new_data has {len(panel._x)} regressors, but the fit has {len(names)}")
-    for name, values in zip(names, panel._x, strict=True):
+    outcome = pd.DataFrame(blank, fitted.periods, fitted.units, copy=False)
+    panel = Matrices(outcome, named_regressors(new_data))
+    if len(panel.x) != len(names):
+        raise InputError(f"new_data has {len(panel.x)} regressors, but the fit has {len(names)}")
+    for name, values in zip(names, panel.x, strict=True):
         if np.isinf(values).any():
             raise InputError(f"{name!r} is infinite in new_data; mark it missing with NaN")
     return panel
 
 
 def _predict_rows(
-    fit: Fit, panel: Panel, design: Design, new_data: Any
+    fit: FitState, panel: Matrices, design: Design, new_data: Any
 ) -> pd.DataFrame | pd.Series:
-    from phtt._data.formula import new_regressors
+    from phtt._data.formula import new_regressors  # Loads formulaic.
 
     if getattr(new_data, "shape", None) and new_data.shape[0] == 0:
         raise InputError("new_data has no rows")
-    record = fit._record
     regressors, layout, index = new_regressors(panel, design, new_data)
-    periods = panel.shape[0]
-    period = layout.period_of - (design.used.start or 0)
-    fitted = (period >= 0) & (period < periods)  # Lags have used up the others.
-    period, unit = period.clip(0, periods - 1), layout.unit_of
-
-    values = np.einsum("rd,rd->r", record["factors"][period], record["loadings"][unit])
-    columns = [1.0] * record["intercept"] + regressors
-    for coefficient, column in zip(record["params"], columns, strict=True):
-        values += coefficient * column
-    for effects, at in ((record["time_effects"], period), (record["individual_effects"], unit)):
-        values += effects[at] if len(effects) else 0
-    values[~fitted] = np.nan
+    periods = layout.period_of - (design.used.start or 0)
+    # The fit has no effects for the periods that lags have used up. The core gives NaN for -1.
+    periods[(periods < 0) | (periods >= panel.shape[PERIODS])] = -1
+    x = np.reshape(regressors, (len(regressors), len(periods))).T
+    values = core.predict_cells(fit.record, {"periods": periods, "units": layout.unit_of, "x": x})
     if index is None:
-        return fit._by_cell(layout.grid(values)[design.used])
+        return fit.by_cell(layout.grid(values)[design.used])
     return pd.Series(values, index, name="predicted")
 
 
 def long_form(
-    panel: Panel,
+    panel: Matrices,
     record: FitRecord,
     resids: Array,
     structure: Array,
     individual_effects: Array | None,
 ) -> pd.DataFrame:
+    """One row for each cell that has a residual, by unit and then by period."""
     unit, period = np.nonzero(~np.isnan(resids.T))
-    columns = {"fitted": (panel._y - resids)[period, unit], "residual": resids[period, unit]}
+    columns = {"fitted": (panel.y - resids)[period, unit], "residual": resids[period, unit]}
     if individual_effects is not None:
         columns["individual_effect"] = individual_effects[unit]
     if len(record["time_effects"]):

@@ -5,17 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from phtt._data.models import model_of
-from phtt._data.moments import require_alike
+from phtt._data.cross_products import require_alike
+from phtt._data.matrices import Matrices
+from phtt._data.models import is_on_dask, matrices_in_memory, require_no_table, require_unitwise
 from phtt._data.panel import Panel
 from phtt._errors import InputError, listed
 from phtt._native import core
+from phtt._results.state import FitState, factor_names
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from phtt._core import FitRecord
-    from phtt._results.fit import Fit
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,38 +33,40 @@ class UnitResults:
         return f"<UnitResults: {len(self.loadings)} units>"
 
 
-def apply_fit(fit: Fit, chunk: Any, index: Any) -> UnitResults:
-    fit._array("factors")
-    fitted = fit._panel
+def apply_fit(fit: FitState, chunk: Any, index: Any) -> UnitResults:
+    fit.array("factors")  # Raises if the fit has not kept them.
+    fitted = fit.data
+    model: str | Panel
     if isinstance(chunk, Panel):
-        panel = model_of(chunk, None, index)
-    elif fitted._text is None:
+        require_no_table(chunk, None, index)
+        model, data = chunk, None
+    elif fitted.formula_text is None:
         raise TypeError(
             f"the fit has no formula, so chunk must be a Panel; got {type(chunk).__name__}"
         )
     else:
-        from phtt._data.terms import parse, require_unitwise
-
-        require_unitwise(parse(fitted._text))
-        panel = model_of(fitted._text, chunk, index)
-    if not isinstance(panel, Panel):
+        require_unitwise(fitted.formula_text)
+        model, data = fitted.formula_text, chunk
+    if is_on_dask(model, data):
         raise InputError("apply takes a chunk of data in memory, not moments or Dask collections")
+    panel = matrices_in_memory(model, data, index)
     require_alike(fitted, panel)
-    ours, theirs = fitted._names[1:], panel._names[1:]
+    ours, theirs = fitted.names[1:], panel.names[1:]
+    # Regressors without names are matched by position.
     unnamed = [f"x{p}" for p in range(1, len(ours) + 1)]
     if ours != theirs and (unnamed not in (ours, theirs) or set(ours) == set(theirs)):
         raise InputError(
             f"the chunk has the regressors {listed(theirs)}, but the fit {listed(ours)}"
         )
-    return unit_results(panel, fit._record, fit._options.get("n_threads"))
+    return unit_results(panel, fit.record, fit.n_threads)
 
 
-def unit_results(panel: Panel, record: FitRecord, n_threads: int | None) -> UnitResults:
+def unit_results(panel: Matrices, record: FitRecord, n_threads: int | None) -> UnitResults:
     import pandas as pd
 
     found = core.apply_fit(panel, record, {"n_threads": n_threads})
     effects = found["individual_effects"]
-    factors = [f"factor{k + 1}" for k in range(record["factor_dim"])]
+    factors = factor_names(record["factor_dim"])
     return UnitResults(
         pd.DataFrame(found["loadings"], panel.units, factors),
         pd.Series(effects, panel.units, name="individual_effect") if len(effects) else None,

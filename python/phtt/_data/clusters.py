@@ -1,44 +1,22 @@
-"""The arguments of inference, in the form that the core takes."""
+"""From the ways in which a caller may name clusters to one number for each unit."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from phtt._data.frames import as_pandas, column_of, index_columns
+from phtt._data.matrices import Matrices
 from phtt._errors import InputError, listed, show
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-    from phtt._data.panel import Panel
-
-_NAMES = {
-    "iid": "1",
-    "hac": "5",
-    "robust": "6",
-    "cluster": "cluster",
-    "driscoll-kraay": "driscoll-kraay",
-}
-_NUMBERS = frozenset("12345678")
-
-
-def error_type_name(error_type: object) -> str:
-    name = _NAMES.get(str(error_type), str(error_type))
-    if name not in _NUMBERS and name not in _NAMES:
-        raise InputError(
-            f"error_type must be 1 to 8, or one of {listed(_NAMES)}; got {error_type!r}"
-        )
-    return name
-
-
-def cluster_codes(panel: Panel, clusters: Any, kept: Any) -> tuple[list[int], pd.Index]:
+def cluster_codes(panel: Matrices, clusters: Any, kept: Any) -> tuple[list[int], pd.Index]:
     """Each unit's place among the clusters, and their labels. Only `kept` units need a cluster."""
-    import pandas as pd
-
     units = panel.units
-    table = panel._table
+    table = panel.table
     is_column = (
         isinstance(clusters, pd.Series)
         and isinstance(table, pd.DataFrame)
@@ -60,26 +38,20 @@ def cluster_codes(panel: Panel, clusters: Any, kept: Any) -> tuple[list[int], pd
     codes, labels = pd.factorize(clusters.reindex(units[kept]))
     if (codes < 0).any():
         raise InputError(f"clusters has no value for the unit {listed(units[kept][codes < 0])}")
-    everyone = np.zeros(len(units), int)
-    everyone[kept] = codes
-    return everyone.tolist(), labels
+    all_codes = np.zeros(len(units), int)
+    all_codes[kept] = codes
+    return all_codes.tolist(), labels
 
 
-def _by_unit(panel: Panel, column: str | pd.Series) -> pd.Series:
+def _by_unit(panel: Matrices, column: str | pd.Series) -> pd.Series:
     """Each unit's one value in a column of the long table."""
-    import pandas as pd
-
-    from phtt._data.frames import as_pandas, column_of, index_columns
-
-    if panel._table is None or panel._design is None:
+    if panel.table is None or panel.design is None:
         raise InputError(
             f"clusters={column!r} names a column, but the fit has no long table at hand; pass a "
             "Series or a mapping from units to clusters"
         )
-    index = panel._design.index
-    frame = as_pandas(
-        panel._table, [*(index or ()), *([column] if isinstance(column, str) else [])]
-    )
+    index = panel.design.index
+    frame = as_pandas(panel.table, [*(index or ()), *([column] if isinstance(column, str) else [])])
     values = column_of(frame, column, "the clusters column") if isinstance(column, str) else column
     pairs = pd.DataFrame({"unit": index_columns(frame, index)[0].array, "cluster": values.array})
     pairs = pairs.dropna().drop_duplicates()

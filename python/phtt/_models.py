@@ -1,0 +1,116 @@
+"""What the estimators take as a model, and the choice between memory and Dask."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from phtt._data.cross_products import CrossProducts, cross_products
+from phtt._data.matrices import Matrices
+from phtt._data.models import is_on_dask, matrices_in_memory, require_no_table, require_unitwise
+from phtt._data.panel import Panel, matrices_of
+from phtt._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Data = Matrices | CrossProducts  # What the core fits.
+
+
+class Moments:
+    """All that `eup` and `kss` need of some units. Make them with `from_panel`, and add with `+`.
+
+    They take 8 ((P + 1) (T + 1))^2 bytes, however many units they hold. A fit to them has slopes,
+    default standard errors, factors and time effects; `Fit.apply` gives the units' own results.
+    """
+
+    _state: CrossProducts
+
+    def __init__(self) -> None:
+        raise TypeError("make moments with Moments.from_panel(chunk)")
+
+    @classmethod
+    def from_panel(
+        cls,
+        chunk: Panel | str,
+        data: Any = None,
+        *,
+        index: Sequence[Any] | None = None,
+        n_threads: int | None = None,
+    ) -> Moments:
+        """The moments of a chunk: some units, each with all periods, and no gaps or weights.
+
+        Args:
+            chunk: A `Panel`, or a formula whose terms each depend on one unit alone.
+            data: For a formula, as in `eup`.
+            index: Likewise.
+            n_threads: By default, all cores.
+        """
+        if isinstance(chunk, str):
+            require_unitwise(chunk)
+        found = data_of(chunk, data, index, n_threads=n_threads)
+        if isinstance(found, Matrices):
+            return _moments(cross_products(found, n_threads))
+        return _moments(CrossProducts(found, found.record))  # Without the tie to Dask's workers.
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of periods and of units."""
+        return self._state.shape
+
+    @property
+    def periods(self) -> pd.Index:
+        """The periods' labels; their positions if none were given."""
+        return self._state.periods
+
+    def __add__(self, other: Moments) -> Moments:
+        if not isinstance(other, Moments):
+            return NotImplemented
+        return _moments(self._state + cross_products_of(other))
+
+    def __radd__(self, other: int) -> Moments:
+        """Lets `sum` start from 0."""
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._state.describe()}>"
+
+
+def cross_products_of(moments: Moments) -> CrossProducts:
+    return moments._state  # noqa: SLF001
+
+
+def _moments(state: CrossProducts) -> Moments:
+    moments = Moments.__new__(Moments)
+    vars(moments)["_state"] = state
+    return moments
+
+
+def data_of(
+    model: Any, data: Any, index: Any, weights: Any = None, n_threads: int | None = None
+) -> Data:
+    """What the core fits, from an estimator's first arguments.
+
+    Data on Dask stays there, and is reduced to its cross products in one pass.
+    """
+    if data is index is weights is None:  # The short way matters to a small fit.
+        if type(model) is Panel and not (panel := matrices_of(model)).on_dask:
+            return panel
+        if isinstance(model, Data):  # fit_many has been here already.
+            return model
+    if not isinstance(model, str | Panel | Moments):
+        raise TypeError(f"model must be a formula, a Panel or Moments; got {type(model).__name__}")
+    if not isinstance(model, str):
+        require_no_table(model, data, index)
+    if not isinstance(model, Moments) and not is_on_dask(model, data):
+        return matrices_in_memory(model, data, index, weights)
+
+    if weights is not None or (isinstance(model, Panel) and matrices_of(model).weights is not None):
+        raise InputError("a fit from chunks does not take weights; fit a Panel in memory")
+    if isinstance(model, Moments):
+        return cross_products_of(model)
+    from phtt import _dask  # Loads Dask, which is optional.
+
+    if isinstance(model, str):
+        return _dask.cross_products_on_dask(_dask.Frame(model, data, index), n_threads)
+    return _dask.cross_products_on_dask(_dask.Arrays(matrices_of(model)), n_threads)

@@ -1,0 +1,99 @@
+"""The state of a `Fit`: the core's record, and the data that gives it names and labels."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from phtt._data.cross_products import CrossProducts
+from phtt._data.matrices import Matrices
+from phtt._data.outline import PERIODS, UNITS, Outline
+from phtt._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from phtt._core import Array, FitRecord
+
+
+def factor_names(count: int) -> pd.Index:
+    import pandas as pd
+
+    return pd.Index([f"factor{k + 1}" for k in range(count)])
+
+
+class FitState:
+    """`data` is `Matrices`, `CrossProducts`, or a bare `Outline` if the fit has let its data go."""
+
+    def __init__(self, record: FitRecord, data: Outline, n_threads: int | None) -> None:
+        self.record = record
+        self.data = data
+        self.n_threads = n_threads  # As the caller gave it. Later work on the fit uses it too.
+
+    def with_record(self, record: FitRecord) -> FitState:
+        return FitState(record, self.data, self.n_threads)
+
+    @property
+    def execution(self) -> dict[str, int | None]:
+        """The options of a core function that has none of its own."""
+        return {"n_threads": self.n_threads}
+
+    @property
+    def parameter_names(self) -> list[str]:
+        return ["Intercept"] * self.record["intercept"] + self.data.names[1:]
+
+    @property
+    def has_individual_effects(self) -> bool:
+        return self.record["additive_effects"] in ("individual", "twoways")
+
+    @property
+    def has_time_effects(self) -> bool:
+        return self.record["additive_effects"] in ("time", "twoways")
+
+    # What a fit may lack. `what` names the output that needs it, for the error's message.
+
+    def panel(self, what: str) -> Matrices:
+        if not isinstance(self.data, Matrices):
+            raise self._lacks_data(what)
+        return self.data
+
+    def panel_or_moments(self, what: str) -> Matrices | CrossProducts:
+        return self.data if isinstance(self.data, CrossProducts) else self.panel(what)
+
+    def array(self, name: str) -> Array:
+        """An array of the record that `fit_many(keep="small")` does not keep."""
+        if name not in self.record:
+            raise self._lacks_data(name)
+        return cast("dict[str, Array]", self.record)[name]
+
+    def _lacks_data(self, what: str) -> InputError:
+        return InputError(f"{what} needs the data, which {self.data.why_no_data}")
+
+    # From the core's arrays to labelled ones, without the periods and units that the fit dropped.
+
+    def kept(self, axis: int) -> Any:
+        """An index that selects the periods or the units that the fit used."""
+        dropped = self.record["dropped_units"] if axis == UNITS else self.record["dropped_periods"]
+        return np.delete(np.arange(self.data.shape[axis]), dropped) if dropped else slice(None)
+
+    def labels(self, axis: int) -> pd.Index:
+        return self.data.labels(axis)[self.kept(axis)]
+
+    def along(self, values: Array, axis: int, name: str) -> pd.Series:
+        import pandas as pd
+
+        return pd.Series(values[self.kept(axis)], self.labels(axis), name=name, copy=True)
+
+    def by_factor(self, values: Array, axis: int) -> pd.DataFrame:
+        import pandas as pd
+
+        columns = factor_names(self.record["factor_dim"])
+        return pd.DataFrame(values[self.kept(axis)], self.labels(axis), columns, copy=True)
+
+    def by_cell(self, values: Array) -> pd.DataFrame:
+        """The frame may share the memory of `values`."""
+        import pandas as pd
+
+        kept = values[self.kept(PERIODS)][:, self.kept(UNITS)]
+        return pd.DataFrame(kept, self.labels(PERIODS), self.labels(UNITS), copy=False)

@@ -1,0 +1,123 @@
+"""What a fit's summary says."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from phtt._data.matrices import Matrices
+from phtt._errors import InputError
+from phtt._native import core
+from phtt._reports.coefficients import HEADER, LEGEND, coefficient_rows
+from phtt._reports.layout import Summary, number
+from phtt._tables import CRITERIA, ERROR_TYPES, ESTIMATORS, IID
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from phtt._core import FitRecord
+    from phtt._results.state import FitState
+
+# The residuals of a memory-mapped panel may not fit in memory. Beyond this many (80 MB), the
+# summary goes without their quartiles.
+_MOST_MAPPED_RESIDUALS = 10_000_000
+
+
+def summarize(fit: FitState, coefficients: pd.DataFrame) -> Summary:
+    """`coefficients` is the fit's `tidy()` table."""
+    record, data = fit.record, fit.data
+    periods, units = np.subtract(
+        data.shape, [len(record["dropped_periods"]), len(record["dropped_units"])]
+    )
+    weighted = isinstance(data, Matrices) and data.weights is not None
+    remarks = [warning["message"] for warning in record["warnings"]]
+    above = {
+        "Model": data.formula,
+        "Panel": f"{periods} periods x {units} units, {record['nobs']} observations"
+        + ", weighted" * weighted,
+        "Additive effects": record["additive_effects"],
+        "Factors": _dimension(fit, remarks),
+        "Standard errors": _error_type(record),
+    }
+    variance, df_resid = record["sigma2"], record["df_resid"]
+    below = {
+        "Residual s.e.": f"{number(variance**0.5)} on {df_resid} degrees of freedom "
+        f"(variance {number(variance)})",
+        "R-squared": f"{record['rsquared']:.4f}",
+        **_residual_quartiles(fit, remarks),
+    }
+    if record["factor_dim"] > 0:
+        below["Variance shares"] = ", ".join(f"{share:.2f}%" for share in record["variance_shares"])
+    if record["spar"] is not None:
+        below["Smoothing"] = f"spar {number(record['spar'])}"
+    outcome = "converged" if record["status"] == "converged" else "NOT converged"
+    below["Iterations"] = f"{record['iterations']}, {outcome}"
+    if record["rotated"]:
+        remarks.append("the factors are rotated by varimax")
+    if record["minima"] > 1:
+        remarks.append(
+            f"the starts found {record['minima']} different minima, and this is the lowest; more "
+            "starts may find a lower one"
+        )
+    return Summary(
+        title=ESTIMATORS[record["estimator"]]["title"],
+        above=above,
+        header=list(HEADER),
+        rows=coefficient_rows(coefficients),
+        legend=LEGEND,
+        below=below,
+        remarks=remarks,
+    )
+
+
+def _error_type(record: FitRecord) -> str:
+    name, settings = record["error_type"], record["inference_settings"]
+    notes = {
+        f"{len(set(settings['clusters']))} clusters": settings["clusters"],
+        "given kernel weights": settings["kernel_weights"] is not None,
+        "no small-sample factor": not settings["small_sample"] and name != IID,
+        f"corrected for {settings['dynamic_lags']} dynamic lags": settings["dynamic_lags"],
+    }
+    applying = [note for note, applies in notes.items() if applies]
+    return ", ".join([ERROR_TYPES[name]["description"], *applying])
+
+
+def _dimension(fit: FitState, remarks: list[str]) -> str:
+    record = fit.record
+    factor_dim, criterion, d_max = record["factor_dim"], record["dim_criterion"], record["d_max"]
+    if not record["factor_dim_estimated"]:
+        try:
+            return f"{factor_dim}, as given ({criterion} would pick {_suggested_dimension(fit)})"
+        except InputError:
+            return f"{factor_dim}, as given"
+    if CRITERIA[criterion]["smooths"]:  # d_max does not limit these criteria.
+        return f"{factor_dim}, chosen by {criterion}"
+    if factor_dim == d_max:
+        remarks.append(
+            f"the chosen dimension sits at d_max = {d_max}; a larger d_max may find more factors"
+        )
+    return f"{factor_dim}, chosen by {criterion} with d_max = {d_max}"
+
+
+def _suggested_dimension(fit: FitState) -> int:
+    data = fit.panel_or_moments("the criterion")
+    if isinstance(data, Matrices):
+        return core.suggested_dimension(data, fit.record, fit.execution)
+    return core.suggested_dimension_of_moments(data.record, fit.record, fit.execution)
+
+
+def _residual_quartiles(fit: FitState, remarks: list[str]) -> dict[str, str]:
+    panel = fit.data
+    if not isinstance(panel, Matrices):
+        return {}
+    if panel.mapped and fit.record["nobs"] > _MOST_MAPPED_RESIDUALS:
+        return {}
+    try:
+        resids = core.residuals(panel, fit.record)
+    except InputError as error:
+        remarks.append(f"no residuals are shown: {error}")
+        return {}
+    quartiles = np.nanquantile(resids, [0, 0.25, 0.5, 0.75, 1])
+    names = ("min", "1Q", "median", "3Q", "max")
+    return {"Residuals": ", ".join(f"{n} {q:.3g}" for n, q in zip(names, quartiles, strict=True))}
