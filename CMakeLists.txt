@@ -5,6 +5,8 @@ set(PHTT_ISA baseline CACHE STRING "The library's instruction set: baseline, or 
 set_property(CACHE PHTT_ISA PROPERTY STRINGS baseline avx2)
 option(PHTT_PYTHON "Build the Python extension modules instead of the library" OFF)
 option(PHTT_TESTS "Build the C++ tests" OFF)
+option(PHTT_BENCH "Build the benchmark of the linear algebra" OFF)
+option(PHTT_EIGEN_INTERNALS "Use Eigen::internal for vector instructions, which is faster" ON)
 option(PHTT_WERROR "Treat compiler warnings as errors" OFF)
 
 if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE
@@ -24,6 +26,10 @@ if(PHTT_PYTHON)
   include(cmake/python.cmake)
 else()
   include(cmake/library.cmake)
+endif()
+
+if(PHTT_BENCH)
+  include(cmake/bench.cmake)
 endif()
 
 if(PHTT_TESTS)

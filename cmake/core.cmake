@@ -19,6 +19,9 @@ function(phtt_use_internals target isa)
   # with other flags, aligns its memory differently; so ours live in a namespace of their own.
   target_compile_definitions(${target} PRIVATE Eigen=phtt_linalg EIGEN_MPL2_ONLY
                                                EIGEN_DONT_PARALLELIZE)
+  if(NOT PHTT_EIGEN_INTERNALS)
+    target_compile_definitions(${target} PRIVATE PHTT_NO_EIGEN_INTERNALS)
+  endif()
   if(isa STREQUAL "avx2")
     target_compile_options(${target} PRIVATE
                            "$<IF:$<CXX_COMPILER_ID:MSVC>,/arch:AVX2,-mavx2;-mfma>")
