@@ -10,15 +10,26 @@
 namespace phtt::core {
 namespace {
 
-/// Makes `column` a unit vector orthogonal to `basis`, unless too little of it would be left.
+/// A projection that keeps this share of a column's length, about 1 / sqrt(2), leaves it orthogonal
+/// to rounding error. Otherwise it is repeated (Daniel, Gragg, Kaufman and Stewart 1976).
+constexpr double kSafeShareOfLength = 0.7;
+/// Two projections are enough, unless the first leaves nothing but rounding error.
+constexpr int kMaxProjections = 3;
+/// A residual shorter than this share of its column has at most four correct digits.
+constexpr double kCollinearShare = 1e-12;
+/// A random column is almost never collinear. The limit ends the loop if the input holds NaN.
+constexpr int kMaxRandomColumns = 8;
+
+/// Replaces `column` by its residual on the orthonormal `basis`, scaled to length 1. Returns false
+/// if the residual is no longer than `tolerance` times the column.
 bool normalize_against(In basis, Out column, double tolerance) {
   const double original = column.norm();
   double length = original;
-  for (int pass = 0; pass < 3 && basis.cols() > 0; ++pass) {
+  for (int pass = 0; pass < kMaxProjections && basis.cols() > 0; ++pass) {
     const double before = length;
     add_product(column, basis, cross(basis, column), -1);
     length = column.norm();
-    if (length > 0.7 * before) break;
+    if (length > kSafeShareOfLength * before) break;
   }
   if (!(length > tolerance * original)) return false;
   column *= 1 / length;
@@ -68,6 +79,7 @@ Mat floored_inverse(In matrix, double floor) {
   const Index size = matrix.rows();
   const Cholesky cholesky(matrix, floor);
   if (!cholesky.dependent()) return gram(cholesky.half_solve(Mat::Identity(size, size)));
+  // With A = U diag(r) U', the inverse is R R' for R = U diag(r)^(-1/2).
   const Eigensolver solver(matrix);
   const Vec values = solver.values(size);
   const Mat root =
@@ -97,8 +109,8 @@ Mat orthonormalize(In columns) {
   Mat basis = columns;
   Random random(0);
   for (Index j = 0; j < basis.cols(); ++j) {
-    for (int attempt = 0; attempt < 8; ++attempt) {
-      if (normalize_against(basis.leftCols(j), basis.col(j), 1e-12)) break;
+    for (int attempt = 0; attempt < kMaxRandomColumns; ++attempt) {
+      if (normalize_against(basis.leftCols(j), basis.col(j), kCollinearShare)) break;
       for (Index i = 0; i < basis.rows(); ++i) basis(i, j) = random.symmetric();
     }
   }

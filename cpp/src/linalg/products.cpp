@@ -1,16 +1,23 @@
 #include "linalg/products.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "linalg/simd.hpp"
 #include "support/threads.hpp"
+
+// The result c is cut into pieces of three sizes. A task computes a section, whose operands fit in
+// the cache. A section consists of strips of a few columns, and a strip of tiles, whose sums fit in
+// the processor's 16 vector registers. `depth` is the length of the sums, over the index k.
+// The pieces depend on the shapes alone, so the order of the sums does not depend on the threads.
 
 namespace phtt::core {
 namespace {
 
 using namespace simd;
 
-/// Pointers to the first entry of each operand. b(k, j) is b[k * b_down + j * b_across].
+/// Each operand's first entry, and the steps in memory to the next row (down) and the next column
+/// (across). For example, b(k, j) is b[k * b_down + j * b_across].
 struct Operands {
   double* c;
   Index c_across;
@@ -22,10 +29,26 @@ struct Operands {
   double scale;
 };
 
-/// Products this small run at once: splitting them would cost more than it saves.
-constexpr double kSmallWork = 4e5;
+/// A product with fewer multiply-adds is one section: splitting it would cost more than it saves.
+constexpr double kLeastWorkToSplit = 4e5;
 
-/// A tile of c += a b that stays in registers: Rows packets by Cols columns, from (i, j).
+/// The size of a section, in whole tiles. Sections of a' b are short, because its result often has
+/// few rows and must still give each thread a task.
+constexpr Index kSectionCols = 192;
+constexpr Index kProductSectionRows = 216;
+constexpr Index kCrossSectionRows = 16;
+constexpr Index kGramSectionRows = 48;
+
+/// Long sums are taken in chunks of this many terms, so that what the strips share stays in the
+/// cache.
+constexpr Index kProductChunk = 128;
+constexpr Index kCrossChunk = 384;
+/// A product with a single strip and sums longer than kLongSum is limited by reading memory. The
+/// processor reads ahead in only a few columns of `a` at once, so its chunks are short.
+constexpr Index kLongSum = 64;
+constexpr Index kSingleStripChunk = 16;
+
+/// A tile of c += a b: Rows packets by Cols columns from entry (i, j), for k from k0 up to k1.
 template <class P, int Rows, int Cols>
 void product_tile(const Operands& op, Index i, Index j, Index k0, Index k1) {
   constexpr Index kStep = kWidthOf<P>;
@@ -40,7 +63,7 @@ void product_tile(const Operands& op, Index i, Index j, Index k0, Index k1) {
     for (int r = 0; r < Rows; ++r) left[r] = load<P>(a + k * op.a_across + r * kStep);
     for (int s = 0; s < Cols; ++s) {
       const P right = broadcast<P>(b[k * op.b_down + s * op.b_across]);
-      for (int r = 0; r < Rows; ++r) sum[r][s] = pmadd(left[r], right, sum[r][s]);
+      for (int r = 0; r < Rows; ++r) sum[r][s] = multiply_add(left[r], right, sum[r][s]);
     }
   }
   const P scale = broadcast<P>(op.scale);
@@ -49,11 +72,13 @@ void product_tile(const Operands& op, Index i, Index j, Index k0, Index k1) {
   for (int s = 0; s < Cols; ++s) {
     for (int r = 0; r < Rows; ++r) {
       double* to = c + r * kStep + s * across;
-      store(to, pmadd(sum[r][s], scale, load<P>(to)));
+      store(to, multiply_add(sum[r][s], scale, load<P>(to)));
     }
   }
 }
 
+/// Rows i up to `end` of Cols columns. The full tile, 3 packets by 4 columns, holds its sums in 12
+/// registers and leaves 4 for the operands.
 template <int Cols>
 void product_strip(const Operands& op, Index i, Index end, Index j, Index k0, Index k1) {
   for (; i + 3 * kWidth <= end; i += 3 * kWidth) product_tile<Packet, 3, Cols>(op, i, j, k0, k1);
@@ -62,9 +87,9 @@ void product_strip(const Operands& op, Index i, Index end, Index j, Index k0, In
   if (i < end) product_tile<double, 1, Cols>(op, i, j, k0, k1);
 }
 
-void product_panel(const Operands& op, Index i0, Index i1, Index j0, Index j1, Index depth) {
-  // With few columns the pace is set by memory, which prefetches only a few streams well.
-  const Index chunk = j1 - j0 <= 4 && depth > 64 ? 16 : 128;
+/// Rows i0 up to i1 and columns j0 up to j1 of c += a b.
+void product_section(const Operands& op, Index i0, Index i1, Index j0, Index j1, Index depth) {
+  const Index chunk = j1 - j0 <= 4 && depth > kLongSum ? kSingleStripChunk : kProductChunk;
   for (Index k0 = 0; k0 < depth; k0 += chunk) {
     const Index k1 = std::min(depth, k0 + chunk);
     Index j = j0;
@@ -90,12 +115,12 @@ void cross_tile(const Operands& op, Index i, Index j, Index k0, Index k1) {
     for (int s = 0; s < Cols; ++s) right[s] = load(b + k + s * op.b_across);
     for (int r = 0; r < Rows; ++r) {
       const Packet left = load(a + k + r * op.a_across);
-      for (int s = 0; s < Cols; ++s) sum[r][s] = pmadd(left, right[s], sum[r][s]);
+      for (int s = 0; s < Cols; ++s) sum[r][s] = multiply_add(left, right[s], sum[r][s]);
     }
   }
   double total[Cols][Rows];
   for (int s = 0; s < Cols; ++s) {
-    for (int r = 0; r < Rows; ++r) total[s][r] = predux(sum[r][s]);
+    for (int r = 0; r < Rows; ++r) total[s][r] = sum_entries(sum[r][s]);
   }
   for (; k < k1; ++k) {
     for (int s = 0; s < Cols; ++s) {
@@ -109,6 +134,7 @@ void cross_tile(const Operands& op, Index i, Index j, Index k0, Index k1) {
   }
 }
 
+/// The full tile is 4 by 3 inner products, which again takes 12 registers.
 template <int Cols>
 void cross_strip(const Operands& op, Index i, Index end, Index j, Index k0, Index k1) {
   for (; i + 4 <= end; i += 4) cross_tile<4, Cols>(op, i, j, k0, k1);
@@ -117,11 +143,11 @@ void cross_strip(const Operands& op, Index i, Index end, Index j, Index k0, Inde
   if (end - i == 1) cross_tile<1, Cols>(op, i, j, k0, k1);
 }
 
+/// A section of c += a' b. With Lower, each strip starts at the diagonal.
 template <bool Lower>
-void cross_panel(const Operands& op, Index i0, Index i1, Index j0, Index j1, Index depth) {
-  constexpr Index kChunk = 384;
-  for (Index k0 = 0; k0 < depth; k0 += kChunk) {
-    const Index k1 = std::min(depth, k0 + kChunk);
+void cross_section(const Operands& op, Index i0, Index i1, Index j0, Index j1, Index depth) {
+  for (Index k0 = 0; k0 < depth; k0 += kCrossChunk) {
+    const Index k1 = std::min(depth, k0 + kCrossChunk);
     const auto top = [&](Index j) { return Lower ? std::min(std::max(i0, j), i1) : i0; };
     Index j = j0;
     for (; j + 3 <= j1; j += 3) cross_strip<3>(op, top(j), i1, j, k0, k1);
@@ -130,23 +156,22 @@ void cross_panel(const Operands& op, Index i0, Index i1, Index j0, Index j1, Ind
   }
 }
 
-/// Cuts the result into panels whose share of `a` fits the cache.
+/// Cuts a rows x cols result into sections of `height` rows, and runs `kernel` on each.
 template <class Kernel>
-void by_panels(const Operands& op, Index rows, Index cols, Index depth, Index height,
+void by_sections(const Operands& op, Index rows, Index cols, Index depth, Index height,
                const Kernel& kernel) {
   const double work = real(rows) * real(cols) * real(depth);
   if (work == 0) return;
-  if (work < kSmallWork) {
+  if (work < kLeastWorkToSplit) {
     kernel(op, 0, rows, 0, cols, depth);
     return;
   }
-  constexpr Index kPanelCols = 192;
   const Index down = (rows + height - 1) / height;
-  const Index across = (cols + kPanelCols - 1) / kPanelCols;
-  parallel_for(down * across, work, [&](Index panel) {
-    const Index i = panel % down * height;
-    const Index j = panel / down * kPanelCols;
-    kernel(op, i, std::min(rows, i + height), j, std::min(cols, j + kPanelCols), depth);
+  const Index across = (cols + kSectionCols - 1) / kSectionCols;
+  parallel_for(down * across, work, [&](Index section) {
+    const Index i = section % down * height;
+    const Index j = section / down * kSectionCols;
+    kernel(op, i, std::min(rows, i + height), j, std::min(cols, j + kSectionCols), depth);
   });
 }
 
@@ -159,31 +184,32 @@ Operands operands(Out& c, In a, In b, double scale) {
 
 void add_product(Out c, In a, In b, double scale) {
   eigen_assert(c.rows() == a.rows() && c.cols() == b.cols() && a.cols() == b.rows());
-  by_panels(operands(c, a, b, scale), c.rows(), c.cols(), a.cols(), 216, product_panel);
+  by_sections(operands(c, a, b, scale), c.rows(), c.cols(), a.cols(), kProductSectionRows, product_section);
 }
 
 void add_outer(Out c, In a, In b, double scale) {
   eigen_assert(c.rows() == a.rows() && c.cols() == b.rows() && a.cols() == b.cols());
   Operands op = operands(c, a, b, scale);
-  std::swap(op.b_down, op.b_across);
-  by_panels(op, c.rows(), c.cols(), a.cols(), 216, product_panel);
+  std::swap(op.b_down, op.b_across);  // Reads b as its transpose.
+  by_sections(op, c.rows(), c.cols(), a.cols(), kProductSectionRows, product_section);
 }
 
 void add_cross(Out c, In a, In b, double scale) {
   eigen_assert(c.rows() == a.cols() && c.cols() == b.cols() && a.rows() == b.rows());
-  by_panels(operands(c, a, b, scale), c.rows(), c.cols(), a.rows(), 16, cross_panel<false>);
+  by_sections(operands(c, a, b, scale), c.rows(), c.cols(), a.rows(), kCrossSectionRows, cross_section<false>);
 }
 
 void add_gram(Out c, In a, double scale) {
   eigen_assert(c.rows() == a.cols() && c.cols() == a.cols());
-  by_panels(operands(c, a, a, scale), c.rows(), c.cols(), a.rows(), 48, cross_panel<true>);
+  by_sections(operands(c, a, a, scale), c.rows(), c.cols(), a.rows(), kGramSectionRows, cross_section<true>);
 }
 
 void mirror_lower(Mat& matrix) {
-  constexpr Index kTile = 16;
-  for (Index top = 0; top < matrix.rows(); top += kTile) {
+  // A few rows at a time, so that the columns being read stay in the cache.
+  constexpr Index kRowsAtOnce = 16;
+  for (Index top = 0; top < matrix.rows(); top += kRowsAtOnce) {
     for (Index j = top + 1; j < matrix.cols(); ++j) {
-      for (Index i = top; i < std::min(j, top + kTile); ++i) matrix(i, j) = matrix(j, i);
+      for (Index i = top; i < std::min(j, top + kRowsAtOnce); ++i) matrix(i, j) = matrix(j, i);
     }
   }
 }

@@ -5,9 +5,13 @@
 namespace phtt::core {
 namespace {
 
-/// The least pivot, relative to its scale, that normal equations can resolve.
-constexpr double kLeastPivot = 1e-11;
+/// A pivot below this share of its scale counts as collinear. Its rounding error is about 1e-16 of
+/// that scale, so at most five of its digits would be correct.
+constexpr double kLeastRelativePivot = 1e-11;
+/// A pivot below this counts as zero whatever its scale, so that 1 / pivot cannot overflow.
+constexpr double kLeastAbsolutePivot = 1e-290;
 
+/// The column that holds entry (a, b) of each matrix, for b <= a.
 Index at(Index a, Index b) { return pair_count(a) + b; }
 
 }  // namespace
@@ -24,10 +28,11 @@ Mat pair_products(In columns) {
 SmallSystems::SmallSystems(Mat packed, Index size, Scale scale) : factors_(std::move(packed)) {
   Mat floors(factors_.rows(), size);
   for (Index j = 0; j < size; ++j)
-    floors.col(j) = (kLeastPivot * factors_.col(at(j, j))).cwiseMax(1e-290);
+    floors.col(j) = (kLeastRelativePivot * factors_.col(at(j, j))).cwiseMax(kLeastAbsolutePivot);
   if (scale == Scale::common && size > 0) {
     for (Index j = 1; j < size; ++j) floors.col(0) = floors.col(0).cwiseMax(floors.col(j));
   }
+  // Gaussian elimination in all systems at once. Storing 0 for 1 / pivot drops that regressor.
   Vec multiplier(factors_.rows());
   for (Index j = 0; j < size; ++j) {
     auto pivot = factors_.col(at(j, j));
@@ -45,6 +50,7 @@ SmallSystems::SmallSystems(Mat packed, Index size, Scale scale) : factors_(std::
 
 void SmallSystems::solve(Out right) const {
   const Index size = right.cols();
+  // Solves L z = right, and then L' x = D^-1 z.
   for (Index a = 1; a < size; ++a) {
     for (Index b = 0; b < a; ++b) right.col(a) -= factors_.col(at(a, b)).cwiseProduct(right.col(b));
   }

@@ -14,8 +14,28 @@ namespace {
 
 using namespace simd;
 
-/// shift I - T = P L U, with partial pivoting. Vanishing pivots are raised to the rounding level,
-/// so a solve with an eigenvalue as the shift gives a long multiple of its eigenvector.
+/// Bisection rescales the minors after this many rows, before they can overflow or underflow.
+constexpr Index kRowsPerRescaling = 8;
+/// Squared subdiagonal entries are raised to this, which moves no eigenvalue beyond rounding error.
+/// It keeps the minors from all becoming zero, and in range between two rescalings.
+constexpr double kLeastSquaredSubdiagonal = 1e-36;
+/// Each row of a bisection waits for the row before it, so several eigenvalues are located together
+/// to keep the processor busy. leading_values has a case for each size of group.
+constexpr Index kValuesPerGroup = 5;
+/// The time that bisection takes for one eigenvalue and one row, as multiply-adds of a product.
+constexpr double kBisectionWork = 1e3;
+
+/// An eigenvector x is accepted if |T x - r x| is below this times the square root of T's order.
+/// That is a small multiple of the rounding error in computing the residual.
+constexpr double kResidualTolerance = 20 * kEpsilon;
+/// Inverse iteration usually needs one or two steps. LAPACK's dstein also gives up after five.
+constexpr int kMaxInverseIterations = 5;
+/// Above this order, eigenvectors take long enough to check for an interrupt.
+constexpr Index kOrderForCheckpoint = 200;
+
+/// The factorisation shift I - T = P L U, by Gaussian elimination with row swaps. A pivot below
+/// rounding error is raised to it. So if the shift is an eigenvalue, a solve does not divide by
+/// zero, and gives a very large multiple of the eigenvector.
 class ShiftedLu {
  public:
   ShiftedLu(const Vec& diagonal, const Vec& subdiagonal, double shift) : rows_(diagonal.size()) {
@@ -42,6 +62,7 @@ class ShiftedLu {
     }
   }
 
+  /// Overwrites x with (shift I - T)^-1 x.
   void solve(double* x) const {
     const Index size = count_of(rows_);
     double carried = x[0];
@@ -62,14 +83,17 @@ class ShiftedLu {
   }
 
  private:
-  /// A row of U over its pivot, and the elimination that made it.
+  /// Row i of U, and the step that eliminated the entry below its pivot.
   struct Row {
-    double inverse, first, second, multiplier;
-    bool swapped;
+    double inverse;        ///< 1 / U(i, i)
+    double first, second;  ///< U(i, i + 1) and U(i, i + 2), divided by U(i, i).
+    double multiplier;     ///< The multiple of this row that was subtracted from the next.
+    bool swapped;          ///< Whether rows i and i + 1 changed places first.
   };
   std::vector<Row> rows_;
 };
 
+/// |T x - value x|
 double residual_norm(const Vec& diagonal, const Vec& subdiagonal, double value, const double* x) {
   double sum = 0;
   for (Index i = 0; i < diagonal.size(); ++i) {
@@ -85,14 +109,19 @@ double residual_norm(const Vec& diagonal, const Vec& subdiagonal, double value, 
 
 Tridiagonal::Tridiagonal(Vec diagonal, Vec subdiagonal)
     : diagonal_(std::move(diagonal)), subdiagonal_(std::move(subdiagonal)) {
+  // No eigenvalue is larger in absolute value, by Gershgorin's theorem.
   const double bound = diagonal_.cwiseAbs().maxCoeff() + 2 * subdiagonal_.cwiseAbs().maxCoeff();
   if (bound > 0) scale_ = bound;
   diagonal_ /= scale_;
   subdiagonal_ /= scale_;
 }
 
-/// Sturm counts at a packet of points for each of Group eigenvalues: the changes of sign among the
-/// leading minors of point I - T. Their ratios would need a division in every row.
+// The number of eigenvalues above a point x is the number of sign changes among the leading minors
+// of x I - T (a Sturm sequence). With diagonal d and subdiagonal e, the minors follow
+//   m_i = (x - d_i) m_(i-1) - e_(i-1)^2 m_(i-2).
+// Each eigenvalue lies in [low, low + width]. A round counts at one packet of evenly spaced points
+// in that interval, and keeps the part that holds the eigenvalue. The usual recursion in the ratios
+// m_i / m_(i-1) needs no rescaling, but has a slow division in every row.
 template <int Group>
 void Tridiagonal::locate_values(Index first, Vec& values) const {
   double offsets[kWidth];
@@ -106,31 +135,30 @@ void Tridiagonal::locate_values(Index first, Vec& values) const {
     width /= real(kWidth + 1);
     Packet point[Group];
     Packet minor[Group];
-    Packet before[Group];
-    Packet above[Group];
+    Packet previous_minor[Group];
+    Packet count_above[Group];
     for (int g = 0; g < Group; ++g) {
-      point[g] = pmadd(load(offsets), broadcast(width), broadcast(low[g]));
+      point[g] = multiply_add(load(offsets), broadcast(width), broadcast(low[g]));
       minor[g] = one;
-      before[g] = above[g] = zero;
+      previous_minor[g] = count_above[g] = zero;
     }
     double coupling = 0;
     for (Index i = 0; i < diagonal_.size(); ++i) {
       for (int g = 0; g < Group; ++g) {
-        const Packet next = pmadd(psub(point[g], broadcast(diagonal_[i])), minor[g],
-                                  pmul(broadcast(coupling), before[g]));
-        above[g] = padd(above[g], pand(pxor(pcmp_lt(next, zero), pcmp_lt(minor[g], zero)), one));
-        before[g] = std::exchange(minor[g], next);
+        const Packet next = multiply_add(subtract(point[g], broadcast(diagonal_[i])), minor[g],
+                                  multiply(broadcast(coupling), previous_minor[g]));
+        count_above[g] = add(count_above[g], signs_differ(next, minor[g]));
+        previous_minor[g] = std::exchange(minor[g], next);
       }
-      // With this floor, the minors stay in range for eight rows.
-      coupling = -std::max(subdiagonal_[i] * subdiagonal_[i], 1e-36);
-      for (int g = 0; g < Group && i % 8 == 7; ++g) {
-        const Packet scale = pdiv(one, padd(pabs(minor[g]), pabs(before[g])));
-        minor[g] = pmul(minor[g], scale);
-        before[g] = pmul(before[g], scale);
+      coupling = -std::max(subdiagonal_[i] * subdiagonal_[i], kLeastSquaredSubdiagonal);
+      for (int g = 0; g < Group && i % kRowsPerRescaling == kRowsPerRescaling - 1; ++g) {
+        const Packet scale = divide(one, add(absolute(minor[g]), absolute(previous_minor[g])));
+        minor[g] = multiply(minor[g], scale);
+        previous_minor[g] = multiply(previous_minor[g], scale);
       }
     }
     for (int g = 0; g < Group; ++g) {
-      low[g] += width * predux(pand(pcmp_lt(broadcast(real(first + g)), above[g]), one));
+      low[g] += width * sum_entries(is_less(broadcast(real(first + g)), count_above[g]));
     }
   }
   for (int g = 0; g < Group; ++g) values[first + g] = (low[g] + width / 2) * scale_;
@@ -138,35 +166,38 @@ void Tridiagonal::locate_values(Index first, Vec& values) const {
 
 Vec Tridiagonal::leading_values(Index count) const {
   Vec values(count);
-  const Index groups = (count + 4) / 5;
-  parallel_for(groups, 1e3 * real(count) * real(diagonal_.size()), [&](Index group) {
+  const Index groups = (count + kValuesPerGroup - 1) / kValuesPerGroup;
+  parallel_for(groups, kBisectionWork * real(count) * real(diagonal_.size()), [&](Index group) {
     const Index first = count * group / groups;
     switch (count * (group + 1) / groups - first) {
       case 1: locate_values<1>(first, values); break;
       case 2: locate_values<2>(first, values); break;
       case 3: locate_values<3>(first, values); break;
       case 4: locate_values<4>(first, values); break;
-      default: locate_values<5>(first, values);
+      default: locate_values<kValuesPerGroup>(first, values);
     }
   });
   return values;
 }
 
+// Inverse iteration: x becomes (r I - T)^-1 x, which magnifies its part along r's eigenvector.
 Mat Tridiagonal::vectors(const Vec& values) const {
   const Index size = diagonal_.size();
-  const double tolerance = 20 * kEpsilon * std::sqrt(real(size));
+  const double tolerance = kResidualTolerance * std::sqrt(real(size));
   Mat vectors(size, values.size());
   Random random(0);
   for (Index l = 0; l < values.size(); ++l) {
-    if (size > 200) checkpoint();
+    if (size > kOrderForCheckpoint) checkpoint();
     const double value = values[l] / scale_;
     const ShiftedLu lu(diagonal_, subdiagonal_, value);
     auto x = vectors.col(l);
     for (Index i = 0; i < size; ++i) x[i] = random.symmetric();
     for (int step = 0;; ++step) {
-      // Inverse iteration can fail inside a tight cluster. The QR algorithm cannot.
-      if (step == 5) return tridiagonal_vectors(diagonal_, subdiagonal_).leftCols(values.size());
+      // Among nearly equal eigenvalues this may not converge. Then use the slower QR algorithm.
+      if (step == kMaxInverseIterations) return tridiagonal_vectors(diagonal_, subdiagonal_).leftCols(values.size());
       lu.solve(x.data());
+      // Project off the earlier eigenvectors. If that removes half of x's sum of squares, rounding
+      // error may matter in what is left, so project once more.
       for (int pass = 0; pass < 2; ++pass) {
         const double before = x.squaredNorm();
         for (Index k = 0; k < l; ++k) x -= vectors.col(k).dot(x) * vectors.col(k);

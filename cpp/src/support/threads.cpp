@@ -23,15 +23,25 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-/// Multiply-adds that repay starting a thread, and handing work to one that is running.
+/// With fewer multiply-adds than this, starting a thread costs more time than it saves.
 constexpr double kWorkToStart = 3e6;
+/// The same for handing tasks to a thread that is already running.
 constexpr double kWorkToShare = 2e5;
-/// The passes of a fit follow each other sooner than a sleeping thread wakes.
-constexpr std::chrono::microseconds kSpin{400};
+/// Caps the number of threads that the work would justify, so that it converts safely to an Index.
+constexpr double kMaxThreads = 1024;
+/// An idle thread stays awake this long. The next pass over the data usually comes sooner than a
+/// sleeping thread could be woken.
+constexpr std::chrono::microseconds kSpinTime{400};
+/// How often the calling thread checks for an interrupt while it waits: too short for a user to
+/// notice.
+constexpr std::chrono::milliseconds kCheckpointInterval{20};
+/// Ample memory for a new thread's own variables.
+constexpr std::size_t kThreadStorageBytes = std::size_t{1} << 16U;
 
 thread_local Team* current_team = nullptr;
 thread_local bool in_task = false;
 
+/// OMP_NUM_THREADS if it is set, or else the number of cores that this process may use.
 Index default_threads() {
   if (const char* text = std::getenv("OMP_NUM_THREADS")) {  // NOLINT(concurrency-mt-unsafe)
     const long count = std::strtol(text, nullptr, 10);
@@ -59,19 +69,21 @@ void move_off_this_core([[maybe_unused]] std::thread& thread) {
 #endif
 }
 
-/// A new thread's own variables, and those that an exception needs, are allocated on first use, and
-/// glibc aborts if that fails. So they are claimed while there is memory. False if there is none.
+/// glibc allocates a thread's own variables, including those needed to throw, on first use, and ends
+/// the process if it cannot. Using them at the start lets the thread report a later lack of memory
+/// as an exception. Returns false if memory is already short.
 bool claim_thread_storage() {
-  void* volatile room = std::malloc(std::size_t{1} << 16U);  // `new` would throw.
+  void* volatile room = std::malloc(kThreadStorageBytes);  // `new` would throw.
   if (room == nullptr) return false;
   std::free(room);
   const volatile bool unwinding = std::current_exception() != nullptr;
   return !unwinding;
 }
 
+/// Waits without sleeping, for at most kSpinTime. Returns whether the condition became true.
 template <class Condition>
 bool spin_until(const Condition& condition) {
-  const auto deadline = Clock::now() + kSpin;
+  const auto deadline = Clock::now() + kSpinTime;
   while (!condition()) {
     if (Clock::now() > deadline) return false;
     std::this_thread::yield();
@@ -79,6 +91,7 @@ bool spin_until(const Condition& condition) {
   return true;
 }
 
+/// One parallel_for. Each thread takes the next task until none is left.
 struct Job {
   const std::function<void(Index)>* task = nullptr;
   Index count = 0;
@@ -88,9 +101,10 @@ struct Job {
 
 }  // namespace
 
+/// The calling thread, and workers that are started when a job is first large enough to need them.
 class Team {
  public:
-  explicit Team(const Execution& execution) : execution_(execution), size_(execution.n_threads) {}
+  explicit Team(const Execution& execution) : execution_(execution), max_threads_(execution.n_threads) {}
   Team(const Team&) = delete;
   Team& operator=(const Team&) = delete;
   Team(Team&&) = delete;
@@ -110,21 +124,22 @@ class Team {
     if (execution_.progress && on_caller() && !execution_.progress(progress_)) throw Cancelled();
   }
 
-  /// Whether there are workers for this much work. Starts them if it is time.
+  /// Whether `count` tasks with this much work should be shared. If so, starts the workers needed.
   bool can_share(Index count, double work) {
     if (count < 2 || work < (workers_.empty() ? kWorkToStart : kWorkToShare)) return false;
-    if (size_ == 0) size_ = default_threads();
-    const auto useful = static_cast<Index>(std::min(work / kWorkToShare + 1, 1024.0));
+    if (max_threads_ == 0) max_threads_ = default_threads();
+    const auto useful = static_cast<Index>(std::min(work / kWorkToShare + 1, kMaxThreads));
     try {
-      while (static_cast<Index>(workers_.size()) + 1 < std::min({size_, count, useful})) {
-        move_off_this_core(workers_.emplace_back([this] { serve(); }));
+      while (static_cast<Index>(workers_.size()) + 1 < std::min({max_threads_, count, useful})) {
+        move_off_this_core(workers_.emplace_back([this] { run_worker(); }));
       }
     } catch (const std::system_error&) {
-      size_ = static_cast<Index>(workers_.size()) + 1;  // The system gives no more.
+      max_threads_ = static_cast<Index>(workers_.size()) + 1;  // The system refused another thread.
     }
     return !workers_.empty();
   }
 
+  /// Runs the tasks on all threads, this one included, and rethrows the first exception.
   void share(Index count, const std::function<void(Index)>& task) {
     const auto job = std::make_shared<Job>();
     job->task = &task;
@@ -133,7 +148,7 @@ class Team {
     work_on(*job);
     const auto finished = [&] { return job->finished == count; };
     if (!spin_until(finished)) {
-      while (!wait_briefly(finished)) guarded([this] { checkpoint(); });
+      while (!wait_briefly(finished)) catch_errors([this] { checkpoint(); });
     }
     if (stopping_) {
       stopping_ = false;
@@ -142,11 +157,12 @@ class Team {
   }
 
  private:
+  /// Hands a job to the workers. A null job tells them to end.
   void publish(std::shared_ptr<Job> job) {
     {
       const std::scoped_lock lock(mutex_);
       job_ = std::move(job);
-      ++generation_;
+      ++jobs_published_;
     }
     changed_.notify_all();
   }
@@ -154,12 +170,12 @@ class Team {
   template <class Condition>
   bool wait_briefly(const Condition& condition) {
     std::unique_lock<std::mutex> lock(mutex_);
-    return changed_.wait_for(lock, std::chrono::milliseconds(20), condition);
+    return changed_.wait_for(lock, kCheckpointInterval, condition);
   }
 
   /// Keeps the first exception for the caller, and stops the other tasks.
   template <class Action>
-  void guarded(const Action& action) {
+  void catch_errors(const Action& action) {
     try {
       action();
     } catch (...) {
@@ -173,7 +189,7 @@ class Team {
     in_task = true;
     for (Index i = job.next++; i < job.count; i = job.next++) {
       if (!stopping_) {
-        guarded([&] {
+        catch_errors([&] {
           checkpoint();
           (*job.task)(i);
         });
@@ -186,15 +202,16 @@ class Team {
     in_task = false;
   }
 
-  void serve() {
-    if (!claim_thread_storage()) return;  // The others do its share.
+  /// A worker's whole life: waits for a job, works on it, and waits again.
+  void run_worker() {
+    if (!claim_thread_storage()) return;  // The other threads take its tasks.
     current_team = this;
     for (Index seen = 0;;) {
-      const auto news = [&] { return generation_ != seen; };
-      spin_until(news);
+      const auto has_new_job = [&] { return jobs_published_ != seen; };
+      spin_until(has_new_job);
       std::unique_lock<std::mutex> lock(mutex_);
-      changed_.wait(lock, news);
-      seen = generation_;
+      changed_.wait(lock, has_new_job);
+      seen = jobs_published_;
       const std::shared_ptr<Job> job = job_;
       lock.unlock();
       if (!job) return;
@@ -203,7 +220,7 @@ class Team {
   }
 
   const Execution& execution_;
-  Index size_;
+  Index max_threads_;  ///< With the caller. 0 until the default has been looked up.
   std::thread::id caller_ = std::this_thread::get_id();
   Progress progress_{"passes", 0, 0};
 
@@ -211,7 +228,7 @@ class Team {
   std::mutex mutex_;
   std::condition_variable changed_;
   std::shared_ptr<Job> job_;
-  std::atomic<Index> generation_{0};
+  std::atomic<Index> jobs_published_{0};
   std::atomic<bool> stopping_{false};
   std::exception_ptr error_;
 };
