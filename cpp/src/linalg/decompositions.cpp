@@ -20,6 +20,9 @@ constexpr double kCollinearShare = 1e-12;
 /// A random column is almost never collinear. The limit ends the loop if the input holds NaN.
 constexpr int kMaxRandomColumns = 8;
 
+/// With this many right-hand sides, Eigen's triangular solves are faster than plain loops.
+constexpr Index kManyRightSides = 10;
+
 /// Replaces `column` by its residual on the orthonormal `basis`, scaled to length 1. Returns false
 /// if the residual is no longer than `tolerance` times the column.
 bool normalize_against(In basis, Out column, double tolerance) {
@@ -56,6 +59,10 @@ Cholesky::Cholesky(In matrix, double floor) : upper_(matrix) {
 
 Mat Cholesky::half_solve(In right) const {
   Mat x = right;
+  if (x.cols() >= kManyRightSides) {
+    upper_.transpose().triangularView<Eigen::Lower>().solveInPlace(x);
+    return x;
+  }
   for (Index j = 0; j < x.cols(); ++j) {
     for (Index i = 0; i < x.rows(); ++i) {
       x(i, j) = (x(i, j) - upper_.col(i).head(i).dot(x.col(j).head(i))) / upper_(i, i);
@@ -66,6 +73,10 @@ Mat Cholesky::half_solve(In right) const {
 
 Mat Cholesky::solve(In right) const {
   Mat x = half_solve(right);
+  if (x.cols() >= kManyRightSides) {
+    upper_.triangularView<Eigen::Upper>().solveInPlace(x);
+    return x;
+  }
   for (Index j = 0; j < x.cols(); ++j) {
     for (Index i = x.rows() - 1; i >= 0; --i) {
       x(i, j) /= upper_(i, i);

@@ -10,6 +10,7 @@
 // the cache. A section consists of strips of a few columns, and a strip of tiles, whose sums fit in
 // the processor's 16 vector registers. `depth` is the length of the sums, over the index k.
 // The pieces depend on the shapes alone, so the order of the sums does not depend on the threads.
+// For the shapes on which Eigen is faster, Eigen computes each section instead.
 
 namespace phtt::core {
 namespace {
@@ -145,7 +146,7 @@ void cross_strip(const Operands& op, Index i, Index end, Index j, Index k0, Inde
 
 /// A section of c += a' b. With Lower, each strip starts at the diagonal.
 template <bool Lower>
-void cross_section(const Operands& op, Index i0, Index i1, Index j0, Index j1, Index depth) {
+void cross_product_section(const Operands& op, Index i0, Index i1, Index j0, Index j1, Index depth) {
   for (Index k0 = 0; k0 < depth; k0 += kCrossChunk) {
     const Index k1 = std::min(depth, k0 + kCrossChunk);
     const auto top = [&](Index j) { return Lower ? std::min(std::max(i0, j), i1) : i0; };
@@ -156,14 +157,32 @@ void cross_section(const Operands& op, Index i0, Index i1, Index j0, Index j1, I
   }
 }
 
-/// Cuts a rows x cols result into sections of `height` rows, and runs `kernel` on each.
+/// A product with a single column is a matrix times a vector, which Eigen computes without copies.
+/// Otherwise Eigen is faster where the result is large, since it then uses each copied value many
+/// times. These are the least sizes at which bench/linalg.cpp finds that.
+constexpr Index kLargeProductSide = 100;
+constexpr Index kLargeCrossSide = 256;
+/// A tall result with short sums, such as loadings times factors, needs only this many columns.
+constexpr Index kWideForShortSums = 16;
+
+bool eigen_wins_product(Index rows, Index cols, Index depth) {
+  const bool short_sums = cols >= kWideForShortSums && cols > 2 * depth;
+  return cols == 1 || (rows >= kLargeProductSide && (cols >= kLargeProductSide || short_sums));
+}
+
+bool eigen_wins_cross(Index rows, Index cols) {
+  return cols == 1 || std::min(rows, cols) >= kLargeCrossSide;
+}
+
+/// Cuts the result into sections of `height` rows, and calls kernel(i0, i1, j0, j1) for each.
 template <class Kernel>
-void by_sections(const Operands& op, Index rows, Index cols, Index depth, Index height,
-               const Kernel& kernel) {
+void by_sections(const Out& c, Index depth, Index height, const Kernel& kernel) {
+  const Index rows = c.rows();
+  const Index cols = c.cols();
   const double work = real(rows) * real(cols) * real(depth);
   if (work == 0) return;
   if (work < kLeastWorkToSplit) {
-    kernel(op, 0, rows, 0, cols, depth);
+    kernel(0, rows, 0, cols);
     return;
   }
   const Index down = (rows + height - 1) / height;
@@ -171,8 +190,35 @@ void by_sections(const Operands& op, Index rows, Index cols, Index depth, Index 
   parallel_for(down * across, work, [&](Index section) {
     const Index i = section % down * height;
     const Index j = section / down * kSectionCols;
-    kernel(op, i, std::min(rows, i + height), j, std::min(cols, j + kSectionCols), depth);
+    kernel(i, std::min(rows, i + height), j, std::min(cols, j + kSectionCols));
   });
+}
+
+/// c += scale a b by Eigen's product. Either operand may be a transpose.
+template <class A, class B>
+void add_by_eigen(Out& c, const A& a, const B& b, double scale) {
+  by_sections(c, a.cols(), kProductSectionRows, [&](Index i0, Index i1, Index j0, Index j1) {
+    c.block(i0, j0, i1 - i0, j1 - j0).noalias() +=
+        scale * a.middleRows(i0, i1 - i0) * b.middleCols(j0, j1 - j0);
+  });
+}
+
+/// The lower triangle of c += scale a' a by Eigen's products. The sections are square, so each lies
+/// on the diagonal, below it or above it.
+void add_gram_by_eigen(Out& c, In a, double scale) {
+  by_sections(c, a.rows(), kSectionCols, [&](Index i0, Index i1, Index j0, Index j1) {
+    auto section = c.block(i0, j0, i1 - i0, j1 - j0);
+    const auto left = a.middleCols(i0, i1 - i0).transpose();
+    if (i0 == j0) section.selfadjointView<Eigen::Lower>().rankUpdate(left, scale);
+    if (i0 > j0) section.noalias() += scale * left * a.middleCols(j0, j1 - j0);
+  });
+}
+
+/// Runs one of the section kernels above on all of c.
+template <class Kernel>
+void add_by_tiles(const Out& c, const Operands& op, Index depth, Index height, Kernel kernel) {
+  by_sections(c, depth, height,
+              [&](Index i0, Index i1, Index j0, Index j1) { kernel(op, i0, i1, j0, j1, depth); });
 }
 
 Operands operands(Out& c, In a, In b, double scale) {
@@ -184,24 +230,40 @@ Operands operands(Out& c, In a, In b, double scale) {
 
 void add_product(Out c, In a, In b, double scale) {
   eigen_assert(c.rows() == a.rows() && c.cols() == b.cols() && a.cols() == b.rows());
-  by_sections(operands(c, a, b, scale), c.rows(), c.cols(), a.cols(), kProductSectionRows, product_section);
+  if (eigen_wins_product(c.rows(), c.cols(), a.cols())) {
+    add_by_eigen(c, a, b, scale);
+  } else {
+    add_by_tiles(c, operands(c, a, b, scale), a.cols(), kProductSectionRows, product_section);
+  }
 }
 
 void add_outer(Out c, In a, In b, double scale) {
   eigen_assert(c.rows() == a.rows() && c.cols() == b.rows() && a.cols() == b.cols());
-  Operands op = operands(c, a, b, scale);
-  std::swap(op.b_down, op.b_across);  // Reads b as its transpose.
-  by_sections(op, c.rows(), c.cols(), a.cols(), kProductSectionRows, product_section);
+  if (eigen_wins_product(c.rows(), c.cols(), a.cols())) {
+    add_by_eigen(c, a, b.transpose(), scale);
+  } else {
+    Operands op = operands(c, a, b, scale);
+    std::swap(op.b_down, op.b_across);  // Reads b as its transpose.
+    add_by_tiles(c, op, a.cols(), kProductSectionRows, product_section);
+  }
 }
 
 void add_cross(Out c, In a, In b, double scale) {
   eigen_assert(c.rows() == a.cols() && c.cols() == b.cols() && a.rows() == b.rows());
-  by_sections(operands(c, a, b, scale), c.rows(), c.cols(), a.rows(), kCrossSectionRows, cross_section<false>);
+  if (eigen_wins_cross(c.rows(), c.cols())) {
+    add_by_eigen(c, a.transpose(), b, scale);
+  } else {
+    add_by_tiles(c, operands(c, a, b, scale), a.rows(), kCrossSectionRows, cross_product_section<false>);
+  }
 }
 
 void add_gram(Out c, In a, double scale) {
   eigen_assert(c.rows() == a.cols() && c.cols() == a.cols());
-  by_sections(operands(c, a, a, scale), c.rows(), c.cols(), a.rows(), kGramSectionRows, cross_section<true>);
+  if (c.cols() >= kLargeCrossSide) {
+    add_gram_by_eigen(c, a, scale);
+  } else {
+    add_by_tiles(c, operands(c, a, a, scale), a.rows(), kGramSectionRows, cross_product_section<true>);
+  }
 }
 
 void mirror_lower(Mat& matrix) {
