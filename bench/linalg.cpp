@@ -91,7 +91,8 @@ double block_times_thin(Shape block, Index k) {
   const Mat a = noise(block.rows, block.cols);
   const Mat b = noise(block.cols, k);
   return compare(
-      {block.rows, k}, [&](Mat& c) { add_product(c, a, b); }, [&](Mat& c) { c.noalias() += a * b; });
+      {block.rows, k}, [&](Mat& c) { add_product(c, a, b); },
+      [&](Mat& c) { c.noalias() += a * b; });
 }
 
 /// A block's transpose times k columns of loadings.

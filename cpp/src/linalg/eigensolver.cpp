@@ -39,9 +39,9 @@ void add_multiple(double* y, double scale, const double* x, Index first, Index e
 /// The first entry of the packet that holds entry i.
 Index packet_start(Index i) { return i / kWidth * kWidth; }
 
-/// Computes a += v w' + w v', which finishes the previous reflection, and then p = a u, which starts
-/// the next. Doing both at once reads the matrix only once. Only the lower triangle from row and
-/// column `first` is used, and the diagonal blocks of one packet's size.
+/// Computes a += v w' + w v', which finishes the previous reflection, and then p = a u, which
+/// starts the next. Doing both at once reads the matrix only once. Only the lower triangle from row
+/// and column `first` is used, and the diagonal blocks of one packet's size.
 void update_and_multiply(Mat& a, Index first, const double* v, const double* w, const double* u,
                          double* p) {
   const Index size = a.rows();
@@ -57,8 +57,8 @@ void update_and_multiply(Mat& a, Index first, const double* v, const double* w, 
       Packet p_i = load(p + i);
       for (Index c = 0; c < kWidth; ++c) {
         double* at = columns + c * size + i;
-        const Packet entry =
-            multiply_add(v_i, broadcast(w[j + c]), multiply_add(w_i, broadcast(v[j + c]), load(at)));
+        const Packet entry = multiply_add(v_i, broadcast(w[j + c]),
+                                          multiply_add(w_i, broadcast(v[j + c]), load(at)));
         store(at, entry);
         p_i = multiply_add(entry, broadcast(u[j + c]), p_i);
         if (below_diagonal) dots[c] = multiply_add(entry, u_i, dots[c]);
@@ -74,8 +74,8 @@ void update_and_multiply(Mat& a, Index first, const double* v, const double* w, 
 }  // namespace
 
 // Step k finds the reflection H = I - u u', with u' u = 2, that makes column k zero below its
-// subdiagonal entry. Then H A H = A + u w' + w u', where p = A u and w = (u' p / 2) u - p. That update
-// is applied during step k + 1, where u is called v.
+// subdiagonal entry. Then H A H = A + u w' + w u', where p = A u and w = (u' p / 2) u - p. That
+// update is applied during step k + 1, where u is called v.
 Eigensolver::Eigensolver(In matrix) : size_(matrix.rows()) {
   const Index padded = round_up(size_);
   Mat a = Mat::Zero(padded, padded);
@@ -96,7 +96,7 @@ Eigensolver::Eigensolver(In matrix) : size_(matrix.rows()) {
     const Index top = packet_start(k);
     for (Index i = top; i < padded; i += kWidth) {
       store(u + i, multiply_add(load(v + i), broadcast(w[k]),
-                         multiply_add(load(w + i), broadcast(v[k]), load(&a(i, k)))));
+                                multiply_add(load(w + i), broadcast(v[k]), load(&a(i, k)))));
     }
     diagonal[k] = u[k];
     for (Index i = top; i <= k; ++i) u[i] = 0;

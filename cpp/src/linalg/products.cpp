@@ -146,7 +146,8 @@ void cross_strip(const Operands& op, Index i, Index end, Index j, Index k0, Inde
 
 /// A section of c += a' b. With Lower, each strip starts at the diagonal.
 template <bool Lower>
-void cross_product_section(const Operands& op, Index i0, Index i1, Index j0, Index j1, Index depth) {
+void cross_product_section(const Operands& op, Index i0, Index i1, Index j0, Index j1,
+                           Index depth) {
   for (Index k0 = 0; k0 < depth; k0 += kCrossChunk) {
     const Index k1 = std::min(depth, k0 + kCrossChunk);
     const auto top = [&](Index j) { return Lower ? std::min(std::max(i0, j), i1) : i0; };
@@ -253,7 +254,8 @@ void add_cross(Out c, In a, In b, double scale) {
   if (eigen_wins_cross(c.rows(), c.cols())) {
     add_by_eigen(c, a.transpose(), b, scale);
   } else {
-    add_by_tiles(c, operands(c, a, b, scale), a.rows(), kCrossSectionRows, cross_product_section<false>);
+    add_by_tiles(c, operands(c, a, b, scale), a.rows(), kCrossSectionRows,
+                 cross_product_section<false>);
   }
 }
 
@@ -262,7 +264,8 @@ void add_gram(Out c, In a, double scale) {
   if (c.cols() >= kLargeCrossSide) {
     add_gram_by_eigen(c, a, scale);
   } else {
-    add_by_tiles(c, operands(c, a, a, scale), a.rows(), kGramSectionRows, cross_product_section<true>);
+    add_by_tiles(c, operands(c, a, a, scale), a.rows(), kGramSectionRows,
+                 cross_product_section<true>);
   }
 }
 

@@ -146,7 +146,7 @@ void Tridiagonal::locate_values(Index first, Vec& values) const {
     for (Index i = 0; i < diagonal_.size(); ++i) {
       for (int g = 0; g < Group; ++g) {
         const Packet next = multiply_add(subtract(point[g], broadcast(diagonal_[i])), minor[g],
-                                  multiply(broadcast(coupling), previous_minor[g]));
+                                         multiply(broadcast(coupling), previous_minor[g]));
         count_above[g] = add(count_above[g], signs_differ(next, minor[g]));
         previous_minor[g] = std::exchange(minor[g], next);
       }
@@ -194,7 +194,8 @@ Mat Tridiagonal::vectors(const Vec& values) const {
     for (Index i = 0; i < size; ++i) x[i] = random.symmetric();
     for (int step = 0;; ++step) {
       // Among nearly equal eigenvalues this may not converge. Then use the slower QR algorithm.
-      if (step == kMaxInverseIterations) return tridiagonal_vectors(diagonal_, subdiagonal_).leftCols(values.size());
+      if (step == kMaxInverseIterations)
+        return tridiagonal_vectors(diagonal_, subdiagonal_).leftCols(values.size());
       lu.solve(x.data());
       // Project off the earlier eigenvectors. If that removes half of x's sum of squares, rounding
       // error may matter in what is left, so project once more.

@@ -69,9 +69,9 @@ void move_off_this_core([[maybe_unused]] std::thread& thread) {
 #endif
 }
 
-/// glibc allocates a thread's own variables, including those needed to throw, on first use, and ends
-/// the process if it cannot. Using them at the start lets the thread report a later lack of memory
-/// as an exception. Returns false if memory is already short.
+/// glibc allocates a thread's own variables, including those needed to throw, on first use, and
+/// ends the process if it cannot. Using them at the start lets the thread report a later lack of
+/// memory as an exception. Returns false if memory is already short.
 bool claim_thread_storage() {
   void* volatile room = std::malloc(kThreadStorageBytes);  // `new` would throw.
   if (room == nullptr) return false;
@@ -104,7 +104,8 @@ struct Job {
 /// The calling thread, and workers that are started when a job is first large enough to need them.
 class Team {
  public:
-  explicit Team(const Execution& execution) : execution_(execution), max_threads_(execution.n_threads) {}
+  explicit Team(const Execution& execution)
+      : execution_(execution), max_threads_(execution.n_threads) {}
   Team(const Team&) = delete;
   Team& operator=(const Team&) = delete;
   Team(Team&&) = delete;
