@@ -1,7 +1,7 @@
 """Small, degenerate and extreme panels at every entry point: finite results, or our own errors."""
 
 import contextlib
-import warnings
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ def pick(rng, *choices):
     return choices[rng.integers(len(choices))]
 
 
-def variable(rng, shape):
+def hostile_variable(rng, shape):
     values = rng.normal(size=shape)
     values = pick(
         rng,
@@ -33,9 +33,9 @@ def variable(rng, shape):
     return pick(rng, *[1] * 12, 1e-60, 1e60, 1e-12, 1e12, 1e200) * values + pick(rng, *[0] * 9, 1e9)
 
 
-def odd_panel(rng):
+def hostile_panel(rng):
     shape = tuple(pick(rng, 1, 2, 3, 4, 5, 6, 7, 9, 12, 12, 17, 17, 30) for _ in range(2))
-    y, *x = (variable(rng, shape) for _ in range(rng.integers(1, 5)))
+    y, *x = (hostile_variable(rng, shape) for _ in range(rng.integers(1, 5)))
     if x and rng.random() < 0.2:
         y = sum(x) + pick(rng, 0, 1e-9, 1) * y
     y = np.where(rng.random(shape) < pick(rng, 0, 0, 0, 0.1, 0.4, 0.8), np.nan, y)
@@ -43,6 +43,18 @@ def odd_panel(rng):
         rng, *[None] * 6, rng.random(shape), rng.random(shape) ** 40, rng.integers(0, 3, shape)
     )
     return y, x, weights
+
+
+def odd_panel(rng):
+    """Small and badly scaled, but with one factor and slopes that can be estimated."""
+    shape = tuple(pick(rng, 9, 12, 17, 30) for _ in range(2))
+    common = np.outer(rng.normal(size=shape[0]), rng.normal(size=shape[1]))
+    y, *x = (
+        pick(rng, 1, 1, 1, 1e-12, 1e12) * pick(rng, values, values.cumsum(0), np.round(values))
+        for values in common + rng.normal(size=(rng.integers(1, 5), *shape))
+    )
+    y = np.where(rng.random(shape) < pick(rng, 0, 0, 0, 0.1, 0.3), np.nan, y)
+    return y, x, pick(rng, *[None] * 6, rng.random(shape), rng.integers(0, 5, shape))
 
 
 def finite(*values):
@@ -65,8 +77,25 @@ def check_test(test):
     assert 0 <= test.pvalue <= 1
 
 
-def exercise(rng):
-    y, x, weights = odd_panel(rng)
+class Tally:
+    """Of the calls that each entry point is meant for, how many were made and got through."""
+
+    def __init__(self):
+        self.calls, self.results = Counter(), Counter()
+
+    @contextlib.contextmanager
+    def attempt(self, entry_point, meant=True):
+        """Allows an InputError. A call that is not `meant` to work is made, but not counted."""
+        self.calls[entry_point] += bool(meant)
+        with contextlib.suppress(phtt.InputError):
+            yield
+            self.results[entry_point] += bool(meant)
+
+
+def exercise(rng, draw_panel, attempt):
+    y, x, weights = draw_panel(rng)
+    complete = not np.isnan(y).any()
+    full = complete and weights is None
     panel = phtt.Panel(y, x, intercept=pick(rng, True, False), weights=weights)
     shared = {
         "additive_effects": pick(rng, "none", *EFFECTS),
@@ -82,52 +111,57 @@ def exercise(rng):
     formula = " + ".join(
         ["y ~ 1", *(pick(rng, "x{}", "diff(x{})").format(p + 1) for p in range(len(x)))]
     )
-    allowed = contextlib.suppress(phtt.InputError)
-    fits = []
-    for call in [
-        lambda: phtt.eup(panel, **shared, **own),
-        lambda: phtt.eup(formula, long_frame(y, x), index=("unit", "period"), **shared),
-        lambda: phtt.kss(
-            panel,
-            **shared | {"dim_criterion": pick(rng, "KSS.C", "KSS.exact", "ED", "GR")},
-            cv=rng.random() < 0.2,
-        ),
-    ]:
-        with allowed:
-            fits.append(call())
-    with allowed:
+    fits = {}
+    with attempt("eup"):
+        fits["eup"] = phtt.eup(panel, **shared, **own)
+    with attempt("eup of a formula"):
+        fits["formula"] = phtt.eup(formula, long_frame(y, x), index=("unit", "period"), **shared)
+    with attempt("kss", full):
+        criterion = {"dim_criterion": pick(rng, "KSS.C", "KSS.exact", "ED", "GR")}
+        fits["kss"] = phtt.kss(panel, **shared | criterion, cv=rng.random() < 0.2)
+    with attempt("opt_dim of a matrix", complete):
         check_criteria(phtt.opt_dim(y, standardize=pick(rng, False, True, "units")))
-    with allowed:
-        fit = pick(rng, phtt.eup, phtt.kss)(phtt.Moments.from_panel(panel), **shared)
-        assert finite(
-            fit.params, fit.cov, fit.factors, fit.variance_shares, fit.apply(panel).resids
-        )
-    for fit in fits:
+    for estimator in (phtt.eup, phtt.kss):
+        with attempt(f"{estimator.__name__} of moments", full):
+            fit = estimator(phtt.Moments.from_panel(panel), **shared)
+            resids = fit.apply(panel).resids
+            assert finite(fit.params, fit.cov, fit.factors, fit.variance_shares, resids)
+
+    for kind, fit in fits.items():
         check(fit)
         check(fit.rotate())
-        with allowed:
+        assert "nan" not in str(fit.summary())
+        with attempt("bootstrap"):
             result = fit.bootstrap(4)
             assert finite(result.std_errors, result.conf_int())
-        assert "nan" not in str(fit.summary())
-        with allowed:
+        with attempt("opt_dim of a fit", full):
             check_criteria(phtt.opt_dim(fit))
-        with allowed:
+        with attempt("the test for factors", full):
             check_test(phtt.check_specif(fit, draws=19))
-        with allowed:
-            check_test(
-                phtt.check_specif(fit, phtt.eup(panel, additive_effects="time", factor_dim=0))
-            )
-        with allowed:
-            if isinstance(fit, phtt.KssFit):
+        interactive = fit.factor_dim > 0 and shared["additive_effects"] == "none"
+        with attempt("the Hausman test", kind == "eup" and x and interactive):
+            within = phtt.eup(panel, additive_effects="time", factor_dim=0)
+            check_test(phtt.check_specif(fit, within))
+        if kind == "kss":
+            with attempt("cv_score and efficiency"):
                 assert finite(fit.cv_score, fit.spar, fit.efficiency())
-            else:
+        else:
+            with attempt("inference"):
                 check(fit.inference(pick(rng, *ERROR_TYPES), dynamic_lags=pick(rng, 0, 0, 0, 1)))
-    return len(fits)
 
 
-@pytest.mark.parametrize("batch", range(4))
-def test_finite_results_or_our_own_errors(batch):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", phtt.PhttWarning)
-        fitted = sum(exercise(np.random.default_rng([batch, seed])) for seed in range(100))
-    assert fitted > 30
+@pytest.mark.filterwarnings("ignore::phtt.PhttWarning")
+def test_hostile_panels_give_finite_results_or_our_own_errors():
+    tally = Tally()
+    for seed in range(400):
+        exercise(np.random.default_rng(divmod(seed, 100)), hostile_panel, tally.attempt)
+    assert 40 < tally.results["eup"] < tally.calls["eup"]
+
+
+@pytest.mark.filterwarnings("ignore::phtt.PhttWarning")
+def test_most_odd_panels_get_through_each_entry_point():
+    tally = Tally()
+    for seed in range(150):
+        exercise(np.random.default_rng([4, seed]), odd_panel, tally.attempt)
+    for entry_point, calls in tally.calls.items():
+        assert tally.results[entry_point] >= max(10, 2 * calls / 3), (entry_point, calls)
