@@ -7,9 +7,9 @@
 
 using namespace phtt;
 using check::Data;
-using check::message_of;
+using doctest::Contains;
 
-TEST(both_estimators_remove_the_bias_of_pooled_ols) {
+TEST_CASE("both estimators remove the bias of pooled OLS") {
   const Data data(40, 300, 2);
   KssOptions pooled;
   pooled.factor_dim = 0;
@@ -17,34 +17,34 @@ TEST(both_estimators_remove_the_bias_of_pooled_ols) {
     return std::hypot(fit.slopes()[0] - 1, fit.slopes()[1] - 2);
   };
   for (const Fit& fit : {eup(data.panel), kss(data.panel)}) {
-    CHECK(fit.converged() && fit.factor_dim == 2);
+    CHECK(fit.converged());
+    CHECK(fit.factor_dim == 2);
     CHECK(error(fit) < error(kss(data.panel, pooled)) / 20);
   }
 }
 
-TEST(bad_input_throws_and_names_the_cause) {
+TEST_CASE("bad input throws and names the cause") {
   Data data(8, 9, 2);
   Panel& panel = data.panel;
   const Fit fit = eup(panel);
-  const auto fails_with = [](const char* part, const auto& action) {
-    return message_of<InvalidInput>(action).find(part) != std::string::npos;
-  };
-  CHECK(fails_with("'y' is empty", [] { eup(Panel()); }));
-  CHECK(fails_with("not those of the fit", [&] { residuals(panel, Fit()); }));
-  CHECK(fails_with("has changed", [&] { residuals(Data(8, 9, 2, {}, 1).panel, fit); }));
-  CHECK(fails_with("at least 2 draws", [] { percentile_intervals(Bootstrap()); }));
+  CHECK_THROWS_WITH_AS(eup(Panel()), Contains("'y' is empty"), InvalidInput);
+  CHECK_THROWS_WITH_AS(residuals(panel, Fit()), Contains("not those of the fit"), InvalidInput);
+  CHECK_THROWS_WITH_AS(residuals(Data(8, 9, 2, {}, 1).panel, fit), Contains("has changed"),
+                       InvalidInput);
+  CHECK_THROWS_WITH_AS(percentile_intervals(Bootstrap()), Contains("at least 2 draws"),
+                       InvalidInput);
   Fit cut = fit;
   cut.factors.values.pop_back();
-  CHECK(fails_with("factors", [&] { factor_structure(cut); }));
+  CHECK_THROWS_WITH_AS(factor_structure(cut), Contains("factors"), InvalidInput);
 
   panel.names = {"sales", "price", "income"};
   panel.x[1] = panel.x[0];
-  CHECK(fails_with("'income' is collinear with 'price'", [&] { kss(panel); }));
+  CHECK_THROWS_WITH_AS(kss(panel), Contains("'income' is collinear with 'price'"), InvalidInput);
   panel.x[1].data = nullptr;
-  CHECK(fails_with("'income' has a null", [&] { eup(panel); }));
+  CHECK_THROWS_WITH_AS(eup(panel), Contains("'income' has a null"), InvalidInput);
 }
 
-TEST(stopping_short_is_a_status) {
+TEST_CASE("stopping short is a status") {
   EupOptions options;
   options.factor_dim = 4;
   options.max_iteration = 1;
@@ -53,7 +53,7 @@ TEST(stopping_short_is_a_status) {
   CHECK(fit.warnings.at(0).kind == Warning::Kind::convergence);
 }
 
-TEST(the_callback_reports_on_the_calling_thread_and_cancels) {
+TEST_CASE("the callback reports on the calling thread and cancels") {
   const Data data(20, 200, 1);
   const Fit fit = eup(data.panel);
   BootstrapOptions options;
@@ -65,11 +65,12 @@ TEST(the_callback_reports_on_the_calling_thread_and_cancels) {
     if (std::string(progress.stage) == "draws") done = progress.done;
     return done < 20;
   };
-  CHECK(!message_of<Cancelled>([&] { bootstrap(data.panel, fit, options); }).empty());
-  CHECK(done >= 20 && done < 1000);
+  CHECK_THROWS_AS(bootstrap(data.panel, fit, options), Cancelled);
+  CHECK(done >= 20);
+  CHECK(done < 1000);
 }
 
-TEST(calls_from_several_threads_agree_with_one) {
+TEST_CASE("calls from several threads agree with one") {
   Data gapped(30, 4000, 2);
   gapped.remove_cells(0.1);
   const Data full(150, 900, 2);

@@ -1,24 +1,9 @@
-#include <cstdio>
-#include <exception>
+#include <doctest/doctest.h>
 
-#include "check.hpp"
-
-int main() {
+int main(int argc, char** argv) {
 #if defined(__AVX2__) && defined(__GNUC__)
-  if (!__builtin_cpu_supports("avx2")) return 77;
+  constexpr int skipped = 77;  // As CMakeLists.txt tells ctest.
+  if (!__builtin_cpu_supports("avx2")) return skipped;
 #endif
-  int passed = 0;
-  int failed = 0;
-  for (const auto& [name, test] : check::all_tests()) {
-    try {
-      test();
-      ++passed;
-      continue;
-    } catch (const std::exception& error) {
-      std::printf("FAILED %s: %s\n", name, error.what());
-    }
-    ++failed;
-  }
-  std::printf("%d passed, %d failed\n", passed, failed);
-  return failed == 0 ? 0 : 1;
+  return doctest::Context(argc, argv).run();
 }

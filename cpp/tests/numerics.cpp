@@ -28,10 +28,11 @@ Mat plain_product(const Mat& a, const Mat& b) {
   return c;
 }
 
-bool near(const Mat& a, const Mat& b, double tolerance) { return (a - b).norm() <= tolerance; }
+double distance(const Mat& a, const Mat& b) { return (a - b).norm(); }
 
 void check_eigenpairs(const Vec& spectrum) {
   const Index size = spectrum.size();
+  CAPTURE(size);
   Mat matrix = sandwich(orthonormalize(noise(size, size)), Mat(spectrum.asDiagonal()));
   mirror_lower(matrix);
   for (const Mat& a : {matrix, Mat(spectrum.asDiagonal())}) {
@@ -39,31 +40,32 @@ void check_eigenpairs(const Vec& spectrum) {
     const Vec values = solver.values(size);
     const Mat vectors = solver.vectors(values);
     const double tolerance = 1e-13 * real(size) * std::max(spectrum.norm(), 1.0);
-    CHECK(near(values, spectrum, tolerance));
-    CHECK(near(product(a, vectors), vectors * values.asDiagonal(), tolerance));
-    CHECK(near(gram(vectors), Mat::Identity(size, size), 1e-13 * real(size)));
+    CHECK(distance(values, spectrum) <= tolerance);
+    CHECK(distance(product(a, vectors), vectors * values.asDiagonal()) <= tolerance);
+    CHECK(distance(gram(vectors), Mat::Identity(size, size)) <= 1e-13 * real(size));
   }
 }
 
 }  // namespace
 
-TEST(products_equal_the_plain_loop) {
+TEST_CASE("products equal the plain loop") {
   for (const Index rows : {0, 1, 2, 3, 7, 12, 19, 230}) {
     for (const Index cols : {0, 1, 2, 3, 4, 5, 11, 197}) {
       for (const Index depth : {0, 1, 5, 70, 390}) {
+        INFO(rows, " x ", depth, " times ", depth, " x ", cols);
         const Mat a = noise(rows, depth);
         const Mat b = noise(depth, cols);
         const Mat expected = plain_product(a, b);
-        CHECK(near(product(a, b), expected, 1e-10));
-        CHECK(near(outer(a, b.transpose()), expected, 1e-10));
-        CHECK(near(cross(a.transpose(), b), expected, 1e-10));
-        if (rows == 0) CHECK(near(gram(b), plain_product(b.transpose(), b), 1e-10));
+        CHECK(distance(product(a, b), expected) <= 1e-10);
+        CHECK(distance(outer(a, b.transpose()), expected) <= 1e-10);
+        CHECK(distance(cross(a.transpose(), b), expected) <= 1e-10);
+        if (rows == 0) CHECK(distance(gram(b), plain_product(b.transpose(), b)) <= 1e-10);
       }
     }
   }
 }
 
-TEST(eigenpairs_of_spread_clustered_and_singular_spectra) {
+TEST_CASE("eigenpairs of spread clustered and singular spectra") {
   for (const Index size : {1, 2, 3, 5, 8, 31, 70}) {
     const Vec falling = Vec::LinSpaced(size, real(size), 1);
     check_eigenpairs(falling);
@@ -75,7 +77,7 @@ TEST(eigenpairs_of_spread_clustered_and_singular_spectra) {
   }
 }
 
-TEST(resolvent_sum_equals_its_definition) {
+TEST_CASE("resolvent sum equals its definition") {
   const Index size = 13;
   const Eigensolver solver(gram(noise(20, size)));
   const Vec values = solver.values(size);
@@ -88,11 +90,12 @@ TEST(resolvent_sum_equals_its_definition) {
       expected += outer(c, c) / (values[l] - values[k]);
     }
   }
-  CHECK(near(solver.resolvent_sum(values.head(3), right), expected, 1e-12));
+  CHECK(distance(solver.resolvent_sum(values.head(3), right), expected) <= 1e-12);
 }
 
-TEST(spline_basis_diagonalises_the_penalty) {
+TEST_CASE("spline basis diagonalises the penalty") {
   for (const Index periods : {4, 5, 6, 30, 101, 1030}) {
+    CAPTURE(periods);
     const double h = 1 / real(periods - 1);
     Mat q = Mat::Zero(periods, periods - 2);
     Mat r = Mat::Zero(periods - 2, periods - 2);
@@ -106,13 +109,13 @@ TEST(spline_basis_diagonalises_the_penalty) {
     const Mat expected = product(q, Cholesky(r).solve(cross(q, probe)));
     Mat rotated;
     spline.rotate(probe.transpose(), rotated);
-    CHECK(near(spline.unrotate(rotated.transpose()), probe, 1e-11 * probe.norm()));
-    CHECK(near(spline.unrotate(spline.roughness().asDiagonal() * rotated.transpose()), expected,
-               1e-11 * expected.norm()));
+    CHECK(distance(spline.unrotate(rotated.transpose()), probe) <= 1e-11 * probe.norm());
+    CHECK(distance(spline.unrotate(spline.roughness().asDiagonal() * rotated.transpose()),
+                   expected) <= 1e-11 * expected.norm());
   }
 }
 
-TEST(critical_values_are_those_of_the_tables) {
+TEST_CASE("critical values are those of the tables") {
   CHECK(std::abs(normal_critical_value(0.01) - 2.326347874) < 1e-8);
   CHECK(std::abs(chi_squared_critical_value(0.05, 1) - 3.841458821) < 1e-8);
   CHECK(std::abs(chi_squared_critical_value(0.05, 2) - 5.991464547) < 1e-8);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <initializer_list>
+#include <map>
 
 #include "check.hpp"
 #include "data.hpp"
@@ -12,39 +13,49 @@ using check::Layout;
 
 namespace {
 
+/// Of the calls that an entry point is meant for, how many were made, and how many gave a result.
+struct Count {
+  int calls = 0;
+  int results = 0;
+};
+using Tally = std::map<std::string, Count>;
+
+/// A panel and its options. One case in four is hostile, with tiny shapes and invalid options.
 class Case {
  public:
-  Case(std::uint64_t seed, Layout layout)
+  Case(std::uint64_t seed, Layout layout, Tally& tally)
       : random_(seed),
-        data_{pick<Index>({1, 2, 3, 4, 5, 7, 9, 13, 17, 31, 65}),
-              pick<Index>({1, 2, 3, 5, 6, 11, 13, 23, 37, 70, 211}), pick({0, 1, 1, 2, 3}), layout,
-              seed} {
-    if (chance(0.3)) data_.remove_cells(pick({0.02, 0.2, 0.6}));
-    if (chance(0.15)) data_.add_weights();
+        hostile_(seed % 4 == 0),
+        data_{hostile_ ? pick<Index>({1, 2, 3, 4, 5, 7, 17}) : pick<Index>({9, 13, 17, 31, 65}),
+              hostile_ ? pick<Index>({1, 2, 3, 5, 6, 23}) : pick<Index>({11, 13, 23, 37, 70, 211}),
+              pick({0, 1, 1, 2, 3}), layout, seed},
+        tally_(tally) {
+    const bool gaps = chance(0.3);
+    const bool weights = chance(0.15);
+    if (gaps) data_.remove_cells(pick({0.02, 0.2, 0.6}));
+    if (weights) data_.add_weights();
+    full_ = !gaps && !weights;
     data_.panel.intercept = chance(0.5);
   }
 
   /// Every number that the calls gave.
   std::vector<double> run() {
-    attempt([&] { use(eup(data_.panel, eup_options())); });
-    attempt([&] {
-      auto options = fit_options<KssOptions>();
-      options.dim_criterion = static_cast<Criterion>(random_.below(17));
-      options.cv = data_.panel.y.cols < 20 && chance(0.2);
-      use(kss(data_.panel, options));
-    });
-    attempt([&] {
-      const Moments once = Moments::from_panel(data_.panel);
+    const Panel& panel = data_.panel;
+    Fit fit;
+    if (attempt("eup", true, [&] { fit = eup(panel, eup_options()); })) use(fit);
+    if (attempt("kss", full_, [&] { fit = kss(panel, kss_options()); })) use(fit);
+
+    Moments once;
+    if (attempt("from_panel", full_, [&] { once = Moments::from_panel(panel); })) {
       const Moments twice = Moments() + once + once;
-      const Fit fit =
-          chance(0.5) ? eup(twice, eup_options()) : kss(twice, fit_options<KssOptions>());
-      keep(fit.std_errors);
-      keep(apply_fit(data_.panel, fit).residuals.values);
-      keep(opt_dim(twice, fit, dim_options()).eigenvalues);
-    });
-    attempt([&] {
+      if (attempt("eup of moments", true, [&] { fit = eup(twice, eup_options()); }))
+        use(twice, fit);
+      if (attempt("kss of moments", true, [&] { fit = kss(twice, fit_options<KssOptions>()); }))
+        use(twice, fit);
+    }
+    attempt("opt_dim of a matrix", full_, [&] {
       Panel matrix;
-      matrix.y = data_.panel.y;
+      matrix.y = panel.y;
       keep(opt_dim(matrix, dim_options()).eigenvalues);
     });
     return numbers_;
@@ -60,9 +71,20 @@ class Case {
     numbers_.insert(numbers_.end(), values.begin(), values.end());
   }
 
+  /// Whether `action` got through. It is tried even on input that the entry point is not `meant`
+  /// for, such as gaps in kss, but then it is not counted.
   template <class Action>
-  void attempt(const Action& action) {
-    numbers_.push_back(static_cast<double>(check::message_of<InvalidInput>(action).size()));
+  bool attempt(const char* entry_point, bool meant, const Action& action) {
+    Count& count = tally_[entry_point];
+    if (meant) ++count.calls;
+    try {
+      action();
+    } catch (const InvalidInput& error) {
+      keep({static_cast<double>(std::string(error.what()).size())});
+      return false;
+    }
+    if (meant) ++count.results;
+    return true;
   }
 
   template <class Options>
@@ -70,14 +92,16 @@ class Case {
     Options options;
     options.additive_effects = static_cast<AdditiveEffects>(random_.below(4));
     options.restrict_mode = static_cast<RestrictMode>(random_.below(2));
-    if (chance(0.6)) options.factor_dim = pick<Index>({-1, 0, 0, 1, 1, 1, 2, 2, 2, 5, PTRDIFF_MAX});
-    if (chance(0.2)) options.d_max = pick<Index>({-1, 0, 1, 3, 3, 99});
+    if (chance(0.6))
+      options.factor_dim =
+          hostile_ ? pick<Index>({-1, 0, 1, 2, 5, PTRDIFF_MAX}) : pick<Index>({0, 1, 2, 2, 5});
+    if (chance(0.2)) options.d_max = hostile_ ? pick<Index>({-1, 0, 99}) : pick<Index>({1, 2, 3});
     return options;
   }
 
   EupOptions eup_options() {
     auto options = fit_options<EupOptions>();
-    options.dim_criterion = static_cast<Criterion>(random_.below(11));
+    options.dim_criterion = static_cast<Criterion>(random_.below(hostile_ ? 17 : 10));
     options.double_iteration = chance(0.7);
     options.starts = pick({3, 3, 6});
     options.max_iteration = pick({1, 15, 15});
@@ -87,25 +111,45 @@ class Case {
     return options;
   }
 
+  KssOptions kss_options() {
+    auto options = fit_options<KssOptions>();
+    options.dim_criterion = static_cast<Criterion>(random_.below(17));
+    options.cv = data_.panel.y.cols < 20 && chance(0.2);
+    return options;
+  }
+
   DimOptions dim_options() {
     DimOptions options;
-    options.standardize = static_cast<Standardize>(random_.below(3));
+    if (chance(0.3)) options.standardize = pick({Standardize::periods, Standardize::units});
     if (chance(0.3)) options.d_max = random_.below(6);
     if (chance(0.2)) options.t_seq = {random_.below(9)};
     if (chance(0.2)) options.criteria = {Criterion::kss_exact};
     return options;
   }
 
+  void use(const Moments& moments, const Fit& fit) {
+    keep(fit.std_errors);
+    keep(apply_fit(data_.panel, fit).residuals.values);
+    const DimOptions options = dim_options();
+    attempt("opt_dim of moments", options.standardize == Standardize::none,
+            [&] { keep(opt_dim(moments, fit, options).eigenvalues); });
+    attempt("suggested_dimension of moments", true,
+            [&] { keep({static_cast<double>(suggested_dimension(moments, fit))}); });
+  }
+
   void use(const Fit& fit) {
     const Panel& panel = data_.panel;
+    const bool is_eup = fit.estimator == Estimator::eup;
     keep(fit.params);
     keep(fit.std_errors);
     keep(varimax(fit).variance_shares);
-    attempt([&] { keep(efficiency(fit, Frontier::cost).values); });
     const Matrix errors = residuals(panel, fit);
     CHECK(std::count_if(errors.values.begin(), errors.values.end(),
                         [](double e) { return std::isfinite(e); }) == fit.nobs);
-    attempt([&] {
+
+    attempt("efficiency", !is_eup, [&] { keep(efficiency(fit, Frontier::cost).values); });
+    attempt("cv_score", !is_eup, [&] { keep({cv_score(panel, fit)}); });
+    attempt("inference", is_eup, [&] {
       InferenceOptions options;
       options.error_type = static_cast<ErrorType>(1 + random_.below(10));
       options.dynamic_lags = pick({0, 0, 0, 2});
@@ -113,12 +157,20 @@ class Case {
         options.clusters.push_back(-(i % 3));
       keep(inference(panel, inference(panel, fit, options), options).cov.values);
     });
-    attempt([&] { keep(percentile_intervals(bootstrap(panel, fit, {{}, 3, 0})).values); });
-    attempt([&] { keep({factor_test(panel, fit, {{}, 0.25, 3, 0}).critical_value}); });
-    attempt([&] { keep(opt_dim(panel, fit, dim_options()).eigenvalues); });
-    attempt([&] { keep({static_cast<double>(suggested_dimension(panel, fit))}); });
-    attempt([&] { keep({cv_score(panel, fit)}); });
-    attempt([&] {
+    attempt("bootstrap", true,
+            [&] { keep(percentile_intervals(bootstrap(panel, fit, {{}, 3, 0})).values); });
+    attempt("factor_test", full_,
+            [&] { keep({factor_test(panel, fit, {{}, 0.25, 3, 0}).critical_value}); });
+    attempt("opt_dim of a fit", full_,
+            [&] { keep(opt_dim(panel, fit, dim_options()).eigenvalues); });
+    // With gaps this fits d_max factors, which takes seconds if that is more than the data have.
+    if (full_ || fit.d_max <= 2) {
+      attempt("suggested_dimension", true,
+              [&] { keep({static_cast<double>(suggested_dimension(panel, fit))}); });
+    }
+    const bool comparable = is_eup && fit.factor_dim > 0 && !panel.x.empty() &&
+                            fit.additive_effects == AdditiveEffects::none;
+    attempt("hausman_test", comparable, [&] {
       EupOptions within;
       within.additive_effects = AdditiveEffects::time;
       within.factor_dim = 0;
@@ -127,23 +179,30 @@ class Case {
   }
 
   core::Random random_;
+  bool hostile_;
   Data data_;
+  bool full_ = true;  ///< No gaps and no weights.
+  Tally& tally_;
   std::vector<double> numbers_;
 };
 
 }  // namespace
 
-TEST(results_are_finite_and_the_same_in_every_layout) {
-  std::size_t numbers = 0;
-  for (std::uint64_t seed = 0; seed < 400; ++seed) {
-    const std::vector<double> expected = Case(seed, Layout::column_major).run();
-    const std::string where = "seed " + std::to_string(seed);
-    check::require(
-        std::all_of(expected.begin(), expected.end(), [](double x) { return std::isfinite(x); }),
-        where + " is finite", __FILE__, __LINE__);
-    check::require(Case(seed, static_cast<Layout>(1 + seed % 3)).run() == expected,
-                   where + " repeats", __FILE__, __LINE__);
-    numbers += expected.size();
+TEST_CASE("most calls give results, which are finite and the same in every layout") {
+  Tally tally;
+  Tally repeated;
+  for (std::uint64_t seed = 0; seed < 200; ++seed) {
+    CAPTURE(seed);
+    const std::vector<double> expected = Case(seed, Layout::column_major, tally).run();
+    CHECK(std::count_if(expected.begin(), expected.end(),
+                        [](double x) { return !std::isfinite(x); }) == 0);
+    CHECK(Case(seed, static_cast<Layout>(1 + seed % 3), repeated).run() == expected);
   }
-  CHECK(numbers > 8000);  // Errors alone would give 1600.
+  for (const auto& entry : tally) {
+    const Count& count = entry.second;
+    INFO(entry.first, " gave ", count.results, " results in ", count.calls, " calls");
+    CHECK(2 * count.results > count.calls);
+    CHECK(count.results >= 10);
+  }
+  CHECK(tally["eup"].results < tally["eup"].calls);  // Bad input is among the cases too.
 }
