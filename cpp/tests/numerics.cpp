@@ -1,10 +1,10 @@
 // The numerical building blocks, each against its defining identity.
 
 #include "check.hpp"
-#include "spline/spline.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/eigensolver.hpp"
 #include "linalg/products.hpp"
+#include "spline/spline.hpp"
 #include "support/distributions.hpp"
 #include "support/random.hpp"
 
