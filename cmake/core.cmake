@@ -2,6 +2,14 @@
 
 file(GLOB_RECURSE PHTT_SOURCES CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*.cpp)
 
+# Each layer is compiled as one unit. Its files use the same Eigen templates, which are then
+# compiled once. So a file's private names must be unique within its layer.
+foreach(source IN LISTS PHTT_SOURCES)
+  file(RELATIVE_PATH layer ${PROJECT_SOURCE_DIR}/cpp/src ${source})
+  string(REGEX REPLACE "/.*" "" layer ${layer})
+  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${layer})
+endforeach()
+
 function(phtt_set_warnings target)
   if(NOT MSVC)
     target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -Wno-ignored-attributes
@@ -44,5 +52,6 @@ function(phtt_add_core target isa)
   target_link_libraries(${target} PUBLIC Threads::Threads)
   target_precompile_headers(${target} PRIVATE <Eigen/Core> <functional> <optional> <sstream>)
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON
-                        CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+                        CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON
+                        UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 endfunction()
