@@ -10,8 +10,8 @@ void check_abc_options(const Model& model, const DimOptions& options);
 
 /// The screes of the leading sub-panels of W, whose Gram matrix on the source's side is `gram`.
 /// Throws InvalidInput if the panel is too small.
-std::vector<Scree> sub_panel_screes(const CrossProductSource& source, const Combination& w, const Mat& gram,
-                                    Index d_max, const DimOptions& options);
+std::vector<Scree> sub_panel_screes(const CrossProductSource& source, const Combination& w,
+                                    const Mat& gram, Index d_max, const DimOptions& options);
 
 DimChoice choose_abc(Criterion criterion, const Scree& whole, const std::vector<Scree>& parts,
                      Index d_max, const std::vector<double>& c_grid);

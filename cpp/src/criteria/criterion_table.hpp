@@ -42,12 +42,17 @@ constexpr CriterionRule penalised(Criterion criterion, const char* name, const c
 
 constexpr CriterionRule tuned(Criterion criterion, const char* name, Penalty penalty) {
   return {{criterion, name, "Alessi, Barigozzi and Capasso (2010)", CriterionFamily::tuned, true,
-           true, false}, penalty, PenaltyForm::logarithm};
+           true, false},
+          penalty,
+          PenaltyForm::logarithm};
 }
 
 constexpr CriterionRule sequential_test(Criterion criterion, const char* name, bool exact) {
   return {{criterion, name, "Kneip, Sickles and Song (2012)", CriterionFamily::sequential_test,
-           !exact, true, true}, Penalty::none, PenaltyForm::level, exact};
+           !exact, true, true},
+          Penalty::none,
+          PenaltyForm::level,
+          exact};
 }
 
 inline constexpr std::array kCriteria{

@@ -22,7 +22,6 @@ InferenceOptions for_kept_units(InferenceOptions options, const Trimmed& data, I
   return options;
 }
 
-
 Fit balanced_inference(FittedData& fitted, const Fit& fit, const InferenceOptions& options) {
   const Trimmed& data = fitted.trimmed();
   const BalancedSource source(data.panel(), data.model(), fitted.full_summary());
@@ -40,7 +39,8 @@ Fit with_inference(const Panel& panel, const Fit& fit, const InferenceOptions& o
   const bool needs_full = rule.needs_full_panel || options.dynamic_lags > 0;
   if (needs_full && !data.full()) {
     const Model model = fitted_model(panel, fit);
-    const std::string what = options.dynamic_lags > 0 ? "dynamic_lags" : text("error type ", rule.name);
+    const std::string what =
+        options.dynamic_lags > 0 ? "dynamic_lags" : text("error type ", rule.name);
     require_full(panel, model, summarize(panel, model), what.c_str());
   }
   Fit result = widen(data, fit.internal.gapped && !needs_full

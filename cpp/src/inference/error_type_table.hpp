@@ -23,8 +23,17 @@ enum Trait : unsigned {
 constexpr ErrorTypeRule row(ErrorType type, const char* name, const char* alias, ScoreSums sums,
                             unsigned traits, const char* description) {
   const auto has = [traits](unsigned trait) { return (traits & trait) != 0; };
-  return {type, name, alias, description, sums, has(kKernel), has(kBlocks), has(kCorrects),
-          has(kClusters), has(kFullPanel), !has(kNoWeights)};
+  return {type,
+          name,
+          alias,
+          description,
+          sums,
+          has(kKernel),
+          has(kBlocks),
+          has(kCorrects),
+          has(kClusters),
+          has(kFullPanel),
+          !has(kNoWeights)};
 }
 
 /// Each comment gives H in V = A^-1 H A^-1. The scores are u_it = z_it e_it, g is a sum of them,

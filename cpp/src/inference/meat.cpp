@@ -28,10 +28,10 @@ Meat::Meat(const Model& model, const InferenceOptions& options, Index columns)
       periods_(model.periods),
       cells_(model.cells),
       columns_(columns) {
-  
   require_between("dynamic_lags", options.dynamic_lags, 0, model.periods - 1);
   if (options.kernel_weights) {
-    if (!rule_.uses_kernel) fail("kernel_weights apply only to the error types 5, 8 and 'driscoll-kraay'");
+    if (!rule_.uses_kernel)
+      fail("kernel_weights apply only to the error types 5, 8 and 'driscoll-kraay'");
     const auto given = to_eigen(*options.kernel_weights);
     if (!(given.array().abs() <= 1).all()) fail("kernel_weights must lie between -1 and 1");
     kernel_ = given.head(std::min(given.size(), periods_ - 1));

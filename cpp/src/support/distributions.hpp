@@ -51,8 +51,7 @@ inline double chi_squared_tail(double x, Index df) {
 inline double chi_squared_critical_value(double level, Index df) {
   // For any df, the tail beyond this bound is below the smallest positive double.
   const double largest_x = 2000 + 4 * static_cast<double>(df);
-  return bisect(0, largest_x,
-                [&](double x) { return chi_squared_tail(x, df) > level; });
+  return bisect(0, largest_x, [&](double x) { return chi_squared_tail(x, df) > level; });
 }
 
 }  // namespace phtt::core
