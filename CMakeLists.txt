@@ -7,6 +7,7 @@ option(PHTT_PYTHON "Build the Python extension modules instead of the library" O
 option(PHTT_TESTS "Build the C++ tests" OFF)
 option(PHTT_BENCH "Build the benchmark of the linear algebra" OFF)
 option(PHTT_EIGEN_INTERNALS "Use Eigen::internal for vector instructions, which is faster" ON)
+option(PHTT_UNITY "Compile each layer as one unit: a quicker first build, slower rebuilds" ON)
 option(PHTT_WERROR "Treat compiler warnings as errors" OFF)
 
 if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE

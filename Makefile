@@ -5,12 +5,13 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 WERROR := $(if $(CI),ON,OFF)
-CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
+CPP := $(shell find cpp bench -name '*.cpp' -o -name '*.hpp')
 
 # An editable install, with the extras named in $(1). The build tools stay in the environment, so
 # that a rebuild compiles only what has changed.
 install = $(BIN)/pip install --quiet --no-build-isolation --editable '.$(1)' -Cbuild-dir=build/python \
-	-Ccmake.define.PHTT_TESTS=$(2) -Ccmake.define.PHTT_WERROR=$(WERROR)
+	-Ccmake.define.PHTT_TESTS=$(2) -Ccmake.define.PHTT_WERROR=$(WERROR) \
+	-Ccmake.define.PHTT_UNITY=$(if $(CI),ON,OFF)
 
 comma := ,
 SANITIZE ?= address,undefined

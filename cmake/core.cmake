@@ -2,7 +2,7 @@
 
 file(GLOB_RECURSE PHTT_SOURCES CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*.cpp)
 
-# Each layer is compiled as one unit. Its files use the same Eigen templates, which are then
+# With PHTT_UNITY, each layer is one unit. Its files use the same Eigen templates, which are then
 # compiled once. So a file's private names must be unique within its layer.
 foreach(source IN LISTS PHTT_SOURCES)
   file(RELATIVE_PATH layer ${PROJECT_SOURCE_DIR}/cpp/src ${source})
@@ -53,5 +53,5 @@ function(phtt_add_core target isa)
   target_precompile_headers(${target} PRIVATE <Eigen/Core> <functional> <optional> <sstream>)
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON
                         CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON
-                        UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+                        UNITY_BUILD ${PHTT_UNITY} UNITY_BUILD_MODE GROUP)
 endfunction()

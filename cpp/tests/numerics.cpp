@@ -121,3 +121,18 @@ TEST_CASE("critical values are those of the tables") {
   CHECK(std::abs(chi_squared_critical_value(0.05, 2) - 5.991464547) < 1e-8);
   CHECK(std::abs(chi_squared_critical_value(0.01, 7) - 18.47530691) < 1e-7);
 }
+
+TEST_CASE("large products and many right sides equal the plain loop") {
+  for (const Index size : {255, 256, 400}) {
+    for (const Index depth : {1, 5, 70}) {
+      const Mat a = noise(depth, size);
+      const Mat b = noise(depth, size + 1);
+      CHECK((gram(a) - plain_product(a.transpose(), a)).norm() <= 1e-10);
+      CHECK((cross(a, b) - plain_product(a.transpose(), b)).norm() <= 1e-10);
+    }
+  }
+  const Mat a = gram(noise(40, 12));
+  for (const Index count : {9, 10, 12}) {
+    CHECK((product(a, Cholesky(a).solve(noise(12, count))) - noise(12, count)).norm() <= 1e-12);
+  }
+}

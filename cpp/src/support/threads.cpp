@@ -91,6 +91,8 @@ bool spin_until(const Condition& condition) {
   return true;
 }
 
+}  // namespace
+
 /// One parallel_for. Each thread takes the next task until none is left.
 struct Job {
   const std::function<void(Index)>* task = nullptr;
@@ -98,8 +100,6 @@ struct Job {
   std::atomic<Index> next{0};
   std::atomic<Index> finished{0};
 };
-
-}  // namespace
 
 /// The calling thread, and workers that are started when a job is first large enough to need them.
 class Team {
