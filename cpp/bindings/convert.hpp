@@ -62,6 +62,8 @@ py::object to_python(T& value) {
     return to_array(value.values, {value.rows, value.cols});
   } else if constexpr (std::is_same_v<T, std::vector<double>>) {
     return to_array(value, {static_cast<Index>(value.size())});
+  } else if constexpr (std::is_same_v<T, std::vector<std::uint8_t>>) {
+    return py::bytes(reinterpret_cast<const char*>(value.data()), value.size());
   } else if constexpr (kIsVector<T>) {
     py::list list;
     for (auto& item : value) list.append(to_python(item));
@@ -130,6 +132,9 @@ void from_python(const char* name, py::handle object, T& value) {
     } else {
       value = std::move(values);
     }
+  } else if constexpr (std::is_same_v<T, std::vector<std::uint8_t>>) {
+    const auto bytes = object.cast<std::string_view>();
+    value.assign(bytes.begin(), bytes.end());
   } else if constexpr (kIsVector<T>) {
     if (!py::isinstance<py::iterable>(object)) {
       from_python(name, object, value.emplace_back());

@@ -119,6 +119,7 @@ void register_functions(py::module_& module) {
   define(module, "percentile_intervals", percentile_intervals);
   define(module, "factor_structure", factor_structure);
   define(module, "predict", predict);
+  define(module, "predict_least_squares", predict_least_squares);
   define(module, "residuals", residuals);
   define(module, "check_unchanged", check_unchanged);
   define(module, "varimax", varimax);

@@ -84,7 +84,38 @@ void fields(Fit::Internal::Uncorrected& record, const Visit& visit) {
 }
 
 template <class Visit>
+void fields(Fit::Internal::Heterogeneity& record, const Visit& visit) {
+  PHTT_FIELD(factors);
+  PHTT_FIELD(loadings);
+  PHTT_FIELD(individual_effects);
+  PHTT_FIELD(time_effects);
+}
+
+template <class Visit>
+void fields(Fit::Internal::UnitPrior& record, const Visit& visit) {
+  PHTT_FIELD(mean);
+  PHTT_FIELD(root);
+  PHTT_FIELD(variance);
+}
+
+template <class Visit>
+void fields(Fit::Internal::Gaps& record, const Visit& visit) {
+  PHTT_FIELD(least_squares);
+  PHTT_FIELD(shrunk);
+  PHTT_FIELD(prior);
+  PHTT_FIELD(cell_states);
+}
+
+template <class Visit>
+void fields(Prediction& record, const Visit& visit) {
+  PHTT_FIELD(values);
+  PHTT_FIELD(warnings);
+}
+
+template <class Visit>
 void fields(Fit::Internal& record, const Visit& visit) {
+  PHTT_FIELD(gaps);
+  PHTT_FIELD(mean_weight);
   PHTT_FIELD(settings);
   PHTT_FIELD(uncorrected);
   PHTT_FIELD(fingerprint);
@@ -128,6 +159,7 @@ void fields(Fit& record, const Visit& visit) {
   PHTT_FIELD(inference_settings);
   PHTT_FIELD(bias_corrected);
   PHTT_FIELD(rotated);
+  PHTT_FIELD(shrunk);
   PHTT_FIELD(internal);
 }
 
@@ -260,6 +292,7 @@ void fields(UnitResults& record, const Visit& visit) {
   PHTT_FIELD(factor_structure);
   PHTT_FIELD(fitted_values);
   PHTT_FIELD(residuals);
+  PHTT_FIELD(warnings);
 }
 
 template <class Visit>
@@ -284,6 +317,7 @@ void fields(detail::CellList& record, const Visit& visit) {
   PHTT_FIELD(periods);
   PHTT_FIELD(units);
   PHTT_FIELD(x);
+  PHTT_FIELD(shrink);
 }
 
 template <class Visit>

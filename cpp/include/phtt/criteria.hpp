@@ -40,7 +40,8 @@ struct Dimensions {
   Index d_max = 0;
 };
 
-/// The criteria on `panel.y` as it is. The panel must be full, and have no regressors.
+/// The criteria on `panel.y` as it is. The panel must have no regressors. With gaps or weights, the
+/// ABC and KSS criteria are unavailable, and the eigenvalues are the first few V(k - 1) - V(k).
 PHTT_API Dimensions opt_dim(const Panel& panel, const DimOptions& options = {});
 
 /// The criteria on a fit's within-transformed Y - X beta. `panel` must be the fitted one.

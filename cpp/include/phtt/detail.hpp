@@ -74,10 +74,12 @@ struct CellList {
   std::vector<Index> periods;
   std::vector<Index> units;
   Matrix x;
+  bool shrink = true;
 };
 
 /// One prediction for each cell, and NaN for those outside the grid.
-std::vector<double> predict_cells(const Fit& fit, const CellList& cells);
+/// `panel` supplies the labels for messages.
+Prediction predict_cells(const Panel& panel, const Fit& fit, const CellList& cells);
 
 /// Each period's best effect, with the sign turned for a cost frontier so that larger is better.
 /// The frontier of several chunks of units is the largest of theirs.

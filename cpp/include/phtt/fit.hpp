@@ -124,6 +124,10 @@ struct Fit {
   bool bias_corrected = false;  ///< Whether inference() has moved the least squares estimate.
   bool rotated = false;         ///< Whether varimax() has turned the factors.
 
+  /// Whether the factors, loadings and additive effects are those of the shrunk fit, because least
+  /// squares does not pin them down in the gaps. All other results remain least squares'.
+  bool shrunk = false;
+
   /// For the functions that take a fit. Not part of the API: its members may change.
   struct Internal {
     /// The estimator's options that a refit repeats.
@@ -142,6 +146,31 @@ struct Fit {
       Matrix unscaled_cov;  ///< The covariance under iid errors of variance 1.
     } uncorrected;
 
+    struct Heterogeneity {
+      Matrix factors;
+      Matrix loadings;
+      std::vector<double> individual_effects;
+      std::vector<double> time_effects;
+    };
+
+    /// What the shrunk fit expects of a unit before seeing it. Its heterogeneity over the periods
+    /// is mean + root z, with z standard normal, and its errors have this variance.
+    struct UnitPrior {
+      std::vector<double> mean;
+      Matrix root;
+      double variance = 0;
+    };
+
+    /// What it takes to predict missing cells. It leaves out the dropped units and periods.
+    struct Gaps {
+      Heterogeneity least_squares;
+      Heterogeneity shrunk;
+      UnitPrior prior;
+      std::vector<std::uint8_t> cell_states;  ///< T x n, unit after unit.
+    };
+    std::optional<Gaps> gaps;
+    double mean_weight = 1;  ///< The fit's variances are those of a cell with this weight.
+
     std::uint64_t fingerprint = 0;  ///< A hash of the data, which shows if it has changed.
     Matrix loading_weights;         ///< T x d: unit i's loadings are W_i' times this matrix.
     bool gapped = false;            ///< Whether the solver for gaps and weights made the fit.
@@ -157,9 +186,19 @@ struct Fit {
 /// T x n: factors times loadings'.
 PHTT_API Matrix factor_structure(const Fit& fit);
 
-/// T x n fitted values for the regressors of `panel`, which need not be those of the fit.
-/// NaN where a regressor is missing. The outcome is not read.
+/// T x n predictions for the regressors of `panel`, which need not be those of the fit. They are
+/// NaN where a regressor is missing. The outcome is not read. Cells that the fit used get least
+/// squares' values, and its gaps those of the shrunk fit (docs/methods.md).
 PHTT_API Matrix predict(const Panel& panel, const Fit& fit);
+
+struct Prediction {
+  Matrix values;
+  std::vector<Warning> warnings;
+};
+
+/// As `predict`, with least squares' values in the gaps too. A warning names the cells whose values
+/// the data do not pin down.
+PHTT_API Prediction predict_least_squares(const Panel& panel, const Fit& fit);
 
 /// T x n residuals, NaN in the cells that the fit did not use. `panel` must be the fitted one.
 PHTT_API Matrix residuals(const Panel& panel, const Fit& fit);

@@ -59,10 +59,12 @@ struct UnitResults {
   Matrix factor_structure;                 ///< T x n, as are the next two.
   Matrix fitted_values;
   Matrix residuals;
+  std::vector<Warning> warnings;
 };
 
-/// The results of some units, given the slopes, factors and time effects of a fit to a full panel
-/// or to moments. They need not be among the fitted ones. `chunk` must be full.
+/// The results of some units, given a fit's slopes, factors and time effects. They need not be
+/// among the fitted units, and may have gaps or weights. A unit whose cells do not pin down its
+/// loadings gets shrunk ones, with a warning.
 PHTT_API UnitResults apply_fit(const Panel& chunk, const Fit& fit, const Execution& execution = {});
 
 }  // namespace phtt

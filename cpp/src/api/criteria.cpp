@@ -2,10 +2,9 @@
 
 #include "criteria/chooser.hpp"
 #include "criteria/criterion_table.hpp"
+#include "criteria/gapped_criteria.hpp"
 #include "data/balanced_source.hpp"
 #include "data/moment_source.hpp"
-#include "eup/gapped/gapped_fit.hpp"
-#include "eup/search.hpp"
 #include "results/fitted_data.hpp"
 #include "results/validate.hpp"
 
@@ -22,35 +21,38 @@ Dimensions opt_dim(const Panel& panel, const DimOptions& options) {
   }
   require_two_by_two(model);
   PanelSummary summary = summarize(panel, model);
-  require_full(panel, model, summary, "opt_dim");
-  return apply_criteria(panel, BalancedSource(panel, model, std::move(summary)), {Vec::Ones(1)},
-                        options);
+  if (!summary.has_nan && !weighted(panel)) {
+    return apply_criteria(panel, BalancedSource(panel, model, std::move(summary)), {Vec::Ones(1)},
+                          options);
+  }
+  const Trimmed data(panel, model,
+                     Coverage(panel, model).select(0));  // Without empty rows or columns.
+  if (data.full()) return opt_dim(data.panel(), options);
+  require_two_by_two(data.model());
+  return gapped_criteria(
+      data.panel(), GappedSource(data.panel(), data.model(), Side::periods, false), Vec(), options);
 }
 
 Dimensions opt_dim(const Panel& panel, const Fit& fit, const DimOptions& options) {
   const Run run(options);
-  const Model model = fitted_model(panel, fit);
-  PanelSummary summary = summarize_fitted(panel, model, fit);
-  require_full(panel, model, summary, "opt_dim");
-  return criteria_of_fit(panel, BalancedSource(panel, model, std::move(summary)), fit, options);
-}
-
-Index suggested_dimension(const Panel& panel, const Fit& fit, const Execution& execution) {
-  const Run run(execution);
   FittedData fitted(panel, fit);
   const Trimmed& data = fitted.trimmed();
   if (data.full()) {
     const BalancedSource source(data.panel(), data.model(), fitted.full_summary());
-    return required_choice(
-        criteria_of_fit(data.panel(), source, fit, own_criterion(fit, execution)));
+    return criteria_of_fit(data.panel(), source, fit, options);
   }
-  EupOptions options;
-  options.dim_criterion = fit.dim_criterion;
-  options.sig2_hat = fit.internal.settings.sig2_hat;
-  options.joint_intercept = fit.joint_intercept;
-  check_options(data.model(), options);
-  return gapped_dimension(data, options,
-                          std::clamp<Index>(fit.d_max, 0, data.model().max_factor_dim()));
+  const GappedSource source(data.panel(), data.model(), Side::periods, fit.joint_intercept);
+  return gapped_criteria(data.panel(), source,
+                         source.coordinates().working_of(fit.params, fit.joint_intercept), options);
+}
+
+Index suggested_dimension(const Panel& panel, const Fit& fit, const Execution& execution) {
+  DimOptions options = own_criterion(fit, execution);
+  // Dropping units or periods may have left room for fewer factors than d_max.
+  const Index shorter = std::min(panel.y.rows - count_of(fit.dropped_periods),
+                                 panel.y.cols - count_of(fit.dropped_units));
+  options.d_max = std::min(fit.d_max, shorter - 1);
+  return required_choice(opt_dim(panel, fit, options));
 }
 
 Dimensions opt_dim(const Moments& moments, const Fit& fit, const DimOptions& options) {

@@ -48,7 +48,7 @@ Fit kss(const Panel& panel, const KssOptions& options) {
   check_options(options);
   const Model model = make_model(panel, options.additive_effects);
   PanelSummary summary = summarize(panel, model);
-  require_full(panel, model, summary, "kss");
+  require_full(panel, model, summary, "kss", "; eup takes gaps and weights");
   const Index d_max = checked_d_max(model, options);
   return fit_kss(BalancedSource(panel, model, std::move(summary)), options, d_max);
 }

@@ -25,12 +25,17 @@ Matrix factor_structure(const Fit& fit) { return factor_structure_of(fit); }
 
 Matrix predict(const Panel& panel, const Fit& fit) {
   fitted_model(panel, fit);  // Throws if the panel does not match the fit.
-  return predict_grid(panel, fit);
+  return predict_grid(panel, fit, true).values;
 }
 
-std::vector<double> detail::predict_cells(const Fit& fit, const CellList& cells) {
+Prediction predict_least_squares(const Panel& panel, const Fit& fit) {
+  fitted_model(panel, fit);
+  return predict_grid(panel, fit, false);
+}
+
+Prediction detail::predict_cells(const Panel& panel, const Fit& fit, const CellList& cells) {
   require_loadings(fit, "a prediction");
-  return predict_list(fit, cells);
+  return predict_list(panel, fit, cells);
 }
 
 Matrix residuals(const Panel& panel, const Fit& fit) {

@@ -11,23 +11,6 @@
 namespace phtt::core {
 namespace {
 
-/// A column is constant up to rounding if demeaning leaves at most this share of its sum of
-/// squares.
-constexpr double kConstantColumnShare = 1e-24;
-
-Index criteria_d_max(const Model& model, const DimOptions& options) {
-  require_positive("sig2_hat", options.sig2_hat);
-  require_spar(options.spar);
-  require_level(options.level);
-  check_abc_options(model, options);
-  const Index most = std::min(model.periods, model.units) - 1;
-  if (options.d_max && (*options.d_max < 0 || *options.d_max > most)) {
-    fail("d_max must be between 0 and ", most, " for a panel of ", model.periods, " periods x ",
-         model.units, " units; got ", *options.d_max);
-  }
-  return options.d_max.value_or(std::min(model.root_size(), most));
-}
-
 /// Applies criteria to one W. What several of them need is computed once, when first needed.
 class Chooser {
  public:
@@ -43,7 +26,8 @@ class Chooser {
                          .values(std::min(source.model().periods, source.model().units))
                          .cwiseMax(0)),
         scree_(source.model().periods, source.model().units, eigenvalues_, gram_.trace(),
-               source.coordinates().rounding_ss()) {}
+               source.coordinates().rounding_ss()),
+        by_scree_{scree_, scree_.rest, d_max_, rank, options.sig2_hat, 1} {}
 
   Index d_max() const { return d_max_; }
   Vec eigenvalues() const { return eigenvalues_ / real(source_.model().cells); }
@@ -52,12 +36,10 @@ class Chooser {
   DimChoice operator()(const CriterionRule& rule) {
     const Criterion criterion = rule.criterion;
     switch (rule.family) {
-      case CriterionFamily::penalised: {
-        require_rank(d_max_ + 1);
-        const Vec curve = penalised_curve(criterion, scree_.periods, scree_.units,
-                                          scree_.rest.head(d_max_ + 1), options_.sig2_hat);
-        return {criterion, lowest(curve), {}, to_vector(curve)};
-      }
+      case CriterionFamily::penalised:
+      case CriterionFamily::edge_distribution:
+      case CriterionFamily::eigenvalue_ratio:
+      case CriterionFamily::growth_ratio: return by_scree_(rule);
       case CriterionFamily::tuned:
         if (sub_panels_.empty())
           sub_panels_ = sub_panel_screes(source_, w_, gram_, d_max_, options_);
@@ -68,28 +50,11 @@ class Chooser {
             std::min(rank_, source_.model().periods - 1), source_.coordinates().rounding_ss());
         return {criterion, test.dimension, {}, std::move(test.statistics)};
       }
-      case CriterionFamily::edge_distribution: return choose_by_edge(scree_, d_max_);
-      case CriterionFamily::eigenvalue_ratio:
-        require_rank(d_max_ + 1);
-        return highest(criterion, eigenvalue_ratios(scree_, d_max_));
-      case CriterionFamily::growth_ratio:
-        require_rank(d_max_ + 2);
-        return highest(criterion, growth_ratios(scree_, d_max_));
     }
     fail_unlisted("criteria", criterion);
   }
 
  private:
-  static DimChoice highest(Criterion criterion, const Vec& curve) {
-    return {criterion, lowest(-curve), {}, to_vector(curve)};
-  }
-
-  void require_rank(Index needed) const {
-    if (rank_ >= needed) return;
-    fail("with d_max=", d_max_, " it needs ", needed, " non-zero eigenvalues, and the panel has ",
-         rank_);
-  }
-
   const SmoothedComponents& components() {
     if (components_) return *components_;
     const Spline spline(source_.model().periods);
@@ -107,6 +72,7 @@ class Chooser {
   Mat gram_;
   Vec eigenvalues_;
   Scree scree_;
+  ScreeRules by_scree_;
   std::vector<Scree> sub_panels_;
   std::optional<RotatedResidual> rotated_;
   std::optional<SmoothedComponents> components_;
@@ -114,22 +80,10 @@ class Chooser {
 
 Dimensions standardize_and_apply(const Panel& labels, const CrossProductSource& source,
                                  const Combination& w, const DimOptions& options) {
-  require_member("standardize", options.standardize, Standardize::periods, Standardize::units);
-  const Side side = options.standardize == Standardize::periods ? Side::periods : Side::units;
+  const Side side = standardized_side(options);
   Mat values = source.data(side).value().materialize(w);
-  const double rounding = source.coordinates().rounding_ss() / real(values.cols());
-  for (Index j = 0; j < values.cols(); ++j) {
-    auto column = values.col(j).array();
-    const double noise =
-        std::max(kConstantColumnShare * column.square().sum(), w.weights.size() > 1 ? rounding : 0);
-    column -= column.mean();
-    const double squares = column.square().sum();
-    if (squares <= noise) {
-      fail(side == Side::periods ? "period " : "unit ", label(labels, side, j),
-           " is constant, so it cannot be standardized");
-    }
-    column *= std::sqrt(real(values.rows() - 1) / squares);
-  }
+  standardize_columns(values, labels, side,
+                      w.weights.size() > 1 ? source.coordinates().rounding_ss() : 0);
   Panel panel;
   panel.y = oriented(view_of(values), side);
   panel.intercept = false;
@@ -143,22 +97,41 @@ Dimensions standardize_and_apply(const Panel& labels, const CrossProductSource& 
 
 Dimensions apply_criteria(const CrossProductSource& source, const Combination& w, Index rank,
                           const DimOptions& options) {
+  Chooser chooser(source, w, rank, options);
+  return {each_choice(options, std::ref(chooser)), to_vector(chooser.eigenvalues()),
+          chooser.d_max()};
+}
+
+Index criteria_d_max(const Model& model, const DimOptions& options) {
+  require_positive("sig2_hat", options.sig2_hat);
+  require_spar(options.spar);
+  require_level(options.level);
+  check_abc_options(model, options);
+  const Index most = std::min(model.periods, model.units) - 1;
+  if (options.d_max && (*options.d_max < 0 || *options.d_max > most)) {
+    fail("d_max must be between 0 and ", most, " for a panel of ", model.periods, " periods x ",
+         model.units, " units; got ", *options.d_max);
+  }
+  return options.d_max.value_or(std::min(model.root_size(), most));
+}
+
+std::vector<DimChoice> each_choice(const DimOptions& options,
+                                   const std::function<DimChoice(const CriterionRule&)>& choose) {
   std::vector<Criterion> criteria = options.criteria;
   for (const CriterionRule& rule : kCriteria) {
     if (options.criteria.empty() && rule.by_default) criteria.push_back(rule.criterion);
   }
-  Chooser chooser(source, w, rank, options);
-  Dimensions result{{}, to_vector(chooser.eigenvalues()), chooser.d_max()};
+  std::vector<DimChoice> choices;
   for (const Criterion criterion : criteria) {
     const CriterionRule& rule = rule_of(criterion, "criteria");
-    report("criteria", count_of(result.choices), count_of(criteria));
+    report("criteria", count_of(choices), count_of(criteria));
     try {
-      result.choices.push_back(chooser(rule));
+      choices.push_back(choose(rule));
     } catch (const InvalidInput& reason) {
-      result.choices.push_back({criterion, std::nullopt, reason.what(), {}});
+      choices.push_back({criterion, std::nullopt, reason.what(), {}});
     }
   }
-  return result;
+  return choices;
 }
 
 Index required_choice(const Dimensions& dimensions) {
@@ -193,6 +166,30 @@ DimOptions own_criterion(const Fit& fit, const Execution& execution) {
   options.sig2_hat = fit.internal.settings.sig2_hat;
   options.level = fit.internal.settings.level;
   return options;
+}
+
+Side standardized_side(const DimOptions& options) {
+  require_member("standardize", options.standardize, Standardize::periods, Standardize::units);
+  return options.standardize == Standardize::periods ? Side::periods : Side::units;
+}
+
+void standardize_columns(Mat& values, const Panel& labels, Side side, double rounding_ss) {
+  // A column is constant up to rounding if demeaning leaves at most this share of its squares.
+  constexpr double kConstantColumnShare = 1e-24;
+  for (Index j = 0; j < values.cols(); ++j) {
+    auto column = values.col(j).array();
+    const auto sum = [&](const auto& terms) { return column.isNaN().select(0, terms).sum(); };
+    const double count = real(column.size() - column.isNaN().count());
+    const double noise =
+        std::max(kConstantColumnShare * sum(column.square()), rounding_ss / real(values.cols()));
+    column -= sum(column) / count;
+    const double squares = sum(column.square());
+    if (squares <= noise) {
+      fail(side == Side::periods ? "period " : "unit ", label(labels, side, j),
+           " is constant, so it cannot be standardized");
+    }
+    column *= std::sqrt((count - 1) / squares);
+  }
 }
 
 }  // namespace phtt::core

@@ -1,6 +1,9 @@
 /// Applies the criteria for the number of factors to W = Y - X beta.
 #pragma once
 
+#include <functional>
+
+#include "criteria/criterion_table.hpp"
 #include "data/source.hpp"
 #include "phtt/criteria.hpp"
 
@@ -24,5 +27,18 @@ DimOptions own_criterion(const Fit& fit, const Execution& execution);
 
 /// The first criterion's choice. Throws if it could not be computed.
 Index required_choice(const Dimensions& dimensions);
+
+/// Checks the options, and gives d_max.
+Index criteria_d_max(const Model& model, const DimOptions& options);
+
+/// Applies the criteria that the options name. One for which `choose` throws is unavailable.
+std::vector<DimChoice> each_choice(const DimOptions& options,
+                                   const std::function<DimChoice(const CriterionRule&)>& choose);
+
+Side standardized_side(const DimOptions& options);
+
+/// Gives each column mean 0 and variance 1 over its values that are not NaN. The columns are the
+/// elements of `side`. A sum of squares up to `rounding_ss`, over all columns, counts as zero.
+void standardize_columns(Mat& values, const Panel& labels, Side side, double rounding_ss);
 
 }  // namespace phtt::core

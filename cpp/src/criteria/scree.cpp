@@ -78,8 +78,10 @@ Index lowest(const Vec& curve) {
   return std::min_element(curve.data(), curve.data() + curve.size()) - curve.data();
 }
 
+namespace {
+
 DimChoice choose_by_edge(const Scree& scree, Index d_max) {
-  const Index size = std::min(scree.periods, scree.units);
+  const Index size = scree.values.size() - 1;
   const Index most = std::min(d_max, size - kEdgeEigenvalues);
   if (most < 1) fail("it needs at least 6 periods and 6 units");
   const Vec gaps = scree.values.head(most + 1) - scree.values.segment(1, most + 1);
@@ -106,6 +108,39 @@ Vec growth_ratios(const Scree& scree, Index d_max) {
 
 Vec eigenvalue_ratios(const Scree& scree, Index d_max) {
   return scree.values.head(d_max + 1).cwiseQuotient(scree.values.segment(1, d_max + 1));
+}
+
+}  // namespace
+
+DimChoice ScreeRules::operator()(const CriterionRule& rule) const {
+  const auto require_rank = [&](Index needed) {
+    if (rank >= needed) return;
+    fail("with d_max=", d_max, " it needs ", needed, " non-zero eigenvalues, and the panel has ",
+         rank);
+  };
+  const auto highest = [&](const Vec& curve) -> DimChoice {
+    return {rule.criterion, lowest(-curve), {}, to_vector(curve)};
+  };
+  switch (rule.family) {
+    case CriterionFamily::penalised: {
+      require_rank(d_max + 1);
+      const Vec curve = penalised_curve(rule.criterion, scree.periods, scree.units,
+                                        rest.head(d_max + 1), sig2_hat, observed_share);
+      return {rule.criterion, lowest(curve), {}, to_vector(curve)};
+    }
+    case CriterionFamily::edge_distribution: return choose_by_edge(scree, d_max);
+    case CriterionFamily::eigenvalue_ratio:
+      require_rank(d_max + 1);
+      return highest(eigenvalue_ratios(scree, d_max));
+    case CriterionFamily::growth_ratio:
+      require_rank(d_max + 2);
+      return highest(growth_ratios(scree, d_max));
+    case CriterionFamily::tuned:
+      fail("it compares sub-panels, so it needs a full panel, with no gaps or weights");
+    case CriterionFamily::sequential_test:
+      fail("it smooths each unit's series, so it needs a full panel, with no gaps or weights");
+  }
+  fail_unlisted("criteria", rule.criterion);
 }
 
 }  // namespace phtt::core

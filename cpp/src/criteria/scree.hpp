@@ -35,12 +35,18 @@ Vec penalised_curve(Criterion criterion, Index periods, Index units, const Vec& 
 /// The position of the first minimum.
 Index lowest(const Vec& curve);
 
-/// Onatski's rule. It needs d_max + 5 eigenvalues, or all. Throws if the panel is too small.
-DimChoice choose_by_edge(const Scree& scree, Index d_max);
+/// Applies the criteria that need nothing but a scree.
+struct ScreeRules {
+  const Scree& scree;  ///< With d_max + 5 eigenvalues, or all.
+  const Vec& rest;     ///< V(0), V(1), ... for the penalised criteria.
+  Index d_max;
+  Index rank;  ///< The most eigenvalues that can be above zero.
+  std::optional<double> sig2_hat;
+  double observed_share;
 
-/// The ratios of Ahn and Horenstein at 0, ..., d_max factors, of which the largest wins.
-Vec eigenvalue_ratios(const Scree& scree, Index d_max);
-Vec growth_ratios(const Scree& scree, Index d_max);
+  /// Throws InvalidInput if the panel is too small for the criterion, or if that needs the data.
+  DimChoice operator()(const CriterionRule& rule) const;
+};
 
 /// What one round of the search for the dimension did.
 struct DimensionRound {

@@ -96,12 +96,15 @@ class BlockStore {
   /// The values start undefined.
   BlockStore(Index rows, Index cols);
 
-  Eigen::Map<Mat> operator[](Block block) { return {at(block), block.count, cols_}; }
-  Eigen::Map<const Mat> operator[](Block block) const { return {at(block), block.count, cols_}; }
+  Eigen::Map<Mat> operator[](Block block) { return {row(block.first), block.count, cols_}; }
+  Eigen::Map<const Mat> operator[](Block block) const {
+    return {row(block.first), block.count, cols_};
+  }
+
+  /// The start of a row, for callers whose blocks differ in width.
+  double* row(Index first) const { return start_ + first * cols_; }
 
  private:
-  double* at(Block block) const { return start_ + block.first * cols_; }
-
   Index cols_ = 0;
   std::unique_ptr<double[]> memory_;
   double* start_ = nullptr;

@@ -1,48 +1,51 @@
 /// A working copy of a panel with gaps or weights, and weighted regressions along its rows.
 #pragma once
 
-#include "data/blocks.hpp"
+#include "data/cell_layout.hpp"
 #include "linalg/small_systems.hpp"
 
 namespace phtt::core {
 
 /// Each block holds the variables side by side, then the weights. A missing cell has weight zero,
 /// and any finite value.
-class Cells {
+class Cells : public CellLayout {
  public:
-  Cells(Index rows, Index cols, Index variables, Index block_multiple)
-      : rows_(rows),
-        cols_(cols),
+  Cells(const Panel& panel, Side columns, Index variables, Index group)
+      : CellLayout(panel, columns, variables, group),
         variables_(variables),
-        partition_(rows, (variables + 3) * cols, block_multiple),
-        store_(rows, (variables + 1) * cols) {}
-
-  Index rows() const { return rows_; }
-  Index cols() const { return cols_; }
-  const Partition& partition() const { return partition_; }
+        store_(stored_cells(), variables + 1) {}
 
   using Part = Eigen::Map<Mat>;
   using ConstPart = Eigen::Map<const Mat>;
 
   /// `count` variables side by side, from variable a on.
   Part values(Block block, Index a, Index count = 1) {
-    return {store_[block].data() + a * cols_ * block.count, block.count, count * cols_};
+    return {start(block, a), block.count, count * width(block)};
   }
   ConstPart values(Block block, Index a, Index count = 1) const {
-    return {store_[block].data() + a * cols_ * block.count, block.count, count * cols_};
+    return {start(block, a), block.count, count * width(block)};
   }
   /// The same values, with each variable stacked into a single column.
   ConstPart flat(Block block, Index a, Index count) const {
-    return {values(block, a).data(), block.count * cols_, count};
+    return {start(block, a), block.count * width(block), count};
   }
   Part weights(Block block) { return values(block, variables_); }
   ConstPart weights(Block block) const { return values(block, variables_); }
+  /// 1 in the observed cells, and 0 in the gaps.
+  Mat observed(Block block) const;
+
+  /// weights * by_column, where `by_column` has a row for each column of the panel.
+  Mat row_sums(Block block, In by_column) const;
+  /// sums += weights' * by_row. With runs, the rounding error of a very large row reaches the
+  /// columns after its run too, so the rows should be of similar size.
+  void add_column_sums(Block block, In by_row, Out sums) const;
 
  private:
-  Index rows_;
-  Index cols_;
+  double* start(Block block, Index a) const {
+    return store_.row(offset(block)) + a * block.count * width(block);
+  }
+
   Index variables_;
-  Partition partition_;
   BlockStore store_;
 };
 
@@ -54,26 +57,32 @@ inline Mat with_level(In columns, bool wanted) {
   return design;
 }
 
-/// The regressors that every row shares. They have one row for each column of a block, and should
+/// The regressors that every row shares. They have one row for each column of the panel, and should
 /// be about orthonormal.
-class RowDesign {
- public:
-  explicit RowDesign(Mat design) : design_(std::move(design)), pairs_(pair_products(design_)) {}
+struct RowDesign {
+  explicit RowDesign(Mat design) : matrix(std::move(design)), pairs(pair_products(matrix)) {}
 
-  const Mat& matrix() const { return design_; }
-  SmallSystems normal_equations(In weights) const;
-
-  /// Regresses each row of `values` on the design by weighted least squares, and returns the
-  /// coefficients. `values` is overwritten with the residuals, and `weighted` with the residuals
-  /// times the weights.
-  Mat regress(const SmallSystems& equations, In weights, Mat& values, Mat& weighted) const;
-
- private:
-  Mat design_;
-  Mat pairs_;
+  Mat matrix;
+  Mat pairs;
 };
 
-/// Workspace for RowDesign::regress.
+/// The weighted regressions of a block's rows on a design.
+class RowRegression {
+ public:
+  RowRegression() = default;
+  RowRegression(const Cells& cells, Block block, const RowDesign& design);
+
+  /// Returns the coefficients. `values` is overwritten with the residuals, and `weighted` with the
+  /// residuals times the weights.
+  Mat regress(Mat& values, Mat& weighted) const;
+
+ private:
+  const double* weights_ = nullptr;
+  Mat design_;
+  SmallSystems equations_;
+};
+
+/// Workspace for RowRegression::regress.
 struct RowScratch {
   Mat values;
   Mat weighted;

@@ -10,7 +10,6 @@
 namespace phtt::core {
 namespace {
 
-template <class Mask>
 Index count_groups(const Mask& seen) {
   // Counts connected groups by union-find: two columns are in one group if some row is observed in
   // both. first[i] is the first column in which row i is observed.
@@ -43,23 +42,7 @@ Index count_groups(const Mask& seen) {
 }  // namespace
 
 Coverage::Coverage(const Panel& panel, const Model& model)
-    : panel_(panel),
-      model_(model),
-      seen_(Mask::Ones(model.size(other(model.short_side())), model.size(model.short_side()))) {
-  const std::vector<MatrixView> views = views_of(panel);
-  const Partition partition(seen_.rows(), count_of(views) * seen_.cols());
-  for_blocks(partition, 8, [&](Block block, Mat& values) {
-    values.resize(block.count, seen_.cols());
-    for (Index a = 0; a < count_of(views); ++a) {
-      gather(oriented(views[a], model.short_side()), block, values);
-      // A cell is observed if its value exceeds `floor`. Comparisons with NaN are false, and a
-      // weight must be positive. The sum of x - x is zero only if the block has no NaN.
-      const double floor = a < model.variables() ? -std::numeric_limits<double>::infinity() : 0;
-      if ((values.array() - values.array()).sum() == 0 && floor < 0) continue;
-      seen_.middleRows(block.first, block.count) *= (values.array() > floor).cast<std::uint8_t>();
-    }
-  });
-}
+    : panel_(panel), model_(model), seen_(observed_cells(panel, model.short_side())) {}
 
 Index Coverage::cells_needed(Side side, Index d) const {
   return d == 0 ? 1 : d + (model_.has_effects(side) ? 2 : 1);
@@ -133,21 +116,15 @@ bool Coverage::has_equal_weights(const Mask& seen) const {
 }
 
 std::vector<Warning> Coverage::warnings(const Selection& selection, Index d) const {
-  constexpr Index kNamed = 20;
   std::vector<Warning> warnings;
   for (const Side side : {Side::units, Side::periods}) {
     const std::vector<Index>& dropped = selection.dropped(side);
     const Index count = count_of(dropped);
     if (count == 0) continue;
-    std::string names;
-    for (Index k = 0; k < std::min(count, kNamed); ++k) {
-      names += text(k > 0 ? ", " : "", label(panel_, side, dropped[k]));
-    }
-    warnings.push_back(
-        {Warning::Kind::data,
-         text("dropped ", count, side == Side::units ? " unit" : " period", count > 1 ? "s" : "",
-              " with too few observed cells (the model needs ", cells_needed(side, d), "): ", names,
-              count > kNamed ? text(" and ", count - kNamed, " more") : "")});
+    warnings.push_back({Warning::Kind::data,
+                        text("dropped ", count, side == Side::units ? " unit" : " period",
+                             count > 1 ? "s" : "", " with too few observed cells (the model needs ",
+                             cells_needed(side, d), "): ", labels(panel_, side, dropped))});
   }
   if (selection.groups > 1 && (d > 0 || model_.effects == AdditiveEffects::twoways)) {
     warnings.push_back({Warning::Kind::data,

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 
+#include "data/cell_layout.hpp"
 #include "data/model.hpp"
 #include "linalg/dense.hpp"
 
@@ -35,8 +36,6 @@ class Coverage {
   std::vector<Warning> warnings(const Selection& selection, Index d) const;
 
  private:
-  using Mask = Eigen::Array<std::uint8_t, Eigen::Dynamic, Eigen::Dynamic>;
-
   Index cells_needed(Side side, Index d) const;
   bool has_equal_weights(const Mask& seen) const;
 

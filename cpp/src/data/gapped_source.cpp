@@ -25,12 +25,12 @@ void zero_unless_positive(Cells::Part values, const Mat& marks) {
 }  // namespace
 
 GappedSource::GappedSource(const Panel& panel, Model model, Side columns, bool constant,
-                           Index block_multiple)
+                           Index group)
     : model_(std::move(model)),
       side_(columns),
-      cells_(model_.size(other(columns)), model_.size(columns),
-             model_.variables() + (constant ? 1 : 0), block_multiple) {
-  Mat variable_gram = centre(load(panel));
+      cells_(panel, columns, model_.variables() + (constant ? 1 : 0), group) {
+  load(panel);
+  Mat variable_gram = centre();
   if (model_.additive()) variable_gram = remove_effects(variable_gram.diagonal());
   coordinates_ = Coordinates(model_, summary_, variable_gram);
   for_blocks(cells_.partition(), 3, [&](Block block, Mat& /*scratch*/) {
@@ -39,8 +39,8 @@ GappedSource::GappedSource(const Panel& panel, Model model, Side columns, bool c
   });
 }
 
-/// Copies the data, sets the means, and gives the mean weight.
-double GappedSource::load(const Panel& panel) {
+/// Copies the data, and sets the means.
+void GappedSource::load(const Panel& panel) {
   const Index variables = model_.variables();
   const std::vector<MatrixView> views = views_of(panel);
   Vec by_row(cells_.rows());
@@ -49,23 +49,23 @@ double GappedSource::load(const Panel& panel) {
       [&](Block block, Sums<2>& partial, Mat& gaps) {
         auto weights = cells_.weights(block);
         weights.setOnes();
-        if (weighted(panel)) gather(oriented(panel.weights, side_), block, weights);
+        if (weighted(panel)) cells_.load(block, oriented(panel.weights, side_), weights);
         gaps = weights;
         for (Index a = 0; a < variables; ++a) {
           auto values = cells_.values(block, a);
-          gather(oriented(views[a], side_), block, values);
+          cells_.load(block, oriented(views[a], side_), values);
           gaps += 0 * values;  // 0 * NaN is NaN, which marks the cell as missing.
         }
         for (Index a = 0; a < variables; ++a) zero_unless_positive(cells_.values(block, a), gaps);
         zero_unless_positive(weights, gaps);
         add_cross(partial[0], cells_.flat(block, 0, variables),
                   Cells::ConstPart(weights.data(), weights.size(), 1));
-        by_row.segment(block.first, block.count) = product(weights, Vec::Ones(cells_.cols()));
-        partial[1] += weights.colwise().sum().transpose();
+        by_row.segment(block.first, block.count) = product(weights, Vec::Ones(weights.cols()));
+        cells_.add_to(block, cross(weights, Vec::Ones(block.count)), partial[1]);
       });
   summary_.means = sums / by_col.sum();
   period_shares_ = (side_ == Side::periods ? Vec(by_col) : by_row) / by_col.sum();
-  return by_col.sum() / real(model_.cells);
+  mean_weight_ = by_col.sum() / real(model_.cells);
 }
 
 void GappedSource::add_variable_gram(Block block, Mat& variable_gram, Mat& scratch) const {
@@ -77,13 +77,13 @@ void GappedSource::add_variable_gram(Block block, Mat& variable_gram, Mat& scrat
 }
 
 /// Scales the weights, subtracts the means if the model has a level, and gives the inner products.
-Mat GappedSource::centre(double mean_weight) {
+Mat GappedSource::centre() {
   const Index variables = model_.variables();
   const bool level = model_.intercept || model_.additive();
   auto [variable_gram, total] = sum_blocks<2>(
       cells_.partition(), {{{variables, variables}, {1, 1}}}, 4,
       [&](Block block, Sums<2>& sums, Mat& scratch) {
-        cells_.weights(block) *= 1 / mean_weight;
+        cells_.weights(block) *= 1 / mean_weight_;
         sums[1](0) += ((cells_.values(block, 0).array() - summary_.means[0]).square() *
                        cells_.weights(block).array())
                           .sum();
@@ -107,8 +107,10 @@ Mat GappedSource::remove_effects(const Vec& squares_before) {
   std::vector<TwoWayRegression::Coefficients> fits;
   for (Index a = 0; a < variables; ++a) {
     const auto& fit = fits.emplace_back(regression.fit(a, kEffectsTolerance));
+    effects_converged_ &= fit.converged;
     if (row_effects())
-      of_rows.col(a) = (fit.of_rows * regression.a()(0)).array() + summary_.means[a];
+      of_rows.col(a) =
+          (cells_.to_panel_order(fit.of_rows) * regression.a()(0)).array() + summary_.means[a];
     if (col_effects())
       of_cols.col(a) = (fit.of_cols * regression.b()(0)).array() + summary_.means[a];
   }
@@ -127,6 +129,12 @@ Mat GappedSource::remove_effects(const Vec& squares_before) {
     if (variable_gram(a, a) < kAbsorbedShare * squares_before[a]) variable_gram(a, a) = 0;
   }
   return std::move(variable_gram);
+}
+
+void GappedSource::load_residual(const Vec& slopes, Block block, Mat& values) const {
+  values = cells_.values(block, 0);
+  add_product(Cells::Part(values.data(), values.size(), 1), cells_.flat(block, 1, slopes.size()),
+              slopes, -1);
 }
 
 }  // namespace phtt::core

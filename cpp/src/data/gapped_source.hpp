@@ -12,9 +12,9 @@ namespace phtt::core {
 class GappedSource {
  public:
   /// Every unit and period must have an observed cell. `columns` is the side that forms the blocks'
-  /// columns. With `constant`, the working constant is stored as the last variable.
-  GappedSource(const Panel& panel, Model model, Side columns, bool constant,
-               Index block_multiple = kBlockRowMultiple);
+  /// columns. With `constant`, the working constant is stored as the last variable. `group` is as
+  /// in CellLayout.
+  GappedSource(const Panel& panel, Model model, Side columns, bool constant, Index group = 1);
 
   const Model& model() const { return model_; }
   /// Its means are weighted. Those by unit and by period are the grand mean plus the effects.
@@ -29,9 +29,17 @@ class GappedSource {
   /// Each period's share of the weight.
   const Vec& period_shares() const { return period_shares_; }
 
+  /// The mean of the weights as they were given.
+  double mean_weight() const { return mean_weight_; }
+  /// False if the iteration that removes two-way effects stopped short.
+  bool effects_converged() const { return effects_converged_; }
+
+  /// A block of W = Y - X b for the working `slopes`, without the effects that were removed.
+  void load_residual(const Vec& slopes, Block block, Mat& values) const;
+
  private:
-  double load(const Panel& panel);
-  Mat centre(double mean_weight);
+  void load(const Panel& panel);
+  Mat centre();
   Mat remove_effects(const Vec& squares_before);
   void add_variable_gram(Block block, Mat& variable_gram, Mat& scratch) const;
 
@@ -41,6 +49,8 @@ class GappedSource {
   PanelSummary summary_;
   Coordinates coordinates_;
   Vec period_shares_;
+  double mean_weight_ = 1;
+  bool effects_converged_ = true;
 };
 
 }  // namespace phtt::core

@@ -118,4 +118,14 @@ std::string cell_label(const Panel& panel, Index period, Index unit) {
          label(panel, Side::periods, period);
 }
 
+std::string labels(const Panel& panel, Side side, const std::vector<Index>& positions) {
+  constexpr Index kNamed = 20;
+  const Index count = count_of(positions);
+  std::string names;
+  for (Index k = 0; k < std::min(count, kNamed); ++k) {
+    names += text(k > 0 ? ", " : "", label(panel, side, positions[k]));
+  }
+  return count > kNamed ? text(names, " and ", count - kNamed, " more") : names;
+}
+
 }  // namespace phtt::core

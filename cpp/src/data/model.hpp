@@ -68,4 +68,7 @@ std::string label(const Panel& panel, Side side, Index position);
 /// "unit 3, period 1970"
 std::string cell_label(const Panel& panel, Index period, Index unit);
 
+/// The labels at some positions, or the first of them and a count of the rest.
+std::string labels(const Panel& panel, Side side, const std::vector<Index>& positions);
+
 }  // namespace phtt::core

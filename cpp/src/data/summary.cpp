@@ -136,8 +136,8 @@ PanelSummary summarize(const Panel& panel, const Model& model) {
 }
 
 void require_full(const Panel& panel, const Model& model, const PanelSummary& summary,
-                  const char* what) {
-  if (weighted(panel)) fail(what, " does not take weights");
+                  const char* what, const char* alternative) {
+  if (weighted(panel)) fail(what, " does not take weights", alternative);
   if (!summary.has_nan) return;
   const std::vector<MatrixView> views = views_of(panel);
   constexpr Index kNamed = 5;
@@ -155,7 +155,8 @@ void require_full(const Panel& panel, const Model& model, const PanelSummary& su
   }
   fail(what, " needs a full (balanced) panel, but ", missing,
        missing > 1 ? " cells are" : " cell is", " missing: ", cells,
-       missing > kNamed ? "; ..." : "", ". Fill the gaps, or leave out those units or periods");
+       missing > kNamed ? "; ..." : "", ". Fill the gaps, or leave out those units or periods",
+       alternative);
 }
 
 }  // namespace phtt::core

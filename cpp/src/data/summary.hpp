@@ -29,6 +29,6 @@ PanelSummary summarize(const Panel& panel, const Model& model);
 
 /// Throws if the panel has weights or missing cells, which `what` cannot take.
 void require_full(const Panel& panel, const Model& model, const PanelSummary& summary,
-                  const char* what);
+                  const char* what, const char* alternative = "");
 
 }  // namespace phtt::core

@@ -25,9 +25,13 @@ Trimmed::Trimmed(Panel panel, const Model& model, Selection selection)
   panel_.y = view_of(copies_[0]);
   for (Index p = 0; p < model_.regressors(); ++p) panel_.x[p] = view_of(copies_[p + 1]);
   if (weighted(panel_)) panel_.weights = view_of(copies_.back());
-  // The labels refer to the original positions. They are not needed again, because the original
-  // panel has passed every check whose message names a cell.
-  panel_.period_label = panel_.unit_label = nullptr;
+  Panel whole;  // Messages keep the labels, or the positions, of the whole panel.
+  whole.period_label = panel_.period_label;
+  whole.unit_label = panel_.unit_label;
+  panel_.period_label = [whole, periods](Index t) {
+    return label(whole, Side::periods, periods[t]);
+  };
+  panel_.unit_label = [whole, units](Index i) { return label(whole, Side::units, units[i]); };
 }
 
 std::vector<Index> Trimmed::kept(Side side) const {

@@ -1,5 +1,6 @@
 #include "data/two_way.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "linalg/products.hpp"
@@ -7,13 +8,16 @@
 namespace phtt::core {
 
 TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b)
-    : cells_(cells), a_(std::move(a)), b_(std::move(b)), row_equations_(cells.partition().size()) {
+    : cells_(cells),
+      a_(std::move(a)),
+      b_(std::move(b)),
+      row_regressions_(cells.partition().size()) {
   auto [packed] = sum_blocks<1>(cells.partition(), {{{cells.cols(), pair_count(b_.cols())}}}, 4,
                                 [&](Block block, Sums<1>& sums, Mat& /*scratch*/) {
-                                  row_equations_[block.index] =
-                                      a_.normal_equations(cells.weights(block));
-                                  add_cross(sums[0], cells.weights(block),
-                                            pair_products(b_.middleRows(block.first, block.count)));
+                                  row_regressions_[block.index] = RowRegression(cells, block, a_);
+                                  const Mat pairs =
+                                      pair_products(b_.middleRows(block.first, block.count));
+                                  cells.add_to(block, cross(cells.weights(block), pairs), sums[0]);
                                 });
   col_equations_ = SmallSystems(std::move(packed), b_.cols(), SmallSystems::Scale::own);
 }
@@ -28,12 +32,12 @@ Sums<2> TwoWayRegression::sweep(std::optional<Index> variable, const Mat& omega,
           scratch.values = cells_.values(block, *variable);
           sums[1](0) += inner(scratch.values.cwiseAbs2(), weights);
         } else {
-          scratch.values.setZero(block.count, cells_.cols());
+          scratch.values.setZero(block.count, cells_.width(block));
         }
-        add_outer(scratch.values, b, omega, -1);
+        add_outer(scratch.values, b, cells_.select(block, omega), -1);
         delta.middleRows(block.first, block.count) =
-            a_.regress(row_equations_[block.index], weights, scratch.values, scratch.weighted);
-        add_cross(sums[0], scratch.weighted, b);
+            row_regressions_[block.index].regress(scratch.values, scratch.weighted);
+        cells_.add_to(block, cross(scratch.weighted, b), sums[0]);
       });
 }
 
@@ -43,6 +47,8 @@ TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tole
   constexpr int kStepsPerUnknown = 10;
   // Below this relative curvature, a direction lies in the system's null space.
   constexpr double kNullCurvature = 1e-12;
+  // Rounding may end the iteration early. An error of this share of the sum of squares is harmless.
+  constexpr double kAcceptedShare = 1e-12;
   Coefficients found{Mat(cells_.rows(), a().cols()), Mat::Zero(cells_.cols(), b_.cols())};
   auto [residual, squares] = sweep(variable, found.of_cols, found.of_rows);
   Mat direction = Mat::Zero(cells_.cols(), b_.cols());
@@ -54,6 +60,7 @@ TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tole
     Mat preconditioned = residual;
     col_equations_.solve(preconditioned);
     const double gain = inner(preconditioned, residual);
+    found.converged = gain <= std::max(tolerance, kAcceptedShare) * squares(0);
     if (!(gain > tolerance * squares(0))) break;
     const double share = gain / std::exchange(last_gain, gain);
     direction = preconditioned + share * direction;
@@ -71,8 +78,10 @@ TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tole
 }
 
 void TwoWayRegression::subtract(Block block, const Coefficients& coefficients, Out values) const {
-  add_outer(values, coefficients.of_rows.middleRows(block.first, block.count), a(), -1);
-  add_outer(values, b_.middleRows(block.first, block.count), coefficients.of_cols, -1);
+  add_outer(values, coefficients.of_rows.middleRows(block.first, block.count),
+            cells_.select(block, a()), -1);
+  add_outer(values, b_.middleRows(block.first, block.count),
+            cells_.select(block, coefficients.of_cols), -1);
 }
 
 }  // namespace phtt::core

@@ -16,6 +16,7 @@ class TwoWayRegression {
   struct Coefficients {
     Mat of_rows;  ///< delta
     Mat of_cols;  ///< omega
+    bool converged = false;
   };
 
   /// `a` has one row for each column of `cells`, and `b` one for each row.
@@ -28,7 +29,7 @@ class TwoWayRegression {
   /// Turns a block of the variable into its residuals.
   void subtract(Block block, const Coefficients& coefficients, Out values) const;
 
-  const Mat& a() const { return a_.matrix(); }
+  const Mat& a() const { return a_.matrix; }
   const Mat& b() const { return b_; }
 
  private:
@@ -40,7 +41,7 @@ class TwoWayRegression {
   const Cells& cells_;
   RowDesign a_;
   Mat b_;
-  std::vector<SmallSystems> row_equations_;  ///< One for each block.
+  std::vector<RowRegression> row_regressions_;  ///< One for each block.
   SmallSystems col_equations_;
 };
 

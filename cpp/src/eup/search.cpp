@@ -30,12 +30,8 @@ constexpr double kFarIntercept = 8;
 
 std::string stop_message(const Model& model, const Minimum& minimum) {
   if (minimum.status == Status::iteration_limit) {
-    return text(
-        "eup did not converge in ", minimum.iterations,
-        " iterations; raise max_iteration, or use fewer factors",
-        model.cells < model.periods * model.units
-            ? ". With many gaps there may be no minimum, as some loadings grow without bound"
-            : "");
+    return text("eup did not converge in ", minimum.iterations,
+                " iterations; raise max_iteration, or use fewer factors");
   }
   if (minimum.status == Status::stalled) {
     return "eup did not converge: no step lowers the sum of squares, though its gradient is not "
@@ -181,6 +177,14 @@ void compare_with_joint(Fit& fit, const Model& model, const Coordinates& coordin
               "factor_dim; joint_intercept=False keeps this fit without the warning")});
     return;
   }
+}
+
+void note_refit(Fit& fit, Status status) {
+  if (status == Status::converged) return;
+  fit.status = status;
+  fit.warnings.push_back({Warning::Kind::convergence,
+                          "finding the factors at the corrected slopes did not converge, so the "
+                          "factors, loadings and residuals may be inaccurate; use fewer factors"});
 }
 
 }  // namespace phtt::core

@@ -57,4 +57,7 @@ void set_minimum(Fit& fit, const Model& model, const PanelSummary& summary,
 void compare_with_joint(Fit& fit, const Model& model, const Coordinates& coordinates,
                         const Minimum& demeaned, const Minimum& joint);
 
+/// Warns if finding the factors at bias-corrected slopes ended with another status than converged.
+void note_refit(Fit& fit, Status status);
+
 }  // namespace phtt::core

@@ -8,6 +8,7 @@
 #include "eup/gapped/gapped_fit.hpp"
 #include "kss/kss_fit.hpp"
 #include "results/fitted_data.hpp"
+#include "results/imputation.hpp"
 #include "results/tables.hpp"
 #include "results/validate.hpp"
 #include "support/errors.hpp"
@@ -36,7 +37,7 @@ std::vector<Index> draw_units(Index units, Random random) {
 class Resampler {
  public:
   Resampler(const Trimmed& data, const Fit& fit)
-      : data_(data), fit_(narrow(data, fit)), model_(data.model()) {
+      : data_(data), fit_(without_shrunk_fit(narrow(data, fit))), model_(data.model()) {
     model_.cells = model_.periods * model_.units;
     options_.additive_effects = fit.additive_effects;
     options_.factor_dim = fit.factor_dim;

@@ -7,6 +7,7 @@
 #include "inference/meat.hpp"
 #include "inference/sandwich.hpp"
 #include "linalg/products.hpp"
+#include "results/imputation.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
@@ -73,13 +74,17 @@ Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptio
     fail("the bias correction of error type ", rule.name, " does not take weights; use type 6");
   }
   const Index columns = count_of(given.params);
-  const Meat meat(data.model(), options, columns);
   const GappedSource source(data.panel(), data.model(), Side::periods, given.joint_intercept,
-                            meat.group() > 1 ? meat.group() : kUnitBlockMultiple);
+                            Meat(data.model(), options, columns).group());
   const Cells& cells = source.cells();
-  const Sandwich sandwich(given, source.coordinates(), [&](Fit start, const Vec& working) {
-    return refit_at_slopes(source, std::move(start), working);
-  });
+  InferenceOptions reordered = options;
+  for (Index i = 0; i < count_of(options.clusters); ++i)
+    reordered.clusters[i] = options.clusters[cells.order()[i]];
+  const Meat meat(data.model(), reordered, columns);
+  const Sandwich sandwich(without_shrunk_fit(given), source.coordinates(),
+                          [&](Fit start, const Vec& working) {
+                            return refit_at_slopes(source, std::move(start), working);
+                          });
   const Fit& fit = sandwich.fit();
   const Vec& slopes = sandwich.slopes();
 
@@ -93,18 +98,18 @@ Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptio
   const auto [information, middle] = sum_blocks<2, RowScratch>(
       cells.partition(), {{{columns, columns}, meat.shape()}}, kInferenceWorkPerValue,
       [&](Block block, Sums<2>& sums, RowScratch& scratch) {
-        const auto weights = cells.weights(block);
-        const Mat roots = weights.cwiseSqrt();
-        const Mat observed = (weights.array() > 0).cast<double>();
+        const Index width = cells.width(block);
+        const Mat roots = cells.weights(block).cwiseSqrt();
+        const Mat observed = cells.widened(block, cells.observed(block));
         objective.load_residual(point, block, scratch.values);
-        design.regress(design.normal_equations(weights), weights, scratch.values, scratch.weighted);
-        const Mat residuals = scratch.values.cwiseProduct(roots);
+        RowRegression(cells, block, design).regress(scratch.values, scratch.weighted);
+        const Mat residuals = cells.widened(block, scratch.values.cwiseProduct(roots));
         Mat& z = scratch.weighted;
-        z.resize(block.count, columns * cells.cols());
+        z.resize(block.count, columns * width);
         regressors.load(block, roots, z);
-        if (columns > slopes.size())
-          z.rightCols(cells.cols()) = source.coordinates().constant() * roots;
+        if (columns > slopes.size()) z.rightCols(width) = source.coordinates().constant() * roots;
         sums[0] += gram(as_columns(z, columns));
+        z = cells.widened(block, z);
         meat.add(sums[1], block.first, z, residuals, observed);
         if (!corrects) return;
         all_observed.middleRows(block.first, block.count) = observed;
@@ -113,7 +118,14 @@ Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptio
 
   const Vec bias =
       corrects ? type_7_bias(regressors, fit.factor_dim, all_observed, squares) : Vec();
-  return sandwich.finish({information, meat.finish(middle, fit.df_resid), bias}, options);
+  Fit result = sandwich.finish({information, meat.finish(middle, fit.df_resid), bias}, options);
+  if (given.bias_corrected || result.bias_corrected) {
+    add_shrunk_fit(result, data.panel(), source);
+  } else {
+    restore_shrunk_fit(result, given);
+  }
+  regressors.warn_if_unconverged(result);
+  return result;
 }
 
 }  // namespace phtt::core

@@ -14,6 +14,15 @@ Mat pair_products(In columns);
 /// The number of entries in one triangle of a size x size matrix, with its diagonal.
 inline Index pair_count(Index size) { return size * (size + 1) / 2; }
 
+/// The column of pair_products that holds the entry (a, b).
+inline Index pair_at(Index a, Index b) { return a < b ? pair_count(b) + a : pair_count(a) + b; }
+
+/// One row in the order of pair_products, as a full matrix.
+Mat unpack_pairs(const Vec& packed, Index size);
+
+/// Each row of the result times a packed symmetric A is x' A x, for that row x of `columns`.
+Mat quadratic_terms(In columns);
+
 class SmallSystems {
  public:
   /// What a pivot is compared with to detect collinearity. `common` is the system's largest
@@ -28,7 +37,11 @@ class SmallSystems {
   /// Each row of `right` is one system's right-hand side, and is overwritten with its solution.
   void solve(Out right) const;
 
+  /// The inverses, packed as the matrices were.
+  Mat inverses() const;
+
  private:
+  Index size_ = 0;
   Mat factors_;  ///< For A = L D L': L below the diagonal and 1 / D on it, packed as A was.
 };
 

@@ -1,4 +1,4 @@
-/// Fitted values, predictions and residuals. A fit does not store them; they are made on request.
+/// A fit's values in the cells of a panel, which are made only on request.
 #pragma once
 
 #include "phtt/detail.hpp"
@@ -7,11 +7,14 @@ namespace phtt::core {
 
 Matrix factor_structure_of(const Fit& fit);
 
-/// `panel` must have the fit's shape.
-Matrix predict_grid(const Panel& panel, const Fit& fit);
-std::vector<double> predict_list(const Fit& fit, const detail::CellList& cells);
+/// `panel` must have the fit's shape. With `shrink`, the fit's gaps get the shrunk fit's values.
+Prediction predict_grid(const Panel& panel, const Fit& fit, bool shrink);
+Prediction predict_list(const Panel& labels, const Fit& fit, const detail::CellList& cells);
 
 /// `panel` must be the fitted one.
 Matrix residuals_of(const Panel& panel, const Fit& fit);
+
+/// Each position's place among those that were not `dropped`, or -1.
+std::vector<Index> kept_places(Index count, const std::vector<Index>& dropped);
 
 }  // namespace phtt::core

@@ -93,6 +93,7 @@ Fit refit_at_slopes(const CrossProductSource& source, Fit fit, const Vec& workin
   BalancedObjective objective(source, fit.factor_dim, 1, fit.joint_intercept,
                               fit.internal.settings.form);
   const Solution solution = solve_at(objective, working, fit.factor_dim, FitOptions{}.convergence);
+  note_refit(fit, solution.status);
   const double ssr = set_solution(fit, source, solution);
   set_statistics(fit, source.model(), source.summary(), coordinates.params(working), ssr);
   set_effects(fit, source.model(), source.summary());

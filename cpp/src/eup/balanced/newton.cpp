@@ -304,7 +304,9 @@ Solution solve_at(BalancedObjective& objective, const Vec& slopes, Index d, doub
   Probe probe(objective.at(slopes, d));
   for (int pass = 0; pass < kMostPassesAtFixedSlopes && !probe.accurate; ++pass)
     objective.refine({&probe}, tolerance);
-  return solution_of(objective, probe, objective.derivatives(probe.point));
+  Solution solution = solution_of(objective, probe, objective.derivatives(probe.point));
+  if (!probe.accurate) solution.status = Status::iteration_limit;
+  return solution;
 }
 
 }  // namespace phtt::core

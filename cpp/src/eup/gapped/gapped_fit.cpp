@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "criteria/gapped_criteria.hpp"
 #include "criteria/scree.hpp"
 #include "data/balanced_source.hpp"
 #include "eup/balanced/balanced_fit.hpp"
@@ -10,6 +11,7 @@
 #include "eup/gapped/starts.hpp"
 #include "results/assemble.hpp"
 #include "results/fitted_data.hpp"
+#include "results/imputation.hpp"
 
 namespace phtt::core {
 namespace {
@@ -23,9 +25,12 @@ constexpr double kProjectionTolerance = 1e-16;
 /// The accuracy, in standard errors, of a fit whose SSR is only compared with others.
 constexpr double kComparingAccuracy = 0.1;
 
-/// An SSR below this share of the SSR without factors is rounding error, and must not sway the
-/// criterion.
-constexpr double kCriterionSsrFloor = 1e-14;
+/// The slopes for the criterion's W come from this many iterations. They settle long before the
+/// factors do.
+constexpr Index kRoughIterations = 3;
+
+/// The criterion is applied again if the final slopes change W by more than this share of SSR.
+constexpr double kMaterialChange = 1e-3;
 
 /// The number of random starts added if the first ones disagree or do not converge.
 constexpr Index kRescueStarts = 3;
@@ -33,7 +38,9 @@ constexpr Index kRescueStarts = 3;
 class GappedSolver {
  public:
   GappedSolver(const Trimmed& data, const EupOptions& options)
-      : options_(options),
+      : panel_(data.panel()),
+        options_(options),
+        settings_{options.convergence, options.max_iteration},
         joint_(uses_joint_intercept(data.model(), options)),
         check_joint_(checks_joint_intercept(data.model(), options)),
         source_(data.panel(), data.model(), data.model().short_side(), joint_ || check_joint_),
@@ -42,16 +49,14 @@ class GappedSolver {
   GappedSolution solve(Index d, const std::optional<GappedPoint>& extra = std::nullopt) const {
     std::vector<GappedPoint> starts = starting_points(objective_, slopes(), d, options_);
     if (extra && d > 0) starts.insert(starts.begin(), *extra);
-    GappedSolution best =
-        minimize(objective_, starts, options_.convergence, options_.max_iteration);
+    GappedSolution best = minimize(objective_, starts, settings_);
     if (d == 0 || (best.ends == 1 && best.status == Status::converged)) return best;
     // The fixed starts have similar factors. If they reach different minima, or the best has not
     // converged, add random ones.
     starts.clear();
     for (Index k = 1; k <= kRescueStarts; ++k)
       starts.push_back(random_start(objective_, best.slopes, d, Random(options_.seed, -k)));
-    GappedSolution other =
-        minimize(objective_, starts, options_.convergence, options_.max_iteration);
+    GappedSolution other = minimize(objective_, starts, settings_);
     if (other.ssr >= best.ssr * (1 - kLeastImprovement)) return best;
     other.minima =
         std::max(other.minima, best.minima + (other.status == Status::converged ? 1 : 0));
@@ -60,28 +65,35 @@ class GappedSolver {
 
   GappedSolution solve_from(const Fit& fit) const {
     const Vec start = source_.coordinates().working_of(fit.internal.uncorrected.params, joint_);
-    return minimize(objective_, {point_of(fit, objective_, start)}, options_.convergence,
-                    options_.max_iteration);
+    return minimize(objective_, {point_of(fit, objective_, start)}, settings_);
   }
 
-  /// Fits d_max factors from all starts, and each smaller number from the slopes before it. The
-  /// number that the criterion picks is then fitted from all starts too.
+  /// Bada and Kneip's search, with the shrunk fit's variances in the criterion. Only the dimension
+  /// at which it stops is fitted in full.
   GappedSolution choose_and_solve(Index d_max) const {
-    const double tolerance = comparing_tolerance();
-    std::vector<GappedPoint> points(d_max + 1);
-    Vec ssr(d_max + 1);
-    std::vector<GappedPoint> starts = starting_points(objective_, slopes(), d_max, options_);
-    for (Index k = d_max; k >= 0; --k) {
-      const GappedSolution found = minimize(objective_, starts, tolerance, options_.max_iteration);
-      points[k] = found.point();
-      ssr[k] = found.ssr;
-      if (k > 0) starts = {start_from(objective_, found.slopes, k - 1)};
-    }
+    if (d_max == 0) return solve(0);
+    Vec slopes = rough_slopes(projected_slopes(objective_, this->slopes(), 1), d_max);
+    ShrunkFit shrunk(panel_, source_, slopes);
+    ShrunkVariances variances(shrunk, d_max);
+    const auto choose = [&] {
+      return variances.choose([&](const Vec& rest) {
+        const Model& model = source_.model();
+        return lowest(penalised_curve(options_.dim_criterion, model.periods, model.units, rest,
+                                      options_.sig2_hat, observed_share(model)));
+      });
+    };
+    const auto choose_at = [&](const Vec& moved, Index d) {
+      shrunk.set_slopes(slopes = moved);
+      variances.restart(d);
+      return choose();
+    };
     GappedSolution solution;
-    search_dimension(choose(ssr), [&](Index d) -> DimensionRound {
-      solution = solve(d, points[d]);
-      ssr[d] = std::min(ssr[d], solution.ssr);
-      return {d, choose(ssr.head(d + 1))};
+    search_dimension(d_max, [&](Index d) -> DimensionRound {
+      const Index chosen = d == d_max ? choose() : choose_at(rough_slopes(slopes, d), d);
+      if (chosen < d) return {d, chosen};
+      solution = solve(d, start_from(objective_, slopes, d));
+      const bool moved = (solution.slopes - slopes).squaredNorm() > kMaterialChange * solution.ssr;
+      return {d, moved && d > 0 ? choose_at(solution.slopes, d) : d};
     });
     return solution;
   }
@@ -101,20 +113,30 @@ class GappedSolver {
     fit.joint_intercept = joint_;
     fit.internal.gapped = true;
     set_heterogeneity(fit, source_, solution);
+    fit.internal.mean_weight = source_.mean_weight();
     // The error in <Z_p, Z_q> is of second order in the error in Z.
-    set_minimum(fit, model, source_.summary(), coordinates, solution,
-                ProjectedRegressors(source_, fit, slopes(), kProjectionTolerance).information(),
+    const ProjectedRegressors regressors(source_, fit, slopes(), kProjectionTolerance);
+    set_minimum(fit, model, source_.summary(), coordinates, solution, regressors.information(),
                 ssr);
+    regressors.warn_if_unconverged(fit);
+    if (!source_.effects_converged()) {
+      fit.warnings.push_back(
+          {Warning::Kind::convergence,
+           "removing the two-way effects did not converge, so a regressor that "
+           "they absorb may have gone unnoticed; the units barely overlap in time"});
+    }
     if (check_joint_ && !is_exact(ssr, source_.summary(), coordinates)) {
       const Index d = fit.factor_dim;
       const std::vector<GappedPoint> starts{
           {with_zero_constant(solution.slopes), solution.columns},
           start_from(objective_, projected_slopes(objective_, slopes() + 1, d), d)};
       compare_with_joint(fit, model, coordinates, solution,
-                         minimize(objective_, starts, comparing_tolerance(), kJointCheckSteps));
+                         minimize(objective_, starts, {comparing_tolerance(), kJointCheckSteps}));
     }
     return fit;
   }
+
+  const GappedSource& source() const { return source_; }
 
  private:
   Index slopes() const { return source_.model().regressors() + (joint_ ? 1 : 0); }
@@ -126,27 +148,30 @@ class GappedSolver {
                     kComparingAccuracy / std::sqrt(real(source_.model().cells)));
   }
 
-  /// Bada and Kneip's outer loop: apply the criterion again, with the error variance of the last
-  /// choice, until the choice stays the same.
-  Index choose(const Vec& ssr) const {
-    const Model& model = source_.model();
-    const double squared_scale = std::pow(source_.coordinates().scale(), 2);
-    const double floor =
-        std::max(kCriterionSsrFloor * squared_scale * ssr[0], source_.coordinates().rounding_ss());
-    const Vec rest = (squared_scale * ssr).cwiseMax(floor) / real(model.cells);
-    const double share = real(model.cells) / real(model.periods * model.units);
-    return search_dimension(rest.size() - 1, [&](Index d) -> DimensionRound {
-      return {d, lowest(penalised_curve(options_.dim_criterion, model.periods, model.units,
-                                        rest.head(d + 1), options_.sig2_hat, share))};
-    });
+  /// Slopes near the least squares ones. Rows that are mostly short could not bear d factors.
+  Vec rough_slopes(const Vec& start, Index d) const {
+    if (start.size() == 0) return start;
+    const Index half_a_row = source_.model().cells / (2 * source_.cells().rows());
+    const GappedPoint point =
+        start_from(objective_, start, std::min(d, std::max<Index>(1, half_a_row)));
+    return minimize(objective_, {point}, {comparing_tolerance(), kRoughIterations}).slopes;
   }
 
+  const Panel& panel_;
   const EupOptions& options_;
+  GappedSettings settings_;
   bool joint_;
   bool check_joint_;
   GappedSource source_;
   GappedObjective objective_;
 };
+
+void note_single_iteration(Fit& fit, const EupOptions& options) {
+  if (options.double_iteration || options.factor_dim) return;
+  fit.warnings.push_back({Warning::Kind::data,
+                          "double_iteration=False does not apply to a panel with gaps or weights, "
+                          "whose dimension is chosen from the shrunk fit"});
+}
 
 /// Fits again with the chosen number of factors, which needs more units or periods to be dropped.
 Fit refit_with_dimension(const Panel& panel, const Model& model, EupOptions options, Index d,
@@ -186,20 +211,18 @@ Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& opt
     if (d != dropped_for && coverage.select(d).cells != selection.cells) {
       fit = refit_with_dimension(panel, model, options, d, solver.slopes_of(solution));
       fit.d_max = d_max;
+      note_single_iteration(fit, options);
       return fit;
     }
     dropped_for = d;
     fit = solver.assemble(solution, d_max);
+    note_single_iteration(fit, options);
+    if (only_start == nullptr) add_shrunk_fit(fit, data.panel(), solver.source());
   }
   const std::vector<Warning> warnings = coverage.warnings(selection, dropped_for);
   fit.warnings.insert(fit.warnings.begin(), warnings.begin(), warnings.end());
   fit.internal.dropped_for = dropped_for;
   return widen(data, std::move(fit));
-}
-
-Index gapped_dimension(const Trimmed& data, const EupOptions& options, Index d_max) {
-  const GappedSolver solver(data, options);
-  return solver.dimension(solver.choose_and_solve(d_max));
 }
 
 Fit refit_at_slopes(const GappedSource& source, Fit fit, const Vec& working) {
@@ -209,7 +232,10 @@ Fit refit_at_slopes(const GappedSource& source, Fit fit, const Vec& working) {
   GappedPoint start = point_of(fit, objective, before);
   start.slopes = working;
   const GappedSolution solution =
-      minimize(objective, {start}, defaults.convergence, defaults.max_iteration);
+      minimize(objective, {start},
+               {defaults.convergence,
+                std::max(defaults.max_iteration, fit.internal.settings.max_iteration)});
+  note_refit(fit, solution.status);
   set_heterogeneity(fit, source, solution);
   set_statistics(fit, source.model(), source.summary(), source.coordinates().params(working),
                  solution.ssr * std::pow(source.coordinates().scale(), 2));

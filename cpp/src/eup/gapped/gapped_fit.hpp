@@ -7,13 +7,10 @@
 namespace phtt::core {
 
 /// Drops the units and periods that have too few cells, and fits the rest. The options must have
-/// been checked. With `only_start`, the descent starts from that fit alone. Leaves the fingerprint
-/// unset.
+/// been checked. With `only_start`, the descent starts from that fit alone, and no shrunk fit is
+/// added. Leaves the fingerprint unset.
 Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& options,
                    const Fit* only_start = nullptr);
-
-/// The criterion's choice, from a fit for each number of factors up to `d_max`.
-Index gapped_dimension(const Trimmed& data, const EupOptions& options, Index d_max);
 
 /// Holds the slopes at `working`, and estimates the factors and effects of `fit` again.
 Fit refit_at_slopes(const GappedSource& source, Fit fit, const Vec& working);

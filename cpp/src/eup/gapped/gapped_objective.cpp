@@ -3,8 +3,8 @@
 #include <cmath>
 #include <utility>
 
+#include "data/principal_axes.hpp"
 #include "linalg/decompositions.hpp"
-#include "linalg/eigensolver.hpp"
 #include "linalg/products.hpp"
 
 namespace phtt::core {
@@ -12,9 +12,6 @@ namespace {
 
 /// Keeps the step finite if the factors absorb a regressor.
 constexpr double kPreconditionerFloor = 1e-14;
-
-/// min(this * weight, 1) is 1 for an observed cell and 0 for a gap, and needs no branch.
-constexpr double kWeightToIndicator = 1e300;
 
 }  // namespace
 
@@ -49,12 +46,11 @@ RowDesign GappedObjective::design(const GappedPoint& point) const {
 
 void GappedObjective::load_residual(const GappedPoint& point, Block block, Mat& values) const {
   const Cells& cells = source_.cells();
-  values = cells.values(block, 0);
-  add_product(Cells::Part(values.data(), values.size(), 1),
-              cells.flat(block, 1, point.slopes.size()), point.slopes, -1);
+  source_.load_residual(point.slopes, block, values);
   if (source_.col_effects()) {
-    values.rowwise() -=
-        (point.columns.col(dimension(point)) / std::sqrt(real(cells.rows()))).eval().transpose();
+    const Vec effects =
+        cells.select(block, point.columns.col(dimension(point))) / std::sqrt(real(cells.rows()));
+    values.rowwise() -= effects.transpose();
   }
 }
 
@@ -70,36 +66,34 @@ Evaluation GappedObjective::evaluate(const GappedPoint& point,
   const double level = 1 / std::sqrt(real(cells.rows()));
 
   Evaluation result;
-  result.rows.resize(cells.rows(), design.matrix().cols());
+  result.rows.resize(cells.rows(), design.matrix.cols());
   const auto add_block = [&](Block block, Sums<6>& sums, RowScratch& scratch) {
     auto& [ssr, by_slope, by_column, slope_products, coupling, packed] = sums;
     auto& [values, weighted] = scratch;
-    const auto weights = cells.weights(block);
-    const SmallSystems equations = design.normal_equations(weights);
+    const RowRegression regression(cells, block, design);
     load_residual(point, block, values);
     auto rows = result.rows.middleRows(block.first, block.count);
-    rows = design.regress(equations, weights, values, weighted);
+    rows = regression.regress(values, weighted);
     Mat loadings = Mat::Constant(block.count, width, level);
     loadings.leftCols(d) = rows.leftCols(d);
     ssr(0) += inner(values, weighted);
     add_cross(by_slope, cells.flat(block, 1, free), as_columns(weighted, 1));
-    add_cross(by_column, weighted, loadings);
+    cells.add_to(block, cross(weighted, loadings), by_column);
     if (preconditioner == nullptr) return;
 
     // A row with no more cells than coefficients is fitted exactly by any factors, so it carries no
     // information about them.
-    Vec counts = Vec::Zero(block.count);
-    for (Index j = 0; j < cols; ++j) counts += (kWeightToIndicator * weights.col(j)).cwiseMin(1);
+    const Vec counts = product(cells.observed(block), Vec::Ones(cells.width(block)));
     for (Index i = 0; i < block.count; ++i) {
       if (counts[i] <= real(rows.cols())) loadings.row(i).setZero();
     }
-    add_cross(packed, weights, pair_products(loadings));
+    cells.add_to(block, cross(cells.weights(block), pair_products(loadings)), packed);
     for (Index p = 0; p < preconditioned_slopes; ++p) {
       values = cells.values(block, p + 1);
-      design.regress(equations, weights, values, weighted);
+      regression.regress(values, weighted);
       add_cross(slope_products.col(p), cells.flat(block, 1, preconditioned_slopes),
                 as_columns(weighted, 1));
-      add_cross(coupling.middleCols(p * width, width), weighted, loadings);
+      cells.add_to(block, cross(weighted, loadings), coupling.middleCols(p * width, width));
     }
   };
   auto [ssr, by_slope, by_column, slope_products, coupling, packed] =
@@ -156,16 +150,6 @@ GappedPoint GappedObjective::principal(const GappedPoint& point, const Mat& rows
   GappedPoint rotated = point_at(point.slopes, factors);
   if (source_.col_effects()) rotated.columns.col(d) = effects;
   return rotated;
-}
-
-void to_principal_axes(Mat& left, Mat& right) {
-  if (left.cols() == 0) return;
-  const Mat basis = orthonormalize(left);
-  right = product(right, cross(left, basis));
-  const Eigensolver solver(gram(right));
-  const Mat rotation = solver.vectors(solver.values(left.cols()));
-  left = product(basis, rotation);
-  right = product(right, rotation);
 }
 
 }  // namespace phtt::core

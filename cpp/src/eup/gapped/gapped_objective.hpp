@@ -69,8 +69,4 @@ class GappedObjective {
   bool free_slopes_;
 };
 
-/// Makes the columns of `left` orthonormal and those of `right` orthogonal, largest first, without
-/// changing the product left * right'.
-void to_principal_axes(Mat& left, Mat& right);
-
 }  // namespace phtt::core

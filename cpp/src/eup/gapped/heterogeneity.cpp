@@ -1,10 +1,13 @@
 #include "eup/gapped/heterogeneity.hpp"
 
+#include <algorithm>
 #include <cmath>
 
+#include "data/principal_axes.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "results/assemble.hpp"
+#include "results/imputation.hpp"
 
 namespace phtt::core {
 namespace {
@@ -15,6 +18,7 @@ std::pair<Mat, Mat> by_cols_and_rows(const Fit& fit, const GappedSource& source)
   const bool periods_across = source.side() == Side::periods;
   Mat cols = to_eigen(periods_across ? fit.factors : fit.loadings);
   Mat rows = to_eigen(periods_across ? fit.loadings : fit.factors) / source.coordinates().scale();
+  rows = source.cells().to_stored_order(rows);
   to_principal_axes(cols, rows);
   return {std::move(cols), std::move(rows)};
 }
@@ -36,42 +40,21 @@ Vec removed_effects(const GappedSource& source, Side side, const Vec& slopes) {
 void set_heterogeneity(Fit& fit, const GappedSource& source, const GappedSolution& solution) {
   const Index d = solution.columns.cols() - (source.col_effects() ? 1 : 0);
   const double scale = source.coordinates().scale();
-  Mat cols = solution.columns.leftCols(d);
-  Mat rows = scale * solution.rows.leftCols(d);
-  Vec effects_of_rows;
-  Vec effects_of_cols;
-  // As on a full panel, factors and loadings are centred, and their means go into the additive
-  // effects.
+  const Mat rows = scale * source.cells().to_panel_order(solution.rows);
+  Decomposition parts{solution.columns.leftCols(d), rows.leftCols(d), {}, {}};
   if (source.row_effects()) {
-    const Vec means = cols.colwise().mean();
-    effects_of_rows = removed_effects(source, other(source.side()), solution.slopes) +
-                      product(rows, means) +
-                      scale / std::sqrt(real(cols.rows())) * solution.rows.col(d);
-    cols.rowwise() -= means.transpose();
+    parts.individual_effects = removed_effects(source, other(source.side()), solution.slopes) +
+                               rows.col(d) / std::sqrt(real(solution.columns.rows()));
   }
   if (source.col_effects()) {
-    const Vec means = rows.colwise().mean();
-    effects_of_cols = removed_effects(source, source.side(), solution.slopes) +
-                      product(cols, means) +
-                      scale / std::sqrt(real(rows.rows())) * solution.columns.col(d);
-    rows.rowwise() -= means.transpose();
+    parts.time_effects = removed_effects(source, source.side(), solution.slopes) +
+                         scale / std::sqrt(real(rows.rows())) * solution.columns.col(d);
   }
-  const bool periods_across = source.side() == Side::periods;
-  Vec& time = periods_across ? effects_of_cols : effects_of_rows;
-  Vec& individual = periods_across ? effects_of_rows : effects_of_cols;
-  if (source.row_effects() && source.col_effects()) {
-    const double mean = time.dot(source.period_shares());
-    time.array() -= mean;
-    individual.array() += mean;
+  if (source.side() == Side::units) {  // The rows are periods.
+    std::swap(parts.factors, parts.loadings);
+    std::swap(parts.individual_effects, parts.time_effects);
   }
-  fit.time_effects = to_vector(time);
-  fit.individual_effects = to_vector(individual);
-
-  Mat& factors = periods_across ? cols : rows;
-  Projection projection;
-  projection.loadings = periods_across ? rows : cols;
-  to_principal_axes(factors, projection.loadings);
-  set_factors(fit, factors, projection, Mat(0, d));
+  set_decomposition(fit, std::move(parts), source.period_shares());
 }
 
 GappedPoint point_of(const Fit& fit, const GappedObjective& objective, Vec slopes) {
@@ -95,7 +78,7 @@ ProjectedRegressors::ProjectedRegressors(const GappedSource& source, const Fit& 
 
 void ProjectedRegressors::load(Block block, In root_weights, Out out) const {
   for (Index p = 0; p < count_of(coefficients_); ++p) {
-    auto z = out.middleCols(p * cells_.cols(), cells_.cols());
+    auto z = out.middleCols(p * cells_.width(block), cells_.width(block));
     z = cells_.values(block, p + 1);
     regression_.subtract(block, coefficients_[p], z);
     z.array() *= root_weights.array();
@@ -108,11 +91,20 @@ Mat ProjectedRegressors::information() const {
       sum_blocks<1, RowScratch>(cells_.partition(), {{{slopes, slopes}}}, 6,
                                 [&](Block block, Sums<1>& sums, RowScratch& scratch) {
                                   scratch.weighted = cells_.weights(block).cwiseSqrt();
-                                  scratch.values.resize(block.count, slopes * cells_.cols());
+                                  scratch.values.resize(block.count, slopes * cells_.width(block));
                                   load(block, scratch.weighted, scratch.values);
                                   sums[0] += gram(as_columns(scratch.values, slopes));
                                 });
   return std::move(sum);
+}
+
+void ProjectedRegressors::warn_if_unconverged(Fit& fit) const {
+  if (std::all_of(coefficients_.begin(), coefficients_.end(),
+                  [](const auto& each) { return each.converged; }))
+    return;
+  fit.warnings.push_back({Warning::Kind::convergence,
+                          "projecting the factors out of the regressors did not converge, so the "
+                          "standard errors may be too small; use fewer factors"});
 }
 
 }  // namespace phtt::core

@@ -22,6 +22,7 @@ class ProjectedRegressors {
   void load(Block block, In root_weights, Out out) const;
   /// The information matrix, whose entry (p, q) is the weighted inner product <Z_p, Z_q>.
   Mat information() const;
+  void warn_if_unconverged(Fit& fit) const;
 
   const TwoWayRegression& regression() const { return regression_; }
   const std::vector<TwoWayRegression::Coefficients>& coefficients() const { return coefficients_; }

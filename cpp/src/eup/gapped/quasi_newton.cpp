@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "linalg/products.hpp"
+#include "results/leverage.hpp"
 
 namespace phtt::core {
 namespace {
@@ -76,26 +77,38 @@ constexpr Index kStepsPerIteration = 4;
 /// The number of past steps from which L-BFGS estimates the curvature.
 constexpr std::size_t kRememberedSteps = 30;
 
+/// Whether the fit has settled is judged by its movement over this many steps.
+constexpr Index kSettlingSteps = 20;
+
+/// It has settled if the slopes moved by less than the first share of a standard error, and SSR by
+/// less than the second. Many more such windows would still not add up to one standard error.
+constexpr double kSettledSlopes = 0.02;
+constexpr double kSettledSsr = 0.005;
+
 /// L-BFGS (Nocedal and Wright 2006, section 7.2), with the preconditioner as the initial inverse
 /// Hessian.
 class QuasiNewtonDescent {
  public:
-  QuasiNewtonDescent(const GappedObjective& objective, GappedPoint start, double tolerance)
-      : objective_(objective), tolerance_(tolerance), point_(std::move(start)) {
+  QuasiNewtonDescent(const GappedObjective& objective, GappedPoint start,
+                     const GappedSettings& settings)
+      : objective_(objective), settings_(settings), point_(std::move(start)) {
     refresh();
   }
 
   /// Descends to a minimum. Returns nothing if it converges to one that is already `known`.
-  std::optional<GappedSolution> run(Index max_iteration, const std::vector<GappedSolution>& known) {
+  std::optional<GappedSolution> run(const std::vector<GappedSolution>& known) {
     for (Index steps = 0;; ++steps) {
       const Index iterations = (steps + kStepsPerIteration - 1) / kStepsPerIteration;
-      report("iterations", iterations, max_iteration);
+      report("iterations", iterations, settings_.max_iteration);
       plan_step();
       if (std::any_of(known.begin(), known.end(),
                       [&](const auto& found) { return joins(found); })) {
         return std::nullopt;
       }
-      const std::optional<Status> status = advance(steps / kStepsPerIteration >= max_iteration);
+      const std::optional<Status> status =
+          steps % kSettlingSteps == 0 && has_settled() && has_extreme_leverage()
+              ? Status::converged
+              : advance(steps / kStepsPerIteration >= settings_.max_iteration);
       if (!status) continue;
       GappedSolution solution;
       solution.slopes = point_.slopes;
@@ -163,11 +176,34 @@ class QuasiNewtonDescent {
            gap.dot(product(preconditioner_.information(), gap).col(0)) <= 2 * radius;
   }
 
+  /// Compares the point with the one at the last call. SSR has the standard error s2 sqrt(2 df).
+  bool has_settled() {
+    const Vec move = point_.slopes - std::exchange(marked_slopes_, point_.slopes);
+    const double fall = std::exchange(marked_ssr_, evaluation_.ssr) - evaluation_.ssr;
+    const double df = real(
+        std::max<Index>(1, objective_.source().model().df_resid(objective_.dimension(point_))));
+    const double variance = evaluation_.ssr / df;
+    const Mat& information = preconditioner_.information();  // Empty if the slopes are held fixed.
+    const double distance =
+        information.size() > 0 ? move.dot(product(information, move).col(0)) : 0;
+    return settings_.may_settle && fall <= kSettledSsr * variance * std::sqrt(2 * df) &&
+           distance <= kSettledSlopes * kSettledSlopes * variance;
+  }
+
+  /// Where this holds, SSR may fall for ever as a loading grows, so there may be no minimum to
+  /// reach.
+  bool has_extreme_leverage() const {
+    const Index d = objective_.dimension(point_);
+    return leverage_of(objective_.source(), point_.columns.leftCols(d),
+                       evaluation_.rows.leftCols(d))
+               .unpinned > 0;
+  }
+
   /// Takes a step and returns nothing, or returns the status with which the descent ends.
   std::optional<Status> advance(bool at_limit) {
     // The last test accepts a predicted fall that is too small to measure and no longer shrinks.
-    if (gain_ <= tolerance_ * tolerance_ * evaluation_.ssr || gain_ <= kZeroGain * trace() ||
-        idle_steps_ > kMostIdleSteps) {
+    if (gain_ <= settings_.tolerance * settings_.tolerance * evaluation_.ssr ||
+        gain_ <= kZeroGain * trace() || idle_steps_ > kMostIdleSteps) {
       return Status::converged;
     }
     if (point_.slopes.norm() > kRunaway && gain_ < kGappedRunawayGain * evaluation_.ssr &&
@@ -182,7 +218,7 @@ class QuasiNewtonDescent {
       return std::nullopt;
     }
     failed_ = false;
-    const Mat design = objective_.design(point_).matrix();
+    const Mat design = objective_.design(point_).matrix;
     if ((gram(design) - Mat::Identity(design.cols(), design.cols())).norm() > kMostNonOrthogonality)
       restart();
     return std::nullopt;
@@ -235,7 +271,7 @@ class QuasiNewtonDescent {
   }
 
   const GappedObjective& objective_;
-  double tolerance_;
+  const GappedSettings& settings_;
   GappedPoint point_;
   Evaluation evaluation_;
   Preconditioner preconditioner_;
@@ -247,16 +283,18 @@ class QuasiNewtonDescent {
   double least_gain_ = 0;
   Index idle_steps_ = 0;
   bool failed_ = false;
+  Vec marked_slopes_ = point_.slopes;
+  double marked_ssr_ = std::numeric_limits<double>::infinity();
 };
 
 }  // namespace
 
 GappedSolution minimize(const GappedObjective& objective, const std::vector<GappedPoint>& starts,
-                        double tolerance, Index max_iteration) {
+                        const GappedSettings& settings) {
   std::vector<GappedSolution> found;
   const auto lower = [](const GappedSolution& a, const GappedSolution& b) { return a.ssr < b.ssr; };
   for (const GappedPoint& start : starts) {
-    auto solution = QuasiNewtonDescent(objective, start, tolerance).run(max_iteration, found);
+    auto solution = QuasiNewtonDescent(objective, start, settings).run(found);
     if (!solution) continue;
     found.push_back(*std::move(solution));
     std::sort(found.begin(), found.end(), lower);

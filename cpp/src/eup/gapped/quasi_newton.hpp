@@ -15,8 +15,15 @@ struct GappedSolution : Minimum {
   GappedPoint point() const { return {slopes, columns}; }
 };
 
+struct GappedSettings {
+  double tolerance = 0;
+  Index max_iteration = 0;
+  /// Whether a descent whose loadings run away may end once the slopes and SSR have settled.
+  bool may_settle = true;
+};
+
 /// The lowest of the minima that the starts lead to.
 GappedSolution minimize(const GappedObjective& objective, const std::vector<GappedPoint>& starts,
-                        double tolerance, Index max_iteration);
+                        const GappedSettings& settings);
 
 }  // namespace phtt::core

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "data/principal_axes.hpp"
 #include "eup/search.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
@@ -19,40 +20,12 @@ constexpr int kProjectedStartPasses = 2;
 /// Keeps these random streams apart from those of the starts that the solver may add later.
 constexpr int kStartStreamOffset = 10;
 
-Mat random_matrix(Index rows, Index cols, Random random) {
-  Mat matrix(rows, cols);
-  for (Index i = 0; i < matrix.size(); ++i) matrix(i) = random.symmetric();
-  return matrix;
-}
-
-/// Approximates the leading eigenvectors of the sum of W_k' W_k by subspace iteration. W_k is the
-/// combination of the variables whose weights are column k of `mixes`.
-Mat leading_directions(const Cells& cells, const Mat& mixes, Index count, Index passes) {
-  const Index size = std::min(cells.cols(), count + 1);
-  Mat vectors = orthonormalize(random_matrix(cells.cols(), size, Random(0)));
-  for (Index pass = 0; pass < passes; ++pass) {
-    auto [image] = sum_blocks<1>(cells.partition(), {{{cells.cols(), size}}},
-                                 real(mixes.cols() * (size + 2)) / 2,
-                                 [&](Block block, Sums<1>& sums, Mat& values) {
-                                   for (Index k = 0; k < mixes.cols(); ++k) {
-                                     values.setZero(block.count, cells.cols());
-                                     add_product(Cells::Part(values.data(), values.size(), 1),
-                                                 cells.flat(block, 0, mixes.rows()), mixes.col(k));
-                                     values.array() *= cells.weights(block).array().min(1.0);
-                                     add_cross(sums[0], values, product(values, vectors));
-                                   }
-                                 });
-    to_principal_axes(vectors, image);
-    vectors = orthonormalize(image);
-  }
-  return vectors.leftCols(count);
-}
-
 }  // namespace
 
 GappedPoint start_from(const GappedObjective& objective, Vec slopes, Index d) {
-  Mat factors = leading_directions(objective.source().cells(), residual_weights(slopes), d,
-                                   d > 0 ? kFactorStartPasses : 0);
+  Mat factors = leading_components(objective.source().cells(), residual_weights(slopes), d,
+                                   kFactorStartPasses)
+                    .vectors;
   return objective.point_at(std::move(slopes), std::move(factors));
 }
 
@@ -67,17 +40,18 @@ Vec projected_slopes(const GappedObjective& objective, Index slopes, Index d) {
   const Model& model = source.model();
   const Index half_a_row = model.cells / (2 * source.cells().rows());
   const Index size = std::max(d, std::min({model.root_size(), half_a_row, model.rank() - 1}));
-  const Mat directions = leading_directions(source.cells(), source.coordinates().to_unit_length(),
-                                            size, kProjectedStartPasses);
+  const Mat directions = leading_components(source.cells(), source.coordinates().to_unit_length(),
+                                            size, kProjectedStartPasses)
+                             .vectors;
   const RowDesign design = objective.design(objective.point_at(Vec(), directions));
   const Cells& cells = source.cells();
   const auto [products] = sum_blocks<1, RowScratch>(
       cells.partition(), {{{slopes + 1, slopes + 1}}}, 4 + real(pair_count(size)) / 4,
       [&](Block block, Sums<1>& sums, RowScratch& scratch) {
-        const SmallSystems equations = design.normal_equations(cells.weights(block));
+        const RowRegression regression(cells, block, design);
         for (Index a = 1; a <= slopes; ++a) {
           scratch.values = cells.values(block, a);
-          design.regress(equations, cells.weights(block), scratch.values, scratch.weighted);
+          regression.regress(scratch.values, scratch.weighted);
           add_cross(sums[0].col(a), cells.flat(block, 0, slopes + 1),
                     as_columns(scratch.weighted, 1));
         }

@@ -1,0 +1,138 @@
+#include "criteria/gapped_criteria.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "criteria/chooser.hpp"
+#include "criteria/scree.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// Every fit is first run until its variance changes by less than this share in a step.
+constexpr double kRoughChange = 3e-3;
+/// No fit is run beyond this. A factor of pure noise lowers V(k) by a thousand times as much.
+constexpr double kFinestChange = 1e-5;
+/// EM converges linearly, and what remains is taken to be at most this many of its last steps.
+constexpr double kRemainingSteps = 20;
+/// A variance that is still moving after this many steps moves too slowly to matter.
+constexpr Index kMostVarianceSteps = 1000;
+/// ED needs this many eigenvalues beyond d_max, and the other criteria fewer.
+constexpr Index kExtraEigenvalues = 5;
+
+Dimensions apply_gapped(const Panel& panel, const GappedSource& source, const Vec& slopes,
+                        const DimOptions& options) {
+  const Model& model = source.model();
+  const Index d_max = criteria_d_max(model, options);
+  const Index count = std::min(d_max + kExtraEigenvalues, model.rank());
+  const ShrunkFit fit(panel, source, slopes);
+  ShrunkVariances variances(fit, std::min(count, model.rank() - 1));
+  variances.refine(kFinestChange);
+  const Vec found = variances.values();
+  Vec rest = Vec::Zero(count + 1);  // As many factors as the rank leave nothing.
+  rest.head(found.size()) = found;
+  Vec falls = (rest.head(count) - rest.tail(count)).cwiseMax(0);
+  std::sort(falls.data(), falls.data() + count, std::greater<>());
+  const double grid = real(model.periods * model.units);
+  const Scree scree(model.periods, model.units, grid * falls, grid * (falls.sum() + rest[count]),
+                    source.coordinates().rounding_ss());
+  const ScreeRules rules{scree, rest, d_max, model.rank(), options.sig2_hat, observed_share(model)};
+  return {each_choice(options, rules), to_vector(falls), d_max};
+}
+
+/// W with the source's columns across, and NaN in the gaps.
+Mat residual_matrix(const GappedSource& source, const Vec& slopes) {
+  const Cells& cells = source.cells();
+  Mat all(cells.rows(), cells.cols());
+  for_blocks(cells.partition(), 4, [&](Block block, Mat& values) {
+    source.load_residual(slopes, block, values);
+    all.middleRows(block.first, block.count) =
+        (cells.widened(block, cells.weights(block)).array() > 0)
+            .select(cells.widened(block, values), kNaN);
+  });
+  return source.coordinates().scale() * cells.to_panel_order(all);
+}
+
+}  // namespace
+
+ShrunkVariances::ShrunkVariances(const ShrunkFit& fit, Index most) : fit_(fit), fits_(most + 1) {
+  for (Index k = most; k >= 0; --k) {
+    fits_[k].model = k == most ? fit.start(k) : fit.reduced(fits_[k + 1].model);
+    while (advance(fits_[k], kRoughChange)) {
+    }
+  }
+}
+
+bool ShrunkVariances::advance(Progress& progress, double tolerance) const {
+  if (progress.change <= tolerance || progress.steps >= kMostVarianceSteps) return false;
+  ++progress.steps;
+  const double change = fit_.step(progress.model, false);
+  progress.change = std::max(change, std::exchange(progress.last_change, change));
+  return true;
+}
+
+void ShrunkVariances::restart(Index most) {
+  fits_.resize(most + 1);
+  for (Progress& progress : fits_) progress = {std::move(progress.model)};
+  refine(kRoughChange);
+}
+
+void ShrunkVariances::refine(double tolerance) {
+  for (Progress& progress : fits_) {
+    while (advance(progress, tolerance)) {
+    }
+  }
+}
+
+Vec ShrunkVariances::values() const {
+  const Model& model = fit_.source().model();
+  const Coordinates& coordinates = fit_.source().coordinates();
+  const Index free_periods = model.periods - (model.has_effects(Side::units) ? 1 : 0);
+  // A variance this small against that without factors is an exact fit, up to EM's accuracy.
+  constexpr double kExactShare = 1e-10;
+  Vec rest(count_of(fits_));
+  for (Index k = 0; k < rest.size(); ++k) {
+    rest[k] = fits_[k].model.variance * real(free_periods - k) / real(model.periods);
+  }
+  rest *= std::pow(coordinates.scale(), 2);
+  return rest.cwiseMax(
+      std::max(kExactShare * rest[0], coordinates.rounding_ss() / real(model.cells)));
+}
+
+Index ShrunkVariances::choose(const std::function<Index(const Vec&)>& rule) {
+  while (true) {
+    const Vec rest = values();
+    const Index choice = rule(rest);
+    bool advanced = false;
+    for (Index k = 0; k < rest.size(); ++k) {
+      const auto changes_choice = [&](double sign) {
+        Vec other = rest;
+        other[k] *= std::exp(sign * kRemainingSteps * std::min(fits_[k].change, 1.0));
+        return rule(other) != choice;
+      };
+      if (changes_choice(-1) || changes_choice(1)) advanced |= advance(fits_[k], kFinestChange);
+    }
+    if (!advanced) return choice;
+  }
+}
+
+Dimensions gapped_criteria(const Panel& panel, const GappedSource& source, const Vec& slopes,
+                           const DimOptions& options) {
+  if (options.standardize == Standardize::none) return apply_gapped(panel, source, slopes, options);
+  if (weighted(panel)) fail("standardize does not take weights");
+  const Side side = standardized_side(options);
+  Mat values = residual_matrix(source, slopes);
+  if (side != source.side()) values = Mat(values.transpose());
+  standardize_columns(values, panel, side,
+                      slopes.size() > 0 ? source.coordinates().rounding_ss() : 0);
+  Panel standardized;
+  standardized.y = oriented(view_of(values), side);
+  standardized.intercept = false;
+  Model model = make_model(standardized, AdditiveEffects::none);
+  model.cells = source.model().cells;
+  return apply_gapped(standardized, GappedSource(standardized, model, Side::periods, false), Vec(),
+                      options);
+}
+
+}  // namespace phtt::core
