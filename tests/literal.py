@@ -117,3 +117,53 @@ def weighted_residuals(x, design, weights):
     flat = root * np.nan_to_num(x).reshape(len(x), -1).T
     fitted = root * design @ np.linalg.lstsq(root * design, flat, rcond=1e-10)[0]
     return (flat - fitted).T.reshape(x.shape)
+
+
+def shrunk_fit(w, d, effects, weights=None, steps=5000):
+    """Posterior means of w_it = theta_t + alpha_i + f_t' l_i + e_it in every cell, by EM.
+
+    (alpha_i, l_i) is normal about an estimated mean, and e_it has the variance s2 / weight.
+    """
+    seen = ~np.isnan(w)
+    weights = seen * (1.0 if weights is None else weights)
+    own, timed = int(effects in ("individual", "twoways")), int(effects in ("time", "twoways"))
+    w, (periods, units) = np.nan_to_num(w), w.shape
+    additive = two_way_design(w.shape, effects)
+    rest = weighted_residuals(w[None], additive, 1.0 * seen)[0] if own or timed else w
+    u, s, _ = np.linalg.svd(rest, full_matrices=False)
+    g = np.c_[np.ones((periods, own)), u[:, :d] * s[:d] / np.sqrt(units)]
+    theta = timed * w.sum(1) / seen.sum(1)
+    centre, spread, s2 = np.zeros(own + d), np.eye(own + d), (rest**2).sum() / seen.sum()
+    predicted = np.zeros_like(w)
+    for _ in range(steps):
+        prior = np.linalg.inv(spread)
+        cov = np.linalg.inv(np.einsum("ti,tj,tk->ijk", weights, g, g) / s2 + prior)
+        scores = (weights * (w - theta[:, None])).T @ g / s2 + prior @ centre
+        means = np.einsum("ijk,ik->ij", cov, scores)
+        # Each period's regression of w - alpha on (1, l), from the moments of z = (1, alpha, l).
+        z = np.c_[np.ones(units), means]
+        second = z[:, :, None] * z[:, None, :] + np.pad(cov, [(0, 0), (1, 0), (1, 0)])
+        matrix = np.einsum("ti,ijk->tjk", weights, second)
+        target = (weights * w) @ z - (matrix[:, :, 1] if own else 0)
+        free = [0] * timed + list(range(1 + own, 1 + own + d))
+        solved = np.linalg.solve(matrix[:, free][:, :, free], target[:, free, None])[:, :, 0]
+        theta, g[:, own:] = solved[:, 0] if timed else theta, solved[:, timed:]
+        before, predicted = predicted, theta[:, None] + g @ means.T
+        doubt = np.einsum("tj,ijk,tk->ti", g, cov, g)
+        s2 = (weights * ((w - predicted) ** 2 + doubt)).sum() / seen.sum()
+        centre = means.mean(0)
+        spread = second[:, 1:, 1:].mean(0) - np.outer(centre, centre)
+        if abs(predicted - before).max() < 1e-7:
+            break
+    return predicted
+
+
+def leverage(seen, effects, f, loadings):
+    """h_it of every cell, given those that were fitted."""
+    g = np.c_[np.ones((len(f), int(effects in ("individual", "twoways")))), f]
+    k = np.c_[np.ones((len(loadings), int(effects in ("time", "twoways")))), loadings]
+
+    def side(rows, cells):
+        return np.array([(rows @ np.linalg.inv(rows[c].T @ rows[c]) * rows).sum(1) for c in cells])
+
+    return side(g, seen.T).T + side(k, seen)

@@ -63,3 +63,20 @@ def trap(seed, missing=0.0):
     x = common + rng.normal(size=(2, 50, 50))
     y = x[0] + 3 * x[1] + common + 2 * rng.normal(size=(50, 50))
     return np.where(rng.random(y.shape) < missing, np.nan, y), x
+
+
+def spells(shape, seed=0, shortest=5):
+    """Which cells are seen when a third of the units stay, and the others have one spell each."""
+    rng = np.random.default_rng(seed + 200)
+    periods, units = shape
+    length = np.where(np.arange(units) % 3, rng.integers(shortest, periods, units), periods)
+    start = rng.integers(0, periods - length + 1)
+    time = np.arange(periods)[:, None]
+    return (start <= time) & (time < start + length)
+
+
+def cigar_with_exits():
+    """Cigar, where every third state leaves after 8 to 15 of the 30 years."""
+    frame = phtt.datasets.cigar()
+    place = pd.factorize(frame.state)[0]
+    return frame[(place % 3 > 0) | (frame.year - frame.year.min() < 8 + place % 8)]

@@ -143,7 +143,7 @@ def test_predict_imputes_outcomes_but_not_regressors(frame):
     expected = (
         fit.params.Intercept + fit.params.x1 * x + fit.individual_effects + fit.factor_structure
     ).add(fit.time_effects, axis=0)
-    assert_frame_equal(fit.predict(), expected)
+    assert_frame_equal(fit.predict(shrink=False), expected)
     assert (fit.predict().isna().sum().sum(), fit.fitted_values.isna().sum().sum()) == (1, 2)
 
 

@@ -64,6 +64,7 @@ def finite(*values):
 def check(fit):
     assert finite(fit.params, fit.std_errors, fit.cov, fit.pvalues, fit.factors, fit.loadings)
     assert finite(fit.variance_shares, fit.ssr, fit.sigma2, fit.rsquared, fit.to_frame())
+    assert not np.isinf(fit.predict().to_numpy()).any()
     assert len(fit.to_frame()) == fit.nobs
     assert fit.df_resid > 0
 
@@ -94,8 +95,7 @@ class Tally:
 
 def exercise(rng, draw_panel, attempt):
     y, x, weights = draw_panel(rng)
-    complete = not np.isnan(y).any()
-    full = complete and weights is None
+    full = weights is None and not np.isnan(y).any()
     panel = phtt.Panel(y, x, intercept=pick(rng, True, False), weights=weights)
     shared = {
         "additive_effects": pick(rng, "none", *EFFECTS),
@@ -119,7 +119,7 @@ def exercise(rng, draw_panel, attempt):
     with attempt("kss", full):
         criterion = {"dim_criterion": pick(rng, "KSS.C", "KSS.exact", "ED", "GR")}
         fits["kss"] = phtt.kss(panel, **shared | criterion, cv=rng.random() < 0.2)
-    with attempt("opt_dim of a matrix", complete):
+    with attempt("opt_dim of a matrix"):
         check_criteria(phtt.opt_dim(y, standardize=pick(rng, False, True, "units")))
     for estimator in (phtt.eup, phtt.kss):
         with attempt(f"{estimator.__name__} of moments", full):
@@ -134,7 +134,7 @@ def exercise(rng, draw_panel, attempt):
         with attempt("bootstrap"):
             result = fit.bootstrap(4)
             assert finite(result.std_errors, result.conf_int())
-        with attempt("opt_dim of a fit", full):
+        with attempt("opt_dim of a fit"):
             check_criteria(phtt.opt_dim(fit))
         with attempt("the test for factors", full):
             check_test(phtt.check_specif(fit, draws=19))

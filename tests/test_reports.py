@@ -7,6 +7,7 @@ import pytest
 
 import phtt
 from panels import INDEX, LEVELS, cigar_panel, draw, trap
+from phtt._native import core
 
 
 def test_the_summary_has_what_the_papers_has():
@@ -62,3 +63,22 @@ def test_fits_stand_beside_another_packages_in_maketables(cigar):
     assert rows["state"] == ["x", "x", "-"]
     assert rows["Factors"][1:] == ["0", "6"]
     assert "type 1 (iid)" in table.make("tex")
+
+
+def test_only_the_summary_of_a_full_panel_asks_the_criterion(monkeypatch):
+    y, x = draw()
+    options = {"factor_dim": 2, "additive_effects": "time"}
+    assert "PC1 would pick" in str(phtt.eup(phtt.Panel(y, x), **options).summary())
+    monkeypatch.delattr(core, "suggested_dimension")
+    for panel in (phtt.Panel(np.where(y > 6, np.nan, y), x), phtt.Panel(y, x, weights=1 + y**2)):
+        assert "2, as given (opt_dim(fit)" in str(phtt.eup(panel, **options).summary())
+
+
+@pytest.mark.parametrize("missing", range(4))
+def test_the_summary_has_the_quartiles_of_the_residuals(missing):
+    y, x = draw(8, 9)
+    y[range(missing), range(missing)] = np.nan
+    fit = phtt.eup(phtt.Panel(y, x, intercept=False), factor_dim=0)
+    quartiles = np.nanquantile(fit.resids, [0, 0.25, 0.5, 0.75, 1])
+    expected = "min {:.3g}, 1Q {:.3g}, median {:.3g}, 3Q {:.3g}, max {:.3g}".format(*quartiles)
+    assert expected in str(fit.summary())

@@ -26,7 +26,7 @@ from phtt._errors import (
 )
 from phtt._estimators import JOINT_CALLS
 from phtt._models import data_of
-from phtt._results.fit import Fit
+from phtt._results.fit import Fit, state_of
 from phtt._results.many import Fits, Item, packed
 
 # Small panels are grouped into tasks of some milliseconds: long enough to outweigh the cost of
@@ -189,6 +189,9 @@ def _outcome(
             fit = call()
         except _PANEL_ERRORS as error:
             return _without_traceback(error), earlier
+    if earlier:
+        state = state_of(fit)
+        state.noted = (*earlier, *state.noted)
     return packed(fit) if keep == "small" else fit, earlier + raised
 
 

@@ -61,6 +61,7 @@ class Cells(TypedDict):
     periods: NDArray[np.intp]
     units: NDArray[np.intp]
     x: Array
+    shrink: bool
 
 class WarningRecord(TypedDict):
     kind: str
@@ -79,6 +80,7 @@ class FitRecord(TypedDict):
     inference_settings: InferenceSettings
     bias_corrected: bool
     rotated: bool
+    shrunk: bool
     factor_dim: int
     factor_dim_estimated: bool
     dim_criterion: str
@@ -101,6 +103,18 @@ class FitRecord(TypedDict):
     minima: int
     warnings: list[WarningRecord]
     internal: dict[str, Any]
+
+class Predictions(TypedDict):
+    values: Array
+    warnings: list[WarningRecord]
+
+class UnitsRecord(TypedDict):
+    loadings: Array
+    individual_effects: Array
+    factor_structure: Array
+    fitted_values: Array
+    residuals: Array
+    warnings: list[WarningRecord]
 
 class ChoiceRecord(TypedDict):
     criterion: str
@@ -150,7 +164,8 @@ def opt_dim_of_moments(
 ) -> DimensionsRecord: ...
 def factor_structure(fit: FitRecord, /) -> Array: ...
 def predict(panel: Panel, fit: FitRecord, /) -> Array: ...
-def predict_cells(fit: FitRecord, cells: Cells, /) -> Array: ...
+def predict_least_squares(panel: Panel, fit: FitRecord, /) -> Predictions: ...
+def predict_cells(panel: Panel, fit: FitRecord, cells: Cells, /) -> Predictions: ...
 def residuals(panel: Panel, fit: FitRecord, /) -> Array: ...
 def check_unchanged(panel: Panel, fit: FitRecord, /) -> None: ...
 def suggested_dimension(panel: Panel, fit: FitRecord, options: Options, /) -> int: ...
@@ -165,7 +180,7 @@ def bootstrap(panel: Panel, fit: FitRecord, options: Options, /) -> BootstrapRec
 def percentile_intervals(result: BootstrapRecord, alpha: float, /) -> Array: ...
 def moments_of(chunk: Panel, options: Options, /) -> MomentsRecord: ...
 def add_moments(first: MomentsRecord, second: MomentsRecord, /) -> MomentsRecord: ...
-def apply_fit(chunk: Panel, fit: FitRecord, options: Options, /) -> dict[str, Array]: ...
+def apply_fit(chunk: Panel, fit: FitRecord, options: Options, /) -> UnitsRecord: ...
 def inference_sums(
     moments: MomentsRecord, fit: FitRecord, options: Options, chunk: Panel, /
 ) -> dict[str, Any]: ...

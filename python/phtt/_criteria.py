@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from phtt._data.matrices import Matrices
 from phtt._data.outline import Outline
 from phtt._data.panel import Panel, matrices_of
@@ -36,7 +38,8 @@ def opt_dim(
     """Apply criteria for the number of factors.
 
     Args:
-        matrix_or_fit: A full T x n matrix, or a fit, whose within-transformed Y - X beta is used.
+        matrix_or_fit: A T x n matrix, or a fit, whose within-transformed Y - X beta is used. With
+            gaps or weights, the ABC and KSS criteria are unavailable.
         criteria: Of PC1, PC2, PC3, BIC3, IC1, IC2, IC3, IPC1, IPC2, IPC3, ABC.IC1, ABC.IC2, KSS.C,
             ED, ER, GR and KSS.exact. By default, all but the last.
         standardize: True or "periods" standardises each period across the units, and "units" each
@@ -77,11 +80,13 @@ def opt_dim(
             record = core.opt_dim_of_fit(data, fit.record, options)
         else:
             record = core.opt_dim_of_moments(data.record, fit.record, options)
+        gapped = fit.record["internal"]["gapped"]
     else:
         data = _matrix_in_memory(matrix_or_fit)
         record = core.opt_dim(data, options)
+        gapped = data.weights is not None or np.isnan(data.y.min())
     _withhold_if_unordered(record, data)
-    return OptDim(record)
+    return OptDim(record, complete=not gapped)
 
 
 def _matrix_in_memory(matrix: Any) -> Matrices:
@@ -96,7 +101,11 @@ def _matrix_in_memory(matrix: Any) -> Matrices:
 
 def _withhold_if_unordered(record: DimensionsRecord, data: Outline) -> None:
     """Mark the criteria that need the periods in time order unavailable, if they are not in it."""
-    ordered = [c for c in record["choices"] if CRITERIA[c["criterion"]]["needs_time_order"]]
+    ordered = [
+        c
+        for c in record["choices"]
+        if c["dimension"] is not None and CRITERIA[c["criterion"]]["needs_time_order"]
+    ]
     if not ordered:
         return
     # Only smoothing needs even spacing, so otherwise the spacing of no period is checked.

@@ -57,6 +57,20 @@ def collected() -> Iterator[list[Raised]]:
         _sink.reset(token)
 
 
+class Noted:
+    """Keeps a list of the warnings raised in a `with` block, and issues them at its end."""
+
+    def __enter__(self) -> list[Raised]:
+        self._raised: list[Raised] = []
+        self._token = _sink.set(self._raised)
+        return self._raised
+
+    def __exit__(self, *_: object) -> None:
+        _sink.reset(self._token)
+        for category, message in self._raised:
+            warn(message, category)
+
+
 def warn(message: str, category: type[PhttWarning]) -> None:
     """Warn at the first line of the call stack that is outside this package."""
     if (sink := _sink.get()) is not None:

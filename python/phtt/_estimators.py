@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 from phtt._criteria import opt_dim
 from phtt._data.matrices import Matrices
 from phtt._data.panel import Panel
-from phtt._errors import InputError, relay
+from phtt._errors import InputError, Noted, Raised, relay
 from phtt._models import Data, Moments, data_of
 from phtt._native import core
 from phtt._results.dimensions import OptDim
@@ -62,7 +62,7 @@ def eup(
         d_max: The most factors that it may choose; by default floor(sqrt(min(n, T))).
         sig2_hat: The error variance in the criterion; estimated by default.
         double_iteration: Converge at each dimension before choosing the next. If false, choose at
-            every step.
+            every step. It does not apply to a panel with gaps.
         start_beta: Slopes for one more start.
         starts: Random starts are added to the three fixed ones, up to this many in all.
         max_iteration: The most steps from one start at one dimension.
@@ -93,13 +93,14 @@ def eup(
         "n_threads": n_threads,
     }
     error_type = error_type_name(error_type)
-    fitted = data_of(model, data, index, weights, n_threads)
-    _require_suitable("eup", fitted)
+    with Noted() as noted:
+        fitted = data_of(model, data, index, weights, n_threads)
+        _require_suitable("eup", fitted)
     if isinstance(fitted, Matrices):
         record = core.eup(fitted, options)
     else:
         record = core.eup_of_moments(fitted.record, options)
-    fit = cast("EupFit", _result(record, fitted, n_threads))
+    fit = cast("EupFit", _result(record, fitted, n_threads, noted))
     return fit if error_type == IID else fit.inference(error_type)
 
 
@@ -147,11 +148,12 @@ def kss(
         "restrict_mode": restrict_mode,
         "n_threads": n_threads,
     }
-    fitted = data_of(model, data, index, n_threads=n_threads)
-    _require_suitable("kss", fitted)
+    with Noted() as noted:
+        fitted = data_of(model, data, index, n_threads=n_threads)
+        _require_suitable("kss", fitted)
     if consult_dim_crit:
         options["factor_dim"] = _consult(fitted, options, consult_dim_crit)
-    return cast("KssFit", _result(_kss_record(fitted, options), fitted, n_threads))
+    return cast("KssFit", _result(_kss_record(fitted, options), fitted, n_threads, noted))
 
 
 @dataclass(frozen=True)
@@ -166,8 +168,9 @@ class JointCall:
 
 
 def _finish(record: FitRecord, data: Data, arguments: Mapping[str, Any]) -> Fit:
-    _require_suitable(record["estimator"], data)
-    return _result(record, data, arguments["n_threads"])
+    with Noted() as noted:
+        _require_suitable(record["estimator"], data)
+    return _result(record, data, arguments["n_threads"], noted)
 
 
 def _finish_eup(record: FitRecord, data: Data, arguments: Mapping[str, Any]) -> Fit:
@@ -186,7 +189,7 @@ def _require_suitable(estimator: str, data: Data) -> None:
         data.require_time_order(estimator)
 
 
-def _result(record: FitRecord, data: Data, n_threads: int | None) -> Fit:
+def _result(record: FitRecord, data: Data, n_threads: int | None, noted: list[Raised]) -> Fit:
     """Issues the record's warnings, and wraps it in the class for its estimator and its data."""
     relay(record["warnings"])
     classes = FIT_CLASSES
@@ -194,7 +197,7 @@ def _result(record: FitRecord, data: Data, n_threads: int | None) -> Fit:
         from phtt import _dask  # Loads Dask, which is optional.
 
         classes = _dask.FIT_CLASSES
-    return classes[record["estimator"]](FitState(record, data, n_threads))
+    return classes[record["estimator"]](FitState(record, data, n_threads, noted))
 
 
 def _kss_record(data: Data, options: Mapping[str, Any]) -> FitRecord:

@@ -58,8 +58,9 @@ class LazyOutputs(Fit):
     def resids(self) -> Any:
         return self._grid(self._tasks(_residuals))
 
-    def predict(self, new_data: Any = None) -> Any:
-        return self.fitted_values if new_data is None else super().predict(new_data)
+    def predict(self, new_data: Any = None, *, shrink: bool = True) -> Any:
+        """A panel on Dask has no gaps, so there is nothing to shrink."""
+        return self.fitted_values if new_data is None else super().predict(new_data, shrink=shrink)
 
     def to_frame(self) -> Any:
         """The unit and the period are columns, as Dask has no MultiIndex."""

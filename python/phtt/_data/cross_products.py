@@ -27,6 +27,7 @@ class CrossProducts(Outline):
         self.given_labels[PERIODS] = outline.given_labels[PERIODS]
         self.formula_text = outline.formula_text
         self.timeline = outline.timeline
+        self.span = outline.span
         self.coding = outline.coding
 
     def __add__(self, other: CrossProducts) -> CrossProducts:

@@ -24,6 +24,7 @@ from phtt._data.frames import (
 )
 from phtt._data.labels import Positions
 from phtt._data.matrices import Design, Matrices, named_regressors
+from phtt._data.outline import Span
 from phtt._data.periods import Timeline
 from phtt._errors import InputError, listed
 
@@ -35,13 +36,20 @@ if TYPE_CHECKING:
     Trees = Mapping[str, ast.expr]
 
 
-def panel_from_formula(text: str, data: Any, index: Any, weights: Any) -> Matrices:
+def panel_from_formula(
+    text: str, data: Any, index: Any, weights: Any, span: Span | None = None
+) -> Matrices:
+    """With a fit's `span`, a long table is laid on those periods, so that lags skip none."""
     formula = terms.parse(text)
     terms.require_within_units(formula)
     trees = formula.outcome | formula.regressors
     index = checked_index(index)
     frame, layout = _long_table(data, index, trees, weights)
     row_weights = None if weights is None else _row_weights(frame, layout, weights)
+    if _holds_matrices(data, index):
+        span = None
+    elif span is not None:
+        layout = layout.on(span.timeline)
 
     # One order of the rows, so that not even rounding depends on the caller's.
     order = layout.order
@@ -58,7 +66,9 @@ def panel_from_formula(text: str, data: Any, index: Any, weights: Any) -> Matric
         )
     regressors = _columns(matrices.rhs, evaluated)
 
-    used = _periods_left(trees, layout) if shifts else slice(None)
+    if span is None:
+        span = Span(layout.timeline, _periods_left(trees, layout) if shifts else slice(None))
+    used = span.used
     panel = Matrices(
         layout.grid(*outcome.values())[used],
         named_regressors({name: layout.grid(values)[used] for name, values in regressors.items()}),
@@ -68,13 +78,14 @@ def panel_from_formula(text: str, data: Any, index: Any, weights: Any) -> Matric
     panel.names[0] = next(iter(outcome))
     panel.given_labels = [layout.periods[used], layout.units]
     panel.timeline = Timeline(panel.periods, rows_as_given=layout.timeline.rows_as_given)
+    panel.span = span
     panel.formula_text = text
     panel.coding = {"the periods": layout.periods.tolist()} | {
         f"the categories of {term}": list(state["categories"])
         for term, (_, state) in matrices.rhs.model_spec.encoder_state.items()
         if "categories" in state
     }
-    panel.design = Design(text, matrices.rhs.model_spec, index, layout.timeline, used)
+    panel.design = Design(text, matrices.rhs.model_spec, index, span)
     panel.table = None if _holds_matrices(data, index) else data
     return panel
 
@@ -84,7 +95,7 @@ def new_regressors(panel: Matrices, design: Design, data: Any) -> tuple[list[Arr
     trees = terms.parse(design.formula).regressors
     if _holds_matrices(data, design.index):
         frame, layout = _stack(data, trees)
-        shape = (len(design.timeline.labels), len(panel.units))
+        shape = (len(design.span.timeline.labels), len(panel.units))
         if (len(layout.periods), len(layout.units)) != shape:
             raise InputError(
                 f"new matrices must be {shape[0]} x {shape[1]}, as the fitted ones are"
@@ -95,7 +106,7 @@ def new_regressors(panel: Matrices, design: Design, data: Any) -> tuple[list[Arr
         frame = as_pandas(data, {*terms.names_read(trees), *names})
         by_levels = frame.index.nlevels == 2 and not set(names) <= {*frame, *frame.index.names}
         located = index_columns(frame, None if by_levels else names)
-        layout = layout_within(design.timeline, panel.units, *located)
+        layout = layout_within(design.span.timeline, panel.units, *located)
         index = frame.index
     matrix, evaluated = _evaluate(design.spec, trees, frame, np.arange(len(frame)), layout)
     return list(_columns(matrix, evaluated).values()), layout, index

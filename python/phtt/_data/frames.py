@@ -11,7 +11,14 @@ import numpy as np
 import pandas as pd
 
 from phtt._data.arrays import made_by
-from phtt._data.labels import Positions, distinct, reorder, sorting, warn_of_lookalikes
+from phtt._data.labels import (
+    Positions,
+    distinct,
+    positions_among,
+    reorder,
+    sorting,
+    warn_of_lookalikes,
+)
 from phtt._data.periods import Timeline
 from phtt._errors import InputError, listed, show
 
@@ -42,6 +49,11 @@ class Layout:
 
     def take(self, rows: Positions) -> Layout:
         return Layout(self.timeline, self.units, self.period_of[rows], self.unit_of[rows])
+
+    def on(self, timeline: Timeline) -> Layout:
+        """The same rows among a fit's periods."""
+        places = positions_among(timeline.labels, self.periods, "period")
+        return Layout(timeline, self.units, places[self.period_of], self.unit_of)
 
     def describe(self, row: int) -> str:
         unit, period = self.units[self.unit_of[row]], self.periods[self.period_of[row]]
@@ -181,15 +193,7 @@ def layout_within(
 
     def positions(known: pd.Index, column: pd.Series, what: str) -> Positions:
         codes, labels = distinct(column, what)
-        found = pd.Index(known.tolist(), tupleize_cols=False).get_indexer(
-            pd.Index(labels.tolist(), tupleize_cols=False)
-        )
-        if (found < 0).any():
-            raise InputError(
-                f"the fit does not know the {what} {listed(labels[found < 0])}; effects exist only "
-                f"for the {what}s that were fitted"
-            )
-        return np.asarray(found[codes])
+        return positions_among(known, labels, what)[codes]
 
     return Layout(
         timeline,

@@ -70,6 +70,19 @@ def distinct(column: pd.Series, what: str) -> tuple[Positions, pd.Index]:
     return codes, labels.rename(column.name)
 
 
+def positions_among(known: pd.Index, labels: pd.Index, what: str) -> Positions:
+    """The place of each of `labels` among those that a fit knows."""
+    found = pd.Index(known.tolist(), tupleize_cols=False).get_indexer(
+        pd.Index(labels.tolist(), tupleize_cols=False)
+    )
+    if (found < 0).any():
+        raise InputError(
+            f"the fit does not know the {what} {listed(labels[found < 0])}; effects exist only "
+            f"for the {what}s that were fitted"
+        )
+    return np.asarray(found)
+
+
 def sorting(labels: pd.Index) -> Positions:
     """The order of labels, by their text if they cannot be compared."""
     try:

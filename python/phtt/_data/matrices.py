@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phtt._data.arrays import as_floats, checked_dask_array, made_by
-from phtt._data.outline import AXES, PERIODS, Outline
+from phtt._data.outline import AXES, PERIODS, UNITS, Outline, Span
 from phtt._errors import InputError, show
 
 if TYPE_CHECKING:
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from phtt._core import Array
-    from phtt._data.periods import Timeline
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,7 @@ class Design:
     formula: str
     spec: Any  # formulaic's model spec of the right-hand side.
     index: tuple[Any, Any] | None
-    timeline: Timeline  # All periods of the data, also those that lags have used up.
-    used: slice  # The periods that lags have left.
+    span: Span
 
 
 class Matrices(Outline):
@@ -81,6 +79,26 @@ class Matrices(Outline):
         panel = copying.copy(self)
         panel.given_labels = list(self.given_labels)
         panel.weights = panel.adopt("weights", weights, False, self.shape)
+        return panel
+
+    def on_periods(self, periods: pd.Index) -> Matrices:
+        """The panel with a row for each of a fit's `periods`, and gaps in those that it lacks."""
+        from phtt._data.labels import positions_among  # Loads pandas.
+
+        if self.periods.equals(periods):
+            return self
+        rows = positions_among(periods, self.periods, "period")
+        panel = copying.copy(self)
+        panel.shape = (len(periods), self.shape[UNITS])
+        panel.given_labels = [periods, self.given_labels[UNITS]]
+
+        def spread(values: Array) -> Array:
+            grid = np.full(panel.shape, np.nan)
+            grid[rows] = values
+            return grid
+
+        panel.y, *panel.x = map(spread, self.variables)
+        panel.weights = None if self.weights is None else spread(self.weights)
         return panel
 
     def plot(self) -> Figure:

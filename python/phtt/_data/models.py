@@ -6,6 +6,7 @@ from typing import Any
 
 from phtt._data.arrays import made_by
 from phtt._data.matrices import Matrices
+from phtt._data.outline import Span
 from phtt._data.panel import Panel, matrices_of
 from phtt._errors import InputError
 
@@ -27,10 +28,12 @@ def is_on_dask(model: str | Panel, data: Any) -> bool:
     return made_by(data, "dask") if isinstance(model, str) else matrices_of(model).on_dask
 
 
-def matrices_in_memory(model: str | Panel, data: Any, index: Any, weights: Any = None) -> Matrices:
+def matrices_in_memory(
+    model: str | Panel, data: Any, index: Any, weights: Any = None, span: Span | None = None
+) -> Matrices:
     if isinstance(model, str):
         from phtt._data.formula import panel_from_formula  # Loads formulaic.
 
-        return panel_from_formula(model, data, index, weights)
+        return panel_from_formula(model, data, index, weights, span)
     panel = matrices_of(model)
     return panel if weights is None else panel.with_weights(weights)

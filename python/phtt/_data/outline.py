@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from phtt._errors import show
 
@@ -16,12 +16,20 @@ PERIODS, UNITS = 0, 1
 AXES = ("period", "unit")
 
 
+class Span(NamedTuple):
+    """The periods of a formula's data."""
+
+    timeline: Timeline  # All of them, also those that lags have used up.
+    used: slice  # Those that lags have left.
+
+
 class Outline:
     """A panel without its values."""
 
-    # These three are set only for a panel that was made from a formula.
+    # These four are set only for a panel that was made from a formula.
     formula_text: str | None = None
     timeline: Timeline | None = None
+    span: Span | None = None
     # The periods and categories that the formula found. All chunks of a panel must agree on them.
     coding: dict[str, list[Any]] | None = None
 
@@ -59,6 +67,9 @@ class Outline:
 
         labels = self.given_labels[axis]
         return pd.RangeIndex(self.shape[axis], name=AXES[axis]) if labels is None else labels
+
+    def labels_at(self, axis: int, positions: list[int]) -> pd.Index:
+        return self.labels(axis).take(positions)
 
     def label(self, axis: int, position: int) -> str:
         """One label as text. The core calls this to name a period or a unit in a message."""

@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 # More names than these do not fit under an axis, or in a legend.
 _MOST_NAMED_UNITS = 50
 _MOST_NAMED_FACTORS = 12
-# The scree plot takes a log scale if its last eigenvalue is under this share of its first, which
-# would flatten all the others; but not if the last is zero up to rounding.
+# The scree plot takes a log scale if its least eigenvalue is under this share of its first, which
+# would flatten all the others; but not if the least is zero up to rounding.
 _LOG_SCALE_BELOW = 1e-3
 _ROUNDING = 1e-12
 
@@ -41,6 +41,10 @@ def plot_side_by_side(drawings: Sequence[Callable[[Axes], None]]) -> Figure:
     for draw, each in zip(drawings, axes, strict=True):
         draw(each)
     return figure
+
+
+def add_note(figure: Figure, text: str) -> None:
+    figure.supxlabel(text, fontsize="small", color="0.35")
 
 
 def plot_variables(periods: pd.Index, names: Sequence[str], variables: Sequence[Array]) -> Figure:
@@ -111,17 +115,20 @@ def plot_factors(
     return figure
 
 
-def plot_scree(eigenvalues: pd.Series, dims: Mapping[str, int], d_max: int) -> Figure:
-    """`dims` holds each criterion's choice."""
+def plot_scree(
+    eigenvalues: pd.Series, dims: Mapping[str, int], d_max: int, complete: bool
+) -> Figure:
+    """`dims` holds each criterion's choice. Only `complete` eigenvalues are shown as shares."""
     choosers: dict[int, list[str]] = {}
     for name, dimension in dims.items():
         choosers.setdefault(dimension, []).append(name)
-    shares = (100 * eigenvalues / (eigenvalues.sum() or 1))[: max([d_max, *choosers]) + 3]
+    scale = 100 / (eigenvalues.sum() or 1) if complete else 1
+    shares = (scale * eigenvalues)[: max([d_max, *choosers]) + 3]
 
     figure, (axes,) = new_figure(1)
     figure.set_size_inches(8, 4.2)
     axes.plot(shares.index, shares, "o-", color=BLUE, markersize=4)
-    if 0 < _ROUNDING * shares.iloc[0] < shares.iloc[-1] < _LOG_SCALE_BELOW * shares.iloc[0]:
+    if 0 < _ROUNDING * shares.iloc[0] < shares.min() < _LOG_SCALE_BELOW * shares.iloc[0]:
         axes.set_yscale("log")
     for dimension, names in sorted(choosers.items()):
         lines = [", ".join(names[k : k + 3]) for k in range(0, len(names), 3)]
@@ -141,8 +148,8 @@ def plot_scree(eigenvalues: pd.Series, dims: Mapping[str, int], d_max: int) -> F
         )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set(
-        xlabel="eigenvalue's rank",
-        ylabel="share of the variance, %",
+        xlabel="eigenvalue's rank" if complete else "factor",
+        ylabel="share of the variance, %" if complete else "fall in the residual variance",
         title="Scree plot",
     )
     axes.margins(0.08)

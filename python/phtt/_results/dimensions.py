@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 class OptDim:
     """Each criterion's choice of the number of factors. Printing it gives a table."""
 
-    def __init__(self, record: DimensionsRecord) -> None:
+    def __init__(self, record: DimensionsRecord, complete: bool = True) -> None:
         self._record = record
+        self._complete = complete  # Whether the record has all eigenvalues.
 
     @property
     def dims(self) -> dict[str, int]:
@@ -39,7 +40,11 @@ class OptDim:
 
     @cached_property
     def eigenvalues(self) -> pd.Series:
-        """Those of W W' / (nT), for the matrix W; in descending order and numbered from 1."""
+        """Those of W W' / (nT), for the matrix W; in descending order and numbered from 1.
+
+        With gaps or weights W has none. In place of the first few stands the fall in the residual
+        variance from each further factor, V(k - 1) - V(k), which need not descend.
+        """
         import pandas as pd
 
         values = self._record["eigenvalues"]
@@ -62,7 +67,7 @@ class OptDim:
         """The scree plot, with each criterion's choice marked."""
         from phtt._reports.plots import plot_scree  # Loads matplotlib.
 
-        return plot_scree(self.eigenvalues, self.dims, self.d_max)
+        return plot_scree(self.eigenvalues, self.dims, self.d_max, self._complete)
 
     def __repr__(self) -> str:
         dims = self.dims

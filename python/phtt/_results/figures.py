@@ -41,7 +41,7 @@ def plot_fit(fit: FitState) -> Figure:
         resids = fit.by_cell(core.residuals(panel, record))
         title = "Residuals (no factors or additive effects)"
         drawings.append(partial(plots.draw_cells, resids, title))
-    return plots.plot_side_by_side(drawings)
+    return _noting_shrinkage(fit, plots.plot_side_by_side(drawings))
 
 
 def plot_factors(fit: FitState, numbers: Sequence[int]) -> Figure:
@@ -54,4 +54,11 @@ def plot_factors(fit: FitState, numbers: Sequence[int]) -> Figure:
             )
     factors = fit.by_factor(record["factors"], PERIODS)
     loadings = fit.by_factor(record["loadings"], UNITS)
-    return plots.plot_factors(factors, loadings, record["variance_shares"], numbers)
+    figure = plots.plot_factors(factors, loadings, record["variance_shares"], numbers)
+    return _noting_shrinkage(fit, figure)
+
+
+def _noting_shrinkage(fit: FitState, figure: Figure) -> Figure:
+    if fit.record["shrunk"]:
+        plots.add_note(figure, "From the shrunk fit, as the data do not pin down least squares.")
+    return figure

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from phtt._data.outline import PERIODS, UNITS
-from phtt._errors import relay, require_option
+from phtt._errors import PhttWarning, relay, require_option
 from phtt._native import core
 from phtt._results.bootstrap import Bootstrap
 from phtt._results.coefficients import Coefficients
@@ -28,6 +28,10 @@ class Fit(Coefficients):
     """A fitted model: y_it = mu + x_it' beta + alpha_i + theta_t + f_t' l_i + e_it.
 
     Made by `eup` and `kss`. Units and periods that the fit dropped are left out of every output.
+
+    With gaps, the data may not pin down some unit's loadings or some period's factors. A
+    DataWarning then names them, and the factors, loadings and effects come from the shrunk fit (see
+    `predict`). The slopes, fitted values and residuals are always those of least squares.
     """
 
     def __init__(self, state: FitState) -> None:
@@ -156,21 +160,23 @@ class Fit(Coefficients):
         panel = self._state.panel("fitted_values")
         return self._state.by_cell(panel.y - core.residuals(panel, self._state.record))
 
-    def predict(self, new_data: Any = None) -> pd.DataFrame | pd.Series:
+    def predict(self, new_data: Any = None, *, shrink: bool = True) -> pd.DataFrame | pd.Series:
         """The model's value wherever the regressors are known, also where the outcome is missing.
+
+        A cell that the fit used keeps its fitted effects. Any other takes those of the shrunk fit,
+        which draws each unit's loadings towards all units' mean, the more so the less its own
+        cells say about them.
 
         Args:
             new_data: Other regressors for known units and periods. A long table gives a Series in
                 the order of its rows, and `lag` and `diff` read only that table. T x n matrices,
                 or a `Panel`, give a T x n frame, as the fitted regressors do by default.
+            shrink: False gives least squares' values in every cell, and warns of those that the
+                data do not pin down.
         """
-        from phtt._results.predict import predict_new  # Loads pandas.
+        from phtt._results.predict import predict  # Loads pandas.
 
-        if new_data is not None:
-            return predict_new(self._state, new_data)
-        panel = self._state.panel("predict")
-        core.check_unchanged(panel, self._state.record)
-        return self._state.by_cell(core.predict(panel, self._state.record))
+        return predict(self._state, new_data, shrink)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each cell that the fit used, indexed by (unit, period).
@@ -186,16 +192,22 @@ class Fit(Coefficients):
             panel, record, core.residuals(panel, record), core.factor_structure(record), effects
         )
 
-    def apply(self, chunk: Any, *, index: Sequence[Any] | None = None) -> UnitResults:
+    def apply(
+        self, chunk: Any, *, index: Sequence[Any] | None = None, weights: Any = None
+    ) -> UnitResults:
         """The loadings, individual effects, fitted values and residuals of any units.
 
         They follow from this fit's slopes, factors and time effects, so the units may be new ones.
+        A unit's loadings are least squares' on its cells. They are shrunk if those cells do not pin
+        them down, or if the fit's own are shrunk.
 
         Args:
-            chunk: A full `Panel` with the fit's periods, or data for the fit's formula.
+            chunk: A `Panel`, or data for the fit's formula. It may have gaps. A long table or a
+                labelled `Panel` may also lack some of the fit's periods.
             index: For a long table, its (unit, period) columns.
+            weights: The chunk's weights, as in `eup`.
         """
-        return apply_fit(self._state, chunk, index)
+        return apply_fit(self._state, chunk, index, weights)
 
     @property
     def additive_effects(self) -> str:
@@ -236,6 +248,21 @@ class Fit(Coefficients):
     def iterations(self) -> int:
         """Eup's steps from the best start, or the rounds of the search for KSS's spar."""
         return self._state.record["iterations"]
+
+    @property
+    def warnings(self) -> tuple[PhttWarning, ...]:
+        """The warnings that the fit raised, whether or not a filter let them be shown."""
+        return tuple(category(message) for category, message in self._state.warnings)
+
+    @property
+    def dropped_units(self) -> pd.Index:
+        """The labels of the units that had too few cells to be fitted."""
+        return self._state.dropped_labels(UNITS)
+
+    @property
+    def dropped_periods(self) -> pd.Index:
+        """The labels of the periods that had too few cells to be fitted."""
+        return self._state.dropped_labels(PERIODS)
 
 
 def state_of(fit: Fit) -> FitState:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from phtt._data.outline import PERIODS, UNITS
-from phtt._errors import require_option
+from phtt._errors import Noted, relay, require_option
 from phtt._native import core
 from phtt._results.fit import Fit
 from phtt._tables import ERROR_TYPES, IID, error_type_name
@@ -59,16 +59,19 @@ class EupFit(Fit):
         plain_iid = name == IID and not dynamic_lags and kernel_weights is None and clusters is None
         if plain_iid and _has_plain_iid_errors(state.record):
             return self
-        if ERROR_TYPES[name]["uses_kernel"] or dynamic_lags:
-            what = "dynamic_lags" if dynamic_lags else f"error type {name}"
-            state.data.require_time_order(what, state.kept(PERIODS))
+        with Noted() as noted:
+            if ERROR_TYPES[name]["uses_kernel"] or dynamic_lags:
+                what = "dynamic_lags" if dynamic_lags else f"error type {name}"
+                state.data.require_time_order(what, state.kept(PERIODS))
         options = state.execution | {
             "error_type": name,
             "kernel_weights": kernel_weights,
             "small_sample": small_sample,
             "dynamic_lags": dynamic_lags,
         }
-        return type(self)(state.with_record(self._infer(options, clusters)))
+        record = self._infer(options, clusters)
+        relay(each for each in record["warnings"] if each not in state.record["warnings"])
+        return type(self)(state.with_record(record, noted))
 
     def summary(self, error_type: int | str | None = None, **options: Any) -> Summary:
         """A report of the fit; with arguments, of `inference(error_type, **options)`."""

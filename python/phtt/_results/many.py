@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import marshal
+import pickle
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
-from phtt._data.outline import Outline
+from phtt._data.outline import PERIODS, UNITS, Outline
 from phtt._results.fit import Fit, state_of
 from phtt._results.kinds import FIT_CLASSES
 from phtt._results.state import FitState
@@ -25,9 +26,19 @@ _PLAIN_VALUES = (
     *("estimator", "additive_effects", "intercept", "error_type", "spar", "status", "iterations"),
     *("factor_dim", "factor_dim_estimated", "dim_criterion", "d_max", "minima", "warnings"),
     *("ssr", "sigma2", "rsquared", "df_resid", "nobs", "dropped_periods", "dropped_units"),
-    *("bias_corrected", "rotated"),
+    *("bias_corrected", "rotated", "shrunk"),
 )
 _SETTINGS = ("kernel_weights", "small_sample", "dynamic_lags", "clusters")
+
+
+class _LetGo(Outline):
+    """What keep="small" leaves of a panel. Of its labels, only the dropped ones remain."""
+
+    why_no_data = "fit_many(keep='small') has let go; use keep='all'"
+    dropped: list[pd.Index] | None = None  # By axis.
+
+    def labels_at(self, axis: int, positions: list[int]) -> pd.Index:
+        return super().labels_at(axis, positions) if self.dropped is None else self.dropped[axis]
 
 
 def packed(fit: Fit) -> bytes:
@@ -37,18 +48,24 @@ def packed(fit: Fit) -> bytes:
     values = [record[name].tolist() for name in _ARRAYS] + [record[name] for name in _PLAIN_VALUES]
     settings = [record["inference_settings"][name] for name in _SETTINGS]
     settings = [each.tolist() if isinstance(each, np.ndarray) else each for each in settings]
-    return marshal.dumps((values, settings, data.names, data.formula_text, data.shape))
+    # marshal takes neither labels nor classes, which few fits need.
+    axes = (PERIODS, UNITS)
+    dropped = (
+        [state.dropped_labels(axis) for axis in axes] if any(map(state.dropped, axes)) else None
+    )
+    rare = pickle.dumps((dropped, state.noted)) if dropped or state.noted else None
+    return marshal.dumps((values, settings, data.names, data.formula_text, data.shape, rare))
 
 
 def _unpacked(item: bytes) -> Fit:
-    values, settings, names, formula_text, shape = marshal.loads(item)
+    values, settings, names, formula_text, shape, rare = marshal.loads(item)
     record: Any = dict(zip((*_ARRAYS, *_PLAIN_VALUES), values, strict=True))
     record |= {name: np.array(record[name], float) for name in _ARRAYS}
     record["inference_settings"] = dict(zip(_SETTINGS, settings, strict=True))
-    outline = Outline(names, record["intercept"], shape)
+    outline = _LetGo(names, record["intercept"], shape)
     outline.formula_text = formula_text
-    outline.why_no_data = "fit_many(keep='small') has let go; use keep='all'"
-    return FIT_CLASSES[record["estimator"]](FitState(record, outline, None))
+    outline.dropped, noted = pickle.loads(rare) if rare else (None, ())
+    return FIT_CLASSES[record["estimator"]](FitState(record, outline, None, noted))
 
 
 class Fits(Sequence[Any]):

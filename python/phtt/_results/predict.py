@@ -1,4 +1,4 @@
-"""Predictions for new regressors, and a fit in long form."""
+"""Predictions, and a fit in long form."""
 
 from __future__ import annotations
 
@@ -12,19 +12,32 @@ from phtt._data.arrays import made_by
 from phtt._data.matrices import Design, Matrices, named_regressors
 from phtt._data.outline import AXES, PERIODS
 from phtt._data.panel import Panel, matrices_of
-from phtt._errors import InputError, listed
+from phtt._errors import InputError, listed, relay
 from phtt._native import core
 
 if TYPE_CHECKING:
-    from phtt._core import Array, FitRecord
+    from phtt._core import Array, Cells, FitRecord
     from phtt._results.state import FitState
 
 
-def predict_new(fit: FitState, new_data: Any) -> pd.DataFrame | pd.Series:
+def predict(fit: FitState, new_data: Any, shrink: bool) -> pd.DataFrame | pd.Series:
+    if not isinstance(shrink, bool | np.bool_):
+        raise TypeError(f"shrink must be True or False; got {shrink!r}")
     panel = fit.panel("predict")
+    if new_data is None:
+        core.check_unchanged(panel, fit.record)
+        return _predict_grid(fit, panel, shrink)
     if panel.design is not None and not isinstance(new_data, Panel):
-        return _predict_rows(fit, panel, panel.design, new_data)
-    return fit.by_cell(core.predict(_new_panel(panel, new_data), fit.record))
+        return _predict_rows(fit, panel, panel.design, new_data, bool(shrink))
+    return _predict_grid(fit, _new_panel(panel, new_data), shrink)
+
+
+def _predict_grid(fit: FitState, panel: Matrices, shrink: bool) -> pd.DataFrame:
+    if shrink:
+        return fit.by_cell(core.predict(panel, fit.record))
+    found = core.predict_least_squares(panel, fit.record)
+    relay(found["warnings"])
+    return fit.by_cell(found["values"])
 
 
 def _new_panel(fitted: Matrices, new_data: Any) -> Matrices:
@@ -59,20 +72,23 @@ def _new_panel(fitted: Matrices, new_data: Any) -> Matrices:
 
 
 def _predict_rows(
-    fit: FitState, panel: Matrices, design: Design, new_data: Any
+    fit: FitState, panel: Matrices, design: Design, new_data: Any, shrink: bool
 ) -> pd.DataFrame | pd.Series:
     from phtt._data.formula import new_regressors  # Loads formulaic.
 
     if getattr(new_data, "shape", None) and new_data.shape[0] == 0:
         raise InputError("new_data has no rows")
     regressors, layout, index = new_regressors(panel, design, new_data)
-    periods = layout.period_of - (design.used.start or 0)
+    periods = layout.period_of - (design.span.used.start or 0)
     # The fit has no effects for the periods that lags have used up. The core gives NaN for -1.
     periods[(periods < 0) | (periods >= panel.shape[PERIODS])] = -1
     x = np.reshape(regressors, (len(regressors), len(periods))).T
-    values = core.predict_cells(fit.record, {"periods": periods, "units": layout.unit_of, "x": x})
+    cells: Cells = {"periods": periods, "units": layout.unit_of, "x": x, "shrink": shrink}
+    found = core.predict_cells(panel, fit.record, cells)
+    relay(found["warnings"])
+    values = found["values"][:, 0]
     if index is None:
-        return fit.by_cell(layout.grid(values)[design.used])
+        return fit.by_cell(layout.grid(values)[design.span.used])
     return pd.Series(values, index, name="predicted")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from phtt._data.cross_products import CrossProducts
 from phtt._data.matrices import Matrices
 from phtt._data.outline import PERIODS, UNITS, Outline
-from phtt._errors import InputError
+from phtt._errors import CATEGORIES, InputError, Raised
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,13 +27,22 @@ def factor_names(count: int) -> pd.Index:
 class FitState:
     """`data` is `Matrices`, `CrossProducts`, or a bare `Outline` if the fit has let its data go."""
 
-    def __init__(self, record: FitRecord, data: Outline, n_threads: int | None) -> None:
+    def __init__(
+        self, record: FitRecord, data: Outline, n_threads: int | None, noted: Iterable[Raised] = ()
+    ) -> None:
         self.record = record
         self.data = data
         self.n_threads = n_threads  # As the caller gave it. Later work on the fit uses it too.
+        self.noted = tuple(noted)  # The warnings that Python raised. The record has the core's.
 
-    def with_record(self, record: FitRecord) -> FitState:
-        return FitState(record, self.data, self.n_threads)
+    def with_record(self, record: FitRecord, noted: Iterable[Raised] = ()) -> FitState:
+        return FitState(record, self.data, self.n_threads, (*self.noted, *noted))
+
+    @property
+    def warnings(self) -> list[Raised]:
+        """Python's and then the core's, each once."""
+        cores = [(CATEGORIES[each["kind"]], each["message"]) for each in self.record["warnings"]]
+        return list(dict.fromkeys([*self.noted, *cores]))
 
     @property
     def execution(self) -> dict[str, int | None]:
@@ -72,9 +82,16 @@ class FitState:
 
     # From the core's arrays to labelled ones, without the periods and units that the fit dropped.
 
+    def dropped(self, axis: int) -> list[int]:
+        """The positions of the periods or the units that the fit did not use."""
+        return self.record["dropped_units"] if axis == UNITS else self.record["dropped_periods"]
+
+    def dropped_labels(self, axis: int) -> pd.Index:
+        return self.data.labels_at(axis, self.dropped(axis))
+
     def kept(self, axis: int) -> Any:
         """An index that selects the periods or the units that the fit used."""
-        dropped = self.record["dropped_units"] if axis == UNITS else self.record["dropped_periods"]
+        dropped = self.dropped(axis)
         return np.delete(np.arange(self.data.shape[axis]), dropped) if dropped else slice(None)
 
     def labels(self, axis: int) -> pd.Index:

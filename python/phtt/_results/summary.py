@@ -16,7 +16,7 @@ from phtt._tables import CRITERIA, ERROR_TYPES, ESTIMATORS, IID
 if TYPE_CHECKING:
     import pandas as pd
 
-    from phtt._core import FitRecord
+    from phtt._core import Array, FitRecord
     from phtt._results.state import FitState
 
 # The residuals of a memory-mapped panel may not fit in memory. Beyond this many (80 MB), the
@@ -37,7 +37,7 @@ def summarize(fit: FitState, coefficients: pd.DataFrame) -> Summary:
         "Panel": f"{periods} periods x {units} units, {record['nobs']} observations"
         + ", weighted" * weighted,
         "Additive effects": record["additive_effects"],
-        "Factors": _dimension(fit, remarks),
+        "Factors": _dimension(fit, remarks) + "; from the shrunk fit" * record["shrunk"],
         "Standard errors": _error_type(record),
     }
     variance, df_resid = record["sigma2"], record["df_resid"]
@@ -53,6 +53,8 @@ def summarize(fit: FitState, coefficients: pd.DataFrame) -> Summary:
         below["Smoothing"] = f"spar {number(record['spar'])}"
     outcome = "converged" if record["status"] == "converged" else "NOT converged"
     below["Iterations"] = f"{record['iterations']}, {outcome}"
+    if record["shrunk"]:
+        remarks.append("the fitted values and residuals are least squares', not the shrunk fit's")
     if record["rotated"]:
         remarks.append("the factors are rotated by varimax")
     if record["minima"] > 1:
@@ -87,6 +89,9 @@ def _dimension(fit: FitState, remarks: list[str]) -> str:
     record = fit.record
     factor_dim, criterion, d_max = record["factor_dim"], record["dim_criterion"], record["d_max"]
     if not record["factor_dim_estimated"]:
+        # With gaps or weights, the criterion needs a fit of every dimension.
+        if isinstance(fit.data, Matrices) and record["internal"]["gapped"]:
+            return f"{factor_dim}, as given (opt_dim(fit) shows what the criteria would pick)"
         try:
             return f"{factor_dim}, as given ({criterion} would pick {_suggested_dimension(fit)})"
         except InputError:
@@ -118,6 +123,15 @@ def _residual_quartiles(fit: FitState, remarks: list[str]) -> dict[str, str]:
     except InputError as error:
         remarks.append(f"no residuals are shown: {error}")
         return {}
-    quartiles = np.nanquantile(resids, [0, 0.25, 0.5, 0.75, 1])
+    quartiles = _quartiles(resids, fit.record["nobs"])
     names = ("min", "1Q", "median", "3Q", "max")
     return {"Residuals": ", ".join(f"{n} {q:.3g}" for n, q in zip(names, quartiles, strict=True))}
+
+
+def _quartiles(resids: Array, count: int) -> Array:
+    """Of the `count` values that are not NaN. Sorting in place is faster than np.nanquantile."""
+    values = resids.ravel(order="K")
+    values.sort()  # NaN goes last.
+    places = np.linspace(0, count - 1, 5)
+    below, above = values[np.floor(places).astype(int)], values[np.ceil(places).astype(int)]
+    return np.asarray(below + places % 1 * (above - below))

@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from phtt._data.cross_products import require_alike
 from phtt._data.matrices import Matrices
 from phtt._data.models import is_on_dask, matrices_in_memory, require_no_table, require_unitwise
+from phtt._data.outline import PERIODS
 from phtt._data.panel import Panel
-from phtt._errors import InputError, listed
+from phtt._errors import InputError, listed, relay
 from phtt._native import core
 from phtt._results.state import FitState, factor_names
 
@@ -33,7 +36,7 @@ class UnitResults:
         return f"<UnitResults: {len(self.loadings)} units>"
 
 
-def apply_fit(fit: FitState, chunk: Any, index: Any) -> UnitResults:
+def apply_fit(fit: FitState, chunk: Any, index: Any, weights: Any) -> UnitResults:
     fit.array("factors")  # Raises if the fit has not kept them.
     fitted = fit.data
     model: str | Panel
@@ -49,7 +52,10 @@ def apply_fit(fit: FitState, chunk: Any, index: Any) -> UnitResults:
         model, data = fitted.formula_text, chunk
     if is_on_dask(model, data):
         raise InputError("apply takes a chunk of data in memory, not moments or Dask collections")
-    panel = matrices_in_memory(model, data, index)
+    panel = matrices_in_memory(model, data, index, weights, fitted.span)
+    labelled = all(each.given_labels[PERIODS] is not None for each in (fitted, panel))
+    if labelled and isinstance(chunk, Panel):
+        panel = panel.on_periods(fitted.periods)
     require_alike(fitted, panel)
     ours, theirs = fitted.names[1:], panel.names[1:]
     # Regressors without names are matched by position.
@@ -65,13 +71,14 @@ def unit_results(panel: Matrices, record: FitRecord, n_threads: int | None) -> U
     import pandas as pd
 
     found = core.apply_fit(panel, record, {"n_threads": n_threads})
+    relay(found["warnings"])
+    dropped = record["dropped_periods"]
+    kept = np.delete(np.arange(panel.shape[PERIODS]), dropped) if dropped else slice(None)
+    grids = found["factor_structure"], found["fitted_values"], found["residuals"]
     effects = found["individual_effects"]
     factors = factor_names(record["factor_dim"])
     return UnitResults(
         pd.DataFrame(found["loadings"], panel.units, factors),
         pd.Series(effects, panel.units, name="individual_effect") if len(effects) else None,
-        *(
-            pd.DataFrame(found[name], panel.periods, panel.units, copy=False)
-            for name in ("factor_structure", "fitted_values", "residuals")
-        ),
+        *(pd.DataFrame(grid[kept], panel.periods[kept], panel.units, copy=False) for grid in grids),
     )
