@@ -16,6 +16,7 @@ import pandas as pd
 from numpy.random import Generator, default_rng
 from numpy.typing import NDArray
 
+import gap_simulations as gaps
 import phtt
 from phtt.datasets import simulate
 
@@ -115,6 +116,16 @@ def with_gaps(draws: int, missing: float) -> dict[str, float]:
             row[f"{name} finds 3"] = phtt.eup(panel, dim_criterion=name).factor_dim == 3
         rows.append(row)
     return dict(pd.DataFrame(rows).mean())
+
+
+def gap_coverage(design: gaps.Design, data: gaps.Draw) -> dict[str, bool]:
+    fit = gaps.fitted(design, data)
+    return {
+        "type 1 covers": covers(fit, "x1", 1),
+        "cluster covers": covers(fit.inference("cluster"), "x1", 1),
+        "converged": fit.converged,
+        "not pinned down": any("does not pin down" in str(each) for each in fit.warnings),
+    }
 
 
 def dynamic_bias(draws: int) -> dict[str, float]:
@@ -245,6 +256,25 @@ def gaps_table(draws: int) -> Rows:
         yield f"{missing:.0%} missing", with_gaps(draws, missing)
 
 
+def spells_table(draws: int) -> Rows:
+    for name, design in gaps.DESIGNS.items():
+        yield name, dict(gaps.measured(gap_coverage, design, draws).mean())
+
+
+def dimension_table(draws: int) -> Rows:
+    for name, design in gaps.DIMENSION_DESIGNS.items():
+        yield name, dict(gaps.measured(gaps.dimension_hits, design, draws).mean())
+
+
+def imputation_table(draws: int) -> Rows:
+    for name, design in gaps.IMPUTATION_DESIGNS.items():
+        ratios = gaps.measured(gaps.imputation_errors, design, draws)
+        row = {}
+        for method, values in ratios.items():
+            row |= {f"{method}, median": values.median(), f"{method}, worst": values.max()}
+        yield name, row
+
+
 def tests_table(draws: int) -> Rows:
     yield "Hausman, null", hausman_rate(draws, False)
     yield "Hausman, interactive", hausman_rate(draws, True)
@@ -272,6 +302,9 @@ TABLES: dict[str, Callable[[int], Rows]] = {
     "coverage": coverage_table,
     "bias": bias_table,
     "gaps": gaps_table,
+    "spells": spells_table,
+    "dimension": dimension_table,
+    "imputation": imputation_table,
     "tests": tests_table,
     "criteria": criteria_table,
     "bai": bai_table,
