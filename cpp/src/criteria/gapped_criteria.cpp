@@ -14,6 +14,8 @@ namespace {
 constexpr double kRoughChange = 3e-3;
 /// No fit is run beyond this. A factor of pure noise lowers V(k) by a thousand times as much.
 constexpr double kFinestChange = 1e-5;
+/// The whole scree is wanted at once, so its fits stop sooner, at a hundredth of that fall.
+constexpr double kScreeChange = 1e-4;
 /// EM converges linearly, and what remains is taken to be at most this many of its last steps.
 constexpr double kRemainingSteps = 20;
 /// A variance that is still moving after this many steps moves too slowly to matter.
@@ -28,7 +30,7 @@ Dimensions apply_gapped(const Panel& panel, const GappedSource& source, const Ve
   const Index count = std::min(d_max + kExtraEigenvalues, model.rank());
   const ShrunkFit fit(panel, source, slopes);
   ShrunkVariances variances(fit, std::min(count, model.rank() - 1));
-  variances.refine(kFinestChange);
+  variances.refine(kScreeChange);
   const Vec found = variances.values();
   Vec rest = Vec::Zero(count + 1);  // As many factors as the rank leave nothing.
   rest.head(found.size()) = found;
