@@ -29,8 +29,9 @@ Dimensions opt_dim(const Panel& panel, const DimOptions& options) {
                      Coverage(panel, model).select(0));  // Without empty rows or columns.
   if (data.full()) return opt_dim(data.panel(), options);
   require_two_by_two(data.model());
-  return gapped_criteria(
-      data.panel(), GappedSource(data.panel(), data.model(), Side::periods, false), Vec(), options);
+  return gapped_criteria(data.panel(),
+                         GappedSource(data.panel(), data.model(), data.model().short_side(), false),
+                         Vec(), options);
 }
 
 Dimensions opt_dim(const Panel& panel, const Fit& fit, const DimOptions& options) {
@@ -41,7 +42,8 @@ Dimensions opt_dim(const Panel& panel, const Fit& fit, const DimOptions& options
     const BalancedSource source(data.panel(), data.model(), fitted.full_summary());
     return criteria_of_fit(data.panel(), source, fit, options);
   }
-  const GappedSource source(data.panel(), data.model(), Side::periods, fit.joint_intercept);
+  const GappedSource source(data.panel(), data.model(), data.model().short_side(),
+                            fit.joint_intercept);
   return gapped_criteria(data.panel(), source,
                          source.coordinates().working_of(fit.params, fit.joint_intercept), options);
 }

@@ -23,12 +23,11 @@ constexpr Index kMostVarianceSteps = 1000;
 /// ED needs this many eigenvalues beyond d_max, and the other criteria fewer.
 constexpr Index kExtraEigenvalues = 5;
 
-Dimensions apply_gapped(const Panel& panel, const GappedSource& source, const Vec& slopes,
-                        const DimOptions& options) {
+Dimensions apply_gapped(const GappedSource& source, const Vec& slopes, const DimOptions& options) {
   const Model& model = source.model();
   const Index d_max = criteria_d_max(model, options);
   const Index count = std::min(d_max + kExtraEigenvalues, model.rank());
-  const ShrunkFit fit(panel, source, slopes);
+  const ShrunkFit fit(source, slopes);
   ShrunkVariances variances(fit, std::min(count, model.rank() - 1));
   variances.refine(kScreeChange);
   const Vec found = variances.values();
@@ -90,12 +89,22 @@ void ShrunkVariances::refine(double tolerance) {
 Vec ShrunkVariances::values() const {
   const Model& model = fit_.source().model();
   const Coordinates& coordinates = fit_.source().coordinates();
-  const Index free_periods = model.periods - (model.has_effects(Side::units) ? 1 : 0);
+  const double columns = real(fit_.source().cells().cols());
+  const double rows = real(fit_.source().cells().rows());
+  const double row_effects = fit_.source().row_effects() ? 1 : 0;
+  const double column_effects = fit_.source().col_effects() ? 1 : 0;
   // A variance this small against that without factors is an exact fit, up to EM's accuracy.
   constexpr double kExactShare = 1e-10;
   Vec rest(count_of(fits_));
   for (Index k = 0; k < rest.size(); ++k) {
-    rest[k] = fits_[k].model.variance * real(free_periods - k) / real(model.periods);
+    // A column's coefficients use up more of its observed cells than they would of a full column.
+    // At least one degree of freedom is counted, where a sparse panel would leave none.
+    const double used = real(k) + column_effects;
+    const double full_share = std::max(1.0, rows - used) / rows;
+    const double seen = real(model.cells) / columns;
+    const double seen_share = std::max(1.0, seen - used) / seen;
+    rest[k] = fits_[k].model.variance * (columns - row_effects - real(k)) / columns * full_share /
+              seen_share;
   }
   rest *= std::pow(coordinates.scale(), 2);
   return rest.cwiseMax(
@@ -121,7 +130,7 @@ Index ShrunkVariances::choose(const std::function<Index(const Vec&)>& rule) {
 
 Dimensions gapped_criteria(const Panel& panel, const GappedSource& source, const Vec& slopes,
                            const DimOptions& options) {
-  if (options.standardize == Standardize::none) return apply_gapped(panel, source, slopes, options);
+  if (options.standardize == Standardize::none) return apply_gapped(source, slopes, options);
   if (weighted(panel)) fail("standardize does not take weights");
   const Side side = standardized_side(options);
   Mat values = residual_matrix(source, slopes);
@@ -133,8 +142,7 @@ Dimensions gapped_criteria(const Panel& panel, const GappedSource& source, const
   standardized.intercept = false;
   Model model = make_model(standardized, AdditiveEffects::none);
   model.cells = source.model().cells;
-  return apply_gapped(standardized, GappedSource(standardized, model, Side::periods, false), Vec(),
-                      options);
+  return apply_gapped(GappedSource(standardized, model, model.short_side(), false), Vec(), options);
 }
 
 }  // namespace phtt::core

@@ -1,8 +1,8 @@
 /// The number of factors in a panel with gaps or weights.
 ///
 /// Least squares can fit a short spell almost exactly, so its sum of squares rewards too many
-/// factors. The criteria use the shrunk fit's error variance instead: V(k) = s2(k) (T' - k) / T,
-/// where T' is T, less 1 with individual effects. On a full panel that is nearly the usual V(k).
+/// factors. The criteria use the shrunk fit's error variance instead, with the longer side random.
+/// It is scaled to what V(k) would be on the full panel; docs/methods.md has the formula.
 #pragma once
 
 #include <functional>

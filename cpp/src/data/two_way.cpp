@@ -48,7 +48,7 @@ TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tole
   // Below this relative curvature, a direction lies in the system's null space.
   constexpr double kNullCurvature = 1e-12;
   // Rounding may end the iteration early. An error of this share of the sum of squares is harmless.
-  constexpr double kAcceptedShare = 1e-12;
+  constexpr double kAcceptedShare = 1e-9;
   Coefficients found{Mat(cells_.rows(), a().cols()), Mat::Zero(cells_.cols(), b_.cols())};
   auto [residual, squares] = sweep(variable, found.of_cols, found.of_rows);
   Mat direction = Mat::Zero(cells_.cols(), b_.cols());

@@ -82,7 +82,11 @@ void add_shrunk_fit(Fit& fit, const Panel& panel, const GappedSource& source) {
   const Model& model = source.model();
   if (model.cells == model.periods * model.units) return;
   const Coordinates& coordinates = source.coordinates();
-  const ShrunkFit shrunk(panel, source, coordinates.working_of(fit.params, fit.joint_intercept));
+  std::optional<GappedSource> turned;  // The units are the random side, so they must be the rows.
+  if (source.side() != Side::periods)
+    turned.emplace(panel, model, Side::periods, fit.joint_intercept);
+  const ShrunkFit shrunk(turned ? *turned : source,
+                         coordinates.working_of(fit.params, fit.joint_intercept));
   const Decomposition least_squares{to_eigen(fit.factors), to_eigen(fit.loadings),
                                     to_eigen(fit.individual_effects), to_eigen(fit.time_effects)};
   Leverage leverage = leverage_of(shrunk.source(), least_squares.factors,

@@ -64,14 +64,10 @@ struct ShrunkFit::Posterior {
   SmallSystems precisions;  ///< Times the error variance.
 };
 
-ShrunkFit::ShrunkFit(const Panel& panel, const GappedSource& source, const Vec& slopes)
-    : given_(source),
-      unit_effects_(source.model().has_effects(Side::units) ? 1 : 0),
-      time_effects_(source.model().has_effects(Side::periods) ? 1 : 0) {
-  if (source.side() != Side::periods) {
-    transposed_.emplace(panel, source.model(), Side::periods,
-                        slopes.size() > source.model().regressors());
-  }
+ShrunkFit::ShrunkFit(const GappedSource& source, const Vec& slopes)
+    : source_(source),
+      unit_effects_(source.row_effects() ? 1 : 0),
+      time_effects_(source.col_effects() ? 1 : 0) {
   set_slopes(slopes);
 }
 
@@ -80,11 +76,11 @@ void ShrunkFit::set_slopes(const Vec& slopes) {
   const Cells& cells = data.cells();
   const Vec weights = data.coordinates().residual(slopes).weights / data.coordinates().scale();
   slopes_ = slopes;
-  removed_time_ = effects_of_means(data.model(), data.summary(), Side::periods, weights);
+  removed_time_ = effects_of_means(data.model(), data.summary(), data.side(), weights);
   Vec effects = Vec::Zero(cells.rows());
   if (unit_effects_ > 0) {
-    effects =
-        cells.to_stored_order(effects_of_means(data.model(), data.summary(), Side::units, weights));
+    effects = cells.to_stored_order(
+        effects_of_means(data.model(), data.summary(), other(data.side()), weights));
     unit_level_ = effects.mean();
     effects.array() -= unit_level_;
     unit_variance_ = effects.squaredNorm() / real(effects.size());
@@ -110,9 +106,9 @@ ShrunkModel ShrunkFit::start(Index d) const {
   ShrunkModel model;
   // The working variables are orthonormal, so W has the sum of squares 1 + |slopes|^2 at most.
   model.variance = std::min(1 + slopes_.squaredNorm(), squares_) / real(shape.cells);
-  model.theta.setZero(shape.periods);
+  model.theta.setZero(source().cells().cols());
   Vec variances = Vec::Constant(d + unit_effects_, unit_variance_);
-  variances.head(d) = leading.values / real(shape.units);
+  variances.head(d) = leading.values / real(source().cells().rows());
   variances.array() += kLeastStartVariance * model.variance;
   set_prior(model, with_ones(leading.vectors, unit_effects_), Vec::Zero(variances.size()),
             variances.asDiagonal());
@@ -245,7 +241,7 @@ void ShrunkFit::fit_periods(ShrunkModel& model, const Mat& moments, const Mat& s
 void ShrunkFit::add_period_prior(const ShrunkModel& model, Mat& matrices, Mat& right) const {
   const Index d = dimension(model);
   const double enough =
-      std::min(kUnitsPerCoefficient * real(right.cols()), real(source().model().units));
+      std::min(kUnitsPerCoefficient * real(right.cols()), real(source().cells().rows()));
   if (units_seen_.minCoeff() >= enough) return;
   Mat factors = model.design.leftCols(d);
   const Vec mean = factors.colwise().mean();

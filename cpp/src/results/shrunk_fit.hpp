@@ -5,8 +5,6 @@
 /// unit. The EM algorithm finds the maximum of the likelihood.
 #pragma once
 
-#include <optional>
-
 #include "data/gapped_source.hpp"
 
 namespace phtt::core {
@@ -30,13 +28,13 @@ struct Decomposition {
 
 class ShrunkFit {
  public:
-  /// For W at the working `slopes`. `source` must outlive this. The work needs the periods across,
-  /// so it reads `panel` again if the source has the units across.
-  ShrunkFit(const Panel& panel, const GappedSource& source, const Vec& slopes);
+  /// For W at the working `slopes`. `source` must outlive this. Its rows are the side that is
+  /// random, and are called units here. Only the variance is of use if they are really the periods.
+  ShrunkFit(const GappedSource& source, const Vec& slopes);
   /// Changes W.
   void set_slopes(const Vec& slopes);
 
-  const GappedSource& source() const { return transposed_ ? *transposed_ : given_; }
+  const GappedSource& source() const { return source_; }
   Index dimension(const ShrunkModel& model) const { return model.design.cols() - unit_effects_; }
 
   /// Starts from the principal components of W, with zeros in the gaps.
@@ -61,8 +59,7 @@ class ShrunkFit {
   void fit_periods(ShrunkModel& model, const Mat& moments, const Mat& sums, bool shrink) const;
   void add_period_prior(const ShrunkModel& model, Mat& matrices, Mat& right) const;
 
-  const GappedSource& given_;
-  std::optional<GappedSource> transposed_;
+  const GappedSource& source_;
   Index unit_effects_;  ///< 1 if the model has them, else 0.
   Index time_effects_;
   Vec slopes_;

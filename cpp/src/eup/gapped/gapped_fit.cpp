@@ -38,8 +38,7 @@ constexpr Index kRescueStarts = 3;
 class GappedSolver {
  public:
   GappedSolver(const Trimmed& data, const EupOptions& options)
-      : panel_(data.panel()),
-        options_(options),
+      : options_(options),
         settings_{options.convergence, options.max_iteration},
         joint_(uses_joint_intercept(data.model(), options)),
         check_joint_(checks_joint_intercept(data.model(), options)),
@@ -73,7 +72,7 @@ class GappedSolver {
   GappedSolution choose_and_solve(Index d_max) const {
     if (d_max == 0) return solve(0);
     Vec slopes = rough_slopes(projected_slopes(objective_, this->slopes(), 1), d_max);
-    ShrunkFit shrunk(panel_, source_, slopes);
+    ShrunkFit shrunk(source_, slopes);
     ShrunkVariances variances(shrunk, d_max);
     const auto choose = [&] {
       return variances.choose([&](const Vec& rest) {
@@ -157,7 +156,6 @@ class GappedSolver {
     return minimize(objective_, {point}, {comparing_tolerance(), kRoughIterations}).slopes;
   }
 
-  const Panel& panel_;
   const EupOptions& options_;
   GappedSettings settings_;
   bool joint_;
