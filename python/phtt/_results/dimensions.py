@@ -43,7 +43,7 @@ class OptDim:
         """Those of W W' / (nT), for the matrix W; in descending order and numbered from 1.
 
         With gaps or weights W has none. In place of the first few stands the fall in the residual
-        variance from each further factor, V(k - 1) - V(k), which need not descend.
+        variance from each further factor, V(k - 1) - V(k), in descending order.
         """
         import pandas as pd
 
