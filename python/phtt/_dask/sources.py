@@ -8,9 +8,10 @@ from typing import Any
 import dask
 import numpy as np
 
-from phtt._data.frames import checked_index, column_of
+from phtt._data.frames import checked_index
 from phtt._data.matrices import Matrices
 from phtt._data.outline import PERIODS
+from phtt._data.tables import column_of
 from phtt._errors import InputError, Raised, collected
 
 Loader = tuple[Any, ...]  # A function that loads a chunk (None if empty), and its arguments.

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phtt._data.frames import as_pandas, column_of, index_columns
+from phtt._data.frames import index_columns
 from phtt._data.matrices import Matrices
+from phtt._data.tables import as_pandas, column_of
 from phtt._errors import InputError, listed, show
 
 

@@ -15,9 +15,7 @@ from phtt._data.arrays import as_floats
 from phtt._data.columns import prepared
 from phtt._data.frames import (
     Layout,
-    as_pandas,
     checked_index,
-    column_of,
     index_columns,
     layout_of,
     layout_within,
@@ -26,6 +24,7 @@ from phtt._data.labels import Positions
 from phtt._data.matrices import Design, Matrices, named_regressors
 from phtt._data.outline import Span
 from phtt._data.periods import Timeline
+from phtt._data.tables import as_pandas, column_of
 from phtt._errors import InputError, listed
 
 if TYPE_CHECKING:
