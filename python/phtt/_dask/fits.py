@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from operator import getitem
 from typing import TYPE_CHECKING, Any, cast
 
@@ -33,28 +32,28 @@ _IN_TASK = {"n_threads": 1}  # Dask runs the tasks in parallel already.
 class LazyOutputs(Fit):
     """Tables are Dask data frames, and T x n outputs Dask arrays with the units in their order."""
 
-    @cached_property
+    @property
     def loadings(self) -> Any:
         columns = factor_names(self.factor_dim)
-        empty = pd.DataFrame(index=self._data.no_units, columns=columns, dtype=float)
+        empty = pd.DataFrame(index=self._no_units, columns=columns, dtype=float)
         return self._frame(_loadings, empty)
 
-    @cached_property
+    @property
     def individual_effects(self) -> Any:
         if not self._state.has_individual_effects:
             return None
-        empty = pd.Series([], self._data.no_units, float, "individual_effect")
+        empty = pd.Series([], self._no_units, float, "individual_effect")
         return self._frame(_individual_effects, empty)
 
-    @cached_property
+    @property
     def factor_structure(self) -> Any:
         return self._grid(self._tasks(_factor_structure))
 
-    @cached_property
+    @property
     def fitted_values(self) -> Any:
         return self._grid(self._tasks(_fitted_values))
 
-    @cached_property
+    @property
     def resids(self) -> Any:
         return self._grid(self._tasks(_residuals))
 
@@ -65,7 +64,7 @@ class LazyOutputs(Fit):
     def to_frame(self) -> Any:
         """The unit and the period are columns, as Dask has no MultiIndex."""
         no_cells = np.zeros((self._data.shape[PERIODS], 0))
-        panel = Matrices(no_cells, {}, periods=self._data.periods, units=self._data.no_units)
+        panel = Matrices(no_cells, {}, periods=self._data.periods, units=self._no_units)
         effects = np.zeros(0) if self._state.has_individual_effects else None
         empty = long_form(panel, self._state.record, no_cells, no_cells, effects).reset_index()
         return self._frame(_long_form, empty)
@@ -73,6 +72,10 @@ class LazyOutputs(Fit):
     @property
     def _data(self) -> DaskCrossProducts:
         return cast("DaskCrossProducts", self._state.data)
+
+    @property
+    def _no_units(self) -> pd.Index:
+        return self._data.no_units.copy()
 
     def _tasks(self, output: Output) -> list[Any]:
         """A task that gives `output` for each chunk that has units."""

@@ -62,11 +62,13 @@ class Outline:
         return f"{self.formula}; {periods} periods x {units} units"
 
     def labels(self, axis: int) -> pd.Index:
-        """The labels of the periods or of the units; their positions if none were given."""
+        """A copy of the periods' or the units' labels; their positions if none were given."""
         import pandas as pd
 
         labels = self.given_labels[axis]
-        return pd.RangeIndex(self.shape[axis], name=AXES[axis]) if labels is None else labels
+        if labels is None:
+            return pd.RangeIndex(self.shape[axis], name=AXES[axis])
+        return labels.copy(deep=True)
 
     def labels_at(self, axis: int, positions: list[int]) -> pd.Index:
         return self.labels(axis).take(positions)

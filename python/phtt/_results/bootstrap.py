@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from phtt._native import core
@@ -20,14 +19,14 @@ class Bootstrap:
         self._record = record
         self._names = names
 
-    @cached_property
+    @property
     def draws(self) -> pd.DataFrame:
         """One row for each draw that was kept, and one column for each parameter."""
         import pandas as pd
 
         return pd.DataFrame(self._record["draws"], columns=self._names, copy=True)
 
-    @cached_property
+    @property
     def std_errors(self) -> pd.Series:
         """The draws' standard deviations."""
         import pandas as pd

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,11 +31,14 @@ def _labeller(labels: tuple[str, ...], name: str, _thread: int) -> Callable[[Arr
     import pandas as pd
 
     buffer = np.zeros(len(labels))
-    template = pd.Series(buffer, pd.Index(labels), name=name, copy=False)
+    index = pd.Index(labels)
+    template = pd.Series(buffer, index, name=name, copy=False)
 
     def labelled(values: Array) -> pd.Series:
         buffer[:] = values
-        return template.copy()
+        series = template.copy()
+        series.index = index.copy(deep=True)  # A copy of a Series shares its labels' memory.
+        return series
 
     return labelled
 
@@ -45,28 +48,27 @@ class Coefficients:
 
     _state: FitState
 
-    @cached_property
+    @property
     def params(self) -> pd.Series:
         """The intercept, if there is one, then the slopes."""
         return self._by_parameter(self._state.record["params"], "parameter")
 
-    @cached_property
+    @property
     def std_errors(self) -> pd.Series:
         """The parameters' standard errors."""
         return self._by_parameter(self._state.record["std_errors"], "std_error")
 
-    @cached_property
+    @property
     def tstats(self) -> pd.Series:
         """The parameters over their standard errors."""
         return self._by_parameter(self._tstats(), "tstat")
 
-    @cached_property
+    @property
     def pvalues(self) -> pd.Series:
         """Two-sided, from the normal distribution."""
-        tails = [math.erfc(abs(t) / math.sqrt(2)) for t in self._tstats()]
-        return self._by_parameter(np.array(tails), "pvalue")
+        return self._by_parameter(self._pvalues(), "pvalue")
 
-    @cached_property
+    @property
     def cov(self) -> pd.DataFrame:
         """The parameters' covariance matrix."""
         import pandas as pd
@@ -95,13 +97,16 @@ class Coefficients:
         table.insert(0, "estimate", self._state.record["params"].copy())
         table.insert(1, "std_error", self._state.record["std_errors"].copy())
         table.insert(2, "tstat", self._tstats())
-        table.insert(3, "pvalue", self.pvalues.to_numpy(copy=True))
+        table.insert(3, "pvalue", self._pvalues())
         return table
 
     def _tstats(self) -> Array:
         params, errors = self._state.record["params"], self._state.record["std_errors"]
         with np.errstate(divide="ignore", invalid="ignore"):  # An exact fit has no error.
             return np.where(params == 0, 0.0, params / errors)
+
+    def _pvalues(self) -> Array:
+        return np.array([math.erfc(abs(t) / math.sqrt(2)) for t in self._tstats()])
 
     def _by_parameter(self, values: Array, name: str) -> pd.Series:
         return _labeller(tuple(self._state.parameter_names), name, threading.get_ident())(values)

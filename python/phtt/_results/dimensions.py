@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 from phtt._tables import CRITERIA
@@ -38,7 +37,7 @@ class OptDim:
         """The most factors that were considered. The KSS criteria may go beyond it."""
         return self._record["d_max"]
 
-    @cached_property
+    @property
     def eigenvalues(self) -> pd.Series:
         """Those of W W' / (nT), for the matrix W; in descending order and numbered from 1.
 
@@ -50,7 +49,7 @@ class OptDim:
         values = self._record["eigenvalues"]
         return pd.Series(values, pd.RangeIndex(1, len(values) + 1), name="eigenvalue", copy=True)
 
-    @cached_property
+    @property
     def curves(self) -> dict[str, pd.Series]:
         """Each available criterion's value at 0, 1, 2, ... factors."""
         import pandas as pd

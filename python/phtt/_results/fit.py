@@ -1,9 +1,8 @@
-"""What the fits of both estimators have. Labelled values are built on first use."""
+"""What the fits of both estimators have."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from phtt._data.outline import PERIODS, UNITS
@@ -28,6 +27,7 @@ class Fit(Coefficients):
     """A fitted model: y_it = mu + x_it' beta + alpha_i + theta_t + f_t' l_i + e_it.
 
     Made by `eup` and `kss`. Units and periods that the fit dropped are left out of every output.
+    Each use of an output builds a new Series or frame, so changing one never changes the fit.
 
     With gaps, the data may not pin down some unit's loadings or some period's factors. A
     DataWarning then names them, and the factors, loadings and effects come from the shrunk fit (see
@@ -44,10 +44,6 @@ class Fit(Coefficients):
         if not self.converged:
             parts.append("not converged")
         return f"<{type(self).__name__}: {', '.join(parts)}>"
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A pickle leaves out the cached outputs, which are stored under their public names."""
-        return {name: value for name, value in vars(self).items() if name.startswith("_")}
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
@@ -79,18 +75,18 @@ class Fit(Coefficients):
         """The number of factors, d."""
         return self._state.record["factor_dim"]
 
-    @cached_property
+    @property
     def factors(self) -> pd.DataFrame:
         """T x d. In each column, the entry of largest magnitude is positive."""
         return self._state.by_factor(self._state.array("factors"), PERIODS)
 
-    @cached_property
+    @property
     def loadings(self) -> pd.DataFrame:
         """n x d: each unit's weight on each factor."""
         self._state.panel("loadings")
         return self._state.by_factor(self._state.record["loadings"], UNITS)
 
-    @cached_property
+    @property
     def variance_shares(self) -> pd.Series:
         """Each factor's share of the loadings' variance, in percent."""
         import pandas as pd
@@ -98,7 +94,7 @@ class Fit(Coefficients):
         shares = self._state.record["variance_shares"]
         return pd.Series(shares, factor_names(self.factor_dim), name="variance_share", copy=True)
 
-    @cached_property
+    @property
     def individual_effects(self) -> pd.Series | None:
         """alpha_i; None if the model has none."""
         if not self._state.has_individual_effects:
@@ -108,14 +104,14 @@ class Fit(Coefficients):
             self._state.record["individual_effects"], UNITS, "individual_effect"
         )
 
-    @cached_property
+    @property
     def time_effects(self) -> pd.Series | None:
         """theta_t; None if the model has none."""
         if not self._state.has_time_effects:
             return None
         return self._state.along(self._state.array("time_effects"), PERIODS, "time_effect")
 
-    @cached_property
+    @property
     def factor_structure(self) -> pd.DataFrame:
         """T x n: the time-varying individual effects f_t' l_i."""
         self._state.panel("factor_structure")
@@ -149,12 +145,12 @@ class Fit(Coefficients):
 
     # The fit
 
-    @cached_property
+    @property
     def resids(self) -> pd.DataFrame:
         """T x n, with NaN in the cells that the fit did not use."""
         return self._state.by_cell(core.residuals(self._state.panel("resids"), self._state.record))
 
-    @cached_property
+    @property
     def fitted_values(self) -> pd.DataFrame:
         """T x n, with NaN in the cells that the fit did not use. `predict()` fills those too."""
         panel = self._state.panel("fitted_values")

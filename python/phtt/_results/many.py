@@ -5,7 +5,6 @@ from __future__ import annotations
 import marshal
 import pickle
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
@@ -17,6 +16,8 @@ from phtt._results.state import FitState
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from phtt._core import Array
 
 Item = Fit | Exception | bytes  # Bytes are a packed fit.
 
@@ -38,7 +39,9 @@ class _LetGo(Outline):
     dropped: list[pd.Index] | None = None  # By axis.
 
     def labels_at(self, axis: int, positions: list[int]) -> pd.Index:
-        return super().labels_at(axis, positions) if self.dropped is None else self.dropped[axis]
+        if self.dropped is None:
+            return super().labels_at(axis, positions)
+        return self.dropped[axis].copy(deep=True)
 
 
 def packed(fit: Fit) -> bytes:
@@ -73,6 +76,7 @@ class Fits(Sequence[Any]):
 
     def __init__(self, items: list[Item]) -> None:
         self._items = items
+        self._columns: dict[str, dict[str, Array]] = {}  # By field, once they have been gathered.
 
     def __len__(self) -> int:
         return len(self._items)
@@ -95,12 +99,12 @@ class Fits(Sequence[Any]):
         """The collected errors, by their panels' positions."""
         return {k: item for k, item in enumerate(self._items) if isinstance(item, Exception)}
 
-    @cached_property
+    @property
     def params(self) -> pd.DataFrame:
         """One row for each panel, with NaN where it failed or lacks a parameter."""
         return self._table("params")
 
-    @cached_property
+    @property
     def std_errors(self) -> pd.DataFrame:
         """Laid out as `params` is."""
         return self._table("std_errors")
@@ -108,7 +112,12 @@ class Fits(Sequence[Any]):
     def _table(self, field: str) -> pd.DataFrame:
         import pandas as pd
 
-        columns: dict[str, Any] = {}
+        if field not in self._columns:
+            self._columns[field] = self._gather(field)
+        return pd.DataFrame(self._columns[field], pd.RangeIndex(len(self), name="panel"), copy=True)
+
+    def _gather(self, field: str) -> dict[str, Array]:
+        columns: dict[str, Array] = {}
         for row, fit in enumerate(self):
             if isinstance(fit, Exception):
                 continue
@@ -117,4 +126,4 @@ class Fits(Sequence[Any]):
                 if name not in columns:
                     columns[name] = np.full(len(self), np.nan)
                 columns[name][row] = value
-        return pd.DataFrame(columns, pd.RangeIndex(len(self), name="panel"))
+        return columns

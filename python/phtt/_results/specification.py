@@ -45,7 +45,7 @@ class SpecificationTest:
         }
         if self.j_kss is not None and self.j_kss_pvalue is not None:
             facts["J_KSS"] = f"{self.j_kss:.2f}, p-value {pvalue(self.j_kss_pvalue)}"
-        return Summary(self.name, facts, remarks=self._remarks)
+        return Summary(self.name, facts, remarks=list(self._remarks))
 
     def __repr__(self) -> str:
         return self.summary().as_text()
