@@ -82,7 +82,8 @@ def test_one_more_pass_gives_robust_errors(effects, joint):
     for error_type in (2, 4, 5, 6, 7, "cluster", "driscoll-kraay"):
         assert_same(fit.inference(error_type), expected.inference(error_type))
     assert_same(fit.inference(clusters=GROUPS), expected.inference(clusters=GROUPS))
-    assert_same(fit.inference(7, dynamic_lags=2).inference(6), expected.inference(6))
+    corrected = fit.inference(7, dynamic_lags=2)
+    assert_same(corrected.inference(6, dynamic_lags=0), expected.inference(6))
     assert_allclose(fit.inference(7).fitted_values, expected.inference(7).fitted_values, atol=1e-7)
     with pytest.raises(phtt.InputError, match="type 8 needs blocks"):
         fit.inference(8)

@@ -7,10 +7,18 @@ from released import breaks, present_lines, released_lines
 
 RELEASED = ["f(a, b=1, *, c=None, **more)"]
 
+# The one change of released defaults, which corrects a result. These four undid a fit's earlier
+# settings, so that a clustered fit fell back to units. They now default to what the fit has. On a
+# first fit that is the old value, and an old value that is written out means what it did.
+CORRECTED = [
+    f"no longer: phtt.EupFit.inference defaults to {default}"
+    for default in ("kernel_weights=None", "small_sample=True", "dynamic_lags=0", "clusters=None")
+]
+
 
 def test_nothing_that_was_released_has_gone_or_changed():
     assert "phtt.Fit.params" in released_lines()
-    assert breaks(released_lines(), present_lines()) == []
+    assert breaks(released_lines(), present_lines()) == CORRECTED
 
 
 def test_the_loss_of_an_inherited_method_is_noticed(monkeypatch):

@@ -16,7 +16,7 @@ from phtt._results.dimensions import OptDim
 from phtt._results.fit import Fit
 from phtt._results.kinds import FIT_CLASSES, EupFit, KssFit
 from phtt._results.state import FitState
-from phtt._tables import ESTIMATORS, IID, error_type_name
+from phtt._tables import ERROR_TYPES, ESTIMATORS, IID, error_type_name
 
 if TYPE_CHECKING:
     from phtt._core import FitRecord
@@ -26,6 +26,13 @@ RestrictMode = Literal["factors", "loadings"]
 
 # consult_dim_crit=True gives up after this many bad answers, so that piped input cannot hang it.
 _MOST_PROMPTS = 10
+
+
+class _Default(int):
+    """A default that can be told from the same number given by the caller."""
+
+
+_IID_UNLESS_CLUSTERED = _Default(IID)
 
 
 def eup(
@@ -46,7 +53,8 @@ def eup(
     restrict_mode: RestrictMode = "factors",
     joint_intercept: bool | None = None,
     weights: Any = None,
-    error_type: int | str = 1,
+    error_type: int | str = _IID_UNLESS_CLUSTERED,
+    clusters: Any = None,
     seed: int = 0,
     n_threads: int | None = None,
 ) -> EupFit:
@@ -73,6 +81,8 @@ def eup(
         weights: Precision weights: a column's name, one value a row, or a T x n matrix. A zero
             weight is a missing cell.
         error_type: What the standard errors allow for; see `EupFit.inference`.
+        clusters: Each unit's cluster, such as the name of a column; see `EupFit.inference`. It
+            implies ``error_type="cluster"``.
         seed: The seed of the random starts.
         n_threads: By default, all cores. The result does not depend on it.
     """
@@ -92,7 +102,7 @@ def eup(
         "seed": seed,
         "n_threads": n_threads,
     }
-    error_type = error_type_name(error_type)
+    error_type = _error_type(error_type, clusters)
     with Noted() as noted:
         fitted = data_of(model, data, index, weights, n_threads)
         _require_suitable("eup", fitted)
@@ -101,7 +111,7 @@ def eup(
     else:
         record = core.eup_of_moments(fitted.record, options)
     fit = cast("EupFit", _result(record, fitted, n_threads, noted))
-    return fit if error_type == IID else fit.inference(error_type)
+    return fit if error_type == IID else fit.inference(error_type, clusters=clusters)
 
 
 def kss(
@@ -174,13 +184,26 @@ def _finish(record: FitRecord, data: Data, arguments: Mapping[str, Any]) -> Fit:
 
 
 def _finish_eup(record: FitRecord, data: Data, arguments: Mapping[str, Any]) -> Fit:
-    return cast("EupFit", _finish(record, data, arguments)).inference(arguments["error_type"])
+    error_type = _error_type(arguments["error_type"], arguments["clusters"])
+    fit = cast("EupFit", _finish(record, data, arguments))
+    return fit if error_type == IID else fit.inference(error_type, clusters=arguments["clusters"])
 
 
 JOINT_CALLS: dict[Callable[..., Fit], JointCall] = {
-    eup: JointCall(core.eup_each, ("index", "weights", "error_type"), _finish_eup),
+    eup: JointCall(core.eup_each, ("index", "weights", "error_type", "clusters"), _finish_eup),
     kss: JointCall(core.kss_each, ("index", "consult_dim_crit"), _finish),
 }
+
+
+def _error_type(given: int | str, clusters: Any) -> str:
+    if isinstance(given, _Default):
+        return IID if clusters is None else "cluster"
+    name = error_type_name(given)
+    if clusters is not None and not ERROR_TYPES[name]["takes_clusters"]:
+        raise InputError(
+            f"clusters apply only to the error type 'cluster'; leave out error_type={given!r}"
+        )
+    return name
 
 
 def _require_suitable(estimator: str, data: Data) -> None:

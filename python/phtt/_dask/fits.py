@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from operator import getitem
 from typing import TYPE_CHECKING, Any, cast
 
@@ -13,12 +13,12 @@ import pandas as pd
 from phtt._dask.passes import DaskCrossProducts, Outcome, combined, inference_on_dask
 from phtt._data.matrices import Matrices
 from phtt._data.outline import PERIODS
-from phtt._errors import InputError
+from phtt._errors import InputError, Raised
 from phtt._native import core
 from phtt._results.fit import Fit
-from phtt._results.kinds import EupFit, KssFit
+from phtt._results.kinds import KEEP, EupFit, KssFit
 from phtt._results.predict import long_form
-from phtt._results.state import factor_names
+from phtt._results.state import FitState, factor_names
 from phtt._results.units import unit_results
 
 if TYPE_CHECKING:
@@ -103,8 +103,22 @@ class LazyOutputs(Fit):
 class DaskEupFit(LazyOutputs, EupFit):
     """The result of `eup` on Dask."""
 
-    def _infer(self, options: dict[str, Any], clusters: Any) -> FitRecord:
-        return inference_on_dask(self._data, self._state.record, options, clusters)
+    def _infer(self, options: dict[str, Any], clusters: Any, noted: list[Raised]) -> FitState:
+        state = self._state
+        clusters = state.clusters if clusters is KEEP else clusters
+        record = inference_on_dask(self._data, state.record, options, clusters)
+        found = state.with_record(record, noted)
+        found.clusters = _copy_of(clusters)
+        return found
+
+
+def _copy_of(clusters: Any) -> Any:
+    """Clusters that no later change to the caller's can reach."""
+    if clusters is None or isinstance(clusters, str):
+        return clusters
+    if isinstance(clusters, pd.Series):
+        return clusters.copy().set_axis(clusters.index.copy(deep=True))
+    return dict(clusters) if isinstance(clusters, Mapping) else np.array(clusters)
 
 
 class DaskKssFit(LazyOutputs, KssFit):

@@ -33,11 +33,14 @@ def _labeller(labels: tuple[str, ...], name: str, _thread: int) -> Callable[[Arr
     buffer = np.zeros(len(labels))
     index = pd.Index(labels)
     template = pd.Series(buffer, index, name=name, copy=False)
+    # A copy of a Series shares its labels' memory, which only pandas 3 makes read-only.
+    writable_labels = pd.__version__.startswith("2.")
 
     def labelled(values: Array) -> pd.Series:
         buffer[:] = values
         series = template.copy()
-        series.index = index.copy(deep=True)  # A copy of a Series shares its labels' memory.
+        if writable_labels:
+            series.index = index.copy(deep=True)
         return series
 
     return labelled

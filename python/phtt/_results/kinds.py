@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from phtt._data.outline import PERIODS, UNITS
-from phtt._errors import Noted, relay, require_option
+from phtt._errors import Noted, Raised, relay, require_option
 from phtt._native import core
 from phtt._results.fit import Fit
 from phtt._tables import ERROR_TYPES, IID, error_type_name
@@ -16,6 +17,19 @@ if TYPE_CHECKING:
 
     from phtt._core import FitRecord
     from phtt._reports.layout import Summary
+    from phtt._results.state import FitState
+
+
+class _Keep(Enum):
+    """The default of a setting that stays as the fit has it. None has a meaning of its own."""
+
+    KEEP = "as the fit has it"
+
+    def __repr__(self) -> str:
+        return self.name
+
+
+KEEP = _Keep.KEEP
 
 
 class EupFit(Fit):
@@ -31,12 +45,15 @@ class EupFit(Fit):
         self,
         error_type: int | str | None = None,
         *,
-        kernel_weights: Any = None,
-        small_sample: bool = True,
-        dynamic_lags: int = 0,
-        clusters: Any = None,
+        kernel_weights: Any = KEEP,
+        small_sample: bool | _Keep = KEEP,
+        dynamic_lags: int | _Keep = KEEP,
+        clusters: Any = KEEP,
     ) -> EupFit:
         """A new result with other standard errors and, where asked, bias-corrected estimates.
+
+        A setting that you leave out stays as this fit has it, if it applies to the error type.
+        A first fit has ``kernel_weights=None, small_sample=True, dynamic_lags=0, clusters=None``.
 
         Args:
             error_type: What the errors may be. 1 or "iid". 2: heteroskedastic across units.
@@ -45,33 +62,37 @@ class EupFit(Fit):
                 ways. 7: as 6, with a bias correction. 8: correlated both ways, with a bias
                 correction. Or "cluster" or "driscoll-kraay". By default this fit's type, or
                 "cluster" if `clusters` is given.
-            kernel_weights: w(1), w(2), ... for types 5, 8 and "driscoll-kraay". By default they
+            kernel_weights: w(1), w(2), ... for types 5, 8 and "driscoll-kraay". With None they
                 fall linearly, over floor(sqrt(min(n, T))) lags.
             small_sample: Multiply the covariance by nobs / df_resid. Type 1 always has that factor.
             dynamic_lags: Correct the bias from lagged outcomes, over this many lags.
             clusters: Each unit's cluster: the name of a column of the data, a Series or mapping by
-                unit, or a sequence in the order of the units. By default each unit is one.
+                unit, or a sequence in the order of the units. With None each unit is one.
         """
-        if error_type is None:
-            error_type = self.error_type if clusters is None else "cluster"
-        name = error_type_name(error_type)
         state = self._state
-        plain_iid = name == IID and not dynamic_lags and kernel_weights is None and clusters is None
-        if plain_iid and _has_plain_iid_errors(state.record):
-            return self
-        with Noted() as noted:
-            if ERROR_TYPES[name]["uses_kernel"] or dynamic_lags:
-                what = "dynamic_lags" if dynamic_lags else f"error type {name}"
-                state.data.require_time_order(what, state.kept(PERIODS))
-        options = state.execution | {
-            "error_type": name,
+        if error_type is None:
+            error_type = self.error_type if clusters is None or clusters is KEEP else "cluster"
+        name = error_type_name(error_type)
+        given = {
             "kernel_weights": kernel_weights,
             "small_sample": small_sample,
             "dynamic_lags": dynamic_lags,
+            "clusters": clusters,
         }
-        record = self._infer(options, clusters)
-        relay(each for each in record["warnings"] if each not in state.record["warnings"])
-        return type(self)(state.with_record(record, noted))
+        told = {setting: value for setting, value in given.items() if value is not KEEP}
+        if name == state.record["error_type"] and not told:
+            return self
+        settings = _kept_settings(state.record, name) | told
+        if _is_plain_iid(name, settings) and _has_plain_iid_errors(state.record):
+            return self
+        with Noted() as noted:
+            if ERROR_TYPES[name]["uses_kernel"] or settings["dynamic_lags"]:
+                what = "dynamic_lags" if settings["dynamic_lags"] else f"error type {name}"
+                state.data.require_time_order(what, state.kept(PERIODS))
+        clusters = settings.pop("clusters")
+        found = self._infer(state.execution | settings | {"error_type": name}, clusters, noted)
+        relay(each for each in found.record["warnings"] if each not in state.record["warnings"])
+        return type(self)(found)
 
     def summary(self, error_type: int | str | None = None, **options: Any) -> Summary:
         """A report of the fit; with arguments, of `inference(error_type, **options)`."""
@@ -79,15 +100,18 @@ class EupFit(Fit):
             return super().summary()
         return self.inference(error_type, **options).summary()
 
-    def _infer(self, options: dict[str, Any], clusters: Any) -> FitRecord:
+    def _infer(self, options: dict[str, Any], clusters: Any, noted: list[Raised]) -> FitState:
         """A fit on Dask overrides this, and `KssFit._efficiency`, to work chunk by chunk."""
-        panel = self._state.panel("inference with other than iid errors")
-        if clusters is not None:
+        state = self._state
+        panel = state.panel("inference with other standard errors")
+        if clusters is KEEP:
+            options = options | {"clusters": state.record["inference_settings"]["clusters"]}
+        elif clusters is not None:
             from phtt._data.clusters import cluster_codes  # Loads pandas.
 
-            codes, _ = cluster_codes(panel, clusters, self._state.kept(UNITS))
+            codes, _ = cluster_codes(panel, clusters, state.kept(UNITS))
             options = options | {"clusters": codes}
-        return core.inference(panel, self._state.record, options)
+        return state.with_record(core.inference(panel, state.record, options), noted)
 
     @property
     def minima(self) -> int:
@@ -95,14 +119,28 @@ class EupFit(Fit):
         return self._state.record["minima"]
 
 
-def _has_plain_iid_errors(record: FitRecord) -> bool:
-    settings = record["inference_settings"]
+def _kept_settings(record: FitRecord, error_type: str) -> dict[str, Any]:
+    """The fit's settings, with the defaults in place of those that `error_type` has no use for."""
+    settings, rule = record["inference_settings"], ERROR_TYPES[error_type]
+    return {
+        "kernel_weights": settings["kernel_weights"] if rule["uses_kernel"] else None,
+        "small_sample": settings["small_sample"] or error_type == IID,
+        "dynamic_lags": settings["dynamic_lags"],
+        "clusters": KEEP if settings["clusters"] and rule["takes_clusters"] else None,
+    }
+
+
+def _is_plain_iid(error_type: str, settings: dict[str, Any]) -> bool:
     return (
-        record["error_type"] == IID
+        error_type == IID
         and not settings["dynamic_lags"]
-        and not settings["clusters"]
         and settings["kernel_weights"] is None
+        and settings["clusters"] is None
     )
+
+
+def _has_plain_iid_errors(record: FitRecord) -> bool:
+    return record["error_type"] == IID and not record["inference_settings"]["dynamic_lags"]
 
 
 class KssFit(Fit):

@@ -27,6 +27,9 @@ def factor_names(count: int) -> pd.Index:
 class FitState:
     """`data` is `Matrices`, `CrossProducts`, or a bare `Outline` if the fit has let its data go."""
 
+    # The clusters as the caller named them, for a fit on Dask. Any other has them in its record.
+    clusters: Any = None
+
     def __init__(
         self, record: FitRecord, data: Outline, n_threads: int | None, noted: Iterable[Raised] = ()
     ) -> None:
