@@ -9,7 +9,9 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import suppress
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
 
 from phtt._data.matrices import Matrices
 from phtt._data.outline import Outline
@@ -37,7 +39,11 @@ _MOST_PANELS_PER_TASK = 32
 _PANEL_ERRORS = (ValueError, TypeError, MemoryError)
 _SECONDS_BEFORE_BAR = 2  # Quick work shows no progress bar.
 
-Job = tuple[Any, list[Raised]]  # A panel's data, or the error in reading it; and its warnings.
+
+class Job(NamedTuple):
+    model: Any  # A panel's data, or the error in reading it.
+    raised: list[Raised]
+    options: dict[str, Any]  # Those that are this panel's own.
 
 
 def fit_many(
@@ -87,7 +93,8 @@ def fit_many(
         options.setdefault("n_threads", 1)
 
     key = os.urandom(8)  # Names this call, so that its workers can be told to stop.
-    jobs = _jobs(panels, options.pop("index", None), options.pop("weights", None))
+    clusters = options.pop("clusters", None)
+    jobs = _jobs(panels, options.pop("index", None), options.pop("weights", None), clusters)
     tasks = (
         joblib.delayed(_fit_all)(key, estimator, task, options, keep)
         for task in _tasks(jobs, total)
@@ -103,9 +110,10 @@ def fit_many(
         raise
 
 
-def _jobs(panels: Iterable[Any], index: Any, weights: Any) -> Iterator[Job]:
+def _jobs(panels: Iterable[Any], index: Any, weights: Any, clusters: Any) -> Iterator[Job]:
     """An iterator may overwrite its arrays for the next panel, so its panels are copied at once."""
     for item in panels:
+        options = {}
         with collected() as raised:
             try:
                 model, data = item if isinstance(item, tuple) and len(item) == 2 else (item, None)
@@ -116,16 +124,28 @@ def _jobs(panels: Iterable[Any], index: Any, weights: Any) -> Iterator[Job]:
                     and not isinstance(panels, Sequence)
                 ):
                     model = model.copied()
+                if clusters is not None:
+                    options["clusters"] = _read_clusters(model, clusters)
             except _PANEL_ERRORS as error:
                 model = _without_traceback(error)
-        yield model, raised
+        yield Job(model, raised, options)
+
+
+def _read_clusters(model: Any, clusters: Any) -> Any:
+    """A table's clusters are read at once: it may be overwritten, and goes to no other process."""
+    if not isinstance(model, Matrices) or model.table is None:
+        return clusters
+    from phtt._data.clusters import cluster_codes  # Loads pandas.
+
+    observed = np.flatnonzero(~np.isnan(model.y).all(axis=0))
+    return cluster_codes(model, clusters, observed)[0]
 
 
 def _tasks(jobs: Iterable[Job], total: int | None) -> Iterator[list[Job]]:
     task, cells = [], 0
     for done, job in enumerate(jobs, 1):
         task.append(job)
-        cells += job[0].shape[0] * job[0].shape[1] if isinstance(job[0], Outline) else 0
+        cells += job.model.shape[0] * job.model.shape[1] if isinstance(job.model, Outline) else 0
         # Near the end, shorter tasks let the workers finish together.
         most = (
             _MOST_PANELS_PER_TASK
@@ -144,26 +164,27 @@ def _fit_all(
 ) -> list[tuple[Item, list[Raised]]]:
     token = batch.set(key)
     try:
-        models = [model for model, _ in task if not isinstance(model, Exception)]
-        calls = iter(_fit_together(estimator, models, options))
+        sound = [job for job in task if not isinstance(job.model, Exception)]
+        calls = iter(_fit_together(estimator, sound, options))
         return [
-            job if isinstance(job[0], Exception) else _outcome(next(calls), job[1], keep)
-            for job in task
+            (model, raised) if isinstance(model, Exception) else _outcome(next(calls), raised, keep)
+            for model, raised, _ in task
         ]
     finally:
         batch.reset(token)
 
 
 def _fit_together(
-    estimator: Callable[..., Fit], models: list[Any], options: dict[str, Any]
+    estimator: Callable[..., Fit], jobs: list[Job], options: dict[str, Any]
 ) -> list[Callable[[], Fit]]:
-    """For each model, a call that equals `estimator(model, **options)`.
+    """For each job, a call that equals the estimator's on its model.
 
     Panels in memory go through the core at once, which spares the threads from taking turns at
     Python's lock. Their calls have only to issue the warnings and wrap the result.
     """
     joint = JOINT_CALLS[estimator]
     arguments = {**(estimator.__kwdefaults__ or {}), **options}
+    models = [job.model for job in jobs]
     records: list[Any] = [None] * len(models)
     if (
         len(models) > 1
@@ -174,10 +195,10 @@ def _fit_together(
         with suppress(InputError, TypeError, MemoryError):  # The single calls will raise it.
             records = joint.fit_each(models, core_options)
     return [
-        partial(estimator, model, **options)
+        partial(estimator, model, **options, **own)
         if record is None
-        else partial(joint.finish, record, model, arguments)
-        for model, record in zip(models, records, strict=True)
+        else partial(joint.finish, record, model, arguments | own if own else arguments)
+        for (model, _, own), record in zip(jobs, records, strict=True)
     ]
 
 
