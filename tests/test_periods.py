@@ -73,7 +73,9 @@ def test_spellings(labels):
 @pytest.mark.parametrize("labels", [range(T), *REGULAR], ids=lambda labels: str(labels[0]))
 def test_a_lag_bridges_no_absent_period(labels):
     absent = TABLE.period.isin([5, 10, 15])
-    by_hand = TABLE[~absent].merge(TABLE[~absent].eval("period = period + 1"), on=["unit", "period"])
+    by_hand = TABLE[~absent].merge(
+        TABLE[~absent].eval("period = period + 1"), on=["unit", "period"]
+    )
     slopes = np.linalg.lstsq(by_hand.assign(one=1)[["one", "x_x", "x_y"]], by_hand.y_x, rcond=None)
     with pytest.warns(phtt.DataWarning) as caught:
         assert_allclose(fit(labelled(labels)[~absent]).params, slopes[0])

@@ -62,7 +62,7 @@ def _counted(steps: NDArray[Any]) -> Calendar:
     consecutive = np.arange(len(steps) + 1)
     if steps.min() == steps.max():
         return Calendar(consecutive, np.empty(0, np.intp), True)
-    lengths = steps / np.sort(steps)[(len(steps) - 1) // 2]
+    lengths = steps.astype(float) / float(np.sort(steps)[(len(steps) - 1) // 2])
     odd = np.flatnonzero(abs(lengths - 1) > _SLACK)
     counts = np.rint(lengths)
     # Beyond 2**53, floats no longer count one by one.

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from phtt._data.keys import places_among, warn_if_swapped
 from phtt._data.labels import (
     Positions,
     distinct,
-    positions_among,
     reorder,
     sorting,
     warn_of_lookalikes,
@@ -52,7 +52,7 @@ class Layout:
 
     def on(self, timeline: Timeline) -> Layout:
         """The same rows among a fit's periods."""
-        places = positions_among(timeline.labels, self.periods, "period")
+        places = places_among(timeline.labels, self.periods, "period")
         return Layout(timeline, self.units, places[self.period_of], self.unit_of)
 
     def describe(self, row: int) -> str:
@@ -79,14 +79,13 @@ class Layout:
         return order
 
     def rows_before(self, steps: int) -> Positions:
-        """The row of the same unit `steps` periods earlier, or -1."""
+        """The row of the same unit `steps` calendar steps earlier, or -1."""
         order = self.order
         cells = self.cells
-        found = order[np.searchsorted(cells[order], cells - steps).clip(max=len(order) - 1)]
-        hit = (self.unit_of[found] == self.unit_of) & (
-            self.period_of[found] == self.period_of - steps
-        )
-        return np.where(hit, found, -1)
+        earlier = self.timeline.before(steps)[self.period_of]
+        wanted = cells - self.period_of + earlier
+        found = order[np.searchsorted(cells[order], wanted).clip(max=len(order) - 1)]
+        return np.where((earlier >= 0) & (cells[found] == wanted), found, -1)
 
 
 def checked_index(index: Any) -> tuple[Any, Any] | None:
@@ -130,6 +129,7 @@ def layout_of(unit: pd.Series, period: pd.Series) -> Layout:
         )
     unit_of, units = reorder(unit_of, units, sorting(units))
     period_of, periods = reorder(period_of, periods, Timeline(periods).order())
+    warn_if_swapped(units, periods)
     warn_of_lookalikes(units, "unit labels")
     warn_of_lookalikes(periods, "period labels")
     return Layout(Timeline(periods), units, period_of, unit_of)
@@ -142,7 +142,7 @@ def layout_within(
 
     def positions(known: pd.Index, column: pd.Series, what: str) -> Positions:
         codes, labels = distinct(column, what)
-        return positions_among(known, labels, what)[codes]
+        return places_among(known, labels, what)[codes]
 
     return Layout(
         timeline,

@@ -110,9 +110,9 @@ class Timeline:
             backwards = _months_out_of_turn(labels)
         elif self._readings:
             raise InputError(
-                f"{need}, but labels such as {listed(labels, 3)} are ambiguous: which number is the "
-                "day, and which the month? Convert them with pandas.to_datetime and a format, such "
-                "as format='%d/%m/%Y'"
+                f"{need}, but labels such as {listed(labels, 3)} are ambiguous: which number is "
+                "the day, and which the month? Convert them with pandas.to_datetime and a format, "
+                "such as format='%d/%m/%Y'"
             )
         else:
             raise InputError(

@@ -42,7 +42,8 @@ _MONTH = r"(?P<month>\d\d?)"
 _NAME = rf"(?P<month>{'|'.join(_MONTHS)})"
 _DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
 _CLOCK = (
-    r"(?:[ t:,]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?)?"
+    r"(?:[ t:,]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?"
+    r" ?(?P<half>[ap]m)?)?"
 )
 _NUMBER = r"(?P<number>[-+]?\d+(?:\.\d+)?)"
 _ISO_TIME = (
@@ -102,7 +103,9 @@ def are_dates(labels: pd.Index) -> bool:
     if labels.dtype.kind in "iufb":
         return False
     texts = _cleaned(labels.tolist())
-    years = [re.search(r"(?<![\d.])(19|20)\d\d(?![\d.])|[a-z]{3}|\d\.\d+\.", text) for text in texts]
+    years = [
+        re.search(r"(?<![\d.])(19|20)\d\d(?![\d.])|[a-z]{3}|\d\.\d+\.", text) for text in texts
+    ]
     return all(years) and bool(_dated(texts))
 
 
@@ -150,7 +153,9 @@ def _dated(texts: list[str]) -> list[Times]:
         # With one label a day, the local date is what is evenly spaced.
         daily = len(set(fields["date"])) == len(texts)
         zones = [""] * len(texts) if daily else [z.replace("utc", "z") for z in fields["zone"]]
-        stamps = [(local + zone).upper() for local, zone in zip(fields["local"], zones, strict=True)]
+        stamps = [
+            (local + zone).upper() for local, zone in zip(fields["local"], zones, strict=True)
+        ]
         return _parsed(stamps, "ISO8601")
     for group in _DATES:
         fitting = [fields for form in group if (fields := _fields(form + _CLOCK, texts))]
@@ -206,7 +211,9 @@ def _parts_of_years(texts: list[str]) -> Iterator[Whole | None]:
             years, parts = _whole(fields["year"]), _whole(fields["part"])
             if _are_years(years):
                 short = all(len(part) == 1 for part in fields["part"])
-                yield _in_years(years, parts, parts.max() if short and parts.max() in (2, 4) else 12)
+                yield _in_years(
+                    years, parts, parts.max() if short and parts.max() in (2, 4) else 12
+                )
     if starts is not None and len(spans["year"][0]) == 4:
         yield starts
     if fields := _fields(rf"fy{_GAP}{_ANY_YEAR}", texts):
@@ -214,11 +221,11 @@ def _parts_of_years(texts: list[str]) -> Iterator[Whole | None]:
 
 
 def _may_be_days(digits: Whole, months: Whole) -> bool:
-    """Jan-19 is taken for a month only if that reading gives a mostly even calendar."""
-    if digits.min() == 0 or digits.max() > 31 or len(months) < 2:
+    """Jan-19 is taken for a month only if that gives a mostly even run of months."""
+    if digits.min() == 0 or digits.max() > 31 or len(set(months % 12)) == 1:
         return False
     steps = np.diff(np.unique(months))
-    return len(steps) > 0 and bool(steps.sum() > 1.5 * len(steps) * steps.min())
+    return bool(steps.min() > 6 or steps.mean() > 1.5 * steps.min())
 
 
 def _are_years(years: NDArray[Any]) -> bool:
