@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 # Numbers, or dates with or without a time zone.
-Times = NDArray[Any] | pd.DatetimeIndex
+Times: TypeAlias = NDArray[Any] | pd.DatetimeIndex
 
 # Months written as decimal years, to two places, are up to 12% of a step off.
 _ROUNDING_OF_MONTHS = 0.13
@@ -36,16 +36,22 @@ class Calendar(NamedTuple):
 def calendar_of(times: Times) -> Calendar:
     """The calendar that fits increasing times best."""
     if len(times) < 3:
-        return Calendar(np.arange(len(times)), np.empty(0, np.intp), True)
-    found = []
+        return _even(len(times))
+    uneven = []
     for steps in _date_steps(times) if isinstance(times, pd.DatetimeIndex) else [_steps(times)]:
-        if steps.min() > 0:
-            found.append(_counted(steps))
-            if len(found[-1].odd) == 0:
-                break
+        shortest = steps.min()
+        if shortest > 0:
+            if shortest == steps.max():
+                return _even(len(times))
+            uneven.append(steps)
+    found = list(map(_counted, uneven))
     if not found:
         return Calendar(np.arange(len(times)), np.zeros(1, np.intp), False)
     return min(found, key=lambda calendar: (not calendar.regular, len(calendar.odd)))
+
+
+def _even(count: int) -> Calendar:
+    return Calendar(np.arange(count), np.empty(0, np.intp), True)
 
 
 def _steps(numbers: NDArray[Any]) -> NDArray[Any]:
@@ -59,16 +65,13 @@ def _steps(numbers: NDArray[Any]) -> NDArray[Any]:
 
 def _counted(steps: NDArray[Any]) -> Calendar:
     """Steps are regular if all are multiples of the shortest, and at least half equal it."""
-    consecutive = np.arange(len(steps) + 1)
-    if steps.min() == steps.max():
-        return Calendar(consecutive, np.empty(0, np.intp), True)
     lengths = steps.astype(float) / float(np.sort(steps)[(len(steps) - 1) // 2])
     odd = np.flatnonzero(abs(lengths - 1) > _SLACK)
     counts = np.rint(lengths)
     # Beyond 2**53, floats no longer count one by one.
     if counts.min() >= 1 and counts.sum() < 2**53 and (abs(lengths - counts) <= _SLACK).all():
         return Calendar(np.append(0, counts.cumsum()).astype(np.int64), odd, True)
-    return Calendar(consecutive, odd, False)
+    return Calendar(np.arange(len(steps) + 1), odd, False)
 
 
 def _date_steps(times: pd.DatetimeIndex) -> Iterator[NDArray[Any]]:
@@ -91,7 +94,7 @@ def _date_steps(times: pd.DatetimeIndex) -> Iterator[NDArray[Any]]:
         else:
             for middle in (14, 15):  # Twice a month: the 1st and 15th, or the 15th and last.
                 yield np.diff(2 * months.view(np.int64) + (days - months >= middle * _DAY))
-    elif np.median(apart) == 7:
+    elif 2 * np.count_nonzero(apart == 7) >= len(apart):
         yield np.diff((days.view(np.int64) + 3) // 7)  # A holiday moves a date within its week.
     elif shortest < 7:
         yield from _working_day_steps(days)

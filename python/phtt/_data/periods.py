@@ -105,6 +105,8 @@ class Timeline:
         if self._ranks is not None and not _rises(self._ranks):
             raise InputError(f"{need}; sort the panel's rows")
         if times is not None:
+            if _rises(times):
+                return
             backwards = np.flatnonzero(times[1:] < times[:-1])
         elif self.rows_as_given or self._ranks is not None:
             backwards = _months_out_of_turn(labels)
