@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from phtt._dask.sources import Arrays, Source
-from phtt._data.clusters import cluster_codes
+from phtt._data.clusters import by_unit_labels, cluster_codes
 from phtt._data.cross_products import CrossProducts, cross_products
 from phtt._data.matrices import Matrices
+from phtt._data.outline import UNITS
 from phtt._errors import InputError, Raised, warn
 from phtt._native import core
 from phtt._tables import ERROR_TYPES
@@ -113,7 +114,10 @@ def inference_on_dask(
                 "clusters must be a column's name, a Series by unit or, for a Panel, "
                 "one value for each unit"
             )
-        clusters = pd.Series(np.asarray(clusters), source.units)
+        clusters = dict(zip(source.units, np.asarray(clusters), strict=True))
+    elif isinstance(clusters, pd.Series):
+        # A chunk has too few of the units to tell whether the index labels units or rows.
+        clusters = by_unit_labels(clusters, moments.no_units.name, moments.shape[UNITS]).to_dict()
     in_task = options | {"n_threads": options["n_threads"] or 1}
     tasks = source.map(
         _sums,

@@ -7,6 +7,7 @@ from typing import Any
 
 import dask
 import numpy as np
+import pandas as pd
 
 from phtt._data.frames import checked_index
 from phtt._data.matrices import Matrices
@@ -113,8 +114,41 @@ class Frame(Source):
         if not set(wanted) <= set(frame.columns):
             frame = frame.reset_index()
         frame = frame[wanted] if in_order else frame[wanted].shuffle(unit, ignore_index=True)
-        for part in frame.to_delayed():
+        parts = frame.to_delayed()
+        for part in _with_whole_units(parts, unit) if in_order else parts:
             yield (_from_rows, self._text, self._index, part)
+
+
+def _with_whole_units(parts: list[Any], unit: Any) -> Iterator[Any]:
+    """Partitions that are sorted by unit, with each one's last unit handed on to the next.
+
+    Known divisions do not promise whole units: those of a Parquet file are its row groups' bounds.
+    """
+    handed: list[Any] = []
+    for part in parts[:-1]:
+        yield dask.delayed(_but_last_unit)(unit, *handed, part)
+        # Only small tables wait for one another, so the partitions are still read in parallel.
+        handed = [dask.delayed(_last_unit)(unit, *handed, dask.delayed(_last_unit)(unit, part))]
+    yield dask.delayed(_joined)(*handed, *parts[-1:])
+
+
+def _joined(*parts: pd.DataFrame) -> pd.DataFrame:
+    filled = [part for part in parts if len(part)] or [parts[0]]
+    return pd.concat(filled) if len(filled) > 1 else filled[0]
+
+
+def _is_last(units: pd.Series) -> Any:
+    return units.isin(units.drop_duplicates().sort_values().iloc[-1:]).to_numpy()
+
+
+def _last_unit(unit: Any, *parts: pd.DataFrame) -> pd.DataFrame:
+    rows = _joined(*parts)
+    return rows[_is_last(rows[unit])]
+
+
+def _but_last_unit(unit: Any, *parts: pd.DataFrame) -> pd.DataFrame:
+    rows = _joined(*parts)
+    return rows[~_is_last(rows[unit])]
 
 
 def _from_rows(text: str, index: tuple[Any, Any], rows: Any) -> Matrices | None:

@@ -20,6 +20,7 @@ from phtt._data.frames import (
     layout_of,
     layout_within,
 )
+from phtt._data.labelled import aligned_weights
 from phtt._data.labels import Positions
 from phtt._data.matrices import Design, Matrices, named_regressors
 from phtt._data.outline import Span
@@ -113,6 +114,7 @@ def new_regressors(panel: Matrices, design: Design, data: Any) -> tuple[list[Arr
 
 def _row_weights(frame: pd.DataFrame, layout: Layout, weights: Any) -> Array:
     """One weight for each row, from a column's name, a value a row, or a T x n matrix."""
+    weights = aligned_weights(weights, frame, layout.periods, layout.units)
     if isinstance(weights, str):
         weights = column_of(frame, weights, "the weights column")
     elif isinstance(weights, pd.Series) and not weights.index.equals(frame.index):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from phtt._data.tables import values_of
 from phtt._errors import DataWarning, InputError, listed, show, warn
 
 Positions = NDArray[np.intp]
@@ -53,7 +54,7 @@ def warn_of_lookalikes(labels: pd.Index, what: str) -> None:
 def distinct(column: pd.Series, what: str) -> tuple[Positions, pd.Index]:
     """Each row's position among the column's distinct values, and those values, unsorted."""
     try:
-        codes, labels = pd.factorize(column)
+        codes, labels = pd.factorize(pd.Series(values_of(column), copy=False))
     except TypeError as error:
         raise TypeError(
             f"the {what} column {column.name!r} cannot serve as labels: {error}"

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import copy as copying
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from phtt._data.arrays import as_floats, checked_dask_array, made_by
-from phtt._data.outline import AXES, PERIODS, UNITS, Outline, Span
+from phtt._data.outline import AXES, UNITS, Outline, Span
 from phtt._errors import InputError, show
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ class Matrices(Outline):
 
     mapped = False  # Whether some variable is memory-mapped from a file.
     design: Design | None = None  # Set for a panel that was made from a formula.
+    dims: tuple[Any, ...] = (None, None)  # The names that the variables give to the two sides.
     table: Any = None  # The caller's long table, in which to look up clusters.
 
     def __init__(
@@ -58,7 +59,7 @@ class Matrices(Outline):
         self.weights: Array | None = (
             None if weights is None else self.adopt("weights", weights, copy, shape)
         )
-        if periods is not None or units is not None or self.given_labels[PERIODS] is not None:
+        if any(labels is not None for labels in (periods, units, *self.given_labels)):
             self._set_labels(periods, units)
 
     @property
@@ -121,6 +122,14 @@ class Matrices(Outline):
         """One variable as a checked matrix. Notes where it is stored, and takes its labels."""
         plain = type(value) is np.ndarray
         on_dask = not plain and made_by(value, "dask")
+        labels: Sequence[pd.Index | None] = ()
+        if not (on_dask or isinstance(value, np.ndarray | list | tuple)):
+            from phtt._data.labelled import labelled  # Loads pandas.
+
+            value, labels, dims = labelled(value, name, self.dims)
+            self.dims = tuple(
+                new if old is None else old for old, new in zip(self.dims, dims, strict=True)
+            )
         array = checked_dask_array(value, name) if on_dask else as_floats(value, name)
         if array.ndim != 2:
             raise InputError(
@@ -135,16 +144,18 @@ class Matrices(Outline):
         if not plain:
             self.on_dask |= on_dask
             self.mapped |= isinstance(value, np.memmap)
-            if made_by(value, "pandas"):
-                self._adopt_labels(name, value)
+        if labels:
+            self._adopt_labels(name, labels)
         return array.copy(order="K") if copy and not on_dask else array
 
-    def _adopt_labels(self, name: str, frame: pd.DataFrame) -> None:
-        for axis, labels in enumerate(frame.axes):
+    def _adopt_labels(self, name: str, sides: Sequence[pd.Index | None]) -> None:
+        from phtt._data.labelled import same_labels  # Loads pandas.
+
+        for axis, labels in enumerate(sides):
             known = self.given_labels[axis]
             if known is None:
                 self.given_labels[axis] = labels
-            elif not known.equals(labels):
+            elif labels is not None and not same_labels(known, labels):
                 at = int(np.argmax(np.asarray(known, object) != np.asarray(labels, object)))
                 raise InputError(
                     f"the {AXES[axis]} labels of '{name}' differ from the other variables': "
@@ -160,11 +171,15 @@ class Matrices(Outline):
                 self.given_labels[axis] = checked_labels(labels, AXES[axis], self.shape[axis])
 
 
-def named_regressors(x: Any) -> dict[str, Any]:
+def named_regressors(x: Any, y: Any = None) -> dict[str, Any]:
     """The regressors by name. Those that come without names are x1, x2, ..."""
     if hasattr(x, "shape") or isinstance(x, list | tuple):
         if len(getattr(x, "shape", ())) == 2:
             return {"x1": x}
+        if made_by(x, "xarray"):
+            from phtt._data.labelled import regressors_first  # Loads pandas.
+
+            x = regressors_first(x, y)
     elif isinstance(x, Mapping):
         named = {str(name): value for name, value in x.items()}
         if "Intercept" in named or len(named) < len(x):

@@ -21,7 +21,7 @@ class Panel:
     Memory-mapped arrays are read from their files, and Dask arrays stay on their workers.
 
     Args:
-        y: The outcome. A pandas frame brings its labels along.
+        y: The outcome. A frame or a DataArray brings its labels, which the others must share.
         x: The regressors: a sequence, a mapping from names, or a P x T x n array. May be empty.
         intercept: Whether the model has one.
         weights: T x n precision weights, for `eup`. A zero weight is a missing cell.
@@ -45,7 +45,7 @@ class Panel:
             raise TypeError(f"intercept must be True or False; got {intercept!r}")
         self._state = Matrices(
             y,
-            named_regressors(x),
+            named_regressors(x, y),
             intercept=bool(intercept),
             weights=weights,
             periods=periods,

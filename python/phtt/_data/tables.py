@@ -5,45 +5,177 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import narwhals.stable.v2 as nw
+import numpy as np
 import pandas as pd
 
 from phtt._data.arrays import made_by
 from phtt._errors import InputError, listed
 
 
-def as_pandas(data: Any, wanted: Collection[Any]) -> pd.DataFrame:
-    """A long table as a pandas frame. Of a polars one, only the `wanted` columns are converted."""
+def is_table(value: Any) -> bool:
+    """Whether `value` is a frame of some library. Dask's is left out: it stays on the workers."""
+    return isinstance(value, pd.DataFrame) or _wrapped(value) is not None
+
+
+def is_lazy(table: Any) -> bool:
+    """Whether `table` is a query, whose rows may come in another order each time it runs."""
+    return isinstance(_wrapped(table), nw.LazyFrame)
+
+
+def _wrapped(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame | Mapping) or made_by(value, "dask"):
+        return None
+    try:
+        frame = nw.from_native(value, pass_through=True)
+    except nw.exceptions.DuplicateError as error:
+        raise InputError(f"the data's columns need distinct names. {error}") from error
+    return frame if isinstance(frame, nw.DataFrame | nw.LazyFrame) else None
+
+
+def as_pandas(data: Any, wanted: Collection[Any] | None) -> pd.DataFrame:
+    """A long table as a pandas frame.
+
+    Of another library's table, only the `wanted` columns are read (all if None), in one pass.
+    """
     if isinstance(data, pd.DataFrame):
         return data
-    if made_by(data, "polars") and hasattr(data, "collect_schema"):
-        names = data.collect_schema().names()
-        chosen = data.lazy().select([name for name in names if name in wanted]).collect()
-        frame = pd.DataFrame({column.name: _from_polars(column) for column in chosen})
-        frame.attrs["all_columns"] = names
-        return frame
+    if (table := _wrapped(data)) is not None:
+        return _read(table, wanted)
     if isinstance(data, Mapping):
         try:
+            if made_by(data, "xarray"):
+                names = [name for name in data if wanted is None or name in wanted]
+                dataset: Any = data
+                return dataset[names or list(data)].to_dataframe()
             return pd.DataFrame(dict(data))
         except ValueError as error:
             raise InputError(f"data does not form a table: {error}") from error
     raise TypeError(
-        "a formula needs data: a long pandas or polars frame, or a mapping from names to T x n "
-        f"matrices; got {type(data).__name__}"
+        "a formula needs data: a long pandas or polars frame, an Arrow or DuckDB table, or a "
+        f"mapping from names to T x n matrices; got {type(data).__name__}"
     )
+
+
+def _read(table: Any, wanted: Collection[Any] | None) -> pd.DataFrame:
+    schema = table.collect_schema()
+    names = [name for name in schema if wanted is None or name in wanted]
+    lazy = isinstance(table, nw.LazyFrame)
+    columns = {}
+    if names:
+        chosen = table.select(names).collect() if lazy else table
+        for name in names:
+            values = values_of(chosen.get_column(name).to_native())
+            if schema[name] == nw.Enum:  # DuckDB's lose their order on the way through Arrow.
+                values = pd.Categorical(values).set_categories(
+                    schema[name].categories, ordered=True
+                )
+            columns[name] = values
+    frame = pd.DataFrame(columns, copy=False)
+    frame.attrs.update(all_columns=list(schema), lazy=lazy)
+    return frame
+
+
+def values_of(column: Any) -> Any:
+    """Any library's column as a NumPy or pandas array that means the same."""
+    if made_by(column, "polars"):
+        return _from_polars(column)
+    if made_by(column, "pyarrow"):
+        return _from_arrow(column)
+    if not isinstance(column, pd.Series | pd.Index):
+        column = nw.from_native(column, series_only=True).to_pandas()
+    if isinstance(column.dtype, pd.ArrowDtype):
+        import pyarrow as pa
+
+        return _from_arrow(pa.array(column.array))
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        levels = column.dtype.categories
+        if isinstance(levels.dtype, pd.ArrowDtype):
+            return column.array.rename_categories(pd.Index(values_of(levels)))
+    return column.array
 
 
 def _from_polars(column: Any) -> Any:
     """Without pyarrow, which polars' own conversion needs."""
     import polars as pl
 
-    if column.dtype == pl.Enum:
-        return pd.Categorical(column.to_list(), column.dtype.categories.to_list(), ordered=True)
-    if column.dtype == pl.Categorical:
-        return pd.Categorical(column.to_list())
-    zone = getattr(column.dtype, "time_zone", None)
-    if zone is not None:
-        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone)
-    return column.to_numpy()
+    dtype = column.dtype
+    if dtype == pl.Enum:
+        codes = column.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+        return pd.Categorical.from_codes(codes, dtype.categories.to_list(), ordered=True)
+    if dtype == pl.Categorical:
+        return pd.Categorical(column.cast(pl.String).to_numpy())
+    if dtype.is_decimal():
+        return _from_polars(column.cast(pl.Float64 if dtype.scale else pl.Int128))
+    if dtype == pl.Int128:
+        narrow = column.cast(pl.Int64, strict=False)
+        fits = narrow.null_count() == column.null_count()
+        return _from_polars(narrow) if fits else np.array(column.to_list(), object)
+    if dtype == pl.Null:
+        return np.full(len(column), np.nan)
+    if column.null_count() and (dtype.is_integer() or dtype == pl.Boolean):
+        return _nullable(column.fill_null(strategy="zero").to_numpy(), column.is_null().to_numpy())
+    if (zone := getattr(dtype, "time_zone", None)) is not None:
+        return pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(zone).array
+    return column.to_numpy().astype(object) if dtype.is_nested() else column.to_numpy()
+
+
+def _from_arrow(column: Any) -> Any:
+    import pyarrow as pa
+
+    kind, types = column.type, pa.types
+    if types.is_dictionary(kind):
+        return _from_dictionary(column)
+    if types.is_run_end_encoded(kind):
+        import pyarrow.compute as pc
+
+        return _from_arrow(pc.run_end_decode(column))
+    if types.is_decimal(kind):
+        if kind.scale > 0:  # Through text, as Arrow's direct cast may miss the nearest float.
+            return _from_arrow(column.cast(pa.string()).cast(pa.float64()))
+        try:
+            return _from_arrow(column.cast(pa.int64()))
+        except pa.ArrowInvalid:  # Such long whole numbers are labels, which floats would merge.
+            return np.array([v if v is None else int(v) for v in column.to_pylist()], object)
+    if types.is_null(kind):
+        return np.full(len(column), np.nan)
+    if str(kind) == "string_view":
+        column = column.cast(pa.large_string())
+    if column.null_count and (types.is_integer(kind) or types.is_boolean(kind)):
+        filled = column.fill_null(False if types.is_boolean(kind) else 0)
+        return _nullable(np.asarray(filled), np.asarray(column.is_null()))
+    if types.is_floating(kind):
+        return np.asarray(column)
+    return column.to_pandas(date_as_object=False).array
+
+
+def _from_dictionary(column: Any) -> pd.Categorical:
+    """An unordered dictionary lists its values as they were met, so they are sorted here."""
+    parts = []
+    for chunk in getattr(column, "chunks", [column]):
+        places, levels = pd.factorize(pd.Series(_from_arrow(chunk.dictionary)))
+        codes = np.asarray(chunk.indices.cast("int64").fill_null(-1))
+        parts.append(pd.Categorical.from_codes(np.append(places, -1)[codes], levels))
+    if not parts:
+        return pd.Categorical(np.full(len(column), np.nan))
+    levels = max((part.categories for part in parts), key=len)
+    for part in parts:
+        if len(new := part.categories.difference(levels, sort=False)):
+            levels = levels.append(new)
+    ordered = column.type.ordered
+    levels = levels if ordered else levels.sort_values()
+    codes = np.concatenate([part.set_categories(levels).codes for part in parts])
+    return pd.Categorical.from_codes(codes, levels, ordered=ordered)
+
+
+def _nullable(values: Any, missing: Any) -> Any:
+    array = pd.arrays.BooleanArray if values.dtype == bool else pd.arrays.IntegerArray
+    return array(values, missing)
+
+
+def column_names(frame: pd.DataFrame) -> list[Any]:
+    """The columns of the table that `as_pandas` made `frame` from, read or not."""
+    return list(frame.attrs.get("all_columns", frame.columns))
 
 
 def column_of(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
@@ -55,8 +187,8 @@ def column_of(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
     elif name is not None and name in frame.index.names:
         values = frame.index.get_level_values(name)
     else:
-        columns = frame.attrs.get("all_columns", list(frame.columns))
         raise InputError(
-            f"{role} {name!r} is not in the data, whose columns are {listed(columns, 20)}"
+            f"{role} {name!r} is not in the data, whose columns are "
+            f"{listed(column_names(frame), 20)}"
         )
-    return pd.Series(values.array, name=name, copy=False)
+    return pd.Series(values_of(values), name=name, copy=False)
