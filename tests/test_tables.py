@@ -123,6 +123,8 @@ def test_a_formula_aligns_its_weights():
         assert_allclose(fit(DATA, weights=weights).params, fit(DATA, weights="w").params)
     with pytest.warns(phtt.DataWarning, match="lazy table"):
         fit(pl.from_pandas(DATA).lazy(), weights=DATA.w.to_numpy())
+    with pytest.raises(phtt.InputError, match="lazy table"):
+        fit(duckdb.from_df(DATA), weights=DATA.w.to_numpy())
 
 
 def test_clusters_are_not_mistaken_between_rows_and_units():

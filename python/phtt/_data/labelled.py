@@ -93,11 +93,13 @@ def aligned_weights(weights: Any, frame: pd.DataFrame, periods: pd.Index, units:
             rows, columns = map(_like, labels, (periods, units), values.shape)
             return pd.DataFrame(values, rows, columns)
         if frame.attrs.get("lazy") and np.ndim(values) == 1:
-            warn(
-                "the weights are matched by position to the rows of a lazy table, whose order "
-                "may change from one run to the next; make them a column, and pass its name",
-                DataWarning,
+            problem = (
+                "weights by position may not match the rows of a lazy table, whose order can "
+                "change from one run to the next; make them a column, and pass its name"
             )
+            if frame.attrs["lazy"] != "polars":  # Its scans and filters do keep the rows' order.
+                raise InputError(problem)
+            warn(problem, DataWarning)
         return values
     return weights
 

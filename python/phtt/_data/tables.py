@@ -72,7 +72,7 @@ def _read(table: Any, wanted: Collection[Any] | None) -> pd.DataFrame:
                 )
             columns[name] = values
     frame = pd.DataFrame(columns, copy=False)
-    frame.attrs.update(all_columns=list(schema), lazy=lazy)
+    frame.attrs.update(all_columns=list(schema), lazy=str(table.implementation) if lazy else None)
     return frame
 
 
