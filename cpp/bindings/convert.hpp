@@ -193,6 +193,9 @@ inline void from_python(const char* /*name*/, py::handle object, Panel& panel) {
   from_python("intercept", object.attr(interned("intercept")), panel.intercept);
   from_python("names", object.attr(interned("names")), panel.names);
   from_python("mapped", object.attr(interned("mapped")), panel.memory_mapped);
+  for (const py::handle flag : py::getattr(object, interned("single_precision"), py::tuple())) {
+    panel.single_precision.push_back(flag.cast<bool>());
+  }
   const auto labeller = [object](int axis) {
     return [object, axis](Index position) {
       const WithGil gil;

@@ -160,6 +160,7 @@ void fields(Fit& record, const Visit& visit) {
   PHTT_FIELD(bias_corrected);
   PHTT_FIELD(rotated);
   PHTT_FIELD(shrunk);
+  PHTT_FIELD(dropped_regressors);
   PHTT_FIELD(internal);
 }
 
@@ -190,6 +191,7 @@ void fields(EupOptions& record, const Visit& visit) {
   PHTT_FIELD(joint_intercept);
   PHTT_FIELD(seed);
   PHTT_FIELD(form);
+  PHTT_FIELD(drop_absorbed);
 }
 
 template <class Visit>
@@ -199,6 +201,7 @@ void fields(KssOptions& record, const Visit& visit) {
   PHTT_FIELD(level);
   PHTT_FIELD(spar);
   PHTT_FIELD(cv);
+  PHTT_FIELD(drop_absorbed);
 }
 
 template <class Visit>

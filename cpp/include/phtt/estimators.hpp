@@ -31,6 +31,8 @@ struct EupOptions : FitOptions {
   std::optional<bool> joint_intercept;
   std::uint64_t seed = 0;
   detail::Form form = detail::Form::automatic;
+  /// Drop absorbed and collinear regressors with a warning, instead of throwing.
+  bool drop_absorbed = false;
 };
 
 struct KssOptions : FitOptions {
@@ -38,6 +40,8 @@ struct KssOptions : FitOptions {
   double level = 0.01;         ///< Of the sequential test for the dimension.
   std::optional<double> spar;  ///< By default 0.75 times the minimiser of GCV.
   bool cv = false;             ///< Choose spar by leaving out one unit at a time.
+  /// Drop absorbed and collinear regressors with a warning, instead of throwing.
+  bool drop_absorbed = false;
 };
 
 /// Interactive fixed effects (Bai 2009), with the dimension chosen as in Bada and Kneip (2014).

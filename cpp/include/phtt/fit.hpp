@@ -127,6 +127,9 @@ struct Fit {
   /// Whether the factors, loadings and additive effects are those of the shrunk fit, because least
   /// squares does not pin them down in the gaps. All other results remain least squares'.
   bool shrunk = false;
+  /// The positions in Panel::x of the regressors that drop_absorbed left out of `params`. Functions
+  /// that take this fit still take a panel with all of them.
+  std::vector<Index> dropped_regressors;
 
   /// For the functions that take a fit. Not part of the API: its members may change.
   struct Internal {

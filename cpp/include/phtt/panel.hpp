@@ -56,6 +56,10 @@ struct Panel {
   /// Set this if the data is in a memory-mapped file. eup then makes no working copy of a panel
   /// that is much longer on one side, even where a copy would be quicker.
   bool memory_mapped = false;
+  /// Optional: whether the outcome, then each regressor, was computed from single precision values.
+  /// Variation within their rounding errors then identifies no slope. Values that are themselves
+  /// single precision numbers are recognised without this.
+  std::vector<bool> single_precision;
 };
 
 }  // namespace phtt

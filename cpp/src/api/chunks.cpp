@@ -25,19 +25,21 @@ detail::InferenceSums detail::inference_sums(const Moments& moments, const Fit& 
   const Run run(options);
   require_estimator(fit, Estimator::eup, "inference");
   require_intact(fit, "inference");
-  const MomentSource source(moments, fitted_model(moments, fit));
-  const Model model = make_model(chunk, fit.additive_effects);
+  const Moments used = fitted_part(moments, fit);
+  const MomentSource source(used, fitted_model(used, fit));
+  const Panel part = fitted_part(chunk, fit);
+  const Model model = make_model(part, fit.additive_effects);
   if (model.periods != moments.periods() || model.names != source.model().names) {
     fail("the data has changed since the fit; fit again");
   }
   // Unit means come from the chunk. Grand means and period means come from the whole panel.
-  PanelSummary means = summarize(chunk, model);
+  PanelSummary means = summarize(part, model);
   means.means = source.summary().means;
   means.period_means = source.summary().period_means;
   const auto [information, meat, bias, bands] =
-      BalancedInference(source, fit, options).accumulate({chunk, model, means, Side::periods});
+      BalancedInference(source, fit, options).accumulate({part, model, means, Side::periods});
   return {to_matrix(information), to_matrix(meat), to_matrix(bias), to_matrix(bands),
-          means.fingerprint};
+          fit.dropped_regressors.empty() ? means.fingerprint : fingerprint(chunk)};
 }
 
 Fit detail::finish_inference(const Moments& moments, const Fit& fit,
@@ -45,7 +47,8 @@ Fit detail::finish_inference(const Moments& moments, const Fit& fit,
   const Run run(options);
   if (sums.fingerprint != fit.internal.fingerprint)
     fail("the data has changed since the fit; fit again");
-  const MomentSource source(moments, fitted_model(moments, fit));
+  const Moments used = fitted_part(moments, fit);
+  const MomentSource source(used, fitted_model(used, fit));
   return BalancedInference(source, fit, options)
       .finish({to_eigen(sums.information), to_eigen(sums.meat), to_eigen(sums.bias),
                to_eigen(sums.bands)});

@@ -36,7 +36,7 @@ Dimensions opt_dim(const Panel& panel, const DimOptions& options) {
 
 Dimensions opt_dim(const Panel& panel, const Fit& fit, const DimOptions& options) {
   const Run run(options);
-  FittedData fitted(panel, fit);
+  FittedData fitted(fitted_part(panel, fit), fit);
   const Trimmed& data = fitted.trimmed();
   if (data.full()) {
     const BalancedSource source(data.panel(), data.model(), fitted.full_summary());
@@ -64,7 +64,8 @@ Dimensions opt_dim(const Moments& moments, const Fit& fit, const DimOptions& opt
         "standardize needs the units' own data, not only their moments; apply opt_dim to a fit of "
         "some of the units in memory");
   }
-  return criteria_of_fit({}, MomentSource(moments, fitted_model(moments, fit)), fit, options);
+  const Moments used = fitted_part(moments, fit);
+  return criteria_of_fit({}, MomentSource(used, fitted_model(used, fit)), fit, options);
 }
 
 Index suggested_dimension(const Moments& moments, const Fit& fit, const Execution& execution) {

@@ -27,7 +27,7 @@ void require_eup(const Fit& fit, const char* what) {
 Fit inference(const Panel& panel, const Fit& fit, const InferenceOptions& options) {
   const Run run(options);
   require_eup(fit, "inference");
-  return with_inference(panel, fit, options);
+  return with_inference(fitted_part(panel, fit), fit, options);
 }
 
 TestResult hausman_test(const Fit& first, const Fit& second, const TestOptions& options) {
@@ -40,14 +40,14 @@ TestResult factor_test(const Panel& panel, const Fit& fit, const TestOptions& op
   const Run run(options);
   require_level(options.level);
   require_between("draws", options.draws, 1, kMostDraws);
-  return test_for_factors(panel, fit, options);
+  return test_for_factors(fitted_part(panel, fit), fit, options);
 }
 
 Bootstrap bootstrap(const Panel& panel, const Fit& fit, const BootstrapOptions& options) {
   const Run run(options);
   require_between("draws", options.draws, 2, kMostDraws);
   require_intact(fit, "the bootstrap");
-  return bootstrap_units(panel, fit, options);
+  return bootstrap_units(fitted_part(panel, fit), fit, options);
 }
 
 Matrix percentile_intervals(const Bootstrap& result, double alpha) {

@@ -13,6 +13,12 @@ using namespace core;
 
 namespace {
 
+Prediction checked_prediction(const Panel& panel, const Fit& fit, bool shrink) {
+  const Panel used = fitted_part(panel, fit);
+  fitted_model(used, fit);  // Throws if the panel does not match the fit.
+  return predict_grid(used, fit, shrink);
+}
+
 Mat checked_performance(const Fit& fit, Frontier frontier) {
   require_estimator(fit, Estimator::kss, "efficiency");
   require_loadings(fit, "efficiency");
@@ -24,13 +30,11 @@ Mat checked_performance(const Fit& fit, Frontier frontier) {
 Matrix factor_structure(const Fit& fit) { return factor_structure_of(fit); }
 
 Matrix predict(const Panel& panel, const Fit& fit) {
-  fitted_model(panel, fit);  // Throws if the panel does not match the fit.
-  return predict_grid(panel, fit, true).values;
+  return checked_prediction(panel, fit, true).values;
 }
 
 Prediction predict_least_squares(const Panel& panel, const Fit& fit) {
-  fitted_model(panel, fit);
-  return predict_grid(panel, fit, false);
+  return checked_prediction(panel, fit, false);
 }
 
 Prediction detail::predict_cells(const Panel& panel, const Fit& fit, const CellList& cells) {
@@ -40,16 +44,17 @@ Prediction detail::predict_cells(const Panel& panel, const Fit& fit, const CellL
 
 Matrix residuals(const Panel& panel, const Fit& fit) {
   check_unchanged(panel, fit);
-  return residuals_of(panel, fit);
+  return residuals_of(fitted_part(panel, fit), fit);
 }
 
 void check_unchanged(const Panel& panel, const Fit& fit) {
-  summarize_fitted(panel, fitted_model(panel, fit), fit);
+  const Panel used = fitted_part(panel, fit);
+  summarize_fitted(used, fitted_model(used, fit), fit);
 }
 
 UnitResults apply_fit(const Panel& chunk, const Fit& fit, const Execution& execution) {
   const Run run(execution);
-  return results_of_units(chunk, fit);
+  return results_of_units(fitted_part(chunk, fit), fit);
 }
 
 Fit varimax(const Fit& fit) {

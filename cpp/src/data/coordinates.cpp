@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "data/identification.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "support/errors.hpp"
@@ -18,24 +19,30 @@ constexpr double kCollinear = 1e-13;
 constexpr double kNamedCoefficient = 1e-5;
 /// kNoVariation has this safety margin; dividing by it gives the size of actual rounding errors.
 constexpr int kNoiseMargin = 100;
+/// The share of its magnitude that is rounding noise in a single precision variable, with room
+/// for a few operations on it.
+constexpr double kSinglePrecisionNoise = 2e-7;
 /// The OLS sum of squares is a difference, so below this share of y'y it is lost to cancellation.
 constexpr double kLeastResidualShare = 1e-14;
 
-[[noreturn]] void fail_absorbed(const Model& model, const PanelSummary& summary, Index a) {
-  const std::string& name = model.names[a];
-  if (summary.magnitudes[a] == 0) fail("regressor '", name, "' is zero everywhere; remove it");
-  if (!model.additive()) {
-    fail("regressor '", name, "' is constant, so it is collinear with the intercept; remove it");
+std::string why_absorbed(const Model& model, const PanelSummary& summary, Index a) {
+  const std::string regressor = text("regressor '", model.names[a], "' ");
+  if (summary.magnitudes[a] == 0) return regressor + "is zero everywhere; remove it";
+  const auto absorbed = [&](const char* why) {
+    return text(
+        regressor, why,
+        ", so it is absorbed by the additive effects; remove it, or change additive_effects");
+  };
+  switch (model.effects) {
+    case AdditiveEffects::none: break;
+    case AdditiveEffects::individual: return absorbed("does not vary over time");
+    case AdditiveEffects::time: return absorbed("does not vary across units");
+    case AdditiveEffects::twoways: return absorbed("is a unit's part plus a period's part");
   }
-  const char* why = model.effects == AdditiveEffects::individual ? "does not vary over time"
-                    : model.effects == AdditiveEffects::time
-                        ? "does not vary across units"
-                        : "is a unit's part plus a period's part";
-  fail("regressor '", name, "' ", why,
-       ", so it is absorbed by the additive effects; remove it, or change additive_effects");
+  return regressor + "is constant, so it is collinear with the intercept; remove it";
 }
 
-[[noreturn]] void fail_collinear(const Model& model, const Mat& correlations, Index p) {
+std::string why_collinear(const Model& model, const Mat& correlations, Index p) {
   const Mat weights = Cholesky(correlations.topLeftCorner(p, p)).solve(correlations.col(p).head(p));
   std::string others;
   for (Index q = 0; q < p; ++q) {
@@ -43,11 +50,44 @@ constexpr double kLeastResidualShare = 1e-14;
       others += text(others.empty() ? "'" : ", '", model.names[q + 1], "'");
     }
   }
-  fail("regressor '", model.names[p + 1], "' is collinear with ", others,
-       model.additive()  ? ", given the additive effects"
-       : model.intercept ? ", given the intercept"
-                         : "",
-       "; remove one of them");
+  return text("regressor '", model.names[p + 1], "' is collinear with ", others,
+              model.additive()  ? ", given the additive effects"
+              : model.intercept ? ", given the intercept"
+                                : "",
+              "; remove one of them");
+}
+
+/// The first variable that those before it leave nothing of. `products` are the inner products of
+/// combinations of the regressors, and `errors` the lengths of the regressors' rounding errors.
+/// If a regressor has a large mean or few digits, what is left of it may be only those errors.
+std::optional<Index> first_dependent(const Mat& products, const Mat& combinations,
+                                     const Vec& errors) {
+  const Cholesky cholesky(products, kCollinear);
+  const Index size = cholesky.dependent().value_or(products.rows());
+  const Mat remainders =
+      (size < products.rows() ? Cholesky(products.topLeftCorner(size, size)) : cholesky)
+          .half_solve(combinations.leftCols(size).transpose());
+  for (Index q = 0; q < size; ++q) {
+    if (remainders.row(q).cwiseAbs().dot(errors) > 1) return q;
+  }
+  return cholesky.dependent();
+}
+
+/// Throws for the regressors that depend on those before them.
+void refuse_collinear(const Model& model, Mat correlations, const Mat& to_unit, const Vec& errors) {
+  std::vector<Index> dependent;
+  std::string message;
+  Mat combinations = to_unit;
+  while (const auto q = first_dependent(correlations, combinations, errors)) {
+    if (dependent.empty()) message = why_collinear(model, correlations, *q);
+    dependent.push_back(*q);
+    // An unrelated, exact variable takes its place, so that the later ones can be checked.
+    correlations.row(*q).setZero();
+    correlations.col(*q).setZero();
+    correlations(*q, *q) = 1;
+    combinations.col(*q).setZero();
+  }
+  if (!dependent.empty()) fail_unidentified(std::move(dependent), message);
 }
 
 }  // namespace
@@ -69,20 +109,19 @@ Coordinates::Coordinates(const Model& model, const PanelSummary& summary, const 
   if (std::sqrt(summary.total_ss) <= noise[0]) {
     fail("the outcome '", model.names[0], "' is constant, so there is nothing to explain");
   }
+  errors_ = noise.tail(p) / kNoiseMargin;
+  std::vector<Index> absorbed;
   for (Index a = 1; a <= p; ++a) {
-    if (lengths[a] <= noise[a]) fail_absorbed(model, summary, a);
+    if (a < count_of(model.single_precision) && model.single_precision[a]) {
+      errors_[a - 1] = kSinglePrecisionNoise * root_cells_ * summary.magnitudes[a];
+    }
+    if (lengths[a] <= std::max(noise[a], errors_[a - 1])) absorbed.push_back(a - 1);
   }
+  if (!absorbed.empty()) fail_unidentified(absorbed, why_absorbed(model, summary, absorbed[0] + 1));
   const Mat to_unit = lengths.tail(p).cwiseInverse().asDiagonal();
   const Mat correlations = sandwich(to_unit, variable_gram.bottomRightCorner(p, p));
-  const Cholesky cholesky(correlations, kCollinear);
-  if (const auto dependent = cholesky.dependent()) fail_collinear(model, correlations, *dependent);
-  const Mat inverse_root = cholesky.half_solve(to_unit).transpose();
-  for (Index q = 1; q < p; ++q) {
-    // If a regressor has a large mean, its residual on the earlier ones may be only rounding error.
-    if (inverse_root.col(q).cwiseAbs().dot(noise.tail(p)) > kNoiseMargin) {
-      fail_collinear(model, correlations, q);
-    }
-  }
+  refuse_collinear(model, correlations, to_unit, errors_);
+  const Mat inverse_root = Cholesky(correlations).half_solve(to_unit).transpose();
   root_ = cross(inverse_root, variable_gram.bottomRightCorner(p, p));
 
   const Vec explained = cross(inverse_root, variable_gram.col(0).tail(p));
@@ -175,8 +214,10 @@ Mat Coordinates::covariance(const Mat& working) const {
   return covariance;
 }
 
-std::optional<Index> exhausted_regressor(const Mat& products) {
-  return Cholesky(products, kCollinear).dependent();
+std::optional<Index> Coordinates::exhausted_regressor(const Mat& products) const {
+  Mat combinations = Mat::Zero(regressors(), products.rows());  // The constant has no errors.
+  combinations.leftCols(regressors()) = mixing_.bottomRightCorner(regressors(), regressors());
+  return first_dependent(products, combinations, errors_);
 }
 
 }  // namespace phtt::core

@@ -54,6 +54,11 @@ class Coordinates {
   /// intercept, the constant. It is per unit of the working outcome's variance.
   Mat covariance(const Mat& working) const;
 
+  /// The first regressor of which a projection leaves nothing but rounding errors, given the ones
+  /// before it. `products` are the working regressors' inner products after the projection, and
+  /// may end with the constant's.
+  std::optional<Index> exhausted_regressor(const Mat& products) const;
+
  private:
   Index regressors() const { return mixing_.cols() - 1; }
 
@@ -62,13 +67,10 @@ class Coordinates {
   double scale_ = 1;
   double rounding_ss_ = 0;
   Vec means_;
+  Vec errors_;  ///< The length of each regressor's rounding errors.
   Vec ols_;
   Mat mixing_;
   Mat root_;  ///< R in X = (working regressors) R.
 };
-
-/// The first regressor that is collinear with those before it, if any, given a matrix of inner
-/// products of (projected) working regressors.
-std::optional<Index> exhausted_regressor(const Mat& products);
 
 }  // namespace phtt::core

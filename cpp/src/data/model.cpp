@@ -8,6 +8,25 @@
 #include "support/errors.hpp"
 
 namespace phtt::core {
+namespace {
+
+/// Whether a sample of the values are all single precision numbers. Small whole numbers say
+/// nothing, since they are exact in any precision. In ordinary data, the first value settles it.
+bool looks_single_precision(const MatrixView& view) {
+  constexpr Index kSampledCells = 200;
+  constexpr double kExactIntegers = 16777216;  // 2^24
+  const Index count = std::min(kSampledCells, view.rows * view.cols);
+  bool rounded = false;
+  for (Index k = 0; k < count; ++k) {
+    const double value = view(k % view.rows, k * view.cols / count);
+    if (!(std::abs(value) < std::numeric_limits<float>::max())) continue;  // Also skips NaN.
+    if (static_cast<float>(value) != value) return false;
+    rounded |= value != std::floor(value) || std::abs(value) > kExactIntegers;
+  }
+  return rounded;
+}
+
+}  // namespace
 
 bool Model::has_effects(Side side) const {
   return effects == AdditiveEffects::twoways ||
@@ -35,9 +54,13 @@ Index Model::root_size() const {
 Model make_model(Index periods, Index units, std::vector<std::string> names, bool intercept,
                  AdditiveEffects effects) {
   require_member("additive_effects", effects, AdditiveEffects::none, AdditiveEffects::twoways);
-  return {periods,         units,
-          periods * units, intercept || effects == AdditiveEffects::twoways,
-          effects,         std::move(names)};
+  return {periods,
+          units,
+          periods * units,
+          intercept || effects == AdditiveEffects::twoways,
+          effects,
+          std::move(names),
+          {}};
 }
 
 Model make_model(const Panel& panel, AdditiveEffects effects) {
@@ -64,7 +87,13 @@ Model make_model(const Panel& panel, AdditiveEffects effects) {
     }
     if (views[a].data == nullptr) fail("'", name, "' has a null data pointer");
   }
-  return make_model(y.rows, y.cols, std::move(names), panel.intercept, effects);
+  Model model = make_model(y.rows, y.cols, std::move(names), panel.intercept, effects);
+  model.single_precision = panel.single_precision;
+  model.single_precision.resize(variables);
+  for (Index a = 1; a < variables; ++a) {
+    if (looks_single_precision(views[a])) model.single_precision[a] = true;
+  }
+  return model;
 }
 
 void require_two_by_two(const Model& model) {

@@ -28,6 +28,9 @@ struct Model {
   AdditiveEffects effects = AdditiveEffects::none;
   std::vector<std::string> names;  ///< The outcome's, then the regressors'.
 
+  /// Whether each variable has only single precision. Empty if that is not known.
+  std::vector<bool> single_precision;
+
   Index variables() const { return static_cast<Index>(names.size()); }
   Index regressors() const { return variables() - 1; }
   Index size(Side side) const { return side == Side::periods ? periods : units; }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "data/identification.hpp"
+
 namespace phtt::core {
 
 Trimmed::Trimmed(Panel panel, const Model& model, Selection selection)
@@ -36,11 +38,7 @@ Trimmed::Trimmed(Panel panel, const Model& model, Selection selection)
 
 std::vector<Index> Trimmed::kept(Side side) const {
   const std::vector<Index>& dropped = selection_.dropped(side);
-  std::vector<Index> kept;
-  for (Index k = 0; count_of(kept) < model_.size(side); ++k) {
-    if (!std::binary_search(dropped.begin(), dropped.end(), k)) kept.push_back(k);
-  }
-  return kept;
+  return kept_positions(model_.size(side) + count_of(dropped), dropped);
 }
 
 }  // namespace phtt::core

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "criteria/scree.hpp"
+#include "data/identification.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "results/assemble.hpp"
@@ -139,10 +140,13 @@ void set_minimum(Fit& fit, const Model& model, const PanelSummary& summary,
   const Index p = model.regressors();
   Minimum outcome = minimum;
   if (outcome.status != Status::diverged && !is_exact(ssr, summary, coordinates)) {
-    const std::optional<Index> absorbed = exhausted_regressor(information);
+    const std::optional<Index> absorbed = coordinates.exhausted_regressor(information);
     if (absorbed && *absorbed < p) {
-      fail("regressor '", model.names[*absorbed + 1], "' is absorbed by the ", fit.factor_dim,
-           " factors, so its slope is not identified; remove it, or use fewer factors");
+      fail_unidentified(
+          {*absorbed},
+          text("regressor '", model.names[*absorbed + 1], "' is absorbed by the ", fit.factor_dim,
+               " factors, so its slope is not identified; remove it, or use fewer factors. Dummies "
+               "for periods or units belong in additive_effects"));
     }
     if (absorbed) outcome.status = Status::diverged;
   }

@@ -5,6 +5,7 @@
 #include "criteria/chooser.hpp"
 #include "criteria/components.hpp"
 #include "criteria/criterion_table.hpp"
+#include "data/identification.hpp"
 #include "kss/cross_validation.hpp"
 #include "kss/slopes.hpp"
 #include "linalg/decompositions.hpp"
@@ -86,18 +87,23 @@ void fill_within_ols(Fit& fit, const CrossProductSource& source, const Mat& spec
 }
 
 /// The first regressor that is, given those before it, a straight line in time within each unit.
-std::optional<Index> absorbed_by_spline(const Mat& spectrum, Index regressors) {
+std::optional<Index> absorbed_by_spline(const Mat& spectrum, const CrossProductSource& source) {
+  const Index regressors = source.model().regressors();
   Vec curved = Vec::Ones(spectrum.rows());
   curved.head(Spline::kLines).setZero();
-  return exhausted_regressor(
+  return source.coordinates().exhausted_regressor(
       weighted_products(spectrum, curved).bottomRightCorner(regressors, regressors));
 }
 
 void refuse_absorbed(const Model& model, std::optional<Index> absorbed) {
   if (!absorbed) return;
-  fail("regressor '", model.names[*absorbed + 1],
-       "' is absorbed by the spline: within each unit it is constant or a straight line in time",
-       *absorbed > 0 ? ", given the regressors before it" : "", "; remove it, or use eup");
+  fail_unidentified(
+      {*absorbed},
+      text(
+          "regressor '", model.names[*absorbed + 1],
+          "' is absorbed by the spline: within each unit it is constant or a straight line in time",
+          *absorbed > 0 ? ", given the regressors before it" : "",
+          "; remove it, or use eup. Dummies for periods or units belong in additive_effects"));
 }
 
 double default_spar(Fit& fit, const Spline& spline, const Mat& spectrum, double tolerance) {
@@ -133,7 +139,7 @@ void check_options(const KssOptions& options) {
 Vec kss_params(const CrossProductSource& source, const Spline& spline, double spar, Index d) {
   if (d == 0) return source.coordinates().params(least_squares(source.variable_gram()));
   const Mat spectrum = source.spectrum(spline);
-  refuse_absorbed(source.model(), absorbed_by_spline(spectrum, source.model().regressors()));
+  refuse_absorbed(source.model(), absorbed_by_spline(spectrum, source));
   return source.coordinates().params(
       least_squares(weighted_products(spectrum, rough_weights(spline, spar))));
 }
@@ -146,7 +152,7 @@ Fit fit_kss(const CrossProductSource& source, const KssOptions& options, Index d
   const Spline spline(model.periods);
   const Mat spectrum = source.spectrum(spline);
 
-  const std::optional<Index> absorbed = absorbed_by_spline(spectrum, model.regressors());
+  const std::optional<Index> absorbed = absorbed_by_spline(spectrum, source);
   if (options.factor_dim != 0) refuse_absorbed(model, absorbed);
   // Without factors the spline is not used, and the OLS residual's spar is reported.
   const double spar = options.spar ? *options.spar

@@ -4,11 +4,11 @@
 #include <optional>
 
 #include "data/cell_layout.hpp"
+#include "data/identification.hpp"
 #include "data/summary.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "results/leverage.hpp"
-#include "results/predict.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
@@ -18,15 +18,6 @@ using UnitPrior = Fit::Internal::UnitPrior;
 
 /// Sums of an orthonormal design's products are at most 1, and are singular below this.
 constexpr double kSingularDesign = 1e-12;
-
-std::vector<Index> kept_positions(Index count, const std::vector<Index>& dropped) {
-  std::vector<Index> kept;
-  const std::vector<Index> places = kept_places(count, dropped);
-  for (Index k = 0; k < count; ++k) {
-    if (places[k] >= 0) kept.push_back(k);
-  }
-  return kept;
-}
 
 /// Fits one unit at a time on the cells that it has. Paths cover the periods that the fit kept.
 class UnitFitter {

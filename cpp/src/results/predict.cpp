@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "data/blocks.hpp"
+#include "data/identification.hpp"
 #include "linalg/products.hpp"
 #include "results/leverage.hpp"
 #include "results/validate.hpp"
@@ -44,6 +45,14 @@ void add_heterogeneity(Out values, const Parts& parts) {
   if (!parts.individual_effects.empty()) {
     values.rowwise() += to_eigen(parts.individual_effects).transpose();
   }
+}
+
+/// Each position's place among those that were not `dropped`, or -1.
+std::vector<Index> kept_places(Index count, const std::vector<Index>& dropped) {
+  std::vector<Index> places(count, -1);
+  Index next = 0;
+  for (const Index position : kept_positions(count, dropped)) places[position] = next++;
+  return places;
 }
 
 /// Adds the heterogeneity of single cells to their predictions, and notes those not pinned down.
@@ -99,14 +108,6 @@ class CellPredictor {
 
 }  // namespace
 
-std::vector<Index> kept_places(Index count, const std::vector<Index>& dropped) {
-  std::vector<Index> places(count);
-  for (const Index position : dropped) places.at(position) = -1;
-  Index next = 0;
-  for (Index& place : places) place = place < 0 ? -1 : next++;
-  return places;
-}
-
 Matrix factor_structure_of(const Fit& fit) {
   const Matrix& factors = fit.factors;
   const Matrix& loadings = fit.loadings;
@@ -152,10 +153,14 @@ Matrix residuals_of(const Panel& panel, const Fit& fit) {
 Prediction predict_list(const Panel& labels, const Fit& fit, const detail::CellList& cells) {
   const Index count = count_of(cells.periods);
   const std::vector<double> slopes = fit.slopes();
-  if (count_of(cells.units) != count || !is_whole(cells.x, count, count_of(slopes))) {
-    fail("each cell needs a period, a unit and ", slopes.size(), " regressors");
+  const Index regressors = count_of(slopes) + count_of(fit.dropped_regressors);
+  if (count_of(cells.units) != count || !is_whole(cells.x, count, regressors)) {
+    fail("each cell needs a period, a unit and ", regressors, " regressors");
   }
-  Vec values = product(to_eigen(cells.x), to_eigen(slopes));
+  Vec values = Vec::Zero(count);
+  const std::vector<Index> kept = kept_positions(regressors, fit.dropped_regressors);
+  for (std::size_t p = 0; p < slopes.size(); ++p)
+    values += slopes[p] * to_eigen(cells.x).col(kept[p]);
   if (fit.intercept) values.array() += fit.params[0];
   CellPredictor predictor(fit, cells.shrink);
   for (Index k = 0; k < count; ++k) predictor.add(values[k], cells.periods[k], cells.units[k]);

@@ -14,7 +14,4 @@ Prediction predict_list(const Panel& labels, const Fit& fit, const detail::CellL
 /// `panel` must be the fitted one.
 Matrix residuals_of(const Panel& panel, const Fit& fit);
 
-/// Each position's place among those that were not `dropped`, or -1.
-std::vector<Index> kept_places(Index count, const std::vector<Index>& dropped);
-
 }  // namespace phtt::core

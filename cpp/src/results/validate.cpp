@@ -1,5 +1,6 @@
 #include "results/validate.hpp"
 
+#include "data/identification.hpp"
 #include "data/moment_source.hpp"
 #include "results/estimator_table.hpp"
 
@@ -73,6 +74,14 @@ void require_loadings(const Fit& fit, const char* what) {
 double spar_of(const Fit& fit) {
   if (!fit.spar) fail("this kss fit has lost its spar");
   return *fit.spar;
+}
+
+Panel fitted_part(const Panel& panel, const Fit& fit) {
+  return without_regressors(panel, fit.dropped_regressors);
+}
+
+Moments fitted_part(const Moments& moments, const Fit& fit) {
+  return without_regressors(moments, fit.dropped_regressors);
 }
 
 }  // namespace phtt::core

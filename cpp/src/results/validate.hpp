@@ -25,4 +25,8 @@ void require_loadings(const Fit& fit, const char* what);
 /// The smoothing parameter of a KSS fit.
 double spar_of(const Fit& fit);
 
+/// The data as the fit used it: without the regressors that it dropped.
+Panel fitted_part(const Panel& panel, const Fit& fit);
+Moments fitted_part(const Moments& moments, const Fit& fit);
+
 }  // namespace phtt::core
