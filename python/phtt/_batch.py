@@ -13,6 +13,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from phtt._data.context import names_of
 from phtt._data.matrices import Matrices
 from phtt._data.outline import Outline
 from phtt._data.panel import Panel
@@ -94,7 +95,10 @@ def fit_many(
 
     key = os.urandom(8)  # Names this call, so that its workers can be told to stop.
     clusters = options.pop("clusters", None)
-    jobs = _jobs(panels, options.pop("index", None), options.pop("weights", None), clusters)
+    context = names_of(options.pop("context", None))
+    jobs = _jobs(
+        panels, options.pop("index", None), options.pop("weights", None), clusters, context
+    )
     tasks = (
         joblib.delayed(_fit_all)(key, estimator, task, options, keep)
         for task in _tasks(jobs, total)
@@ -110,14 +114,16 @@ def fit_many(
         raise
 
 
-def _jobs(panels: Iterable[Any], index: Any, weights: Any, clusters: Any) -> Iterator[Job]:
+def _jobs(
+    panels: Iterable[Any], index: Any, weights: Any, clusters: Any, context: Any
+) -> Iterator[Job]:
     """An iterator may overwrite its arrays for the next panel, so its panels are copied at once."""
     for item in panels:
         options = {}
         with collected() as raised:
             try:
                 model, data = item if isinstance(item, tuple) and len(item) == 2 else (item, None)
-                model = data_of(model, data, index, weights)
+                model = data_of(model, data, index, weights, context=context)
                 if (
                     isinstance(item, Panel)
                     and isinstance(model, Matrices)

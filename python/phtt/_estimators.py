@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, cast
 
 from phtt._criteria import opt_dim
+from phtt._data.context import Context, names_of
 from phtt._data.matrices import Matrices
 from phtt._data.panel import Panel
 from phtt._errors import InputError, Noted, Raised, relay
@@ -40,6 +41,7 @@ def eup(
     data: Any = None,
     *,
     index: Sequence[Any] | None = None,
+    context: Context = None,
     additive_effects: AdditiveEffects = "none",
     factor_dim: int | None = None,
     dim_criterion: str = "PC1",
@@ -64,6 +66,7 @@ def eup(
         model: A formula such as ``"y ~ x1 + log(x2)"``, a `Panel`, or `Moments`.
         data: For a formula, a long pandas, polars or Dask frame, or a mapping of T x n matrices.
         index: The frame's (unit, period) columns. Not needed with a MultiIndex of those two.
+        context: Functions and constants for the formula, by name; 0 gives it the caller's own.
         additive_effects: "none", "individual", "time" or "twoways".
         factor_dim: The number of factors. By default it is chosen with the slopes.
         dim_criterion: What chooses it: PC1 to PC3, BIC3, IC1 to IC3, or IPC1 to IPC3.
@@ -104,7 +107,7 @@ def eup(
     }
     error_type = _error_type(error_type, clusters)
     with Noted() as noted:
-        fitted = data_of(model, data, index, weights, n_threads)
+        fitted = data_of(model, data, index, weights, n_threads, names_of(context))
         _require_suitable("eup", fitted)
     if isinstance(fitted, Matrices):
         record = core.eup(fitted, options)
@@ -119,6 +122,7 @@ def kss(
     data: Any = None,
     *,
     index: Sequence[Any] | None = None,
+    context: Context = None,
     additive_effects: AdditiveEffects = "none",
     factor_dim: int | None = None,
     dim_criterion: str = "KSS.C",
@@ -159,7 +163,7 @@ def kss(
         "n_threads": n_threads,
     }
     with Noted() as noted:
-        fitted = data_of(model, data, index, n_threads=n_threads)
+        fitted = data_of(model, data, index, n_threads=n_threads, context=names_of(context))
         _require_suitable("kss", fitted)
     if consult_dim_crit:
         options["factor_dim"] = _consult(fitted, options, consult_dim_crit)
@@ -190,8 +194,10 @@ def _finish_eup(record: FitRecord, data: Data, arguments: Mapping[str, Any]) -> 
 
 
 JOINT_CALLS: dict[Callable[..., Fit], JointCall] = {
-    eup: JointCall(core.eup_each, ("index", "weights", "error_type", "clusters"), _finish_eup),
-    kss: JointCall(core.kss_each, ("index", "consult_dim_crit"), _finish),
+    eup: JointCall(
+        core.eup_each, ("index", "context", "weights", "error_type", "clusters"), _finish_eup
+    ),
+    kss: JointCall(core.kss_each, ("index", "context", "consult_dim_crit"), _finish),
 }
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from phtt._data.context import Context, names_of
 from phtt._data.cross_products import CrossProducts, cross_products
 from phtt._data.matrices import Matrices
 from phtt._data.models import is_on_dask, matrices_in_memory, require_no_table, require_unitwise
@@ -36,6 +37,7 @@ class Moments:
         data: Any = None,
         *,
         index: Sequence[Any] | None = None,
+        context: Context = None,
         n_threads: int | None = None,
     ) -> Moments:
         """The moments of a chunk: some units, each with all periods, and no gaps or weights.
@@ -44,11 +46,11 @@ class Moments:
             chunk: A `Panel`, or a formula whose terms each depend on one unit alone.
             data: For a formula, as in `eup`.
             index: Likewise.
+            context: Likewise.
             n_threads: By default, all cores.
         """
-        if isinstance(chunk, str):
-            require_unitwise(chunk)
-        found = data_of(chunk, data, index, n_threads=n_threads)
+        found = data_of(chunk, data, index, n_threads=n_threads, context=names_of(context))
+        require_unitwise(found)
         if isinstance(found, Matrices):
             return _moments(cross_products(found, n_threads))
         return _moments(CrossProducts(found, found.record))  # Without the tie to Dask's workers.
@@ -87,7 +89,12 @@ def _moments(state: CrossProducts) -> Moments:
 
 
 def data_of(
-    model: Any, data: Any, index: Any, weights: Any = None, n_threads: int | None = None
+    model: Any,
+    data: Any,
+    index: Any,
+    weights: Any = None,
+    n_threads: int | None = None,
+    context: Mapping[str, Any] | None = None,
 ) -> Data:
     """What the core fits, from an estimator's first arguments.
 
@@ -103,7 +110,7 @@ def data_of(
     if not isinstance(model, str):
         require_no_table(model, data, index)
     if not isinstance(model, Moments) and not is_on_dask(model, data):
-        return matrices_in_memory(model, data, index, weights)
+        return matrices_in_memory(model, data, index, weights, context)
 
     if weights is not None or (isinstance(model, Panel) and matrices_of(model).weights is not None):
         raise InputError("a fit from chunks does not take weights; fit a Panel in memory")
@@ -112,5 +119,5 @@ def data_of(
     from phtt import _dask  # Loads Dask, which is optional.
 
     if isinstance(model, str):
-        return _dask.cross_products_on_dask(_dask.Frame(model, data, index), n_threads)
+        return _dask.cross_products_on_dask(_dask.Frame(model, data, index, context), n_threads)
     return _dask.cross_products_on_dask(_dask.Arrays(matrices_of(model)), n_threads)

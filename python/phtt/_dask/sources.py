@@ -9,8 +9,10 @@ import dask
 import numpy as np
 import pandas as pd
 
+from phtt._data.context import chosen
 from phtt._data.frames import checked_index
 from phtt._data.matrices import Matrices
+from phtt._data.models import require_unitwise
 from phtt._data.outline import PERIODS
 from phtt._data.tables import column_of
 from phtt._errors import InputError, Raised, collected
@@ -86,13 +88,14 @@ def _from_arrays(outline: Any, units: Any, *values: Any) -> Matrices:
 class Frame(Source):
     """A formula on a long Dask data frame."""
 
-    def __init__(self, text: str, frame: Any, index: Any) -> None:
-        from phtt._data import terms  # Loads formulaic.
+    def __init__(self, text: str, frame: Any, index: Any, context: Any) -> None:
+        from phtt._data.terms.functions import is_known  # Loads formulaic.
+        from phtt._data.terms.syntax import parse
 
         if not hasattr(frame, "columns"):
             raise TypeError("a formula needs a long Dask data frame; Dask arrays go in a Panel")
-        formula = terms.parse(text)
-        terms.require_unitwise(formula)
+        formula = parse(text)
+        self._context = chosen(context, formula.all_names)
         keys = checked_index(index)
         if keys is None:
             raise InputError(
@@ -101,8 +104,8 @@ class Frame(Source):
         self._text, self._frame, self._index = text, frame, keys
         self._read = [
             name
-            for name in terms.names_read(formula.outcome | formula.regressors)
-            if name in frame.columns or not terms.is_builtin(name)
+            for name in formula.names
+            if name in frame.columns or not is_known(name, self._context)
         ]
 
     def loaders(self, column: str | None) -> Iterator[Loader]:
@@ -114,9 +117,10 @@ class Frame(Source):
         if not set(wanted) <= set(frame.columns):
             frame = frame.reset_index()
         frame = frame[wanted] if in_order else frame[wanted].shuffle(unit, ignore_index=True)
+        context = constant(self._context)
         parts = frame.to_delayed()
         for part in _with_whole_units(parts, unit) if in_order else parts:
-            yield (_from_rows, self._text, self._index, part)
+            yield (_from_rows, self._text, self._index, context, part)
 
 
 def _with_whole_units(parts: list[Any], unit: Any) -> Iterator[Any]:
@@ -151,7 +155,11 @@ def _but_last_unit(unit: Any, *parts: pd.DataFrame) -> pd.DataFrame:
     return rows[~_is_last(rows[unit])]
 
 
-def _from_rows(text: str, index: tuple[Any, Any], rows: Any) -> Matrices | None:
+def _from_rows(text: str, index: tuple[Any, Any], context: Any, rows: Any) -> Matrices | None:
     from phtt._data.formula import panel_from_formula  # Loads formulaic.
 
-    return panel_from_formula(text, rows, index, None) if len(rows) else None
+    if len(rows) == 0:
+        return None
+    panel = panel_from_formula(text, rows, index, None, context)
+    require_unitwise(panel)
+    return panel

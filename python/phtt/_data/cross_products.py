@@ -28,6 +28,7 @@ class CrossProducts(Outline):
         self.formula_text = outline.formula_text
         self.timeline = outline.timeline
         self.span = outline.span
+        self.design = outline.design
         self.coding = outline.coding
 
     def __add__(self, other: CrossProducts) -> CrossProducts:

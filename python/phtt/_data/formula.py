@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
-import formulaic
 import numpy as np
 import pandas as pd
-from formulaic.materializers import PandasMaterializer
 
-from phtt._data import terms
 from phtt._data.arrays import as_floats
-from phtt._data.columns import prepared
+from phtt._data.context import Kept, chosen
 from phtt._data.frames import (
     Layout,
     checked_index,
@@ -21,59 +18,67 @@ from phtt._data.frames import (
     layout_within,
 )
 from phtt._data.labelled import aligned_weights
-from phtt._data.labels import Positions
 from phtt._data.matrices import Design, Matrices, named_regressors
 from phtt._data.outline import Span
 from phtt._data.periods import Timeline
 from phtt._data.tables import as_pandas, column_of
+from phtt._data.terms import coding
+from phtt._data.terms.columns import conformed, prepared
+from phtt._data.terms.evaluation import Evaluator
+from phtt._data.terms.functions import is_known
+from phtt._data.terms.learnt import Learnt
+from phtt._data.terms.syntax import Side, parse
+from phtt._data.terms.values import Values, any_of
 from phtt._errors import InputError, listed
 
 if TYPE_CHECKING:
-    import ast
-
     from phtt._core import Array
-
-    Trees = Mapping[str, ast.expr]
 
 
 def panel_from_formula(
-    text: str, data: Any, index: Any, weights: Any, span: Span | None = None
+    text: str,
+    data: Any,
+    index: Any,
+    weights: Any,
+    context: Mapping[str, Any] | None = None,
+    fitted: Design | None = None,
 ) -> Matrices:
-    """With a fit's `span`, a long table is laid on those periods, so that lags skip none."""
-    formula = terms.parse(text)
-    terms.require_within_units(formula)
-    trees = formula.outcome | formula.regressors
+    """With a `fitted` design, the data is coded as the fit's was, and laid on the fit's periods."""
+    formula = parse(text)
     index = checked_index(index)
-    frame, layout = _long_table(data, index, trees, weights)
+    if index is None and fitted is not None:
+        index = _fitted_index(fitted, data)
+    frame, layout = _long_table(data, index, formula.names, weights)
     row_weights = None if weights is None else _row_weights(frame, layout, weights)
-    if _holds_matrices(data, index):
-        span = None
-    elif span is not None:
+    span = None if fitted is None or _holds_matrices(data, index) else fitted.span
+    if span is not None:
         layout = layout.on(span.timeline)
+    if np.bincount(layout.cells).max() > 1:
+        _ = layout.order  # Raises, and names the repeated cell.
 
-    # One order of the rows, so that not even rounding depends on the caller's.
-    order = layout.order
-    layout = layout.take(order)
-    shifts = bool(formula.calls() & set(terms.SHIFTS))
-    if shifts:
-        layout.timeline.require("a formula with lag or diff")
-    matrices, evaluated = _evaluate(formula.parsed, trees, frame, order, layout)
-    outcome = _columns(matrices.lhs, evaluated)
-    if len(outcome) != 1 or matrices.lhs.model_spec.factor_contrasts:
-        raise InputError(
-            f"the outcome must be one numeric variable; the left side of {text!r} gives "
-            f"{listed(list(outcome))}"
-        )
-    regressors = _columns(matrices.rhs, evaluated)
+    learnt = Learnt() if fitted is None else fitted.learnt
+    context = chosen(context, formula.all_names) if fitted is None else fitted.context
+    purpose = "fit" if fitted is None else "apply"
+    columns = _columns(formula.names, frame, layout, context, learnt, purpose)
+    evaluator = Evaluator(columns, context, layout, learnt, purpose)
+    left, right = (_factors(s, evaluator, layout) for s in (formula.outcome, formula.regressors))
+    factors = [*left.values(), *right.values()]
+    outcome = _outcome(formula.outcome, left, text)
+    rows = ~any_of([each.unknown for each in factors])
+    if row_weights is not None:
+        rows &= (row_weights != 0) & ~np.isnan(row_weights)
+    if fitted is None:
+        coding.learn_levels(right, rows, learnt)
+    regressors = coding.regressors(formula.regressors.terms, right, rows, learnt)
 
     if span is None:
-        span = Span(layout.timeline, _periods_left(trees, layout) if shifts else slice(None))
+        span = Span(layout.timeline, _periods_left(factors, layout))
     used = span.used
     panel = Matrices(
         layout.grid(*outcome.values())[used],
         named_regressors({name: layout.grid(values)[used] for name, values in regressors.items()}),
-        intercept=any(term.degree == 0 for term in formula.parsed.rhs),
-        weights=None if row_weights is None else layout.grid(row_weights[order])[used],
+        intercept=formula.intercept,
+        weights=None if row_weights is None else layout.grid(row_weights)[used],
     )
     panel.names[0] = next(iter(outcome))
     panel.given_labels = [layout.periods[used], layout.units]
@@ -81,20 +86,25 @@ def panel_from_formula(
     panel.span = span
     panel.formula_text = text
     panel.coding = {"the periods": layout.periods.tolist()} | {
-        f"the categories of {term}": list(state["categories"])
-        for term, (_, state) in matrices.rhs.model_spec.encoder_state.items()
-        if "categories" in state
+        f"the categories of {term}": levels for term, levels in learnt.levels.items()
     }
-    panel.design = Design(text, matrices.rhs.model_spec, index, span)
+    kept = Kept(
+        (name, value)
+        for name, value in context.items()
+        if (name not in columns or callable(value)) and value is not np
+    )
+    keys = (layout.units.name, layout.periods.name)
+    panel.design = Design(text, learnt, kept, index, keys, span)
     panel.table = None if _holds_matrices(data, index) else data
     return panel
 
 
 def new_regressors(panel: Matrices, design: Design, data: Any) -> tuple[list[Array], Layout, Any]:
     """The regressors of each row of `data`, its place on the design's grid, and the rows' index."""
-    trees = terms.parse(design.formula).regressors
+    side = parse(design.formula).regressors
+    read = [name for name in side.names if name in design.learnt.columns]
     if _holds_matrices(data, design.index):
-        frame, layout = _stack(data, trees)
+        frame, layout = _stack(data, read)
         shape = (len(design.span.timeline.labels), len(panel.units))
         if (len(layout.periods), len(layout.units)) != shape:
             raise InputError(
@@ -103,13 +113,17 @@ def new_regressors(panel: Matrices, design: Design, data: Any) -> tuple[list[Arr
         index = None
     else:
         names = (panel.units.name, panel.periods.name)
-        frame = as_pandas(data, {*terms.names_read(trees), *names})
+        frame = as_pandas(data, {*read, *names})
         by_levels = frame.index.nlevels == 2 and not set(names) <= {*frame, *frame.index.names}
         located = index_columns(frame, None if by_levels else names)
         layout = layout_within(design.span.timeline, panel.units, *located)
         index = frame.index
-    matrix, evaluated = _evaluate(design.spec, trees, frame, np.arange(len(frame)), layout)
-    return list(_columns(matrix, evaluated).values()), layout, index
+    if len(frame) == 0:
+        raise InputError("new_data has no rows")
+    learnt, context = design.learnt, design.context
+    columns = _columns(side.names, frame, layout, context, learnt, "predict")
+    factors = _factors(side, Evaluator(columns, context, layout, learnt, "predict"), layout)
+    return list(coding.regressors(side.terms, factors, None, learnt).values()), layout, index
 
 
 def _row_weights(frame: pd.DataFrame, layout: Layout, weights: Any) -> Array:
@@ -145,24 +159,23 @@ def _holds_matrices(data: Any, index: tuple[Any, Any] | None) -> bool:
 
 
 def _long_table(
-    data: Any, index: tuple[Any, Any] | None, trees: Trees, weights: Any
+    data: Any, index: tuple[Any, Any] | None, read: Collection[str], weights: Any
 ) -> tuple[pd.DataFrame, Layout]:
     extra = [weights] if isinstance(weights, str) else []
     if _holds_matrices(data, index):
-        return _stack(data, trees, *extra)
-    frame = as_pandas(data, {*terms.names_read(trees), *(index or ()), *extra})
+        return _stack(data, read, *extra)
+    frame = as_pandas(data, {*read, *(index or ()), *extra})
     return frame, layout_of(*index_columns(frame, index))
 
 
-def _stack(matrices: Mapping[str, Any], trees: Trees, *extra: str) -> tuple[pd.DataFrame, Layout]:
+def _stack(
+    matrices: Mapping[str, Any], read: Collection[str], *extra: str
+) -> tuple[pd.DataFrame, Layout]:
     """T x n matrices as a long table."""
-    wanted = {
-        name: matrices[name] for name in (*terms.names_read(trees), *extra) if name in matrices
-    }
+    wanted = {name: matrices[name] for name in (*read, *extra) if name in matrices}
     if not wanted:
         raise InputError(
-            f"none of {listed(list(terms.names_read(trees)))} is in the data, which has "
-            f"{listed(list(matrices), 20)}"
+            f"none of {listed(list(read))} is in the data, which has {listed(list(matrices), 20)}"
         )
     (first, y), *others = wanted.items()
     panel = Matrices(y, dict(others), outcome=first)
@@ -180,75 +193,61 @@ def _stack(matrices: Mapping[str, Any], trees: Trees, *extra: str) -> tuple[pd.D
     )
 
 
-def _evaluate(
-    spec: Any, trees: Trees, frame: pd.DataFrame, order: Positions, layout: Layout
-) -> tuple[Any, dict[str, terms.Mask]]:
-    """formulaic's matrices for the rows in `order`, and the rows where each factor is unknown."""
+def _fitted_index(design: Design, data: Any) -> tuple[Any, Any] | None:
+    """The fit's index, unless the data places its rows in another way."""
+    if isinstance(data, Mapping):
+        return design.index if design.index and set(design.index) <= set(data) else None
+    if isinstance(data, pd.DataFrame) and data.index.nlevels == 2:
+        return design.keys if set(design.keys) <= {*data, *data.index.names} else None
+    return design.keys
+
+
+def _columns(
+    names: Mapping[str, bool],
+    frame: pd.DataFrame,
+    layout: Layout,
+    context: Mapping[str, Any],
+    learnt: Learnt,
+    purpose: str,
+) -> dict[str, Values]:
+    """The names that are columns. In new data, they are those that were columns in the fit."""
     columns = {}
-    for name, only_labels in terms.names_read(trees).items():
-        if name in frame.columns or name in frame.index.names or not terms.is_builtin(name):
-            column = column_of(frame, name, "the variable").take(order).reset_index(drop=True)
-            columns[name] = prepared(column, only_labels, layout)
-    missing = {name: column.isna().to_numpy() for name, column in columns.items()}
-    unknown = {text: terms.unknown_rows(tree, missing, layout) for text, tree in trees.items()}
-    _require_known_levels(spec, trees, columns)
-
-    table = pd.DataFrame(columns, index=pd.RangeIndex(len(order)), copy=False)
-    materializer = PandasMaterializer(table, context=terms.functions(layout))
-    try:
-        with np.errstate(all="ignore"):
-            matrices = materializer.get_model_matrix(spec, na_action="ignore", output="numpy")
-    except (formulaic.errors.FormulaicError, ValueError, TypeError) as error:
-        raise InputError(f"cannot evaluate the formula: {error}") from error
-    for text, factor in materializer.factor_cache.items():
-        if factor.metadata.kind.value == "numerical":
-            _require_finite(text, factor.values.__wrapped__, unknown[text], layout)
-    return matrices, unknown
-
-
-def _require_known_levels(spec: Any, trees: Trees, columns: Mapping[str, pd.Series]) -> None:
-    """formulaic would code a new category as the base one."""
-    for text, (_, state) in getattr(spec, "encoder_state", {}).items():
-        names = [name for name in terms.names_read({text: trees[text]}) if name in columns]
-        if "categories" in state and len(names) == 1 and terms.is_plain_category(trees[text]):
-            values = columns[names[0]].dropna()
-            new = values[~values.isin(state["categories"])].unique()
-            if len(new):
-                raise InputError(
-                    f"{names[0]!r} has values that the fit has not seen: {listed(new)}"
-                )
-
-
-def _require_finite(text: str, values: Any, unknown: terms.Mask, layout: Layout) -> None:
-    if isinstance(values, Mapping):
-        values = np.column_stack(list(values.values()))
-    numbers = as_floats(values, text).reshape(len(unknown), -1)
-    bad = ~np.isfinite(numbers).all(axis=1) & ~unknown
-    if bad.any():
-        row = int(np.argmax(bad))
-        what = "infinite" if np.isinf(numbers[row]).any() else "undefined (NaN)"
-        raise InputError(
-            f"{text!r} is {what} at {layout.describe(row)} ({bad.sum()} rows in all), as from the "
-            "log of zero or of a negative number, or a division by zero; correct the values, or "
-            "mark them missing with NaN"
-        )
-
-
-def _columns(matrix: Any, unknown: Mapping[str, terms.Mask]) -> dict[str, Array]:
-    """The matrix's columns but the intercept, with NaN where a factor of theirs is unknown."""
-    spec = matrix.model_spec
-    values = np.asarray(matrix, float)
-    columns = {}
-    for term, positions in spec.term_indices.items():
-        gaps = np.any([unknown[factor.expr] for factor in term.factors], axis=0)
-        for j in positions if term.degree > 0 else ():
-            columns[str(spec.column_names[j])] = np.where(gaps, np.nan, values[:, j])
+    for name, only_labels in names.items():
+        if purpose != "fit":
+            if name in learnt.columns:
+                column = column_of(frame, name, "the variable")
+                columns[name] = conformed(column, learnt.columns[name], layout)
+        elif name in frame.columns or name in frame.index.names or not is_known(name, context):
+            column = column_of(frame, name, "the variable")
+            columns[name], learnt.columns[name] = prepared(column, only_labels, layout)
     return columns
 
 
-def _periods_left(trees: Trees, layout: Layout) -> slice:
+def _factors(side: Side, evaluator: Evaluator, layout: Layout) -> dict[str, Values]:
+    factors = {text: evaluator.factor(text, tree) for text, tree in side.trees.items()}
+    for text, values in factors.items():
+        coding.require_defined(text, values, layout)
+    return factors
+
+
+def _outcome(side: Side, factors: Mapping[str, Values], text: str) -> dict[str, Array]:
+    if any(map(coding.is_categorical, factors.values())):
+        found = f"the categories of {listed(list(factors))}"
+    else:
+        outcome = coding.regressors(side.terms, factors, None, Learnt())
+        if len(outcome) == 1:
+            return outcome
+        found = listed(list(outcome)) or "none"
+    raise InputError(
+        f"the outcome must be one numeric variable; the left side of {text!r} gives {found}"
+    )
+
+
+def _periods_left(factors: list[Values], layout: Layout) -> slice:
     """The periods that lags and leads leave. Losing the others is no gap in the data."""
-    lost = np.any([terms.unknown_rows(tree, {}, layout) for tree in trees.values()], axis=0)
+    lost = any_of([each.lost for each in factors])
+    if not lost.any():
+        return slice(None)
     left = layout.period_of[~lost]
     if len(left) == 0:
         raise InputError(f"the lags leave no row: the panel has {len(layout.periods)} periods")

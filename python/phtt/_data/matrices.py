@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from phtt._core import Array
+    from phtt._data.terms.learnt import Learnt
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,10 @@ class Design:
     """What it takes to make a formula's regressors again from new data."""
 
     formula: str
-    spec: Any  # formulaic's model spec of the right-hand side.
-    index: tuple[Any, Any] | None
+    learnt: Learnt
+    context: Mapping[str, Any]  # The caller's names that the formula uses.
+    index: tuple[Any, Any] | None  # As the caller gave it.
+    keys: tuple[Any, Any]  # The names of the units and of the periods.
     span: Span
 
 
@@ -34,7 +37,6 @@ class Matrices(Outline):
     """An outcome, its regressors and any weights. The core reads these arrays in place."""
 
     mapped = False  # Whether some variable is memory-mapped from a file.
-    design: Design | None = None  # Set for a panel that was made from a formula.
     dims: tuple[Any, ...] = (None, None)  # The names that the variables give to the two sides.
     table: Any = None  # The caller's long table, in which to look up clusters.
 

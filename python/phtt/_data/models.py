@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from phtt._data.arrays import made_by
-from phtt._data.matrices import Matrices
-from phtt._data.outline import Span
+from phtt._data.matrices import Design, Matrices
+from phtt._data.outline import Outline
 from phtt._data.panel import Panel, matrices_of
 from phtt._errors import InputError
 
@@ -17,11 +18,10 @@ def require_no_table(model: object, data: Any, index: Any) -> None:
         raise InputError(f"data and index go with a formula, not with {model!r}")
 
 
-def require_unitwise(formula: str) -> None:
+def require_unitwise(chunk: Outline) -> None:
     """Refuse a formula whose terms would differ from one chunk of units to the next."""
-    from phtt._data import terms  # Loads formulaic.
-
-    terms.require_unitwise(terms.parse(formula))
+    if chunk.design is not None:
+        chunk.design.learnt.require_unitwise()
 
 
 def is_on_dask(model: str | Panel, data: Any) -> bool:
@@ -29,11 +29,16 @@ def is_on_dask(model: str | Panel, data: Any) -> bool:
 
 
 def matrices_in_memory(
-    model: str | Panel, data: Any, index: Any, weights: Any = None, span: Span | None = None
+    model: str | Panel,
+    data: Any,
+    index: Any,
+    weights: Any = None,
+    context: Mapping[str, Any] | None = None,
+    fitted: Design | None = None,
 ) -> Matrices:
     if isinstance(model, str):
         from phtt._data.formula import panel_from_formula  # Loads formulaic.
 
-        return panel_from_formula(model, data, index, weights, span)
+        return panel_from_formula(model, data, index, weights, context, fitted)
     panel = matrices_of(model)
     return panel if weights is None else panel.with_weights(weights)

@@ -9,6 +9,7 @@ from phtt._errors import show
 if TYPE_CHECKING:
     import pandas as pd
 
+    from phtt._data.matrices import Design
     from phtt._data.periods import Timeline
 
 # A matrix has the periods down and the units across.
@@ -26,10 +27,11 @@ class Span(NamedTuple):
 class Outline:
     """A panel without its values."""
 
-    # These four are set only for a panel that was made from a formula.
+    # These five are set only for a panel that was made from a formula.
     formula_text: str | None = None
     timeline: Timeline | None = None
     span: Span | None = None
+    design: Design | None = None
     # The periods and categories that the formula found. All chunks of a panel must agree on them.
     coding: dict[str, list[Any]] | None = None
 

@@ -200,7 +200,7 @@ class Fit(Coefficients):
         Args:
             chunk: A `Panel`, or data for the fit's formula. It may have gaps. A long table or a
                 labelled `Panel` may also lack some of the fit's periods.
-            index: For a long table, its (unit, period) columns.
+            index: For a long table, its (unit, period) columns; by default the fit's.
             weights: The chunk's weights, as in `eup`.
         """
         return apply_fit(self._state, chunk, index, weights)

@@ -27,6 +27,8 @@ def predict(fit: FitState, new_data: Any, shrink: bool) -> pd.DataFrame | pd.Ser
     if new_data is None:
         core.check_unchanged(panel, fit.record)
         return _predict_grid(fit, panel, shrink)
+    if made_by(new_data, "dask"):
+        raise InputError("predict takes new_data in memory; call its compute() first")
     if panel.design is not None and not isinstance(new_data, Panel):
         return _predict_rows(fit, panel, panel.design, new_data, bool(shrink))
     return _predict_grid(fit, _new_panel(panel, new_data), shrink)

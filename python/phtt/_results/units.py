@@ -9,7 +9,7 @@ import numpy as np
 
 from phtt._data.cross_products import require_alike
 from phtt._data.matrices import Matrices
-from phtt._data.models import is_on_dask, matrices_in_memory, require_no_table, require_unitwise
+from phtt._data.models import is_on_dask, matrices_in_memory, require_no_table
 from phtt._data.outline import PERIODS
 from phtt._data.panel import Panel
 from phtt._errors import InputError, listed, relay
@@ -43,16 +43,15 @@ def apply_fit(fit: FitState, chunk: Any, index: Any, weights: Any) -> UnitResult
     if isinstance(chunk, Panel):
         require_no_table(chunk, None, index)
         model, data = chunk, None
-    elif fitted.formula_text is None:
+    elif fitted.design is None:
         raise TypeError(
             f"the fit has no formula, so chunk must be a Panel; got {type(chunk).__name__}"
         )
     else:
-        require_unitwise(fitted.formula_text)
-        model, data = fitted.formula_text, chunk
+        model, data = fitted.design.formula, chunk
     if is_on_dask(model, data):
         raise InputError("apply takes a chunk of data in memory, not moments or Dask collections")
-    panel = matrices_in_memory(model, data, index, weights, fitted.span)
+    panel = matrices_in_memory(model, data, index, weights, fitted=fitted.design)
     labelled = all(each.given_labels[PERIODS] is not None for each in (fitted, panel))
     if labelled and isinstance(chunk, Panel):
         panel = panel.on_periods(fitted.periods)

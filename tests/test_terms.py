@@ -1,0 +1,205 @@
+"""A formula's terms equal columns made by hand, in the fit and in new data."""
+
+import pickle
+
+import dask.dataframe as dd
+import formulaic
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import phtt
+
+KEYS = ("unit", "period")
+
+
+def table(periods=10, units=12):
+    rng = np.random.default_rng(0)
+    unit, period = np.divmod(np.arange(periods * units), periods)
+    x, z, noise = rng.normal(size=(3, len(unit)))
+    y = x + 3 * np.cos(period) * rng.normal(size=units)[unit] + noise / 3
+    frame = pd.DataFrame({"unit": unit, "period": period, "y": y, "x": x, "z": z})
+    return frame.assign(
+        w=rng.uniform(0.5, 2, len(y)),
+        k=rng.integers(1, 4, len(y)),
+        g=rng.choice([*"abc"], len(y)),
+        age=rng.integers(18, 70, len(y)).astype("int8"),
+        a=rng.random(len(y)) < 0.5,
+        b=rng.random(len(y)) < 0.7,
+        h=frame.z.mask(frame.index % 17 == 3),
+    )
+
+
+D = table()
+GAP = D.h.isna()
+D["n"], D["maybe"] = D.k.astype("Int8").mask(GAP), D.a.astype("boolean").mask(GAP)
+SHUFFLED = D.sample(frac=1, random_state=0)
+
+
+def eup(formula, data=SHUFFLED, **options):
+    defaults = {"index": KEYS, "factor_dim": 1, "joint_intercept": False}
+    return phtt.eup(formula, data, **defaults | options)
+
+
+def gapped(values):
+    return pd.Series(values, dtype=float).mask(GAP)
+
+
+BY_HAND = {
+    "age.pow(2)": D.age.astype(float) ** 2,
+    "I(age.pow(12) / 1e20)": D.age.astype(float) ** 12 / 1e20,
+    "I(age * age)": D.age.astype(float) ** 2,
+    "I(k & 1)": D.k & 1,
+    "n.fillna(0)": D.k.mask(GAP, 0),
+    "n.abs()": gapped(D.k),
+    "I(a & ~b)": D.a & ~D.b,
+    "I(a + b)": 1 * D.a + D.b,
+    "exp(a)": np.exp(1.0 * D.a),
+    "exp10(w)": 10**D.w,
+    "I(maybe | b)": gapped(D.a | D.b),
+    "maybe.fillna(True)": D.a | GAP,
+    "maybe.astype(int)": gapped(D.a),
+    "np.where(maybe, z, 0)": gapped(D.z * D.a),
+    "np.where(np.isnan(h), 0, h)": D.h.fillna(0),
+    "np.where(h.isna(), 0, h > 0)": D.h > 0,
+    "np.where(h > 0, 1, 0)": gapped(D.z > 0),
+    "np.where(z > 0, log(z), 0)": np.log(D.z.where(D.z > 0, 1)),
+    "h.combine_first(w)": D.h.fillna(D.w),
+    "np.fmax(h, 0)": D.h.fillna(0).clip(lower=0),
+    "h.fillna(h.mean())": D.h.fillna(D.h.mean()),
+    "h.between(0, 1)": gapped(D.z.between(0, 1)),
+    "I(h > 0)": gapped(D.z > 0),
+    "I(g == 'a')": D.g == "a",
+    "g.isin(['a', 'b'])": D.g != "c",
+    "z.apply(lambda v: max(v, 0))": D.z.clip(lower=0),
+    "I(z - z.mean())": D.z - D.z.mean(),
+    "z.rank()": D.z.rank(),
+    "I(z - z.groupby(unit).transform('mean'))": D.z - D.groupby("unit").z.transform("mean"),
+    "I(z.groupby(unit).cummax())": D.groupby("unit").z.cummax(),
+    "I(lag(z).fillna(0))": D.groupby("unit").z.shift().fillna(0),
+    "scale(h)": (D.h - D.h.mean()) / D.h.std(),
+}
+
+
+@pytest.mark.parametrize("term", BY_HAND)
+def test_a_term_equals_the_column_made_by_hand(term):
+    fit, expected = eup(f"y ~ x + {term}"), eup("y ~ x + made", D.assign(made=BY_HAND[term]))
+    assert_allclose(fit.params, expected.params, rtol=1e-6)
+    assert_allclose(fit.predict(SHUFFLED).sort_index(), fit.predict().T.stack(future_stack=True))
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        "g * C(k) + x",
+        "g:C(k) - 1",
+        "g:x + a + C(k, Sum):z",
+        "C(g, Treatment('b')) + C(k, contr.poly) + 2:x",
+        "C(g, levels=['c', 'a', 'b']) + C(a)",
+        "poly(x, 2):g + bs(z, df=4) + cr(w, df=3, constraints='center')",
+        "poly(x, 2, raw=True) + center(z) + standardize(w) + log(`w`)",
+    ],
+)
+def test_names_and_columns_are_formulaics(terms):
+    matrix = formulaic.model_matrix(terms.replace("`w`", "w"), D)
+    made = matrix.drop(columns="Intercept", errors="ignore")
+    panel = phtt.Panel(
+        D.y.to_numpy().reshape(12, 10).T,
+        {name: made[name].to_numpy(float).reshape(12, 10).T for name in made},
+        intercept="Intercept" in matrix,
+    )
+    fit, expected = eup(f"y ~ {terms}", factor_dim=0), eup(panel, None, index=None, factor_dim=0)
+    assert [name.replace("`", "") for name in fit.params.index] == list(matrix)
+    assert_allclose(fit.params, expected.params, rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "term",
+    ["z.cummax()", "z.ewm(span=3).mean()", "np.gradient(z)", "z - z.iloc[0]", "h.ffill()", "f(z)"],
+)
+def test_no_term_runs_from_one_unit_into_the_next(term):
+    with pytest.raises(phtt.InputError, match="across units"):
+        eup(f"y ~ x + I({term})", context={"f": np.maximum.accumulate})
+
+
+def test_quoted_names_stay_distinct():
+    renamed = D.rename(columns={"z": "gdp (%)", "w": "gdp ($)", "x": "gdp (%) 2"})
+    fit = eup("y ~ I(`gdp (%)` * `gdp ($)` + `gdp (%) 2`) + scale(`gdp ($)`)", renamed)
+    assert_allclose(fit.params, eup("y ~ I(z * w + x) + scale(w)").params)
+    assert fit.params.index[-1] == "scale(`gdp ($)`)"
+
+
+def test_a_lag_keeps_a_category():
+    assert_allclose(eup("y ~ x + lag(C(k))").params, eup("y ~ x + C(lag(k))").params)
+
+
+def test_levels_are_counted_in_the_rows_that_are_used():
+    dummies = eup("y ~ lag(x) + C(period)", factor_dim=0)
+    effects = eup("y ~ lag(x)", factor_dim=0, additive_effects="time")
+    assert_allclose(dummies.params["lag(x)"], effects.params["lag(x)"])
+    assert dummies.predict(D).isna().equals(D.period == 0)
+    row = D.index == 5
+    rare, expected = D.assign(k=D.k.mask(row, 0)), eup("y ~ x + C(k)", D[~row]).params
+    assert_allclose(eup("y ~ x + C(k)", rare.assign(y=D.y.mask(row))).params, expected)
+    assert_allclose(eup("y ~ x + C(k)", rare, weights=1.0 * ~row).params, expected, rtol=1e-6)
+
+
+def test_a_stata_variable_with_a_few_labels_warns():
+    ages = pd.Categorical([a if a > 20 else "refused" for a in 20 + D.age % 15])
+    with pytest.warns(phtt.DataWarning, match="convert_categoricals"):
+        eup("y ~ x + age", D.assign(age=ages), factor_dim=0)
+    assert eup("y ~ x + C(age)", D.assign(age=ages), factor_dim=0).converged
+
+
+def test_context():
+    def bend(values):
+        return np.maximum(values, knot)
+
+    knot, z = 0.2, None
+    formula, names = "y ~ x + bend(z) + I(w > 5 * knot)", {"bend": bend, "knot": knot, "z": z}
+    expected = eup("y ~ x + z.clip(lower=0.2) + I(w > 1)")
+    options = {"index": KEYS, "factor_dim": 1, "joint_intercept": False}
+    for fit in (
+        eup(formula, context=names),
+        eup(formula, context=1),
+        eup(formula, dd.from_pandas(D[[*KEYS, *"yxzw"]], 2), context=names),
+        phtt.fit_many(phtt.eup, [(formula, D)] * 2, context=0, **options)[1],
+        eup(phtt.Moments.from_panel(formula, D, index=KEYS, context=0), None, index=None),
+    ):
+        assert_allclose(fit.params, expected.params, rtol=1e-6)
+    fit = phtt.kss(formula, D, index=KEYS, factor_dim=1, context=0)
+    assert_allclose(fit.predict(D), fit.to_frame().fitted)
+    with pytest.raises(phtt.InputError, match="'bend'.*pickled"):
+        pickle.loads(pickle.dumps(fit)).predict(D)
+    with pytest.raises(phtt.InputError, match="context="):
+        eup("y ~ bend(z)")
+    with pytest.raises(phtt.InputError, match="differ between chunks"):
+        phtt.Moments.from_panel("y ~ f(z)", D, index=KEYS, context={"f": lambda v: v / v.max()})
+
+
+def test_new_data_is_coded_as_the_fitted_data_was():
+    fit = eup("y ~ k + C(t) + age + I(~a) + g", D.assign(k=pd.Categorical(D.k), t=1 * D.b))
+    expected = fit.to_frame().fitted
+    for types in ({}, {"k": float, "age": "category", "a": int}, {"k": "Int8", "g": "category"}):
+        assert_allclose(fit.predict(D.assign(t=D.b).astype(types)), expected)
+    assert fit.predict(D.assign(t=1, g=None)).isna().all()
+    with pytest.raises(phtt.InputError, match="has not seen: 7"):
+        fit.predict(D.assign(t=7))
+    with pytest.raises(phtt.InputError, match="compute"):
+        fit.predict(dd.from_pandas(D, 2))
+
+
+def test_what_a_term_read_in_other_rows_is_reused_or_refused():
+    raised = D.assign(z=D.z + 1)[:30]
+    assert_allclose(
+        eup("y ~ I(z - z.mean())").predict(raised), eup("y ~ center(z)").predict(raised)
+    )
+    for term in ("z.rank()", "I(z.groupby(unit).cummax())"):
+        with pytest.raises(phtt.InputError, match="cannot reuse"):
+            eup(f"y ~ x + {term}").predict(raised)
+
+
+def test_apply_reuses_the_index_and_the_coding():
+    fit = eup("y ~ scale(x) + I(z - z.mean()) + C(unit % 3):w")
+    assert_allclose(fit.apply(D[D.unit < 2]).resids, fit.resids.iloc[:, :2], atol=1e-6)
