@@ -55,9 +55,12 @@ BY_HAND = {
     "n.abs()": gapped(D.k),
     "I(a & ~b)": D.a & ~D.b,
     "I(a + b)": 1 * D.a + D.b,
+    "np.logical_and(h > 0, a)": gapped((D.z > 0) & D.a),
     "exp(a)": np.exp(1.0 * D.a),
     "exp10(w)": 10**D.w,
-    "I(maybe | b)": gapped(D.a | D.b),
+    "I(maybe | b)": (D.maybe | D.b).astype("Float64"),
+    "I(h.notna() & (h > 0))": D.h > 0,
+    "I((h > 0) & (w > 1))": gapped((D.z > 0) & (D.w > 1)),
     "maybe.fillna(True)": D.a | GAP,
     "maybe.astype(int)": gapped(D.a),
     "np.where(maybe, z, 0)": gapped(D.z * D.a),
@@ -99,6 +102,7 @@ def test_a_term_equals_the_column_made_by_hand(term):
         "C(g, levels=['c', 'a', 'b']) + C(a)",
         "poly(x, 2):g + bs(z, df=4) + cr(w, df=3, constraints='center')",
         "poly(x, 2, raw=True) + center(z) + standardize(w) + log(`w`)",
+        "I(bs(z, df=4)[1]) + I(poly(x, 2)[:, 1])",
     ],
 )
 def test_names_and_columns_are_formulaics(terms):

@@ -133,6 +133,11 @@ class Evaluator:
             else:
                 setattr(tree, field, self._reduced(child))
         parts = ast.List | ast.Tuple | ast.Dict | ast.Starred | ast.Slice | ast.FormattedValue
+        function = getattr(getattr(node, "func", None), "id", "")
+        if function in OWN and function not in self._context and not self._inputs(tree):
+            raise InputError(f"{ast.unparse(node)!r} reads no column; give it one")
+        if isinstance(tree, ast.Subscript) and (column := self._column(tree)) is not None:
+            return self._named(column)
         if not isinstance(tree, ast.expr) or isinstance(tree, parts) or not self._inputs(tree):
             return tree
         values = (
@@ -146,6 +151,14 @@ class Evaluator:
             if callable(names.get(name)):
                 return self._named(names[name])
         return ast.Name(name, ast.Load())
+
+    def _column(self, tree: ast.Subscript) -> Values | None:
+        """One column of a matrix by its name, as in bs(x, df=4)[1]."""
+        matrix = self._rows.get(getattr(tree.value, "id", ""))
+        name = tree.slice.value if isinstance(tree.slice, ast.Constant) else None
+        if matrix is None or matrix.fields is None or name not in matrix.fields:
+            return None
+        return derived(matrix.data[:, matrix.fields.index(name)], matrix.unknown, [matrix])
 
     def _operator(self, node: ast.AST, tree: ast.expr) -> Values | None:
         if isinstance(tree, ast.BinOp):
@@ -177,7 +190,11 @@ class Evaluator:
             result = _ARITHMETIC[kind](*map(_numbers, operands))
         else:
             return None
-        return derived(widened(result)[0], any_of([each.unknown for each in inputs]), inputs)
+        unknown = any_of([each.unknown for each in inputs])
+        if kind in (ast.BitAnd, ast.BitOr) and _may_settle_gaps(node):
+            settled = [~each.unknown & (each.data == (kind is ast.BitOr)) for each in inputs]
+            unknown = unknown & ~any_of(settled)
+        return derived(widened(result)[0], unknown, inputs)
 
     def _call(self, node: Any, tree: ast.Call) -> Values | None:
         if self._inputs(tree.func) or any(isinstance(each, ast.Starred) for each in tree.args):
@@ -185,6 +202,10 @@ class Evaluator:
         function = self._value(tree.func)
         args = [self._value(each) for each in tree.args]
         options = {str(each.arg): self._value(each.value) for each in tree.keywords}
+        if [getattr(each, "kind", "") for each in args] == ["b", "b"] and not options:
+            for ufunc, sign in ((np.logical_and, ast.BitAnd()), (np.logical_or, ast.BitOr())):
+                if function is ufunc:
+                    return self._operator(node, ast.BinOp(tree.args[0], sign, tree.args[1]))
         if any(function is own for own in OWN.values()):
             if any(isinstance(each, ast.AST) for each in (*args, *options.values())):
                 raise InputError(
@@ -242,7 +263,7 @@ class Evaluator:
         with warnings.catch_warnings():  # The result is checked, and the probes are not the user's.
             warnings.simplefilter("ignore")
             probe, result = attempt(probe, tree, callee(node), inputs)
-            if np.isscalar(result):
+            if pd.api.types.is_scalar(result):
                 if not probe.is_order_free(result):
                     raise _across_units(key)
                 if self._purpose != "fit":
@@ -277,6 +298,13 @@ class Evaluator:
                     digests[key] = found
                 elif digests.get(key) != found:
                     raise _not_kept(key, self._purpose)
+
+
+def _may_settle_gaps(node: ast.AST) -> bool:
+    """Whether "True or missing" is True. A comparison's gap stays, unless the term tests for it."""
+    parts = list(ast.walk(node))
+    compares = any(isinstance(part, ast.Compare) for part in parts)
+    return not compares or any(callee(part) in GAP_TESTS for part in parts)
 
 
 def _are_elementwise(operands: list[Any]) -> bool:
