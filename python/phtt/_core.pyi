@@ -11,7 +11,7 @@ Array: TypeAlias = NDArray[np.float64]
 Options: TypeAlias = Mapping[str, Any]
 
 class Panel(Protocol):
-    """What the core reads of a panel."""
+    """What the core reads of a panel; also `single_precision`, a bool a name, if it is there."""
 
     y: Array
     x: list[Array]
@@ -92,6 +92,7 @@ class FitRecord(TypedDict):
     time_effects: Array
     dropped_periods: list[int]
     dropped_units: list[int]
+    dropped_regressors: list[int]
     ssr: float
     sigma2: float
     rsquared: float

@@ -54,6 +54,7 @@ def eup(
     convergence: float = 1e-9,
     restrict_mode: RestrictMode = "factors",
     joint_intercept: bool | None = None,
+    drop_absorbed: bool = False,
     weights: Any = None,
     error_type: int | str = _IID_UNLESS_CLUSTERED,
     clusters: Any = None,
@@ -81,6 +82,8 @@ def eup(
         restrict_mode: "factors" gives F'F / T = I, and "loadings" gives L'L / n = I.
         joint_intercept: True estimates the intercept as a regressor, and False subtracts grand
             means. None subtracts them too, and warns where that seems to bias the slopes.
+        drop_absorbed: Drop, with a warning, the regressors that the additive effects absorb or
+            that are collinear with earlier ones. By default they are an error.
         weights: Precision weights: a column's name, one value a row, or a T x n matrix. A zero
             weight is a missing cell.
         error_type: What the standard errors allow for; see `EupFit.inference`.
@@ -101,6 +104,7 @@ def eup(
         "max_iteration": max_iteration,
         "convergence": convergence,
         "restrict_mode": restrict_mode,
+        "drop_absorbed": drop_absorbed,
         "joint_intercept": joint_intercept,
         "seed": seed,
         "n_threads": n_threads,
@@ -134,6 +138,7 @@ def kss(
     cv: bool = False,
     convergence: float = 1e-9,
     restrict_mode: RestrictMode = "factors",
+    drop_absorbed: bool = False,
     n_threads: int | None = None,
 ) -> KssFit:
     """Fit smooth time-varying individual effects (Kneip, Sickles and Song 2012) to a full panel.
@@ -160,6 +165,7 @@ def kss(
         "cv": cv,
         "convergence": convergence,
         "restrict_mode": restrict_mode,
+        "drop_absorbed": drop_absorbed,
         "n_threads": n_threads,
     }
     with Noted() as noted:

@@ -45,7 +45,7 @@ def check_specif(
         within, factors = sorted((fit, other), key=lambda each: each.factor_dim)
         name = "Hausman test of additive against interactive effects (Bai 2009)"
         null = f"{within.additive_effects} effects suffice, against {factors.factor_dim} factors"
-        slopes = len(state.data.names) - 1
+        slopes = len(state.parameter_names) - state.record["intercept"]
         remarks = [
             f"the statistic is chi-squared with {slopes} degrees of freedom under iid errors"
         ]

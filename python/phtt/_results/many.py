@@ -27,7 +27,7 @@ _PLAIN_VALUES = (
     *("estimator", "additive_effects", "intercept", "error_type", "spar", "status", "iterations"),
     *("factor_dim", "factor_dim_estimated", "dim_criterion", "d_max", "minima", "warnings"),
     *("ssr", "sigma2", "rsquared", "df_resid", "nobs", "dropped_periods", "dropped_units"),
-    *("bias_corrected", "rotated", "shrunk"),
+    *("bias_corrected", "rotated", "shrunk", "dropped_regressors"),
 )
 _SETTINGS = ("kernel_weights", "small_sample", "dynamic_lags", "clusters")
 

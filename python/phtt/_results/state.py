@@ -54,7 +54,10 @@ class FitState:
 
     @property
     def parameter_names(self) -> list[str]:
-        return ["Intercept"] * self.record["intercept"] + self.data.names[1:]
+        slopes = self.data.names[1:]
+        if dropped := self.record["dropped_regressors"]:
+            slopes = [name for position, name in enumerate(slopes) if position not in dropped]
+        return ["Intercept"] * self.record["intercept"] + slopes
 
     @property
     def has_individual_effects(self) -> bool:
