@@ -145,6 +145,13 @@ def test_rounding_to_float32_hides_nothing(exact, gaps):
     assert_same(fit, phtt.eup(REDUCED, frame, index=INDEX, **OPTIONS))
 
 
+@pytest.mark.parametrize("dtype", ["float32", "Float32"])
+def test_a_term_carries_the_rounding_of_its_column(dtype):
+    frame = table().eval("product = sqrt(unit + 1) * sqrt(period + 1)").astype({"product": dtype})
+    with pytest.raises(phtt.InputError, match=r"log\(product\)"):
+        phtt.eup("y ~ x1 + log(product)", frame, index=INDEX, **OPTIONS)
+
+
 def test_sound_float32_regressors_are_kept():
     single = table().astype({"x1": "float32", "x2": "float32"})
     fit = phtt.eup(REDUCED, single, index=INDEX, drop_absorbed=True, **OPTIONS)

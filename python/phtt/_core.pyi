@@ -11,7 +11,7 @@ Array: TypeAlias = NDArray[np.float64]
 Options: TypeAlias = Mapping[str, Any]
 
 class Panel(Protocol):
-    """What the core reads of a panel; also `single_precision`, a bool a name, if it is there."""
+    """What the core reads of a panel."""
 
     y: Array
     x: list[Array]
@@ -19,6 +19,7 @@ class Panel(Protocol):
     intercept: bool
     names: list[str]
     mapped: bool
+    single_precision: Sequence[bool]
     def label(self, axis: int, position: int) -> str: ...
 
 class EstimatorRow(TypedDict):

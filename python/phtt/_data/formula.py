@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -85,6 +86,7 @@ def panel_from_formula(
     panel.timeline = Timeline(panel.periods, rows_as_given=layout.timeline.rows_as_given)
     panel.span = span
     panel.formula_text = text
+    panel.single_precision = _from_float32(panel.names, frame, columns)
     panel.coding = {"the periods": layout.periods.tolist()} | {
         f"the categories of {term}": levels for term, levels in learnt.levels.items()
     }
@@ -124,6 +126,19 @@ def new_regressors(panel: Matrices, design: Design, data: Any) -> tuple[list[Arr
     columns = _columns(side.names, frame, layout, context, learnt, "predict")
     factors = _factors(side, Evaluator(columns, context, layout, learnt, "predict"), layout)
     return list(coding.regressors(side.terms, factors, None, learnt).values()), layout, index
+
+
+def _from_float32(terms: list[str], frame: pd.DataFrame, read: Collection[str]) -> list[bool]:
+    """Whether each term names a float32 column, whose rounding it then carries."""
+    single = [
+        re.escape(name)
+        for name in read
+        if name in frame.columns
+        and frame[name].dtype.kind == "f"
+        and frame[name].dtype.itemsize < 8
+    ]
+    pattern = rf"(?<!\w)({'|'.join(single)})(?!\w)"
+    return [bool(single and re.search(pattern, term)) for term in terms]
 
 
 def _row_weights(frame: pd.DataFrame, layout: Layout, weights: Any) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy as copying
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +37,7 @@ class Matrices(Outline):
     """An outcome, its regressors and any weights. The core reads these arrays in place."""
 
     mapped = False  # Whether some variable is memory-mapped from a file.
+    single_precision: Sequence[bool] = ()  # For each name, whether it comes from float32 values.
     dims: tuple[Any, ...] = (None, None)  # The names that the variables give to the two sides.
     table: Any = None  # The caller's long table, in which to look up clusters.
 

@@ -91,7 +91,7 @@ def _predict_rows(
     values = found["values"][:, 0]
     if index is None:
         return fit.by_cell(layout.grid(values)[design.span.used])
-    return pd.Series(values, index, name="predicted")
+    return pd.Series(values, index.copy(), name="predicted")
 
 
 def long_form(
