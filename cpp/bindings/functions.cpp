@@ -67,6 +67,8 @@ template <class Data>
 void define_for(py::module_& module, const std::string& suffix) {
   define<Fit, const Data&, const EupOptions&>(module, ("eup" + suffix).c_str(), eup);
   define<Fit, const Data&, const KssOptions&>(module, ("kss" + suffix).c_str(), kss);
+  define<ByDimension, const Data&, const Fit&, const ByDimensionOptions&>(
+      module, ("by_dimension" + suffix).c_str(), by_dimension);
   define<Index, const Data&, const Fit&, const Execution&>(
       module, ("suggested_dimension" + suffix).c_str(), suggested_dimension);
 }
@@ -116,6 +118,11 @@ void register_functions(py::module_& module) {
   define(module, "hausman_test", hausman_test);
   define(module, "factor_test", factor_test);
   define(module, "bootstrap", bootstrap);
+  define(module, "jackknife", jackknife);
+  define<Matrix, const Jackknife&, double>(module, "jackknife_intervals", confidence_intervals);
+  define(module, "debias", debias);
+  define<Matrix, const Debiased&, double>(module, "debiased_intervals", confidence_intervals);
+  define(module, "serial_correlation", serial_correlation);
   define(module, "percentile_intervals", percentile_intervals);
   define(module, "factor_structure", factor_structure);
   define(module, "predict", predict);

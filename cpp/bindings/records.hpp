@@ -361,6 +361,63 @@ void fields(detail::Tables& record, const Visit& visit) {
   PHTT_FIELD(criteria);
 }
 
+template <class Visit>
+void fields(JackknifeOptions& record, const Visit& visit) {
+  PHTT_FIELD(n_threads);
+  PHTT_FIELD(ar1);
+}
+
+template <class Visit>
+void fields(Jackknife& record, const Visit& visit) {
+  PHTT_FIELD(params);
+  PHTT_FIELD(std_errors);
+  PHTT_FIELD(pvalues);
+  PHTT_FIELD(rho);
+  PHTT_FIELD(unit_errors);
+  PHTT_FIELD(period_errors);
+  PHTT_FIELD(unit_groups);
+  PHTT_FIELD(period_groups);
+  PHTT_FIELD(warnings);
+}
+
+template <class Visit>
+void fields(DebiasOptions& record, const Visit& visit) {
+  PHTT_FIELD(n_threads);
+  PHTT_FIELD(weak);
+  PHTT_FIELD(cluster);
+}
+
+template <class Visit>
+void fields(Debiased& record, const Visit& visit) {
+  PHTT_FIELD(params);
+  PHTT_FIELD(std_errors);
+  PHTT_FIELD(bias_bound);
+  PHTT_FIELD(weak);
+  PHTT_FIELD(warnings);
+}
+
+template <class Visit>
+void fields(ByDimensionOptions& record, const Visit& visit) {
+  PHTT_FIELD(n_threads);
+  PHTT_FIELD(d_max);
+}
+
+template <class Visit>
+void fields(ByDimension& record, const Visit& visit) {
+  PHTT_FIELD(params);
+  PHTT_FIELD(std_errors);
+  PHTT_FIELD(ssr);
+  PHTT_FIELD(sigma2);
+  PHTT_FIELD(nobs);
+  PHTT_FIELD(warnings);
+}
+
+template <class Visit>
+void fields(SerialCorrelation& record, const Visit& visit) {
+  PHTT_FIELD(rho);
+  PHTT_FIELD(statistic);
+}
+
 #undef PHTT_FIELD
 
 }  // namespace phtt::python

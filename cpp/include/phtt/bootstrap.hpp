@@ -20,8 +20,9 @@ struct Bootstrap {
   std::vector<Warning> warnings;
 };
 
-/// Resamples the units, and refits with the fit's number of factors and its spar. The draws of a
-/// bias-corrected fit are moved by its correction. `panel` must be the fitted one.
+/// Resamples the units, or a clustered fit's clusters, and refits with the fit's number of factors
+/// and its spar. The draws of a bias-corrected fit are moved by its correction. `panel` must be the
+/// fitted one.
 PHTT_API Bootstrap bootstrap(const Panel& panel, const Fit& fit,
                              const BootstrapOptions& options = {});
 

@@ -12,4 +12,5 @@
 #include "phtt/interpretation.hpp"
 #include "phtt/moments.hpp"
 #include "phtt/panel.hpp"
+#include "phtt/robustness.hpp"
 #include "phtt/runtime.hpp"

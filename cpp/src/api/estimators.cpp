@@ -6,7 +6,7 @@
 #include "data/identification.hpp"
 #include "data/moment_source.hpp"
 #include "eup/balanced/balanced_fit.hpp"
-#include "eup/gapped/gapped_fit.hpp"
+#include "eup/eup_fit.hpp"
 #include "eup/search.hpp"
 #include "kss/cross_validation.hpp"
 #include "kss/kss_fit.hpp"
@@ -30,18 +30,7 @@ Fit with_precision_warning(const MomentSource& source, Fit fit) {
   return fit;
 }
 
-Fit fit_as_given(const Panel& panel, const EupOptions& options) {
-  const Model model = make_model(panel, options.additive_effects);
-  check_options(model, options);
-  PanelSummary summary = summarize(panel, model);
-  if (summary.has_nan || weighted(panel) || options.form == detail::Form::general) {
-    Fit fit = fit_gapped_eup(panel, model, options);
-    fit.internal.fingerprint = summary.fingerprint;
-    return fit;
-  }
-  const Index d_max = checked_d_max(model, options);
-  return fit_balanced_eup(BalancedSource(panel, model, std::move(summary)), options, d_max);
-}
+Fit fit_as_given(const Panel& panel, const EupOptions& options) { return fit_eup(panel, options); }
 
 Fit fit_as_given(const Panel& panel, const KssOptions& options) {
   check_options(options);

@@ -60,4 +60,15 @@ void compare_with_joint(Fit& fit, const Model& model, const Coordinates& coordin
 /// Warns if finding the factors at bias-corrected slopes ended with another status than converged.
 void note_refit(Fit& fit, Status status);
 
+/// The options that fit the same model again, with the same number of factors.
+EupOptions options_of(const Fit& fit);
+
+/// Whether SSR may well have minima that the fixed starts miss. That happens if the regressors are
+/// themselves close to a factor structure, so that the factors can take over a regressor's part.
+/// `left` holds the working regressors' inner products after some factors are projected out.
+bool is_hard(const Mat& left);
+
+/// The number of starts, in all, for a hard problem.
+Index starts_when_hard(const Model& model);
+
 }  // namespace phtt::core

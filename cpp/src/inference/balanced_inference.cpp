@@ -31,7 +31,7 @@ BalancedInference::BalancedInference(const CrossProductSource& source, const Fit
                                      const InferenceOptions& options)
     : source_(source),
       options_(options),
-      meat_(source.model(), options, count_of(fit.params)),
+      meat_(source.model(), options, fit, source.coordinates()),
       sandwich_(fit, source.coordinates(),
                 [&source](Fit start, const Vec& slopes) {
                   return refit_at_slopes(source, std::move(start), slopes);
@@ -157,8 +157,10 @@ Fit BalancedInference::finish(const Totals& totals) const {
   const auto& [information, meat, unit_bias, bands] = totals;
   Vec bias = unit_bias;
   if (meat_.corrects()) bias += period_bias(bands);
-  return sandwich_.finish({information, meat_.finish(meat, sandwich_.fit().df_resid), bias},
-                          options_);
+  Fit fit =
+      sandwich_.finish({information, meat_.finish(meat, sandwich_.fit().df_resid), bias}, options_);
+  meat_.warn_of_few_clusters(fit, meat);
+  return fit;
 }
 
 }  // namespace phtt::core

@@ -75,12 +75,12 @@ Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptio
   }
   const Index columns = count_of(given.params);
   const GappedSource source(data.panel(), data.model(), Side::periods, given.joint_intercept,
-                            Meat(data.model(), options, columns).group());
+                            block_size(data.model(), options));
   const Cells& cells = source.cells();
   InferenceOptions reordered = options;
   for (Index i = 0; i < count_of(options.clusters); ++i)
     reordered.clusters[i] = options.clusters[cells.order()[i]];
-  const Meat meat(data.model(), reordered, columns);
+  const Meat meat(data.model(), reordered, given, source.coordinates());
   const Sandwich sandwich(without_shrunk_fit(given), source.coordinates(),
                           [&](Fit start, const Vec& working) {
                             return refit_at_slopes(source, std::move(start), working);
@@ -125,6 +125,7 @@ Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptio
     restore_shrunk_fit(result, given);
   }
   regressors.warn_if_unconverged(result);
+  meat.warn_of_few_clusters(result, middle);
   return result;
 }
 

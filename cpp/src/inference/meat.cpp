@@ -4,10 +4,14 @@
 #include <cmath>
 
 #include "linalg/products.hpp"
+#include "results/warnings.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
+
+constexpr const char* kFewClustersOpening =
+    "clustered standard errors rest on few effective clusters for ";
 
 /// The sums of each `group` consecutive rows.
 Mat group_sums(In rows, Index group) {
@@ -22,12 +26,29 @@ Mat group_sums(In rows, Index group) {
 
 }  // namespace
 
-Meat::Meat(const Model& model, const InferenceOptions& options, Index columns)
+Meat::Meat(const Model& model, const InferenceOptions& options, const Fit& fit,
+           const Coordinates& coordinates)
     : rule_(rule_of(options.error_type)),
       small_sample_(options.small_sample),
       periods_(model.periods),
       cells_(model.cells),
-      columns_(columns) {
+      columns_(count_of(fit.params)),
+      names_(model.names),
+      constant_cancels_(
+          fit.intercept &&
+          ((rule_.sums == ScoreSums::cluster_totals && model.has_effects(Side::units)) ||
+           (rule_.sums == ScoreSums::period_totals && model.has_effects(Side::periods)))) {
+  if (rule_.takes_clusters) {
+    // Under iid errors, the weights of slope p are Z times its column of the covariance.
+    const Index p = model.regressors();
+    const Mat covariance = to_eigen(fit.internal.uncorrected.unscaled_cov).bottomRightCorner(p, p);
+    const Mat mixing = coordinates.mixing().bottomRightCorner(p, p);
+    influence_ = covariance * covariance.diagonal().cwiseSqrt().cwiseInverse().asDiagonal();
+    for (Index q = p - 1; q >= 0; --q) {  // The mixing is upper triangular.
+      influence_.row(q) /= mixing(q, q);
+      add_product(influence_.topRows(q), mixing.col(q).head(q), influence_.middleRows(q, 1), -1);
+    }
+  }
   require_between("dynamic_lags", options.dynamic_lags, 0, model.periods - 1);
   if (options.kernel_weights) {
     if (!rule_.uses_kernel)
@@ -39,9 +60,7 @@ Meat::Meat(const Model& model, const InferenceOptions& options, Index columns)
     const Index lags = model.root_size();
     kernel_ = 1 - Eigen::ArrayXd::LinSpaced(lags, 1, real(lags)) / real(lags + 1);
   }
-  if (rule_.uses_blocks) {
-    group_ = static_cast<Index>(std::sqrt(real(model.units)));
-  }
+  group_ = block_size(model, options);
   if (!options.clusters.empty()) number_clusters(options.clusters);
 }
 
@@ -64,8 +83,11 @@ Shape Meat::shape() const {
     case ScoreSums::within_series: return {columns_, columns_};
     // For each period: z z', then the sum of squared residuals and the number of cells.
     case ScoreSums::period_variances: return {periods_, columns_ * columns_ + 2};
-    case ScoreSums::cluster_totals: return {clusters_ > 0 ? clusters_ : columns_, columns_};
-    case ScoreSums::period_totals: return {1, columns_ * periods_};
+    case ScoreSums::cluster_totals:
+      return clusters_ > 0 ? Shape{clusters_, cluster_width()}
+                           : Shape{cluster_width() + 1, cluster_width() + 1};
+      // The periods' totals, then the sum of the constant's squared scores.
+    case ScoreSums::period_totals: return {1, columns_ * periods_ + 1};
   }
   fail_unlisted("error_type", rule_.type);
 }
@@ -82,23 +104,66 @@ Mat Meat::long_run(const Mat& u) const {
   return gram(as_columns(u, columns_)) + half + half.transpose();
 }
 
-void Meat::add_cluster_totals(Mat& sums, Index first_unit, const Mat& scores) const {
-  Mat totals = Mat::Zero(scores.rows(), columns_);
-  for (Index j = 0; j < scores.cols(); ++j) totals.col(j / periods_) += scores.col(j);
-  if (clusters_ == 0) sums += gram(totals);
-  for (Index i = 0; clusters_ > 0 && i < scores.rows(); ++i) {
-    sums.row(cluster_of_.at(first_unit + i)) += totals.row(i);
+void Meat::to_scores(Mat& z, In residuals) const {
+  for (Index k = 0; k < columns_; ++k)
+    z.middleCols(k * periods_, periods_).array() *= residuals.array();
+}
+
+void Meat::add_cluster_totals(Mat& sums, Index first_unit, Mat& z, In residuals) const {
+  const Vec ones = Vec::Ones(periods_);
+  Mat rows = Mat::Ones(z.rows(), cluster_width() + 1);
+  for (Index p = 0; p < influence_.cols(); ++p) {
+    rows.col(columns_ + p) = product(combine(z, periods_, influence_.col(p)).cwiseAbs2(), ones);
   }
+  to_scores(z, residuals);
+  for (Index k = 0; k < columns_; ++k)
+    rows.col(k) = product(z.middleCols(k * periods_, periods_), ones);
+  if (constant_cancels_)
+    rows.col(cluster_width() - 1) = product(z.rightCols(periods_).cwiseAbs2(), ones);
+  if (clusters_ == 0) sums += gram(rows);
+  for (Index i = 0; clusters_ > 0 && i < z.rows(); ++i) {
+    sums.row(cluster_of_.at(first_unit + i)) += rows.row(i).head(cluster_width());
+  }
+}
+
+Mat Meat::cluster_products(const Mat& sums) const {
+  if (clusters_ == 0) return sums;
+  Mat rows = Mat::Ones(sums.rows(), sums.cols() + 1);
+  rows.leftCols(sums.cols()) = sums;
+  return gram(rows);
+}
+
+Mat Meat::with_constant_variance(Mat meat, double squared_scores) const {
+  if (constant_cancels_) meat(columns_ - 1, columns_ - 1) = squared_scores;
+  return meat;
+}
+
+// With g_c a cluster's share of the information, 1 / sum g_c^2 is the effective number of clusters
+// (after Carter, Schnepel and Steigerwald 2017).
+void Meat::warn_of_few_clusters(Fit& fit, const Mat& sums) const {
+  // With fewer equal clusters than this, a normal 95% interval covers under 85%.
+  constexpr double kFewClusters = 5;
+  drop_warnings(fit, kFewClustersOpening);  // They were about its earlier standard errors.
+  if (!rule_.takes_clusters) return;
+  const Mat products = cluster_products(sums);
+  std::string slopes;
+  for (Index p = 0; p < influence_.cols(); ++p) {
+    const Index at = columns_ + p;
+    const double effective = std::pow(products(at, cluster_width()), 2) / products(at, at);
+    if (!(effective < kFewClusters)) continue;
+    slopes += text(slopes.empty() ? "'" : ", '", names_[p + 1], "' (",
+                   std::floor(10 * effective) / 10, ")");
+  }
+  if (slopes.empty()) return;
+  fit.warnings.push_back(
+      {Warning::Kind::inference,
+       text(kFewClustersOpening, slopes,
+            ", so they are probably far too small; "
+            "use finer clusters, or an error type that pools the units' residuals, such as 1")});
 }
 
 void Meat::add(Mat& sums, Index first_unit, Mat& z, In residuals, In observed) const {
   const bool full = observed.size() == 0;
-  const auto scores = [&]() -> const Mat& {
-    for (Index k = 0; k < columns_; ++k) {
-      z.middleCols(k * periods_, periods_).array() *= residuals.array();
-    }
-    return z;
-  };
   switch (rule_.sums) {
     case ScoreSums::none: return;
     case ScoreSums::unit_variances: {
@@ -115,10 +180,15 @@ void Meat::add(Mat& sums, Index first_unit, Mat& z, In residuals, In observed) c
           full ? Vec::Constant(periods_, real(z.rows())) : Vec(observed.colwise().sum());
       return;
     case ScoreSums::within_series:
-      sums += group_ > 1 ? long_run(group_sums(scores(), group_)) : long_run(scores());
+      to_scores(z, residuals);
+      sums += group_ > 1 ? long_run(group_sums(z, group_)) : long_run(z);
       return;
-    case ScoreSums::cluster_totals: add_cluster_totals(sums, first_unit, scores()); return;
-    case ScoreSums::period_totals: sums += scores().colwise().sum(); return;
+    case ScoreSums::cluster_totals: add_cluster_totals(sums, first_unit, z, residuals); return;
+    case ScoreSums::period_totals:
+      to_scores(z, residuals);
+      sums.leftCols(z.cols()) += z.colwise().sum();
+      if (constant_cancels_) sums(0, z.cols()) += z.rightCols(periods_).squaredNorm();
+      return;
   }
 }
 
@@ -134,10 +204,21 @@ Mat Meat::finish(const Mat& sums, Index df_resid) const {
       const Vec variances = sums.col(products).cwiseQuotient(sums.col(products + 1));
       return factor * as_columns(cross(sums.leftCols(products), variances), columns_);
     }
-    case ScoreSums::cluster_totals: return factor * (clusters_ > 0 ? gram(sums) : sums);
-    case ScoreSums::period_totals: return factor * long_run(sums);
+    case ScoreSums::cluster_totals: {
+      const Mat products = cluster_products(sums);
+      return factor * with_constant_variance(products.topLeftCorner(columns_, columns_),
+                                             products(cluster_width() - 1, cluster_width()));
+    }
+    case ScoreSums::period_totals:
+      return factor * with_constant_variance(long_run(sums.leftCols(sums.cols() - 1)),
+                                             sums(0, sums.cols() - 1));
   }
   fail_unlisted("error_type", rule_.type);
+}
+
+Index block_size(const Model& model, const InferenceOptions& options) {
+  return rule_of(options.error_type).uses_blocks ? static_cast<Index>(std::sqrt(real(model.units)))
+                                                 : 1;
 }
 
 }  // namespace phtt::core

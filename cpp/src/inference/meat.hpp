@@ -2,6 +2,7 @@
 #pragma once
 
 #include "data/blocks.hpp"
+#include "data/coordinates.hpp"
 #include "data/model.hpp"
 #include "inference/error_type_table.hpp"
 
@@ -16,8 +17,9 @@ constexpr int kInferenceWorkPerValue = 10;
 /// Accumulates H in V = A^-1 H A^-1. error_type_table.hpp gives H for each error type.
 class Meat {
  public:
-  /// Checks the options. `columns` is the number of parameters.
-  Meat(const Model& model, const InferenceOptions& options, Index columns);
+  /// Checks the options. H has one column for each of the fit's parameters.
+  Meat(const Model& model, const InferenceOptions& options, const Fit& fit,
+       const Coordinates& coordinates);
 
   /// Whether the error type corrects the bias.
   bool corrects() const { return rule_.corrects_bias; }
@@ -37,10 +39,20 @@ class Meat {
   /// H, with the small-sample factor if that was asked for.
   Mat finish(const Mat& sums, Index df_resid) const;
 
+  /// Warns of the slopes whose clustered variance rests on few clusters.
+  void warn_of_few_clusters(Fit& fit, const Mat& sums) const;
+
  private:
   /// The sum over rows of u' W u, for the kernel's matrix W.
   Mat long_run(const Mat& u) const;
-  void add_cluster_totals(Mat& sums, Index first_unit, const Mat& scores) const;
+  void add_cluster_totals(Mat& sums, Index first_unit, Mat& z, In residuals) const;
+  void to_scores(Mat& z, In residuals) const;
+  /// The products of the clusters' rows, each with a 1 appended.
+  Mat cluster_products(const Mat& sums) const;
+  Mat with_constant_variance(Mat meat, double squared_scores) const;
+  /// A cluster's row holds its total scores, its share of each slope's information, and the sum of
+  /// the constant's squared scores.
+  Index cluster_width() const { return columns_ + influence_.cols() + 1; }
   void number_clusters(const std::vector<Index>& labels);
 
   const ErrorTypeRule& rule_;
@@ -52,6 +64,15 @@ class Meat {
   Index group_ = 1;
   std::vector<Index> cluster_of_;
   Index clusters_ = 0;
+  std::vector<std::string> names_;
+  /// Z times column p is the weight that slope p gives to each cell, scaled to length 1.
+  Mat influence_;
+  /// Whether the additive effects make the constant's scores sum to zero within the groups of cells
+  /// that the error type sums over. Its variance then comes from the single cells.
+  bool constant_cancels_;
 };
+
+/// How many neighbouring units may be correlated under the error type.
+Index block_size(const Model& model, const InferenceOptions& options);
 
 }  // namespace phtt::core

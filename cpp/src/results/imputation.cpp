@@ -7,6 +7,7 @@
 #include "linalg/products.hpp"
 #include "results/assemble.hpp"
 #include "results/leverage.hpp"
+#include "results/warnings.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
@@ -131,11 +132,7 @@ Fit without_shrunk_fit(Fit fit) {
   if (fit.shrunk && fit.internal.gaps) show(fit, std::move(fit.internal.gaps->least_squares));
   fit.shrunk = false;
   fit.internal.gaps.reset();
-  const auto is_unpinned = [](const Warning& each) {
-    return each.message.rfind(kUnpinnedOpening, 0) == 0;
-  };
-  fit.warnings.erase(std::remove_if(fit.warnings.begin(), fit.warnings.end(), is_unpinned),
-                     fit.warnings.end());
+  drop_warnings(fit, kUnpinnedOpening);
   return fit;
 }
 

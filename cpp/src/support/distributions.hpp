@@ -54,4 +54,24 @@ inline double chi_squared_critical_value(double level, Index df) {
   return bisect(0, largest_x, [&](double x) { return chi_squared_tail(x, df) > level; });
 }
 
+/// P(|T| > t) for Student's t. The finite series of Abramowitz and Stegun 26.7.3 and 26.7.4.
+inline double student_two_tails(double t, Index df) {
+  const double angle = std::atan(std::abs(t) / std::sqrt(static_cast<double>(df)));
+  const bool odd = df % 2 == 1;
+  double term = odd ? std::cos(angle) : 1;
+  double sum = 0;
+  for (Index k = odd ? 3 : 2; k <= df; k += 2) {
+    sum += term;
+    term *= std::pow(std::cos(angle), 2) * static_cast<double>(k - 1) / static_cast<double>(k);
+  }
+  const double inside = odd ? 2 / kPi * (angle + std::sin(angle) * sum) : std::sin(angle) * sum;
+  return std::max(0.0, 1 - inside);
+}
+
+/// The t that |T| exceeds with probability `level`. The search is over its arctangent.
+inline double student_critical_value(double level, Index df) {
+  return std::tan(bisect(
+      0, kPi / 2, [&](double angle) { return student_two_tails(std::tan(angle), df) > level; }));
+}
+
 }  // namespace phtt::core

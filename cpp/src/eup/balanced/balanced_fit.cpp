@@ -3,6 +3,7 @@
 #include <cmath>
 #include <utility>
 
+#include "criteria/noise.hpp"
 #include "criteria/scree.hpp"
 #include "eup/balanced/newton.hpp"
 #include "results/assemble.hpp"
@@ -64,7 +65,20 @@ Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options
           ? std::vector<Vec>{coordinates.working_of(only_start->internal.uncorrected.params, joint)}
           : starting_slopes(coordinates, p, objective.projected_start(p + (joint ? 1 : 0)),
                             options);
-  DescentSettings settings{options.convergence, options.max_iteration, model.cells, nullptr};
+  DescentSettings settings{options.convergence, options.max_iteration, model.cells, nullptr,
+                           nullptr};
+  if (only_start == nullptr && p > 0) {
+    settings.more_starts = [&](const Solution& best) -> std::vector<Vec> {
+      const bool hard = best.minima > 1 || is_hard(objective.projected_gram()) ||
+                        is_hard(best.information.topLeftCorner(p, p));
+      if (!hard || best.values.size() == 0 || count_of(starts) >= starts_when_hard(model))
+        return {};
+      EupOptions wider = options;
+      wider.starts = starts_when_hard(model);
+      const std::vector<Vec> all = starting_slopes(coordinates, p, starts.front(), wider);
+      return {all.begin() + count_of(starts), all.end()};
+    };
+  }
   const Solution solution =
       options.factor_dim ? minimize(objective, starts, d, settings)
                          : choose_and_minimize(source, objective, starts, d, options, settings);
@@ -74,12 +88,14 @@ Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options
   const double ssr = set_solution(fit, source, solution);
   set_minimum(fit, model, source.summary(), coordinates, solution, solution.information, ssr);
   set_effects(fit, model, source.summary());
+  warn_of_factors_in_noise(fit, model);
 
   if (check_joint && !is_exact(ssr, source.summary(), coordinates)) {
     // The check only asks whether a slope moves by a standard error, so a rough fit is enough.
     settings.tolerance =
         std::max(settings.tolerance, kJointCheckTolerance / std::sqrt(real(model.cells)));
     settings.max_iteration = kJointCheckSteps;
+    settings.more_starts = nullptr;
     compare_with_joint(
         fit, model, coordinates, solution,
         minimize(objective, {with_zero_constant(solution.slopes), objective.projected_start(p + 1)},

@@ -32,12 +32,21 @@ class BalancedObjective {
   BalancedObjective(const CrossProductSource& source, Index d, Index fits, bool constant,
                     detail::Form form);
 
+  /// The moments form, on the cross products of a part of the source.
+  BalancedObjective(const CrossProductSource& source, Products products)
+      : source_(source), constant_(false), products_(std::move(products)) {}
+
   Point at(Vec slopes, Index d) const { return {products_, std::move(slopes), d}; }
   Derivatives derivatives(const Point& point) const { return point.derivatives(products_); }
 
   /// The least-squares slopes after projecting out the leading principal components of all
   /// variables.
   Vec projected_start(Index slopes) const;
+  /// The regressors' inner products after that projection. There must be factors.
+  Mat projected_gram() const {
+    const Index regressors = source_.model().regressors();
+    return off_start_.block(1, 1, regressors, regressors);
+  }
 
   /// Improves each probe's eigenvectors, or marks it accurate if they are within `tolerance`.
   /// Earlier points that are not among the probes become invalid.

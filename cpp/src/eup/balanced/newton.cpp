@@ -275,10 +275,18 @@ Solution minimize(BalancedObjective& objective, const std::vector<Vec>& starts, 
     search.descend({Vec::Zero(starts.front().size())});
     return search.best();
   }
-  for (Index first = 0; first < count_of(starts); first += kStartsPerGroup) {
-    search.descend({starts.begin() + first,
-                    starts.begin() + std::min(first + kStartsPerGroup, count_of(starts))});
-  }
+  const auto descend_from = [&](const std::vector<Vec>& points) {
+    for (Index first = 0; first < count_of(points); first += kStartsPerGroup) {
+      search.descend({points.begin() + first,
+                      points.begin() + std::min(first + kStartsPerGroup, count_of(points))});
+    }
+  };
+  descend_from(starts);
+  if (!settings.more_starts) return search.best();
+  Solution best = search.best();
+  const std::vector<Vec> more = settings.more_starts(best);
+  if (more.empty()) return best;
+  descend_from(more);
   return search.best();
 }
 

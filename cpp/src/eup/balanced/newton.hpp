@@ -23,6 +23,8 @@ struct DescentSettings {
   /// If set, it is called at each step with the best point so far, and returns the number of
   /// factors to continue with.
   std::function<Index(double trace, const Vec& values)> choose_dimension;
+  /// If set, it is called with the best minimum of the first starts, and returns further starts.
+  std::function<std::vector<Vec>(const Solution& best)> more_starts;
 };
 
 /// The lowest of the minima that the starts lead to.

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "criteria/gapped_criteria.hpp"
+#include "criteria/noise.hpp"
 #include "criteria/scree.hpp"
 #include "data/balanced_source.hpp"
 #include "eup/balanced/balanced_fit.hpp"
@@ -15,9 +16,6 @@
 
 namespace phtt::core {
 namespace {
-
-/// An added start must lower SSR by this share, or it has only found the same minimum again.
-constexpr double kLeastImprovement = 1e-9;
 
 /// The tolerance of the regressions that give the projected regressors Z for the covariance.
 constexpr double kProjectionTolerance = 1e-16;
@@ -32,8 +30,16 @@ constexpr Index kRoughIterations = 3;
 /// The criterion is applied again if the final slopes change W by more than this share of SSR.
 constexpr double kMaterialChange = 1e-3;
 
-/// The number of random starts added if the first ones disagree or do not converge.
-constexpr Index kRescueStarts = 3;
+/// Gaps give the factors local minima of their own, so more starts are added than on a full panel.
+/// Their number times the cells is about the budget, within these bounds: the first if the problem
+/// is hard, and the second if the first starts merely disagree.
+struct StartBudget {
+  double cells;
+  Index least;
+  Index most;
+};
+constexpr StartBudget kHardBudget{2e6, 9, 48};
+constexpr StartBudget kRescueBudget{4e4, 3, 24};
 
 class GappedSolver {
  public:
@@ -46,20 +52,19 @@ class GappedSolver {
         objective_(source_, true) {}
 
   GappedSolution solve(Index d, const std::optional<GappedPoint>& extra = std::nullopt) const {
-    std::vector<GappedPoint> starts = starting_points(objective_, slopes(), d, options_);
-    if (extra && d > 0) starts.insert(starts.begin(), *extra);
-    GappedSolution best = minimize(objective_, starts, settings_);
-    if (d == 0 || (best.ends == 1 && best.status == Status::converged)) return best;
-    // The fixed starts have similar factors. If they reach different minima, or the best has not
-    // converged, add random ones.
-    starts.clear();
-    for (Index k = 1; k <= kRescueStarts; ++k)
-      starts.push_back(random_start(objective_, best.slopes, d, Random(options_.seed, -k)));
-    GappedSolution other = minimize(objective_, starts, settings_);
-    if (other.ssr >= best.ssr * (1 - kLeastImprovement)) return best;
-    other.minima =
-        std::max(other.minima, best.minima + (other.status == Status::converged ? 1 : 0));
-    return other;
+    if (d == 0)
+      return minimize(objective_, {start_from(objective_, Vec::Zero(slopes()), 0)}, settings_);
+    const ProjectedStart projected = projected_slopes(objective_, slopes(), d);
+    std::vector<GappedPoint> starts = starting_points(objective_, projected.slopes, d, options_);
+    if (extra) starts.insert(starts.begin(), *extra);
+    return minimize(objective_, starts, settings_, [&](const GappedSolution& best) {
+      const bool hard = is_hard(projected.gram);
+      const bool agree = best.ends == 1 && best.status == Status::converged;
+      const StartBudget& budget = hard ? kHardBudget : kRescueBudget;
+      const Index count = std::clamp(static_cast<Index>(budget.cells / real(source_.model().cells)),
+                                     budget.least, budget.most);
+      return further_points(objective_, best.slopes, d, options_, hard || !agree ? count : 0);
+    });
   }
 
   GappedSolution solve_from(const Fit& fit) const {
@@ -71,7 +76,7 @@ class GappedSolver {
   /// at which it stops is fitted in full.
   GappedSolution choose_and_solve(Index d_max) const {
     if (d_max == 0) return solve(0);
-    Vec slopes = rough_slopes(projected_slopes(objective_, this->slopes(), 1), d_max);
+    Vec slopes = rough_slopes(projected_slopes(objective_, this->slopes(), 1).slopes, d_max);
     ShrunkFit shrunk(source_, slopes);
     ShrunkVariances variances(shrunk, d_max);
     const auto choose = [&] {
@@ -118,6 +123,7 @@ class GappedSolver {
     set_minimum(fit, model, source_.summary(), coordinates, solution, regressors.information(),
                 ssr);
     regressors.warn_if_unconverged(fit);
+    warn_of_factors_in_noise(fit, model);
     if (!source_.effects_converged()) {
       fit.warnings.push_back(
           {Warning::Kind::convergence,
@@ -128,7 +134,7 @@ class GappedSolver {
       const Index d = fit.factor_dim;
       const std::vector<GappedPoint> starts{
           {with_zero_constant(solution.slopes), solution.columns},
-          start_from(objective_, projected_slopes(objective_, slopes() + 1, d), d)};
+          start_from(objective_, projected_slopes(objective_, slopes() + 1, d).slopes, d)};
       compare_with_joint(fit, model, coordinates, solution,
                          minimize(objective_, starts, {comparing_tolerance(), kJointCheckSteps}));
     }
@@ -209,6 +215,7 @@ Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& opt
     if (d != dropped_for && coverage.select(d).cells != selection.cells) {
       fit = refit_with_dimension(panel, model, options, d, solver.slopes_of(solution));
       fit.d_max = d_max;
+      warn_of_factors_in_noise(fit, data.model());
       note_single_iteration(fit, options);
       return fit;
     }

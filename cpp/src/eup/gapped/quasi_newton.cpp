@@ -290,22 +290,26 @@ class QuasiNewtonDescent {
 }  // namespace
 
 GappedSolution minimize(const GappedObjective& objective, const std::vector<GappedPoint>& starts,
-                        const GappedSettings& settings) {
+                        const GappedSettings& settings, const MoreStarts& more) {
   std::vector<GappedSolution> found;
   const auto lower = [](const GappedSolution& a, const GappedSolution& b) { return a.ssr < b.ssr; };
-  for (const GappedPoint& start : starts) {
-    auto solution = QuasiNewtonDescent(objective, start, settings).run(found);
-    if (!solution) continue;
-    found.push_back(*std::move(solution));
-    std::sort(found.begin(), found.end(), lower);
-    for (std::size_t k = 1; k < found.size(); ++k) found[k].rows = Mat();
-    if (found.front().ssr <= kExactFitSsr) break;  // Nothing is lower than an exact fit.
-  }
-  const auto converged = std::count_if(found.begin(), found.end(), [](const GappedSolution& each) {
-    return each.status == Status::converged;
-  });
-  found.front().minima = std::max<Index>(1, converged);
-  found.front().ends = count_of(found);
+  const auto descend_from = [&](const std::vector<GappedPoint>& points) {
+    for (const GappedPoint& start : points) {
+      if (!found.empty() && found.front().ssr <= kExactFitSsr) break;  // Nothing can be lower.
+      auto solution = QuasiNewtonDescent(objective, start, settings).run(found);
+      if (!solution) continue;
+      found.push_back(*std::move(solution));
+      std::stable_sort(found.begin(), found.end(), lower);
+      for (std::size_t k = 1; k < found.size(); ++k) found[k].rows = Mat();
+    }
+    const auto converged =
+        std::count_if(found.begin(), found.end(),
+                      [](const GappedSolution& each) { return each.status == Status::converged; });
+    found.front().minima = std::max<Index>(1, converged);
+    found.front().ends = count_of(found);
+  };
+  descend_from(starts);
+  if (more) descend_from(more(found.front()));
   return std::move(found.front());
 }
 

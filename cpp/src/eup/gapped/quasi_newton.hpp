@@ -1,6 +1,8 @@
 /// Quasi-Newton descent on the objective of a panel with gaps, from several starts.
 #pragma once
 
+#include <functional>
+
 #include "eup/gapped/gapped_objective.hpp"
 #include "eup/search.hpp"
 
@@ -22,8 +24,11 @@ struct GappedSettings {
   bool may_settle = true;
 };
 
-/// The lowest of the minima that the starts lead to.
+using MoreStarts = std::function<std::vector<GappedPoint>(const GappedSolution& best)>;
+
+/// The lowest of the minima that the starts lead to. If set, `more` is called once with the best of
+/// those, and returns further starts.
 GappedSolution minimize(const GappedObjective& objective, const std::vector<GappedPoint>& starts,
-                        const GappedSettings& settings);
+                        const GappedSettings& settings, const MoreStarts& more = nullptr);
 
 }  // namespace phtt::core

@@ -17,8 +17,10 @@ constexpr int kFactorStartPasses = 3;
 /// Passes for the projected start, which needs only the rough span of the principal components.
 constexpr int kProjectedStartPasses = 2;
 
-/// Keeps these random streams apart from those of the starts that the solver may add later.
-constexpr int kStartStreamOffset = 10;
+GappedPoint random_start(const GappedObjective& objective, Vec slopes, Index d, Random random) {
+  return objective.point_at(std::move(slopes),
+                            random_matrix(objective.source().cells().cols(), d, random));
+}
 
 }  // namespace
 
@@ -29,12 +31,7 @@ GappedPoint start_from(const GappedObjective& objective, Vec slopes, Index d) {
   return objective.point_at(std::move(slopes), std::move(factors));
 }
 
-GappedPoint random_start(const GappedObjective& objective, Vec slopes, Index d, Random random) {
-  return objective.point_at(std::move(slopes),
-                            random_matrix(objective.source().cells().cols(), d, random));
-}
-
-Vec projected_slopes(const GappedObjective& objective, Index slopes, Index d) {
+ProjectedStart projected_slopes(const GappedObjective& objective, Index slopes, Index d) {
   if (slopes == 0) return {};
   const GappedSource& source = objective.source();
   const Model& model = source.model();
@@ -56,24 +53,43 @@ Vec projected_slopes(const GappedObjective& objective, Index slopes, Index d) {
                     as_columns(scratch.weighted, 1));
         }
       });
-  return projected_start(products, slopes);
+  return {projected_start(products, slopes),
+          products.block(1, 1, model.regressors(), model.regressors())};
 }
 
-std::vector<GappedPoint> starting_points(const GappedObjective& objective, Index slopes, Index d,
-                                         const EupOptions& options) {
-  if (d == 0) return {start_from(objective, Vec::Zero(slopes), 0)};
+std::vector<GappedPoint> starting_points(const GappedObjective& objective, const Vec& projected,
+                                         Index d, const EupOptions& options) {
   const GappedSource& source = objective.source();
-  const std::vector<Vec> all = starting_slopes(source.coordinates(), source.model().regressors(),
-                                               projected_slopes(objective, slopes, d), options);
+  const std::vector<Vec> all =
+      starting_slopes(source.coordinates(), source.model().regressors(), projected, options);
   // With gaps there are also local minima in the factors, so a random start draws the factors too.
   // The fixed starts are the projected one, pooled OLS, zero and, if given, start_beta.
-  const Index fixed = slopes == 0 ? 1 : options.start_beta ? 4 : 3;
+  const Index fixed = projected.size() == 0 ? 1 : options.start_beta ? 4 : 3;
   std::vector<GappedPoint> starts;
   for (Index k = 0; k < std::max(count_of(all), options.starts); ++k) {
     Vec start = k < count_of(all) ? all[k] : Vec();
-    starts.push_back(k < fixed ? start_from(objective, std::move(start), d)
-                               : random_start(objective, std::move(start), d,
-                                              Random(options.seed, -k - kStartStreamOffset)));
+    starts.push_back(k < fixed
+                         ? start_from(objective, std::move(start), d)
+                         : random_start(objective, std::move(start), d, Random(options.seed, -k)));
+  }
+  return starts;
+}
+
+std::vector<GappedPoint> further_points(const GappedObjective& objective, const Vec& best, Index d,
+                                        const EupOptions& options, Index count) {
+  const GappedSource& source = objective.source();
+  const Index used = std::max<Index>(options.starts, 4);  // Their random streams are taken.
+  EupOptions wider = options;
+  wider.starts = used + count;
+  const std::vector<Vec> drawn =
+      starting_slopes(source.coordinates(), source.model().regressors(), best, wider);
+  std::vector<GappedPoint> starts;
+  for (Index k = 0; k < count; ++k) {
+    const bool new_slopes = best.size() > 0 && k % 3 != 0;
+    const Vec& slopes = new_slopes ? drawn[used + k] : best;
+    starts.push_back(new_slopes && k % 3 == 1
+                         ? start_from(objective, slopes, d)
+                         : random_start(objective, slopes, d, Random(options.seed, -used - k)));
   }
   return starts;
 }

@@ -10,14 +10,22 @@ namespace phtt::core {
 /// = Y - X b, with zeros in the gaps.
 GappedPoint start_from(const GappedObjective& objective, Vec slopes, Index d);
 
-/// `slopes`, and random factors.
-GappedPoint random_start(const GappedObjective& objective, Vec slopes, Index d, Random random);
+struct ProjectedStart {
+  Vec slopes;
+  Mat gram;  ///< The regressors' inner products after the projection.
+};
 
-/// The projected start: least squares after projecting out the leading principal components of all
-/// variables. `slopes` is the number of slopes.
-Vec projected_slopes(const GappedObjective& objective, Index slopes, Index d);
+/// Least squares after projecting out the leading principal components of all variables, of which
+/// there are at least `d`. `slopes` is the number of slopes.
+ProjectedStart projected_slopes(const GappedObjective& objective, Index slopes, Index d);
 
-std::vector<GappedPoint> starting_points(const GappedObjective& objective, Index slopes, Index d,
-                                         const EupOptions& options);
+/// The fixed starts, and random ones up to options.starts.
+std::vector<GappedPoint> starting_points(const GappedObjective& objective, const Vec& projected,
+                                         Index d, const EupOptions& options);
+
+/// `count` more starts, of three kinds in turn: random factors at the `best` slopes, random slopes
+/// with their principal components, and both at random.
+std::vector<GappedPoint> further_points(const GappedObjective& objective, const Vec& best, Index d,
+                                        const EupOptions& options, Index count);
 
 }  // namespace phtt::core
