@@ -167,3 +167,35 @@ def leverage(seen, effects, f, loadings):
         return np.array([(rows @ np.linalg.inv(rows[c].T @ rows[c]) * rows).sum(1) for c in cells])
 
     return side(g, seen.T).T + side(k, seen)
+
+
+def low_rank(w, d):
+    u, s, vt = np.linalg.svd(w, full_matrices=False)
+    return u[:, :d] * s[:d] @ vt[:d]
+
+
+def debiasing_weights(x, p, b):
+    """The A that minimises b^2 s1(A)^2 + <A, A>, given <A, X_q> = 1 for q = p and else 0."""
+    if x.shape[1] > x.shape[2]:
+        return debiasing_weights(x.transpose(0, 2, 1), p, b).T
+    shrink, a = np.eye(x.shape[1]), 0
+    for _ in range(10_000):
+        g = np.linalg.inv(inner(shrink @ x, x))[p]
+        before, a = a, shrink @ np.tensordot(g, x, 1)
+        if np.linalg.norm(a - before) <= 1e-12 * np.linalg.norm(a):
+            break
+        u, s, _ = np.linalg.svd(np.tensordot(g / g[p], x, 1), full_matrices=False)
+        tau = (s.cumsum() / (b**2 + np.arange(1, len(s) + 1))).max()
+        shrink = u * (tau / np.maximum(s, tau)) @ u.T
+    return a
+
+
+def debiased(y, x, d, structure):
+    """The estimates, their errors and their bias bounds, given least squares' F L'."""
+    b = 2 * d * np.sqrt(y.shape).sum()
+    a = np.array([debiasing_weights(x, p, b) for p in range(len(x))])
+    first = np.tensordot(a, y - structure, 2)
+    w = y - np.tensordot(first, x, 1)
+    u = w - low_rank(w, d)
+    bound = 2 * d * np.linalg.norm(u, 2) * np.linalg.norm(a, 2, axis=(1, 2))
+    return first + np.tensordot(a, u, 2), np.sqrt(((a * u) ** 2).sum((1, 2))), bound

@@ -11,6 +11,7 @@ import phtt
 DATA = Path(__file__).with_name("data")
 CIGAR = json.loads((DATA / "cigar.json").read_text())
 R_FITS = json.loads((DATA / "r_phtt.json").read_text())
+INTERVALS = json.loads((DATA / "intervals.json").read_text())
 EFFECTS = ["none", "individual", "time", "twoways"]
 INDEX = ("state", "year")
 LEVELS = "log(sales) ~ log(price / cpi) + log(ndi / cpi)"
@@ -36,6 +37,29 @@ def fit_like_r(case):
         return estimator(case["formula"], cigar_matrices(differences=True), **options)
     frame = pd.read_csv(DATA / f"{case['data']}.csv")
     return estimator(case["formula"], frame, index=("unit", "period"), **options)
+
+
+def fit_of_interval_case(case):
+    y, *x = cigar_matrices(case["data"] == "cigar-differences").values()
+    panel = phtt.Panel(y, x[: case["regressors"]], intercept=False)
+    return phtt.eup(panel, additive_effects=case["effects"], factor_dim=case["d"])
+
+
+def autoregressive(shocks, rho):
+    """A stationary AR(1) down each column, with the shocks' variance."""
+    values = shocks.copy()
+    for t in range(1, len(values)):
+        values[t] = rho * values[t - 1] + np.sqrt(1 - rho**2) * shocks[t]
+    return values
+
+
+def persistent(periods=30, units=46, rho=0.8, seed=0):
+    """y and x with slope 0 and two factors. The errors of both are AR(1)."""
+    rng = np.random.default_rng(seed)
+    f, loadings = autoregressive(rng.normal(size=(periods, 2)), 0.5), rng.normal(size=(units, 2))
+    v, e = (autoregressive(rng.normal(size=(periods, units)), rho) for _ in "ve")
+    common = f @ loadings.T
+    return common + e, (common + loadings.sum(1) + f.sum(1)[:, None] + v)[None]
 
 
 def draw(periods=24, units=35, regressors=2, factors=2, seed=0, noise=1.0, smooth=False):

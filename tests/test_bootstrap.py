@@ -57,6 +57,25 @@ def test_the_seed_alone_decides(estimator):
     assert not np.allclose(fit.bootstrap(50, seed=4).draws, first)
 
 
+@pytest.mark.filterwarnings("ignore:.*clusters:phtt.InferenceWarning")
+def test_a_clustered_fit_draws_whole_clusters():
+    y, x = draw(20, 18, factors=1, noise=0.1)
+    clusters = np.repeat(range(4), [3, 4, 5, 6])[np.random.default_rng(0).permutation(18)]
+    resamples = [
+        np.concatenate([np.flatnonzero(clusters == c) for c in chosen])
+        for chosen in all_resamples(4)
+    ]
+    options = {"additive_effects": "twoways", "factor_dim": 1}
+    refits = phtt.fit_many(
+        phtt.eup, [phtt.Panel(y[:, i], x[:, :, i]) for i in resamples], **options
+    )
+    result = phtt.eup(phtt.Panel(y, x), clusters=clusters, **options).bootstrap(30)
+    draws = result.draws.to_numpy()
+    assert abs(draws[:, None] - refits.params.to_numpy()).max(2).min(1).max() < 1e-7
+    assert len(np.unique(draws.round(6), axis=0)) > 10
+    assert "Bootstrap over 4 clusters" in repr(result)
+
+
 def test_draws_follow_a_bias_correction():
     fit = phtt.eup(phtt.Panel(*draw()))
     corrected = fit.inference(7)

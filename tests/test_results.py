@@ -194,9 +194,12 @@ def test_changing_an_output_changes_nothing_else():
     by_formula = phtt.eup(FORMULA, frame, **OPTIONS)
     boot = eup.bootstrap(20)
     results = [eup, kss, by_formula, boot, phtt.opt_dim(eup), fits, panel]
+    intervals = [eup.jackknife(), eup.debias()]
+    results += [*intervals, eup.by_dimension(2)]
 
     def everything():
         methods = [eup.tidy, eup.conf_int, eup.predict, eup.to_frame, kss.efficiency, boot.conf_int]
+        methods += [method for each in intervals for method in (each.tidy, each.conf_int)]
         return [
             *(outputs_of(result) for result in [*results, eup.apply(panel)]),
             *(method() for method in methods),

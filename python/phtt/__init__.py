@@ -13,8 +13,10 @@ from phtt._estimators import eup, kss
 from phtt._models import Moments
 from phtt._native import __version__, show_versions
 from phtt._results.bootstrap import Bootstrap
+from phtt._results.by_dimension import ByDimension
 from phtt._results.dimensions import OptDim
 from phtt._results.fit import Fit
+from phtt._results.intervals import Debiased, Jackknife
 from phtt._results.kinds import EupFit, KssFit
 from phtt._results.many import Fits
 from phtt._results.specification import SpecificationTest
@@ -23,13 +25,16 @@ from phtt._specification import check_specif
 
 __all__ = [
     "Bootstrap",
+    "ByDimension",
     "ConvergenceWarning",
     "DataWarning",
+    "Debiased",
     "EupFit",
     "Fit",
     "Fits",
     "InferenceWarning",
     "InputError",
+    "Jackknife",
     "KssFit",
     "Moments",
     "OptDim",

@@ -144,6 +144,36 @@ class BootstrapRecord(TypedDict):
     skipped: int
     warnings: list[WarningRecord]
 
+class JackknifeRecord(TypedDict):
+    params: Array
+    std_errors: Array
+    pvalues: Array
+    rho: float | None
+    unit_errors: Array
+    period_errors: Array
+    unit_groups: int
+    period_groups: int
+    warnings: list[WarningRecord]
+
+class DebiasedRecord(TypedDict):
+    params: Array
+    std_errors: Array
+    bias_bound: Array
+    weak: int
+    warnings: list[WarningRecord]
+
+class ByDimensionRecord(TypedDict):
+    params: Array
+    std_errors: Array
+    ssr: Array
+    sigma2: Array
+    nobs: list[int]
+    warnings: list[WarningRecord]
+
+class SerialCorrelation(TypedDict):
+    rho: float
+    statistic: float
+
 class MomentsRecord(TypedDict):
     periods: int
     units: int
@@ -180,6 +210,15 @@ def hausman_test(first: FitRecord, second: FitRecord, options: Options, /) -> Te
 def factor_test(panel: Panel, fit: FitRecord, options: Options, /) -> TestRecord: ...
 def bootstrap(panel: Panel, fit: FitRecord, options: Options, /) -> BootstrapRecord: ...
 def percentile_intervals(result: BootstrapRecord, alpha: float, /) -> Array: ...
+def jackknife(panel: Panel, fit: FitRecord, options: Options, /) -> JackknifeRecord: ...
+def jackknife_intervals(result: JackknifeRecord, alpha: float, /) -> Array: ...
+def debias(panel: Panel, fit: FitRecord, options: Options, /) -> DebiasedRecord: ...
+def debiased_intervals(result: DebiasedRecord, alpha: float, /) -> Array: ...
+def by_dimension(panel: Panel, fit: FitRecord, options: Options, /) -> ByDimensionRecord: ...
+def by_dimension_of_moments(
+    moments: MomentsRecord, fit: FitRecord, options: Options, /
+) -> ByDimensionRecord: ...
+def serial_correlation(panel: Panel, fit: FitRecord, options: Options, /) -> SerialCorrelation: ...
 def moments_of(chunk: Panel, options: Options, /) -> MomentsRecord: ...
 def add_moments(first: MomentsRecord, second: MomentsRecord, /) -> MomentsRecord: ...
 def apply_fit(chunk: Panel, fit: FitRecord, options: Options, /) -> UnitsRecord: ...

@@ -76,7 +76,8 @@ def eup(
         double_iteration: Converge at each dimension before choosing the next. If false, choose at
             every step. It does not apply to a panel with gaps.
         start_beta: Slopes for one more start.
-        starts: Random starts are added to the three fixed ones, up to this many in all.
+        starts: The least number of starts. Three are fixed, and the others random. The search adds
+            more where the problem is hard.
         max_iteration: The most steps from one start at one dimension.
         convergence: Stop when a step would move the fit by less than this share of the residuals.
         restrict_mode: "factors" gives F'F / T = I, and "loadings" gives L'L / n = I.

@@ -90,7 +90,7 @@ class Timeline:
             at = calendar.odd[0]
             before, after = self.labels[used][at : at + 2]
             treatment = (
-                "Lags never bridge an absent period, but smoothing and kernels do"
+                "Lags never bridge an absent period, but smoothing, kernels and ar1 do"
                 if whole.regular
                 else "Each step counts as one period"
             )

@@ -56,7 +56,7 @@ class Summary:
                 ).rstrip()
                 for row in table
             ]
-            blocks.append([*lines, self.legend])
+            blocks.append([*lines, self.legend] if self.legend else lines)
         blocks.append([f"{name:<{indent}}{value}" for name, value in self.below.items()])
         blocks.append([textwrap.fill(note, 88, subsequent_indent="  ") for note in self._notes()])
         return "\n\n".join("\n".join(block) for block in blocks if block)
@@ -79,6 +79,7 @@ class Summary:
             parts.append(
                 f"<table><thead>{row(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
             )
+        if self.rows and self.legend:
             parts.append(f"<p><small>{html.escape(self.legend)}</small></p>")
         parts.append(facts(self.below))
         parts += [f"<p>{html.escape(note)}</p>" for note in self._notes()]
@@ -100,7 +101,7 @@ class Summary:
                 f"{k.translate(_LATEX)} & {span(columns - 1, v, 0.65)}" for k, v in pairs.items()
             ]
 
-        notes = [self.legend, *self._notes()] if self.rows else self._notes()
+        notes = [self.legend, *self._notes()] if self.rows and self.legend else self._notes()
         blocks = [
             [span(columns, self.title, 0.9)],
             facts(self.above),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -112,6 +113,25 @@ def plot_factors(
         if each is not axes[0]:
             each.sharey(axes[0])
             each.autoscale(axis="y")
+    return figure
+
+
+def plot_by_dimension(slopes: pd.DataFrame, std_errors: pd.DataFrame, own: int) -> Figure:
+    """Each slope and its 95% interval against d, the frames' index. The fit's `own` d is marked."""
+    figure, axes = new_figure(slopes.shape[1])
+    half_widths = NormalDist().inv_cdf(0.975) * std_errors
+    for each, name in zip(axes, slopes.columns, strict=True):
+        values, half = slopes[name], half_widths[name]
+        each.errorbar(slopes.index, values, half, fmt="o-", color=BLUE, markersize=4, linewidth=1.2)
+        if own in slopes.index:
+            each.errorbar(own, values[own], half[own], fmt="o", color=ORANGE, linewidth=2.2)
+        low, high = each.get_ylim()
+        if low < 0 < high:
+            each.axhline(0, color="0.75", linewidth=0.8, zorder=0)
+        each.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        each.set(title=escaped(name), xlabel="number of factors")
+    marked = f" Orange marks this fit, with d = {own}." * (own in slopes.index)
+    add_note(figure, f"Slopes with 95% intervals.{marked}")
     return figure
 
 

@@ -13,11 +13,12 @@ if TYPE_CHECKING:
 
 
 class Bootstrap:
-    """The parameters of refits to resampled units."""
+    """The parameters of refits to resampled units or clusters."""
 
-    def __init__(self, record: BootstrapRecord, names: list[str]) -> None:
+    def __init__(self, record: BootstrapRecord, names: list[str], clusters: int = 0) -> None:
         self._record = record
         self._names = names
+        self._clusters = clusters  # How many there are; 0 if units were drawn.
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -49,4 +50,5 @@ class Bootstrap:
         table = self.conf_int().set_axis(["2.5%", "97.5%"], axis=1)
         table.insert(0, "std_error", self._record["std_errors"])
         kept = len(self._record["draws"])
-        return f"Bootstrap over units: {kept} draws, {self.skipped} skipped\n{table}"
+        drawn = f"{self._clusters} clusters" if self._clusters else "units"
+        return f"Bootstrap over {drawn}: {kept} draws, {self.skipped} skipped\n{table}"

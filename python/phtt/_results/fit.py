@@ -59,14 +59,16 @@ class Fit(Coefficients):
     ) -> Bootstrap:
         """Resample the units, and refit with this fit's number of factors and smoothing.
 
-        A degenerate draw is skipped and counted, with a warning. The draws of a bias-corrected fit
-        are moved by its correction. The result depends on `seed`, and not on `n_threads`.
+        A fit with `clusters` resamples whole clusters. A degenerate draw is skipped and counted,
+        with a warning. The draws of a bias-corrected fit are moved by its correction. The result
+        depends on `seed`, and not on `n_threads`.
         """
         threads = self._state.n_threads if n_threads is None else n_threads
         options = {"draws": draws, "seed": seed, "n_threads": threads}
         record = core.bootstrap(self._state.panel("bootstrap"), self._state.record, options)
         relay(record["warnings"])
-        return Bootstrap(record, self._state.parameter_names)
+        clusters = set(self._state.record["inference_settings"]["clusters"])
+        return Bootstrap(record, self._state.parameter_names, len(clusters))
 
     # The effects
 

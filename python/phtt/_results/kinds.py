@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal
 from phtt._data.outline import PERIODS, UNITS
 from phtt._errors import Noted, Raised, relay, require_option
 from phtt._native import core
+from phtt._results.by_dimension import ByDimension, by_dimension
 from phtt._results.fit import Fit
+from phtt._results.intervals import Debiased, Jackknife, debias, jackknife
 from phtt._tables import ERROR_TYPES, IID, error_type_name
 
 if TYPE_CHECKING:
@@ -99,6 +101,38 @@ class EupFit(Fit):
         if error_type is None and not options:
             return super().summary()
         return self.inference(error_type, **options).summary()
+
+    def jackknife(self, *, ar1: bool = False) -> Jackknife:
+        """Intervals for the slopes, from refits that leave out each unit and each period.
+
+        They allow for the bias of a short panel, which no error type does. A clustered fit leaves
+        out whole clusters. More than 100 units, clusters or periods go in 100 groups.
+
+        Args:
+            ar1: Allow for serial correlation. Each variable v becomes v(t) - rho v(t - 1), with an
+                estimated rho, and the slopes are fitted again. The regressors must be strictly
+                exogenous, so none may be a lag of the outcome.
+        """
+        return jackknife(self._state, ar1)
+
+    def debias(self, *, weak: int | None = None, cluster: bool = False) -> Debiased:
+        """Slopes and intervals that hold even if factors are too weak to be estimated well.
+
+        The method is Armstrong, Weidner and Zeleneev's, for a full panel without weights. It takes
+        this fit's number of factors as an upper bound.
+
+        Args:
+            weak: How many of the factors may be weak; by default all.
+            cluster: Let a unit's errors be correlated over time.
+        """
+        return debias(self._state, weak, cluster)
+
+    def by_dimension(self, d_max: int | None = None) -> ByDimension:
+        """Fit again with 0 to `d_max` factors, to see whether the slopes depend on their number.
+
+        The standard errors are of this fit's type. By default `d_max` is this fit's.
+        """
+        return by_dimension(self._state, d_max)
 
     def _infer(self, options: dict[str, Any], clusters: Any, noted: list[Raised]) -> FitState:
         """A fit on Dask overrides this, and `KssFit._efficiency`, to work chunk by chunk."""

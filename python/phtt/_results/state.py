@@ -53,11 +53,15 @@ class FitState:
         return {"n_threads": self.n_threads}
 
     @property
-    def parameter_names(self) -> list[str]:
+    def slope_names(self) -> list[str]:
         slopes = self.data.names[1:]
         if dropped := self.record["dropped_regressors"]:
             slopes = [name for position, name in enumerate(slopes) if position not in dropped]
-        return ["Intercept"] * self.record["intercept"] + slopes
+        return slopes
+
+    @property
+    def parameter_names(self) -> list[str]:
+        return ["Intercept"] * self.record["intercept"] + self.slope_names
 
     @property
     def has_individual_effects(self) -> bool:

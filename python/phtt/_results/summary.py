@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from phtt._data.matrices import Matrices
 from phtt._errors import InputError
 from phtt._native import core
-from phtt._reports.coefficients import HEADER, LEGEND, coefficient_rows
+from phtt._reports.coefficients import coefficient_table
 from phtt._reports.layout import Summary, number
+from phtt._results.remarks import serial_correlation
 from phtt._tables import CRITERIA, ERROR_TYPES, ESTIMATORS, IID
 
 if TYPE_CHECKING:
@@ -20,32 +22,25 @@ if TYPE_CHECKING:
     from phtt._results.state import FitState
 
 # The residuals of a memory-mapped panel may not fit in memory. Beyond this many (80 MB), the
-# summary goes without their quartiles.
+# summary says nothing of them.
 _MOST_MAPPED_RESIDUALS = 10_000_000
 
 
 def summarize(fit: FitState, coefficients: pd.DataFrame) -> Summary:
     """`coefficients` is the fit's `tidy()` table."""
-    record, data = fit.record, fit.data
-    periods, units = np.subtract(
-        data.shape, [len(record["dropped_periods"]), len(record["dropped_units"])]
-    )
-    weighted = isinstance(data, Matrices) and data.weights is not None
+    record = fit.record
     remarks = [warning["message"] for warning in record["warnings"]]
     above = {
-        "Model": data.formula,
-        "Panel": f"{periods} periods x {units} units, {record['nobs']} observations"
-        + ", weighted" * weighted,
-        "Additive effects": record["additive_effects"],
+        **model_facts(fit),
         "Factors": _dimension(fit, remarks) + "; from the shrunk fit" * record["shrunk"],
-        "Standard errors": _error_type(record),
+        "Standard errors": describe_errors(record),
     }
     variance, df_resid = record["sigma2"], record["df_resid"]
     below = {
         "Residual s.e.": f"{number(variance**0.5)} on {df_resid} degrees of freedom "
         f"(variance {number(variance)})",
         "R-squared": f"{record['rsquared']:.4f}",
-        **_residual_quartiles(fit, remarks),
+        **_residuals(fit, remarks),
     }
     if record["factor_dim"] > 0:
         below["Variance shares"] = ", ".join(f"{share:.2f}%" for share in record["variance_shares"])
@@ -59,21 +54,34 @@ def summarize(fit: FitState, coefficients: pd.DataFrame) -> Summary:
         remarks.append("the factors are rotated by varimax")
     if record["minima"] > 1:
         remarks.append(
-            f"the starts found {record['minima']} different minima, and this is the lowest; more "
-            "starts may find a lower one"
+            f"the search found {record['minima']} different minima, and this is the lowest. It "
+            "adds starts where the problem is hard; eup(starts=100) makes it try at least 100"
         )
     return Summary(
         title=ESTIMATORS[record["estimator"]]["title"],
         above=above,
-        header=list(HEADER),
-        rows=coefficient_rows(coefficients),
-        legend=LEGEND,
+        **coefficient_table(coefficients),
         below=below,
         remarks=remarks,
     )
 
 
-def _error_type(record: FitRecord) -> str:
+def model_facts(fit: FitState) -> dict[str, str]:
+    """The lines with which every report on a fit opens."""
+    record, data = fit.record, fit.data
+    periods, units = np.subtract(
+        data.shape, [len(record["dropped_periods"]), len(record["dropped_units"])]
+    )
+    weighted = isinstance(data, Matrices) and data.weights is not None
+    return {
+        "Model": data.formula,
+        "Panel": f"{periods} periods x {units} units, {record['nobs']} observations"
+        + ", weighted" * weighted,
+        "Additive effects": record["additive_effects"],
+    }
+
+
+def describe_errors(record: FitRecord) -> str:
     name, settings = record["error_type"], record["inference_settings"]
     notes = {
         f"{len(set(settings['clusters']))} clusters": settings["clusters"],
@@ -98,10 +106,22 @@ def _dimension(fit: FitState, remarks: list[str]) -> str:
             return f"{factor_dim}, as given"
     if CRITERIA[criterion]["smooths"]:  # d_max does not limit these criteria.
         return f"{factor_dim}, chosen by {criterion}"
+    is_eup = record["estimator"] == "eup"
+    pointer = "; by_dimension() shows whether the slopes depend on it" * (
+        is_eup and bool(fit.slope_names)
+    )
     if factor_dim == d_max:
         remarks.append(
-            f"the chosen dimension sits at d_max = {d_max}; a larger d_max may find more factors"
+            f"the chosen dimension sits at d_max = {d_max}, so a larger d_max may find more factors"
+            + pointer
         )
+    if is_eup and not record["internal"]["gapped"]:
+        with suppress(InputError):  # The fit has let its data go, or the criterion is undefined.
+            if (other := _suggested_dimension(fit)) != factor_dim:
+                remarks.append(
+                    f"the dimension is in doubt: {criterion} chose {factor_dim} in the search, but "
+                    f"picks {other} in opt_dim(fit), which holds the slopes fixed{pointer}"
+                )
     return f"{factor_dim}, chosen by {criterion} with d_max = {d_max}"
 
 
@@ -112,7 +132,8 @@ def _suggested_dimension(fit: FitState) -> int:
     return core.suggested_dimension_of_moments(data.record, fit.record, fit.execution)
 
 
-def _residual_quartiles(fit: FitState, remarks: list[str]) -> dict[str, str]:
+def _residuals(fit: FitState, remarks: list[str]) -> dict[str, str]:
+    """The line on their quartiles. It adds a remark if they are serially correlated."""
     panel = fit.data
     if not isinstance(panel, Matrices):
         return {}
@@ -123,6 +144,7 @@ def _residual_quartiles(fit: FitState, remarks: list[str]) -> dict[str, str]:
     except InputError as error:
         remarks.append(f"no residuals are shown: {error}")
         return {}
+    remarks += serial_correlation(fit)
     quartiles = _quartiles(resids, fit.record["nobs"])
     names = ("min", "1Q", "median", "3Q", "max")
     return {"Residuals": ", ".join(f"{n} {q:.3g}" for n, q in zip(names, quartiles, strict=True))}

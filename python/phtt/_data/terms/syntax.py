@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -16,6 +16,8 @@ from phtt._errors import InputError
 # A string, a quoted name, or a bracket. Only a call's bracket, or a brace, opens Python code.
 _PIECE = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|(?P<code>(?<=[\w)\]])[(\[]|\{)|[()\[\]}]""")
 _ALIAS = re.compile(r"_quoted_(\d+)_")
+# The formula's functions, and pandas' methods, that read other periods.
+_SHIFTS = ("lag", "diff", "shift", "pct_change")
 
 
 class Term(NamedTuple):
@@ -57,6 +59,21 @@ class Formula:
         self.names = _names_read(trees)
         self.all_names = {name for tree in trees for name in names_in(tree)}  # Functions' too.
 
+    def shifted_outcome_names(self) -> list[str]:
+        """The outcome's names that some regressor reads from other periods than the outcome does.
+
+        That is y in `y ~ lag(y)` and `diff(y) ~ lag(y)`, but not p in `diff(y / p) ~ diff(x / p)`.
+        """
+        outcome = _shifts_by_name(self.outcome.trees.values())
+        return sorted(
+            {
+                name
+                for tree in self.regressors.trees.values()
+                for name, shifts in _shifts_by_name([tree]).items()
+                if shifts != outcome.get(name, shifts)
+            }
+        )
+
 
 parse = lru_cache(maxsize=256)(Formula)
 
@@ -70,6 +87,24 @@ def callee(node: ast.AST) -> str:
     if not isinstance(node, ast.Call):
         return ""
     return str(getattr(node.func, "id", None) or getattr(node.func, "attr", ""))
+
+
+def _shifts_by_name(trees: Iterable[ast.AST]) -> dict[str, set[tuple[str, ...]]]:
+    """For each use of a name, the shifting calls that enclose it."""
+    found: dict[str, set[tuple[str, ...]]] = {}
+
+    def visit(node: ast.AST, around: tuple[str, ...]) -> None:
+        if isinstance(node, ast.Name):
+            found.setdefault(node.id, set()).add(around)
+        elif isinstance(node, ast.Call) and callee(node) in _SHIFTS:
+            steps = node.args[1:] if isinstance(node.func, ast.Name) else node.args
+            around = (*around, callee(node), *map(ast.dump, [*steps, *node.keywords]))
+        for child in ast.iter_child_nodes(node):
+            visit(child, around)
+
+    for tree in trees:
+        visit(tree, ())
+    return found
 
 
 def _with_aliases(text: str) -> tuple[str, list[str]]:
