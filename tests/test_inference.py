@@ -74,7 +74,12 @@ def test_literal_formulas_with_an_intercept(shape, effects, joint, error_type):
     if not joint:
         a[0, 1:] = a[1:, 0] = 0
     bread = to_params @ np.linalg.inv(a)
-    cov = bread @ literal.meat(error_type, z, e) @ bread.T * y.size / first.df_resid
+    meat = literal.meat(error_type, z, e)
+    # Effects make the residuals sum to zero over the very cells that these types add up.
+    cancelling = {"cluster": "individual", "driscoll-kraay": "time"}
+    if error_type in cancelling and effects in (cancelling[error_type], "twoways"):
+        meat[0, 0] = literal.meat(6, z, e)[0, 0]
+    cov = bread @ meat @ bread.T * y.size / first.df_resid
 
     result = first.inference(error_type)
     assert_allclose(result.cov, cov, rtol=1e-6, atol=1e-13)

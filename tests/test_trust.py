@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import phtt
-from panels import EFFECTS, INDEX, LEVELS, cigar_matrices, draw, long_frame, persistent
+from panels import EFFECTS, INDEX, LEVELS, cigar_matrices, cigar_panel, draw, long_frame, persistent
 
 KEYS = ("unit", "period")
 
@@ -75,15 +75,14 @@ def test_the_remark_on_d_max_names_by_dimension():
     assert "by_dimension()" not in smooth
 
 
-@pytest.mark.filterwarnings("ignore::phtt.PhttWarning")
-def test_the_remark_when_the_search_and_opt_dim_disagree():
-    seen = set()
-    for seed in range(30):
-        fit = phtt.eup(phtt.Panel(*persistent(20, 30, rho=0.4, seed=seed)), dim_criterion="IC1")
-        differ = phtt.opt_dim(fit).dims["IC1"] != fit.factor_dim
-        assert ("in doubt" in remarks(fit)) == differ
-        seen.add(differ)
-    assert seen == {False, True}
+def test_the_remark_when_opt_dim_disputes_the_dimension_and_the_slopes():
+    fit = phtt.eup(cigar_panel(), additive_effects="twoways", dim_criterion="IPC1")
+    assert (fit.factor_dim, phtt.opt_dim(fit).dims["IPC1"]) == (1, 2)
+    assert "IPC1 chose 1 in the search, but picks 2" in remarks(fit)
+    fits = [phtt.eup(phtt.Panel(*draw(30, 46, factors=1, seed=seed))) for seed in range(10)]
+    harmless = [fit for fit in fits if phtt.opt_dim(fit).dims["PC1"] != fit.factor_dim]
+    assert harmless
+    assert not any("in doubt" in remarks(fit) for fit in harmless)
 
 
 def test_few_effective_clusters_warn():

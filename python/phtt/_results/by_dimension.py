@@ -5,9 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from phtt._data.matrices import Matrices
-from phtt._errors import InputError, relay
-from phtt._native import core
+from phtt._errors import InputError
 from phtt._reports.layout import Summary, number
 from phtt._results.summary import describe_errors, model_facts
 
@@ -103,13 +101,3 @@ class ByDimension:
 
 def _shown(value: float) -> str:
     return "-" if math.isnan(value) else number(value)
-
-
-def by_dimension(fit: FitState, d_max: int | None) -> ByDimension:
-    data, options = fit.panel_or_moments("by_dimension"), fit.execution | {"d_max": d_max}
-    if isinstance(data, Matrices):
-        record = core.by_dimension(data, fit.record, options)
-    else:
-        record = core.by_dimension_of_moments(data.record, fit.record, options)
-    relay(record["warnings"])
-    return ByDimension(record, fit)

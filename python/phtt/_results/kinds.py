@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from phtt._data.outline import PERIODS, UNITS
 from phtt._errors import Noted, Raised, relay, require_option
 from phtt._native import core
-from phtt._results.by_dimension import ByDimension, by_dimension
+from phtt._results.by_dimension import ByDimension
 from phtt._results.fit import Fit
 from phtt._results.intervals import Debiased, Jackknife, debias, jackknife
 from phtt._tables import ERROR_TYPES, IID, error_type_name
@@ -132,7 +132,9 @@ class EupFit(Fit):
 
         The standard errors are of this fit's type. By default `d_max` is this fit's.
         """
-        return by_dimension(self._state, d_max)
+        record = self._state.refits(d_max)
+        relay(record["warnings"])
+        return ByDimension(record, self._state)
 
     def _infer(self, options: dict[str, Any], clusters: Any, noted: list[Raised]) -> FitState:
         """A fit on Dask overrides this, and `KssFit._efficiency`, to work chunk by chunk."""

@@ -14,11 +14,33 @@ if TYPE_CHECKING:
 _HARMFUL_CORRELATION = 0.2
 # Without correlation the statistic is about standard normal, and passes this in 1 fit of 2,000.
 _CLEAR_STATISTIC = 3.5
+# In small panels opt_dim often takes noise for one more factor than the search. In simulations
+# that moved no slope by this many standard errors.
+_TELLING_MOVE = 1.5
+
+
+def has_eup_slopes(fit: FitState) -> bool:
+    return fit.record["estimator"] == "eup" and bool(fit.slope_names)
+
+
+def disputed_dimension(fit: FitState, other: int) -> list[str]:
+    """A remark if `other`, the pick of opt_dim, is not the search's and gives other slopes."""
+    record = fit.record
+    own, slopes = record["factor_dim"], slice(int(record["intercept"]), None)
+    if other == own:
+        return []
+    moves = abs(fit.refits(max(own, other))["params"][other] - record["params"])
+    if not (moves > _TELLING_MOVE * record["std_errors"])[slopes].any():
+        return []
+    return [
+        f"the dimension is in doubt: {record['dim_criterion']} chose {own} in the search, but "
+        f"picks {other} in opt_dim(fit), which gives other slopes; by_dimension() shows both"
+    ]
 
 
 def serial_correlation(fit: FitState) -> list[str]:
     """A remark if the residuals of an Eup fit with slopes are clearly correlated over time."""
-    if fit.record["estimator"] != "eup" or not fit.slope_names:
+    if not has_eup_slopes(fit):
         return []
     found = core.serial_correlation(fit.panel("the residuals"), fit.record, fit.execution)
     clear = abs(found["rho"]) > _HARMFUL_CORRELATION and abs(found["statistic"]) > _CLEAR_STATISTIC

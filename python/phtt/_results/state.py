@@ -11,11 +11,12 @@ from phtt._data.cross_products import CrossProducts
 from phtt._data.matrices import Matrices
 from phtt._data.outline import PERIODS, UNITS, Outline
 from phtt._errors import CATEGORIES, InputError, Raised
+from phtt._native import core
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from phtt._core import Array, FitRecord
+    from phtt._core import Array, ByDimensionRecord, FitRecord
 
 
 def factor_names(count: int) -> pd.Index:
@@ -70,6 +71,13 @@ class FitState:
     @property
     def has_time_effects(self) -> bool:
         return self.record["additive_effects"] in ("time", "twoways")
+
+    def refits(self, d_max: int | None) -> ByDimensionRecord:
+        """This Eup fit's model with 0 to `d_max` factors."""
+        data, options = self.panel_or_moments("by_dimension"), self.execution | {"d_max": d_max}
+        if isinstance(data, Matrices):
+            return core.by_dimension(data, self.record, options)
+        return core.by_dimension_of_moments(data.record, self.record, options)
 
     # What a fit may lack. `what` names the output that needs it, for the error's message.
 

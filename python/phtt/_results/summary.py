@@ -12,7 +12,7 @@ from phtt._errors import InputError
 from phtt._native import core
 from phtt._reports.coefficients import coefficient_table
 from phtt._reports.layout import Summary, number
-from phtt._results.remarks import serial_correlation
+from phtt._results.remarks import disputed_dimension, has_eup_slopes, serial_correlation
 from phtt._tables import CRITERIA, ERROR_TYPES, ESTIMATORS, IID
 
 if TYPE_CHECKING:
@@ -106,22 +106,14 @@ def _dimension(fit: FitState, remarks: list[str]) -> str:
             return f"{factor_dim}, as given"
     if CRITERIA[criterion]["smooths"]:  # d_max does not limit these criteria.
         return f"{factor_dim}, chosen by {criterion}"
-    is_eup = record["estimator"] == "eup"
-    pointer = "; by_dimension() shows whether the slopes depend on it" * (
-        is_eup and bool(fit.slope_names)
-    )
     if factor_dim == d_max:
         remarks.append(
             f"the chosen dimension sits at d_max = {d_max}, so a larger d_max may find more factors"
-            + pointer
+            + "; by_dimension() shows whether the slopes depend on it" * has_eup_slopes(fit)
         )
-    if is_eup and not record["internal"]["gapped"]:
+    if has_eup_slopes(fit) and not record["internal"]["gapped"]:
         with suppress(InputError):  # The fit has let its data go, or the criterion is undefined.
-            if (other := _suggested_dimension(fit)) != factor_dim:
-                remarks.append(
-                    f"the dimension is in doubt: {criterion} chose {factor_dim} in the search, but "
-                    f"picks {other} in opt_dim(fit), which holds the slopes fixed{pointer}"
-                )
+            remarks += disputed_dimension(fit, _suggested_dimension(fit))
     return f"{factor_dim}, chosen by {criterion} with d_max = {d_max}"
 
 
