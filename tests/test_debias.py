@@ -26,7 +26,7 @@ def test_literal_formulas_with_an_intercept(shape, effects):
     y, x = y + 3, x + 1
     joint = effects == "none"
     fit = phtt.eup(phtt.Panel(y, x), additive_effects=effects, factor_dim=2, joint_intercept=joint)
-    y, x = (literal.within(v, effects, intercept=False) for v in (y, x))
+    y, x = (literal.within(v, effects) for v in (y, x))  # Centred, so no variable's level matters.
     columns = np.r_[x, np.ones((int(joint), *shape))]
     expected = np.array(literal.debiased(y, columns, 2, fit.factor_structure.to_numpy()))[:, :2]
     table = fit.debias().tidy(alpha=0.1)
