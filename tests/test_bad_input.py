@@ -120,6 +120,7 @@ def test_a_wrong_period_column_is_refused_before_the_grid_is_made():
 
 
 @pytest.mark.parametrize("twin", ["U3", "u3 ", "u\N{FULLWIDTH DIGIT THREE}"])
+@pytest.mark.filterwarnings("ignore:.*in pure noise:phtt.InferenceWarning")
 def test_labels_that_look_alike_warn(twin):
     frame = FRAME.assign(unit=("u" + FRAME.unit.astype(str)).replace("u4", twin))
     with pytest.warns(phtt.DataWarning, match="differ only in spaces, letter case"):
@@ -133,6 +134,7 @@ def test_an_exact_fit_is_returned_with_a_warning(estimator):
     assert_allclose(fit.params, [1, 2, 0], atol=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:.*in pure noise:phtt.InferenceWarning")
 def test_any_kind_of_number_works():
     y, x = np.round(10 * Y), np.round(10 * X[0])
     expected = phtt.eup(phtt.Panel(y, [x])).params

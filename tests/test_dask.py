@@ -76,6 +76,7 @@ def test_arrays_in_any_chunks(estimator, effects, chunks):
 @pytest.mark.parametrize(
     ("effects", "joint"), [("twoways", False), ("none", False), ("none", True)]
 )
+@pytest.mark.filterwarnings("ignore:.*few effective clusters:phtt.InferenceWarning")
 def test_one_more_pass_gives_robust_errors(effects, joint):
     options = {"additive_effects": effects, "factor_dim": 2, "joint_intercept": joint}
     expected, fit = phtt.eup(phtt.Panel(Y, X), **options), phtt.eup(lazy_panel((16, 20)), **options)
@@ -90,6 +91,7 @@ def test_one_more_pass_gives_robust_errors(effects, joint):
 
 
 @pytest.mark.parametrize("partitions", [1, 5])
+@pytest.mark.filterwarnings("ignore:.*few effective clusters:phtt.InferenceWarning")
 def test_a_parquet_folder_with_units_spread_over_files(tmp_path, table, partitions):
     dd.from_pandas(table.reset_index(drop=True), partitions).to_parquet(tmp_path)
     formula = "y ~ lag(x1) + np.tanh(x2) + kind"
