@@ -98,7 +98,7 @@ def _dimension(fit: FitState, remarks: list[str]) -> str:
     factor_dim, criterion, d_max = record["factor_dim"], record["dim_criterion"], record["d_max"]
     if not record["factor_dim_estimated"]:
         # With gaps or weights, the criterion needs a fit of every dimension.
-        if isinstance(fit.data, Matrices) and record["internal"]["gapped"]:
+        if _has_gaps_or_weights(fit):
             return f"{factor_dim}, as given (opt_dim(fit) shows what the criteria would pick)"
         try:
             return f"{factor_dim}, as given ({criterion} would pick {_suggested_dimension(fit)})"
@@ -111,10 +111,14 @@ def _dimension(fit: FitState, remarks: list[str]) -> str:
             f"the chosen dimension sits at d_max = {d_max}, so a larger d_max may find more factors"
             + "; by_dimension() shows whether the slopes depend on it" * has_eup_slopes(fit)
         )
-    if has_eup_slopes(fit) and not record["internal"]["gapped"]:
+    if has_eup_slopes(fit) and not _has_gaps_or_weights(fit):
         with suppress(InputError):  # The fit has let its data go, or the criterion is undefined.
             remarks += disputed_dimension(fit, _suggested_dimension(fit))
     return f"{factor_dim}, chosen by {criterion} with d_max = {d_max}"
+
+
+def _has_gaps_or_weights(fit: FitState) -> bool:
+    return isinstance(fit.data, Matrices) and bool(fit.record["internal"]["gapped"])
 
 
 def _suggested_dimension(fit: FitState) -> int:
