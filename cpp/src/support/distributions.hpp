@@ -59,13 +59,22 @@ inline double student_two_tails(double t, Index df) {
   const double angle = std::atan(std::abs(t) / std::sqrt(static_cast<double>(df)));
   const bool odd = df % 2 == 1;
   double term = odd ? std::cos(angle) : 1;
-  double sum = 0;
-  for (Index k = odd ? 3 : 2; k <= df; k += 2) {
-    sum += term;
+  Index k = odd ? 3 : 2;
+  const auto next_term = [&] {
+    const double current = term;
     term *= std::pow(std::cos(angle), 2) * static_cast<double>(k - 1) / static_cast<double>(k);
-  }
-  const double inside = odd ? 2 / kPi * (angle + std::sin(angle) * sum) : std::sin(angle) * sum;
-  return std::max(0.0, 1 - inside);
+    k += 2;
+    return (odd ? 2 / kPi : 1) * std::sin(angle) * current;
+  };
+  double tails = odd ? 1 - 2 / kPi * angle : 1;
+  while (k <= df) tails -= next_term();
+  // A small difference has lost its digits. The series' remaining terms add up to it, and quickly.
+  constexpr double kSmallTails = 1e-4;
+  constexpr double kNegligibleTerm = 1e-17;
+  if (!(tails < kSmallTails)) return tails;
+  tails = next_term();
+  for (double last = tails; last > kNegligibleTerm * tails; tails += last) last = next_term();
+  return tails;
 }
 
 /// The t that |T| exceeds with probability `level`. The search is over its arctangent.
