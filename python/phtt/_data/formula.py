@@ -19,8 +19,8 @@ from phtt._data.frames import (
     layout_within,
 )
 from phtt._data.labelled import aligned_weights
-from phtt._data.matrices import Design, Matrices, named_regressors
-from phtt._data.outline import Span
+from phtt._data.matrices import Matrices, named_regressors
+from phtt._data.outline import Design, Span
 from phtt._data.periods import Timeline
 from phtt._data.tables import as_pandas, column_of
 from phtt._data.terms import coding

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import copy as copying
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from phtt._data.arrays import as_floats, checked_dask_array, made_by
-from phtt._data.outline import AXES, UNITS, Outline, Span
+from phtt._data.outline import AXES, UNITS, Outline
 from phtt._errors import InputError, show
 
 if TYPE_CHECKING:
@@ -18,19 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from phtt._core import Array
-    from phtt._data.terms.learnt import Learnt
-
-
-@dataclass(frozen=True)
-class Design:
-    """What it takes to make a formula's regressors again from new data."""
-
-    formula: str
-    learnt: Learnt
-    context: Mapping[str, Any]  # The caller's names that the formula uses.
-    index: tuple[Any, Any] | None  # As the caller gave it.
-    keys: tuple[Any, Any]  # The names of the units and of the periods.
-    span: Span
 
 
 class Matrices(Outline):

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from phtt._data.arrays import made_by
-from phtt._data.matrices import Design, Matrices
-from phtt._data.outline import Outline
+from phtt._data.matrices import Matrices
+from phtt._data.outline import Design, Outline
 from phtt._data.panel import Panel, matrices_of
 from phtt._errors import InputError
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from phtt._errors import show
@@ -9,8 +11,8 @@ from phtt._errors import show
 if TYPE_CHECKING:
     import pandas as pd
 
-    from phtt._data.matrices import Design
     from phtt._data.periods import Timeline
+    from phtt._data.terms.learnt import Learnt
 
 # A matrix has the periods down and the units across.
 PERIODS, UNITS = 0, 1
@@ -22,6 +24,18 @@ class Span(NamedTuple):
 
     timeline: Timeline  # All of them, also those that lags have used up.
     used: slice  # Those that lags have left.
+
+
+@dataclass(frozen=True)
+class Design:
+    """What it takes to make a formula's regressors again from new data."""
+
+    formula: str
+    learnt: Learnt
+    context: Mapping[str, Any]  # The caller's names that the formula uses.
+    index: tuple[Any, Any] | None  # As the caller gave it.
+    keys: tuple[Any, Any]  # The names of the units and of the periods.
+    span: Span
 
 
 class Outline:

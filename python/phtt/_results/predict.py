@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from phtt._data.arrays import made_by
-from phtt._data.matrices import Design, Matrices, named_regressors
-from phtt._data.outline import AXES, PERIODS
+from phtt._data.matrices import Matrices, named_regressors
+from phtt._data.outline import AXES, PERIODS, Design
 from phtt._data.panel import Panel, matrices_of
 from phtt._errors import InputError, listed, relay
 from phtt._native import core
