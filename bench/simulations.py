@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import argparse
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,9 @@ from numpy.random import Generator, default_rng
 from numpy.typing import NDArray
 
 import gap_simulations as gaps
+import interval_simulations as intervals
 import phtt
+from interval_simulations import Rows
 from phtt.datasets import simulate
 
 Array = NDArray[np.float64]
@@ -235,9 +237,6 @@ def bai_row(draws: int, periods: int) -> dict[str, float]:
     return {"mean": table.slope.mean(), "s.d.": table.slope.std(), "warned": table.warned.mean()}
 
 
-Rows = Iterator[tuple[object, dict[str, float]]]
-
-
 def coverage_table(draws: int) -> Rows:
     for error_type in OWN_ERRORS:
         yield error_type, coverage(error_type, draws)
@@ -299,6 +298,10 @@ def bai_table(draws: int) -> Rows:
 
 
 TABLES: dict[str, Callable[[int], Rows]] = {
+    "intervals": intervals.intervals_table,
+    "jackknife": intervals.jackknife_table,
+    "failures": intervals.failures_table,
+    "intercept": intervals.intercept_table,
     "coverage": coverage_table,
     "bias": bias_table,
     "gaps": gaps_table,

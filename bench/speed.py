@@ -182,6 +182,14 @@ def limits() -> Rows:
         2,
     )
 
+    data = simulate(100, 5000)
+    yield row(
+        "a jackknife at 100 x 5,000 / one NumPy fit of that panel",
+        seconds(phtt.eup(data.panel, factor_dim=3).jackknife)
+        / seconds(lambda: yardsticks.textbook_eup(data.y, data.x, 3)),
+        2,
+    )
+
     cigar = phtt.datasets.cigar()
     columns = (cigar.sales, cigar.price / cigar.cpi, cigar.ndi / cigar.cpi)
     levels = np.log([column.to_numpy().reshape(46, 30).T for column in columns])
