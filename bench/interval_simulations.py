@@ -108,21 +108,19 @@ def measured(design: Design, methods: tuple[str, ...], draws: int) -> dict[str, 
     return row
 
 
-def intercept_coverage(effects: str, draws: int, shape: tuple[int, int] = (30, 100)) -> float:
-    """y = 5 + x + additive effects + two factors + e. The units' effects are drawn anew each time.
-
-    The factors and time effects sum to zero over the periods, as the model defines them.
-    """
-    periods, units = shape
+def intercept_coverage(effects: str, design: Design, draws: int) -> float:
+    """y = 5 + x + additive effects + two factors + e. The effects and factors each sum to zero."""
+    periods, units = design.shape
     hits = 0
     for seed in range(draws):
         rng = default_rng([9, seed])
         series = rng.normal(size=(periods, 3))
         series -= series.mean(0)
         common = series[:, :2] @ rng.normal(size=(2, units))
-        x = 1 + 0.5 * common + rng.normal(size=shape)
-        y = 5 + x + common + rng.normal(size=shape)
-        y += (effects in ("individual", "twoways")) * rng.normal(size=units)
+        x = 1 + 0.5 * common + noise(rng, design)
+        y = 5 + x + common + noise(rng, design)
+        levels = rng.normal(size=units)
+        y += (effects in ("individual", "twoways")) * (levels - levels.mean())
         y += (effects in ("time", "twoways")) * series[:, 2:]
         fit = phtt.eup(
             phtt.Panel(y, [x]),
@@ -170,4 +168,6 @@ def failures_table(draws: int) -> Rows:
 
 def intercept_table(draws: int) -> Rows:
     for effects in ("none", "individual", "time", "twoways"):
-        yield effects, {"cluster covers": intercept_coverage(effects, draws)}
+        designs = {errors: Design((30, 100), errors) for errors in ("iid", "unequal", "AR(0.5)")}
+        row = {name: intercept_coverage(effects, design, draws) for name, design in designs.items()}
+        yield effects, row
