@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import os
-import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import suppress
@@ -17,18 +16,10 @@ from phtt._data.context import names_of
 from phtt._data.matrices import Matrices
 from phtt._data.outline import Outline
 from phtt._data.panel import Panel
-from phtt._errors import (
-    InputError,
-    PhttWarning,
-    Raised,
-    abandoned,
-    batch,
-    collected,
-    require_option,
-    warn,
-)
+from phtt._errors import InputError, PhttWarning, Raised, collected, require_option, warn
 from phtt._estimators import JOINT_CALLS
 from phtt._models import data_of
+from phtt._progress import abandoned, batch, batch_bar
 from phtt._results.fit import Fit, state_of
 from phtt._results.many import Fits, Item, packed
 
@@ -38,7 +29,6 @@ _CELLS_PER_TASK = 50_000
 _MOST_PANELS_PER_TASK = 32
 # The errors that are put down to one panel. Any other ends the whole call.
 _PANEL_ERRORS = (ValueError, TypeError, MemoryError)
-_SECONDS_BEFORE_BAR = 2  # Quick work shows no progress bar.
 
 
 class Job(NamedTuple):
@@ -105,7 +95,7 @@ def fit_many(
     )
     results = joblib.Parallel(n_jobs, prefer="threads", batch_size=1, return_as="generator")(tasks)
     try:
-        return _gather(results, errors == "raise", _bar(progress, total))
+        return _gather(results, errors == "raise", batch_bar(progress, total))
     except BaseException:
         abandoned.add(key)
         with warnings.catch_warnings():  # joblib would warn of the tasks that are left.
@@ -251,12 +241,3 @@ def _gather(
             category,
         )
     return Fits(items)
-
-
-def _bar(progress: bool | None, total: int | None) -> Any:
-    from tqdm import tqdm
-
-    if progress is not None:
-        return tqdm(total=total, unit="fit", disable=not progress)
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    return tqdm(total=total, unit="fit", delay=_SECONDS_BEFORE_BAR, disable=not watched)

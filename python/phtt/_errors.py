@@ -10,6 +10,8 @@ from contextvars import ContextVar
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from phtt._progress import abandoned, batch  # noqa: F401  The core reads them here.
+
 if TYPE_CHECKING:
     from phtt._core import WarningRecord
 
@@ -39,11 +41,6 @@ CATEGORIES = {"convergence": ConvergenceWarning, "data": DataWarning, "inference
 
 Raised = tuple[type[PhttWarning], str]  # A warning's category and message.
 _sink: ContextVar[list[Raised] | None] = ContextVar("sink", default=None)
-
-# The key of the fit_many call that this thread works for, and the keys of calls that have ended
-# early. The core reads both while it runs, and stops a fit that nobody waits for.
-batch: ContextVar[bytes | None] = ContextVar("batch", default=None)
-abandoned: set[bytes] = set()
 
 
 @contextmanager
