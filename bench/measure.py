@@ -8,31 +8,49 @@ import re
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Row = dict[str, Any]
+Rows = Iterator[Row]
+Shape = tuple[int, int]  # T and n.
 
 
-def timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    """The median time in seconds, and the last result. A call of over two seconds runs once."""
-    time.sleep(0.3)  # Lets the idle threads of the previous call stop using the processor.
-    times: list[float] = []
-    while (sum(times) < 2 and len(times) < 5) or sum(times) < 0.3:
-        start = time.perf_counter()
+class Timing(NamedTuple):
+    seconds: float
+    result: Any
+    peak: float  # The bytes that the first run added to the resident set. NaN except on Linux.
+
+
+def timed(call: Callable[[], Any], clock: Callable[[], float] = time.perf_counter) -> Timing:
+    """The median of five runs or more, or of as many as start within a second."""
+
+    def run() -> Any:
+        start = clock()
         result = call()
-        times.append(time.perf_counter() - start)
-    return median(times), result
+        times.append(clock() - start)
+        return result
+
+    time.sleep(0.2)  # Lets the idle threads of the previous call stop using the processor.
+    times: list[float] = []
+    result, peak = with_peak(run)
+    while (sum(times) < 1 and len(times) < 5) or sum(times) < 0.2:
+        run()
+    return Timing(median(times), result, peak)
 
 
 def seconds(call: Callable[[], Any]) -> float:
-    return timed(call)[0]
+    return timed(call).seconds
 
 
-def added_memory(call: Callable[[], Any]) -> float:
-    """How many bytes the call adds to the resident set at its peak. NaN except on Linux."""
+def with_peak(call: Callable[[], Any]) -> tuple[Any, float]:
+    """The call's result, and how many bytes it adds to the resident set at its peak."""
     if sys.platform != "linux":
-        return float("nan")
+        return call(), float("nan")
 
     def status(field: str) -> int:
         return 1024 * int(
@@ -42,8 +60,15 @@ def added_memory(call: Callable[[], Any]) -> float:
     ctypes.CDLL(None).malloc_trim(0)  # Freed memory that is still held would hide the growth.
     Path("/proc/self/clear_refs").write_text("5")
     before = status("VmRSS")
-    call()
-    return status("VmHWM") - before
+    return call(), status("VmHWM") - before
+
+
+def agree(slopes: Any, expected: Any, tolerance: float) -> bool:
+    """A time counts only if the answer is right. Says so on the console if it is not."""
+    gap = np.abs(np.asarray(slopes) - np.asarray(expected)).max()
+    if not gap <= tolerance:
+        print(f"The next row's slopes are off by {gap:.2g}.", file=sys.stderr)
+    return bool(gap <= tolerance)
 
 
 def in_new_process(code: str, **environment: str) -> str:
@@ -59,19 +84,32 @@ def in_new_process(code: str, **environment: str) -> str:
     return done.stdout
 
 
-def print_table(title: str, rows: Any) -> list[dict[str, Any]]:
-    """Prints each dict as a row of a Markdown table as soon as it is ready, and returns them."""
+def size(shape: Shape) -> str:
+    return f"{shape[0]:,} x {shape[1]:,}"
+
+
+def print_table(title: str, rows: Rows) -> list[Row]:
+    """Prints each row of a Markdown table as soon as it is ready, and returns them."""
     print(f"\n## {title}\n")
-    kept: list[dict[str, Any]] = []
+    kept: list[Row] = []
     for row in rows:
-        if not kept:
-            print(f"| {' | '.join(row)} |\n|{'---|' * len(row)}")
-        print(f"| {' | '.join(map(_cell, row.values()))} |", flush=True)
+        print(_line(row) if kept else markdown([row]), flush=True)
         kept.append(row)
     return kept
 
 
+def markdown(rows: list[Row]) -> str:
+    head = [f"| {' | '.join(rows[0])} |", f"|{'---|' * len(rows[0])}"]
+    return "\n".join([*head, *map(_line, rows)])
+
+
+def _line(row: Row) -> str:
+    return f"| {' | '.join(map(_cell, row.values()))} |"
+
+
 def _cell(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "**no**"
     if not isinstance(value, float):
-        return str(value)
+        return "" if value is None else str(value)
     return f"{value:,.0f}" if value >= 100 else f"{value:.1f}" if value >= 10 else f"{value:.2f}"

@@ -2,10 +2,22 @@
 
 from __future__ import annotations
 
+from functools import cache
+from typing import Any
+
 import numpy as np
+import pyfector
 from numpy.typing import NDArray
+from pyfector.estimators import estimate_ife
+
+from measure import Shape, Timing, timed
+from phtt.datasets import simulate
 
 Array = NDArray[np.float64]
+
+# pyfector's model differs a little: it always fits a constant, and from a frame it leaves out a
+# cell. That moves a slope by up to 0.002 at 30 x 46, where ignoring the factors moves it by tenths.
+NEAR_PYFECTOR = 0.01
 
 
 def textbook_eup(y: Array, x: Array, d: int, beta: Array | None = None) -> tuple[Array, Array]:
@@ -35,6 +47,13 @@ def textbook_eup(y: Array, x: Array, d: int, beta: Array | None = None) -> tuple
     return beta, values[::-1]
 
 
+@cache
+def textbook(shape: Shape) -> Timing:
+    """The textbook fit of a full panel with three factors, timed once for all the tables."""
+    data = simulate(*shape)
+    return timed(lambda: textbook_eup(data.y, data.x, 3)[0])
+
+
 def textbook_auto(y: Array, x: Array) -> Array:
     """Bada and Kneip's loop: refits with fewer factors until PC1 keeps the current number."""
     (t, n), d, beta = y.shape, int(min(y.shape) ** 0.5), None
@@ -61,9 +80,12 @@ def opt_dim_floor(y: Array) -> None:
         np.linalg.eigvalsh(gram[: len(y) - j, : len(y) - j])
 
 
-def pyfector_eup(y: Array, x: Array, d: int) -> Array:
-    """pyfector's slopes with two-way effects, which it defines as phtt does. `x` is T x n x P."""
-    from pyfector.estimators import estimate_ife
+def pyfector_eup(y: Array, x: Array, seen: Array, d: int) -> Array:
+    """pyfector's slopes, to the textbook fit's tolerance. `x` is T x n x P, and `y` has no NaN."""
+    return estimate_ife(y, np.zeros_like(y), x, seen, None, None, d, force=0, tol=1e-6).beta
 
-    seen, zeros = ~np.isnan(y), np.zeros_like(y)
-    return estimate_ife(np.nan_to_num(y), zeros, x, 1.0 * seen, None, None, d, force=3).beta
+
+def pyfector_from_frame(table: Any, d: int) -> Array:
+    """The slopes of pyfector's public call, which has two-way effects and needs a treated cell."""
+    index = ("unit", "period")
+    return pyfector.fect(table, "y", "treated", index, X=["x1", "x2"], r=d, CV=False).beta
