@@ -9,31 +9,43 @@
 namespace phtt::python {
 namespace {
 
-/// Lets Python's signal handlers run now and then, so that Ctrl-C stops a long call.
-class SignalCheck {
+/// Now and then, lets Python's signal handlers run, so that Ctrl-C stops a long call, and tells a
+/// phtt._progress.Watcher how far the call is. It is made and destroyed with the GIL held.
+class Watch {
  public:
-  bool operator()(const Progress& /*progress*/) {
+  Watch() = default;
+  Watch(const Watch&) = delete;
+  Watch& operator=(const Watch&) = delete;
+  ~Watch() {
+    if (!watcher_) return;
+    PyObject* const result = PyObject_CallMethod(watcher_.ptr(), "close", nullptr);
+    if (result == nullptr) PyErr_WriteUnraisable(watcher_.ptr());
+    Py_XDECREF(result);
+  }
+
+  bool operator()(const Progress& progress) {
     if (Clock::now() < next_) return true;
     const WithGil gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    // Only the main thread gets signals. A worker of fit_many learns here that it should stop.
-    const py::module_ errors = py::module_::import("phtt._errors");
-    if (errors.attr("abandoned").contains(errors.attr("batch").attr("get")())) return false;
+    if (!watcher_) watcher_ = py::module_::import("phtt._progress").attr("Watcher")();
+    const bool go_on =
+        watcher_.attr("update")(progress.stage, progress.done, progress.total).cast<bool>();
     next_ = Clock::now() + kInterval;
-    return true;
+    return go_on;
   }
 
  private:
   using Clock = std::chrono::steady_clock;
   static constexpr std::chrono::milliseconds kInterval{50};
   Clock::time_point next_ = Clock::now() + kInterval;
+  py::object watcher_;
 };
 
 template <class T>
-std::decay_t<T> argument(py::handle object) {
+std::decay_t<T> argument(py::handle object, [[maybe_unused]] Watch& watch) {
   std::decay_t<T> value{};
   from_python("argument", object, value);
-  if constexpr (std::is_base_of_v<Execution, std::decay_t<T>>) value.progress = SignalCheck();
+  if constexpr (std::is_base_of_v<Execution, std::decay_t<T>>) value.progress = std::ref(watch);
   return value;
 }
 
@@ -43,7 +55,8 @@ using Handle = py::handle;
 /// Converts the arguments, calls `function` without the GIL, and converts its result.
 template <class Result, class... Arguments>
 py::object call(Result (*function)(Arguments...), Handle<Arguments>... objects) {
-  const std::tuple arguments{argument<Arguments>(objects)...};
+  [[maybe_unused]] Watch watch;
+  const std::tuple arguments{argument<Arguments>(objects, watch)...};
   const auto run = [&] {
     const WithoutGil no_gil;
     return std::apply(function, arguments);

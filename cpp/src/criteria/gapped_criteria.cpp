@@ -58,11 +58,15 @@ Mat residual_matrix(const GappedSource& source, const Vec& slopes) {
 }  // namespace
 
 ShrunkVariances::ShrunkVariances(const ShrunkFit& fit, Index most) : fit_(fit), fits_(most + 1) {
-  for (Index k = most; k >= 0; --k) {
-    fits_[k].model = k == most ? fit.start(k) : fit.reduced(fits_[k + 1].model);
-    while (advance(fits_[k], kRoughChange)) {
-    }
+  fits_[most].model = fit.start(most);
+  begin(most);
+}
+
+void ShrunkVariances::begin(Index k) {
+  while (advance(fits_[k], kRoughChange)) {
   }
+  for (Index j = k - 1; j >= 0 && fits_[j].steps == 0; --j)
+    fits_[j].model = fit_.reduced(fits_[j + 1].model);
 }
 
 bool ShrunkVariances::advance(Progress& progress, double tolerance) const {
@@ -76,12 +80,13 @@ bool ShrunkVariances::advance(Progress& progress, double tolerance) const {
 void ShrunkVariances::restart(Index most) {
   fits_.resize(most + 1);
   for (Progress& progress : fits_) progress = {std::move(progress.model)};
-  refine(kRoughChange);
+  begin(most);
 }
 
 void ShrunkVariances::refine(double tolerance) {
-  for (Progress& progress : fits_) {
-    while (advance(progress, tolerance)) {
+  for (Index k = count_of(fits_) - 1; k >= 0; --k) {
+    if (fits_[k].steps == 0) begin(k);
+    while (advance(fits_[k], tolerance)) {
     }
   }
 }
@@ -116,13 +121,24 @@ Index ShrunkVariances::choose(const std::function<Index(const Vec&)>& rule) {
     const Vec rest = values();
     const Index choice = rule(rest);
     bool advanced = false;
-    for (Index k = 0; k < rest.size(); ++k) {
-      const auto changes_choice = [&](double sign) {
+    double least =
+        0;  // A fit that has not been run can at best match the next larger one that has.
+    for (Index k = rest.size() - 1; k >= 0; --k) {
+      const auto changes_choice = [&](double value) {
         Vec other = rest;
-        other[k] *= std::exp(sign * kRemainingSteps * std::min(fits_[k].change, 1.0));
+        other[k] = value;
         return rule(other) != choice;
       };
-      if (changes_choice(-1) || changes_choice(1)) advanced |= advance(fits_[k], kFinestChange);
+      if (fits_[k].steps == 0) {
+        if (k != choice && !changes_choice(least)) continue;
+        begin(k);
+        advanced = true;
+        break;
+      }
+      const double margin = std::exp(kRemainingSteps * std::min(fits_[k].change, 1.0));
+      least = rest[k];
+      if (changes_choice(rest[k] / margin) || changes_choice(rest[k] * margin))
+        advanced |= advance(fits_[k], kFinestChange);
     }
     if (!advanced) return choice;
   }

@@ -28,6 +28,9 @@ class ShrunkVariances {
   /// change that choice.
   Index choose(const std::function<Index(const Vec&)>& rule);
 
+  /// The factors of the fit with k of them.
+  Mat factors(Index k) const { return fits_[k].model.design.leftCols(k); }
+
   /// Runs every fit until its variance changes by less than `tolerance` in a step.
   void refine(double tolerance);
 
@@ -40,6 +43,9 @@ class ShrunkVariances {
   };
   /// Does nothing, and returns false, if the fit has reached `tolerance`.
   bool advance(Progress& progress, double tolerance) const;
+
+  /// Runs a fit to rough accuracy, and derives from it the smaller ones that have not been run.
+  void begin(Index k);
 
   const ShrunkFit& fit_;
   std::vector<Progress> fits_;

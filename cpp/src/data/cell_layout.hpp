@@ -46,6 +46,8 @@ class CellLayout {
   /// How many cells the blocks before this one store, and how many all of them do.
   Index offset(Block block) const { return blocks_[block.index].offset; }
   Index stored_cells() const { return stored_cells_; }
+  /// Whether a block typically spans under a third of the columns.
+  bool has_short_spells() const { return 3 * stored_cells_ < rows() * cols_; }
   /// Empty if the panel has weights, or if the block has so many runs that they save no work.
   const std::vector<Run>& runs(Block block) const { return blocks_[block.index].runs; }
 

@@ -7,7 +7,9 @@ namespace phtt::core {
 Mat Cells::observed(Block block) const {
   const auto given = weights(block);
   Mat marks(given.rows(), given.cols());
-  for (Index k = 0; k < marks.size(); ++k) marks(k) = given(k) > 0 ? 1 : 0;
+  const double* const from = given.data();
+  double* const to = marks.data();
+  for (Index k = 0, size = marks.size(); k < size; ++k) to[k] = from[k] > 0 ? 1 : 0;
   return marks;
 }
 
@@ -56,8 +58,17 @@ Mat RowRegression::regress(Mat& values, Mat& weighted) const {
   weighted = weights.cwiseProduct(values);
   Mat coefficients = product(weighted, design_);
   equations_.solve(coefficients);
-  add_outer(values, coefficients, design_, -1);
-  weighted = weights.cwiseProduct(values);
+  // A column at a time, which stays in the cache until it has been weighted.
+  const Index k = design_.cols();
+  for (Index j = 0; j < values.cols(); ++j) {
+    auto column = values.col(j);
+    const auto term = [&](Index a) { return design_(j, a) * coefficients.col(a); };
+    Index a = 0;
+    for (; a + 4 <= k; a += 4) column -= (term(a) + term(a + 1)) + (term(a + 2) + term(a + 3));
+    for (; a + 2 <= k; a += 2) column -= term(a) + term(a + 1);
+    if (a < k) column -= term(a);
+    weighted.col(j) = weights.col(j).cwiseProduct(column);
+  }
   return coefficients;
 }
 

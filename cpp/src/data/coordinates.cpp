@@ -140,8 +140,14 @@ void Coordinates::mix(Out block) const {
   constexpr Index kChunk = 256;  // Rows at a time, few enough to stay in the cache.
   const Index p = regressors();
   Eigen::Map<Mat> values(block.data(), block.size() / (p + 1), p + 1);
+  // With many variables, one matrix product is quicker than their many pairs.
+  constexpr Index kManyRegressors = 12;
   for (Index first = 0; first < values.rows(); first += kChunk) {
     auto chunk = values.middleRows(first, std::min(kChunk, values.rows() - first));
+    if (p > kManyRegressors) {
+      chunk = product(chunk, mixing_);
+      continue;
+    }
     // To work in place, do the outcome first and then the regressors from last to first, so that no
     // column is overwritten while another still needs it.
     for (Index step = 0; step <= p; ++step) {

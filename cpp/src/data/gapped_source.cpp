@@ -132,9 +132,15 @@ Mat GappedSource::remove_effects(const Vec& squares_before) {
 }
 
 void GappedSource::load_residual(const Vec& slopes, Block block, Mat& values) const {
-  values = cells_.values(block, 0);
-  add_product(Cells::Part(values.data(), values.size(), 1), cells_.flat(block, 1, slopes.size()),
-              slopes, -1);
+  values.resize(block.count, cells_.width(block));
+  const auto stored = cells_.flat(block, 0, slopes.size() + 1);
+  Eigen::Map<Vec> w(values.data(), values.size());
+  const auto term = [&](Index p) { return slopes[p] * stored.col(p + 1); };
+  switch (slopes.size()) {  // The common cases take one sweep.
+    case 1: w = stored.col(0) - term(0); return;
+    case 2: w = stored.col(0) - term(0) - term(1); return;
+    default: w = stored.col(0); add_product(w, stored.rightCols(slopes.size()), slopes, -1);
+  }
 }
 
 }  // namespace phtt::core

@@ -19,7 +19,12 @@ TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b)
                                       pair_products(b_.middleRows(block.first, block.count));
                                   cells.add_to(block, cross(cells.weights(block), pairs), sums[0]);
                                 });
-  col_equations_ = SmallSystems(std::move(packed), b_.cols(), SmallSystems::Scale::own);
+  col_equations_ = ColumnEquations(std::move(packed), b_.cols());
+  constexpr double kPassesSaved = 20;  // At least, for each variable, where spells are short.
+  if (cells.has_short_spells() &&
+      ColumnEquations::exact_is_cheap(cells, a_.matrix.cols(), b_.cols(), kPassesSaved)) {
+    col_equations_.make_exact(cells, a_, b_);
+  }
 }
 
 Sums<2> TwoWayRegression::sweep(std::optional<Index> variable, const Mat& omega, Mat& delta) const {

@@ -7,7 +7,7 @@
 
 #include <optional>
 
-#include "data/cells.hpp"
+#include "data/column_equations.hpp"
 
 namespace phtt::core {
 
@@ -42,7 +42,7 @@ class TwoWayRegression {
   RowDesign a_;
   Mat b_;
   std::vector<RowRegression> row_regressions_;  ///< One for each block.
-  SmallSystems col_equations_;
+  ColumnEquations col_equations_;
 };
 
 }  // namespace phtt::core

@@ -14,6 +14,9 @@ namespace {
 /// The accuracy, in standard errors, of the joint-intercept fit that checks a demeaned one.
 constexpr double kJointCheckTolerance = 1e-2;
 
+/// The projected start, pooled OLS and zero.
+constexpr Index kFixedStarts = 3;
+
 /// The number of factors that the criterion chooses, from 0 to the number of eigenvalues given.
 Index choose_among(const CrossProductSource& source, const EupOptions& options, double trace,
                    const Vec& values) {
@@ -34,14 +37,27 @@ Solution choose_and_minimize(const CrossProductSource& source, BalancedObjective
   };
   if (!options.double_iteration) settings.choose_dimension = choose;
   Solution solution;
+  // Where the problem has one minimum, a fit that only leads to fewer factors can stop early.
+  const bool one_minimum = d > 0 && options.double_iteration && count_of(starts) <= kFixedStarts &&
+                           !uses_joint_intercept(source.model(), options) &&
+                           !is_hard(objective.projected_gram());
   bool first_round = true;
-  search_dimension(d, [&](Index factors) -> DimensionRound {
-    const Index iterations = solution.iterations;
-    solution = minimize(objective, starts, factors, settings);
-    solution.iterations += iterations;
-    // Each later round also starts from the slopes of the round before it.
+  const auto go_on_from = [&](const Vec& slopes) {  // The next round starts there too.
     if (std::exchange(first_round, false)) starts.emplace(starts.begin());
-    starts.front() = solution.slopes;
+    starts.front() = slopes;
+  };
+  Index iterations = 0;
+  search_dimension(d, [&](Index factors) -> DimensionRound {
+    if (one_minimum && factors > 0) {
+      const Verdict verdict =
+          descend_to_verdict(objective, starts.front(), factors, settings, choose);
+      iterations += verdict.iterations;
+      go_on_from(verdict.slopes);
+      if (verdict.chosen && *verdict.chosen < factors) return {factors, *verdict.chosen};
+    }
+    solution = minimize(objective, starts, factors, settings);
+    solution.iterations = iterations += solution.iterations;
+    go_on_from(solution.slopes);
     return {solution.values.size(), choose(solution.trace, solution.values)};
   });
   return solution;

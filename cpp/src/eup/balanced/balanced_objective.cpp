@@ -16,8 +16,8 @@ constexpr int kPointsPerFit = 11;
 /// About how many rounds of passes a fit with a given number of factors takes.
 constexpr int kRoundsOfOneFit = 7;
 
-/// The same if the number is estimated. Surplus factors have close eigenvalues and converge slowly.
-constexpr int kRoundsOfSelection = 30;
+/// The same if the number is estimated. The fits with surplus factors stop early.
+constexpr int kRoundsOfSelection = 14;
 
 /// The fixed cost of evaluating a point in a subspace, in multiply-adds.
 constexpr double kSubspacePointOverhead = 1e6;
@@ -38,6 +38,11 @@ constexpr Index kLeastRoomToGrow = 32;
 /// The subspace form copies the panel into memory. For a memory-mapped panel with more than this
 /// many times variables * cols rows, the moments are far smaller, so they are used even if slower.
 constexpr double kMappedLength = 4;
+
+/// With more variables than this, the cross products may take more memory than the data.
+constexpr double kManyVariables = 16;
+/// While they grow, about this many copies of the cross products are in memory.
+constexpr double kProductCopies = 3;
 
 /// This and passes_work estimate the time of the two forms, in multiply-adds at the speed of a
 /// large matrix product. Their coefficients only choose the form; both forms have the same minima.
@@ -78,7 +83,12 @@ BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, 
   work_limit_ = form == detail::Form::passes ? std::numeric_limits<double>::infinity()
                                              : moments_work(rows, cols, variables, real(fits));
   const bool avoid_copy = source.memory_mapped() && rows > kMappedLength * variables * cols;
-  if (data && form != detail::Form::moments && !avoid_copy &&
+  // Either form keeps the products of all variables in a basis of at least this size.
+  const double basis_size = std::min(cols, real(start_size + 8 * d));
+  const bool too_wide = data && form == detail::Form::automatic && !avoid_copy &&
+                        variables > kManyVariables &&
+                        kProductCopies * variables * basis_size * basis_size > rows * cols;
+  if (data && form != detail::Form::moments && !avoid_copy && !too_wide &&
       passes_work(rows, cols, variables, real(d), real(start_size), real(fits)) < work_limit_) {
     subspace_ =
         std::make_unique<Subspace>(*data, source.coordinates(), weights, start_size, constant);
@@ -88,18 +98,24 @@ BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, 
     return;
   }
 
-  use_moments();
+  Mat covariance = Mat::Zero(model.size(source.side()), model.size(source.side()));
+  if (too_wide) {
+    products_.stored = std::make_shared<StoredVariables>(*data, source.coordinates(), constant);
+    products_.variable_gram = products_.stored->variable_gram();
+    covariance = products_.stored->sum_of_grams(unit_length);
+  } else {
+    use_moments();
+  }
   const Index size = products_.size();
-  Mat covariance = Mat::Zero(size, size);
-  for (Index a = 0; a < model.variables(); ++a) {
+  for (Index a = 0; !too_wide && a < model.variables(); ++a) {
     for (Index b = 0; b < model.variables(); ++b) {
       covariance += weights(a, b) * products_.stacked.block(a * size, b * size, size, size);
     }
   }
   const Eigensolver solver(covariance);
   const Mat leading = solver.vectors(solver.values(start_size));
-  off_start_ = products_.variable_gram - block_inner_products(products_, outer(leading, leading), 0,
-                                                              products_.variable_gram.rows());
+  off_start_ = products_.variable_gram -
+               products_.projected_gram(leading, 0, products_.variable_gram.rows());
 }
 
 void BalancedObjective::use_moments() {
@@ -139,6 +155,7 @@ Mat BalancedObjective::measure(const std::vector<Probe*>& probes, double toleran
     const double rounding = kResidualRounding * point.trace();
     probe.vectors = product(subspace.basis(), point.vectors());
     probe.error = 0;
+    probe.residual_norms.resize(d);
     Mat regressor_products(cols, d * p);
     for (Index l = 0; l < d; ++l) {
       const Eigen::Map<const Mat> by_variable(multiplied.col(k * d + l).data(), cols, p + 1);
@@ -147,6 +164,7 @@ Mat BalancedObjective::measure(const std::vector<Probe*>& probes, double toleran
       const double error =
           (residual.norm() - rounding) / std::max(point.values()[l], rounding + kLeastDivisor);
       probe.error = std::max(probe.error, error);
+      probe.residual_norms[l] = residual.norm();
       if (error > tolerance) residuals.col(count++) = residual;
     }
     probe.accurate = probe.error <= tolerance;

@@ -17,6 +17,8 @@ struct Probe {
   Point point;
   /// The eigenvectors' largest relative residual when last measured.
   double error = 1;
+  /// Each eigenvalue's residual |W'W u - lambda u| then, which bounds its error. Empty if exact.
+  Vec residual_norms;
   /// Whether the eigenvectors are accurate. The next three fields are set only if they are, and
   /// only in the subspace form.
   bool accurate = false;

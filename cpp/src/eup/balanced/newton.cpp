@@ -66,6 +66,9 @@ constexpr double kLeastSsrShare = 1e-3;
 /// Ends the refinement of eigenvectors even if they never reach the tolerance.
 constexpr int kMostPassesAtFixedSlopes = 5000;
 
+/// What remains of a descent is taken to be at most this many times its estimate.
+constexpr double kSafetyFactor = 2;
+
 /// Starts descend in groups, whose members share each pass over the data.
 constexpr Index kStartsPerGroup = 4;
 
@@ -123,6 +126,17 @@ class NewtonSearch {
     }
   }
 
+  Verdict descend_to_verdict(const Vec& start, const ChooseDimension& choose) {
+    NewtonDescent& descent = active_.emplace_back(objective_.at(start, d_));
+    for (Index round = 0;; ++round) {
+      report("iterations", round, settings_.max_iteration);
+      objective_.refine({&descent.probe}, settings_.tolerance);
+      plan_step(descent);
+      const std::optional<Index> chosen = round > 0 ? safe_choice(descent, choose) : std::nullopt;
+      if (chosen || advance(descent)) return {descent.point().slopes(), descent.steps, chosen};
+    }
+  }
+
   Solution best() {
     const auto converged = std::count_if(found_.begin(), found_.end(), [](const Solution& found) {
       return found.status == Status::converged;
@@ -157,6 +171,33 @@ class NewtonSearch {
       checkpoint();
       objective_.refine(probes, settings_.tolerance);
     } while (++passes < kMostPassesPerStep && std::any_of(probes.begin(), probes.end(), lagging));
+  }
+
+  /// Larger eigenvalues never make a criterion choose fewer factors. So its choice is safe if it is
+  /// the same for the lowest and the highest ones that the minimum can have. A change in the
+  /// working slopes moves no singular value of W by more than its length (Weyl's inequality).
+  static std::optional<Index> safe_choice(const NewtonDescent& descent,
+                                          const ChooseDimension& choose) {
+    if (!descent.newton) return std::nullopt;
+    const Point& point = descent.point();
+    const Vec& residuals = descent.probe.residual_norms;
+    const Vec errors =
+        residuals.size() > 0 ? Vec(kSafetyFactor * residuals) : Vec(Vec::Zero(point.dimension()));
+    const double move = kSafetyFactor * descent.step.norm();
+    const Vec values = point.values().cwiseMax(0);
+    const Vec lowest = (values.array().sqrt() - move).max(0.0).square();
+    const Vec highest = ((values + errors).array().sqrt() + move).square();
+    // A strong factor's error is of second order, about its squared residual over its eigenvalue.
+    const double hidden =
+        errors
+            .cwiseMin(errors.cwiseAbs2().cwiseQuotient(values.cwiseMax(point.noise())) *
+                      kSafetyFactor)
+            .sum();
+    const double least_ssr = point.ssr() - hidden - kSafetyFactor * descent.gain;
+    if (!(least_ssr > point.ssr() / 2)) return std::nullopt;
+    const Index choice = choose(point.ssr() + lowest.sum(), lowest);
+    if (choice != choose(least_ssr + highest.sum(), highest)) return std::nullopt;
+    return choice;
   }
 
   void lower_dimension() {
@@ -288,6 +329,11 @@ Solution minimize(BalancedObjective& objective, const std::vector<Vec>& starts, 
   if (more.empty()) return best;
   descend_from(more);
   return search.best();
+}
+
+Verdict descend_to_verdict(BalancedObjective& objective, const Vec& start, Index d,
+                           const DescentSettings& settings, const ChooseDimension& choose) {
+  return NewtonSearch(objective, d, settings).descend_to_verdict(start, choose);
 }
 
 double set_solution(Fit& fit, const CrossProductSource& source, const Solution& solution) {

@@ -27,6 +27,19 @@ struct DescentSettings {
   std::function<std::vector<Vec>(const Solution& best)> more_starts;
 };
 
+using ChooseDimension = std::function<Index(double trace, const Vec& values)>;
+
+/// Where a descent stopped, and what the criterion chooses at its minimum.
+struct Verdict {
+  Vec slopes;
+  Index iterations = 0;
+  std::optional<Index> chosen;  ///< Unset if the descent ended before the choice was safe.
+};
+
+/// Descends from `start` with d factors only until the rest of the way cannot change the choice.
+Verdict descend_to_verdict(BalancedObjective& objective, const Vec& start, Index d,
+                           const DescentSettings& settings, const ChooseDimension& choose);
+
 /// The lowest of the minima that the starts lead to.
 Solution minimize(BalancedObjective& objective, const std::vector<Vec>& starts, Index d,
                   const DescentSettings& settings);

@@ -38,7 +38,7 @@ Point::Point(const Products& products, Vec slopes, Index d) : slopes_(std::move(
       product(products.variable_gram.topLeftCorner(variables, variables), weights).col(0));
   vectors_.resize(size, 0);
   if (d == 0) return;
-  weighted_ = combine(products.stacked, size, weights);
+  weighted_ = products.times_combination(weights);
   Mat gram = combine_rows(weighted_, size, weights);
   mirror_lower(gram);
   solver_ = Eigensolver(gram);
@@ -46,16 +46,21 @@ Point::Point(const Products& products, Vec slopes, Index d) : slopes_(std::move(
   vectors_ = solver_.vectors(values_);
 }
 
-Mat block_inner_products(const Products& products, const Mat& matrix, Index first, Index end) {
-  const Index size = products.size();
+Mat Products::times_combination(const Vec& weights) const {
+  return stored ? stored->times_combination(weights) : combine(stacked, size(), weights);
+}
+
+Mat Products::projected_gram(const Mat& vectors, Index first, Index end) const {
+  if (stored) return stored->projected_gram(vectors).block(first, first, end - first, end - first);
+  const Index size = this->size();
+  const Mat matrix = outer(vectors, vectors);
   Mat result(end - first, end - first);
   Vec sums(size);
   for (Index b = first; b < end; ++b) {
     for (Index a = b; a < end; ++a) {
       sums.setZero();
       for (Index j = 0; j < size; ++j) {
-        sums +=
-            products.stacked.col(b * size + j).segment(a * size, size).cwiseProduct(matrix.col(j));
+        sums += stacked.col(b * size + j).segment(a * size, size).cwiseProduct(matrix.col(j));
       }
       result(a - first, b - first) = sums.sum();
     }
@@ -67,8 +72,7 @@ Mat block_inner_products(const Products& products, const Mat& matrix, Index firs
 Mat Point::off_factors(const Products& products) const {
   const Index p = slopes_.size();
   if (dimension() == 0) return products.variable_gram.block(1, 1, p, p);
-  return products.variable_gram.block(1, 1, p, p) -
-         block_inner_products(products, outer(vectors_, vectors_), 1, p + 1);
+  return products.variable_gram.block(1, 1, p, p) - products.projected_gram(vectors_, 1, p + 1);
 }
 
 Mat Point::information(Mat off_factors, const Mat& regressor_products) const {

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "data/source.hpp"
+#include "eup/balanced/stored_variables.hpp"
 #include "linalg/eigensolver.hpp"
 
 namespace phtt::core {
@@ -15,7 +16,14 @@ struct Products {
   Mat stacked;
   Mat variable_gram;
 
-  Index size() const { return stacked.rows() / variable_gram.rows(); }
+  /// If set, it takes the place of `stacked`, and B is the identity.
+  std::shared_ptr<const StoredVariables> stored = nullptr;
+
+  Index size() const { return stored ? stored->cols() : stacked.rows() / variable_gram.rows(); }
+  /// Z_a' W for each variable, one above the other.
+  Mat times_combination(const Vec& weights) const;
+  /// Entry (a, b) is <Z_a vectors, Z_b vectors>, for the variables from `first` to before `end`.
+  Mat projected_gram(const Mat& vectors, Index first, Index end) const;
 };
 
 /// Adds the constant as a last variable. `ones` is the vector of ones expressed in the basis, and
@@ -68,8 +76,5 @@ class Point {
   Vec values_;
   Mat vectors_;
 };
-
-/// Entry (a, b) is <Z_a' Z_b, matrix>, for the variables from `first` to before `end`.
-Mat block_inner_products(const Products& products, const Mat& matrix, Index first, Index end);
 
 }  // namespace phtt::core

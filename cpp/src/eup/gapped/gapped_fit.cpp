@@ -51,10 +51,13 @@ class GappedSolver {
         source_(data.panel(), data.model(), data.model().short_side(), joint_ || check_joint_),
         objective_(source_, true) {}
 
-  GappedSolution solve(Index d, const std::optional<GappedPoint>& extra = std::nullopt) const {
+  GappedSolution solve(Index d, const std::optional<GappedPoint>& extra = std::nullopt,
+                       const ProjectedStart* known = nullptr) const {
     if (d == 0)
       return minimize(objective_, {start_from(objective_, Vec::Zero(slopes()), 0)}, settings_);
-    const ProjectedStart projected = projected_slopes(objective_, slopes(), d);
+    const ProjectedStart projected = known != nullptr && d <= known->components
+                                         ? *known
+                                         : projected_slopes(objective_, slopes(), d);
     std::vector<GappedPoint> starts = starting_points(objective_, projected.slopes, d, options_);
     if (extra) starts.insert(starts.begin(), *extra);
     return minimize(objective_, starts, settings_, [&](const GappedSolution& best) {
@@ -76,26 +79,30 @@ class GappedSolver {
   /// at which it stops is fitted in full.
   GappedSolution choose_and_solve(Index d_max) const {
     if (d_max == 0) return solve(0);
-    Vec slopes = rough_slopes(projected_slopes(objective_, this->slopes(), 1).slopes, d_max);
+    // In an easy problem the projected start is already close, whatever the dimension.
+    const ProjectedStart projected = projected_slopes(objective_, this->slopes(), 1);
+    const bool rough_fits = is_hard(projected.gram) || joint_;
+    Vec slopes = rough_fits ? rough_slopes(projected.slopes, d_max) : projected.slopes;
     ShrunkFit shrunk(source_, slopes);
     ShrunkVariances variances(shrunk, d_max);
-    const auto choose = [&] {
+    const auto choose = [&](Index d) {
       return variances.choose([&](const Vec& rest) {
         const Model& model = source_.model();
-        return lowest(penalised_curve(options_.dim_criterion, model.periods, model.units, rest,
-                                      options_.sig2_hat, observed_share(model)));
+        return lowest(penalised_curve(options_.dim_criterion, model.periods, model.units,
+                                      rest.head(d + 1), options_.sig2_hat, observed_share(model)));
       });
     };
     const auto choose_at = [&](const Vec& moved, Index d) {
       shrunk.set_slopes(slopes = moved);
       variances.restart(d);
-      return choose();
+      return choose(d);
     };
     GappedSolution solution;
     search_dimension(d_max, [&](Index d) -> DimensionRound {
-      const Index chosen = d == d_max ? choose() : choose_at(rough_slopes(slopes, d), d);
+      const Index chosen =
+          d == d_max || !rough_fits ? choose(d) : choose_at(rough_slopes(slopes, d), d);
       if (chosen < d) return {d, chosen};
-      solution = solve(d, start_from(objective_, slopes, d));
+      solution = solve(d, objective_.point_at(slopes, variances.factors(d)), &projected);
       const bool moved = (solution.slopes - slopes).squaredNorm() > kMaterialChange * solution.ssr;
       return {d, moved && d > 0 ? choose_at(solution.slopes, d) : d};
     });

@@ -13,13 +13,15 @@ namespace {
 /// Keeps the step finite if the factors absorb a regressor.
 constexpr double kPreconditionerFloor = 1e-14;
 
+/// The exact Gauss-Newton matrix is renewed every few steps, and is worth this many passes each
+/// time.
+constexpr double kPassesForExactSteps = 8;
+
 }  // namespace
 
-Preconditioner::Preconditioner(const Mat& slope_products, const Mat& coupling, Mat packed,
-                               Index width)
-    : width_(width),
-      columns_(std::move(packed), width, SmallSystems::Scale::own),
-      response_(coupling) {
+Preconditioner::Preconditioner(const Mat& slope_products, const Mat& coupling,
+                               ColumnEquations columns, Index width)
+    : width_(width), columns_(std::move(columns)), response_(coupling) {
   const Index slopes = slope_products.rows();
   for (Index p = 0; p < slopes; ++p) columns_.solve(response_.middleCols(p * width, width));
   response_.resize(coupling.rows() * width, slopes);
@@ -112,7 +114,13 @@ Evaluation GappedObjective::evaluate(const GappedPoint& point,
   result.gradient.tail(by_column.size()) = as_columns(by_column, 1);
   if (preconditioner != nullptr) {
     mirror_lower(slope_products);
-    *preconditioner = Preconditioner(slope_products, coupling, std::move(packed), width);
+    ColumnEquations equations(std::move(packed), width);
+    if (cells.has_short_spells() &&
+        ColumnEquations::exact_is_cheap(cells, design.matrix.cols(), width, kPassesForExactSteps)) {
+      equations.make_exact(cells, design,
+                           with_level(result.rows.leftCols(d), source_.col_effects()));
+    }
+    *preconditioner = Preconditioner(slope_products, coupling, std::move(equations), width);
   }
   return result;
 }

@@ -3,6 +3,7 @@
 /// the slopes and of each column's factors and effect.
 #pragma once
 
+#include "data/column_equations.hpp"
 #include "data/gapped_source.hpp"
 
 namespace phtt::core {
@@ -16,7 +17,8 @@ struct GappedPoint {
 class Preconditioner {
  public:
   Preconditioner() = default;
-  Preconditioner(const Mat& slope_products, const Mat& coupling, Mat packed, Index width);
+  Preconditioner(const Mat& slope_products, const Mat& coupling, ColumnEquations columns,
+                 Index width);
 
   /// The step for `gradient`. Both hold the free slopes first, then GappedPoint::columns.
   Vec operator()(const Vec& gradient) const;
@@ -25,7 +27,7 @@ class Preconditioner {
 
  private:
   Index width_ = 0;
-  SmallSystems columns_;
+  ColumnEquations columns_;
   Mat response_;  ///< Minus the change in the best columns per unit of each slope.
   Mat information_;
   Mat inverse_information_;

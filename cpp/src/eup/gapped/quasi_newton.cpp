@@ -17,6 +17,9 @@ constexpr int kGappedRoundingErrors = 50;
 /// Lets descents join in an exact fit, where standard errors are zero. It is a share of |W|^2.
 constexpr double kLeastJoinRadius = 1e-20;
 
+/// In a large panel, minima whose SSR differs by less than this share count as one.
+constexpr double kSameSsrShare = 5e-7;
+
 /// A predicted fall below this share of |W|^2 is the square of a rounding error.
 constexpr double kZeroGain = 1e-30;
 
@@ -170,9 +173,10 @@ class QuasiNewtonDescent {
   bool joins(const GappedSolution& found) const {
     const double radius = kSameMinimum * evaluation_.ssr / real(objective_.source().model().cells) +
                           kLeastJoinRadius * trace();
+    const double ssr_radius = std::max(radius, kSameSsrShare * evaluation_.ssr);
     const Vec gap = point_.slopes - found.slopes;
-    return gain_ <= radius && evaluation_.ssr >= found.ssr - noise() &&
-           evaluation_.ssr <= found.ssr + 2 * radius &&
+    return gain_ <= ssr_radius && evaluation_.ssr >= found.ssr - noise() &&
+           evaluation_.ssr <= found.ssr + 2 * ssr_radius &&
            gap.dot(product(preconditioner_.information(), gap).col(0)) <= 2 * radius;
   }
 

@@ -54,7 +54,7 @@ ProjectedStart projected_slopes(const GappedObjective& objective, Index slopes, 
         }
       });
   return {projected_start(products, slopes),
-          products.block(1, 1, model.regressors(), model.regressors())};
+          products.block(1, 1, model.regressors(), model.regressors()), size};
 }
 
 std::vector<GappedPoint> starting_points(const GappedObjective& objective, const Vec& projected,

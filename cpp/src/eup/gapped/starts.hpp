@@ -13,6 +13,7 @@ GappedPoint start_from(const GappedObjective& objective, Vec slopes, Index d);
 struct ProjectedStart {
   Vec slopes;
   Mat gram;  ///< The regressors' inner products after the projection.
+  Index components = 0;
 };
 
 /// Least squares after projecting out the leading principal components of all variables, of which
