@@ -10,8 +10,6 @@ from contextvars import ContextVar
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
-from phtt._progress import abandoned, batch  # noqa: F401  The core reads them here.
-
 if TYPE_CHECKING:
     from phtt._core import WarningRecord
 
