@@ -94,7 +94,7 @@ TEST_CASE("resolvent sum equals its definition") {
 }
 
 TEST_CASE("spline basis diagonalises the penalty") {
-  for (const Index periods : {4, 5, 6, 30, 101, 1030}) {
+  for (const Index periods : {4, 5, 6, 30, 101, 1025, 1030}) {
     CAPTURE(periods);
     const double h = 1 / real(periods - 1);
     Mat q = Mat::Zero(periods, periods - 2);

@@ -4,11 +4,14 @@
 /// basis V, S is diagonal, and trying a spar costs O(T).
 #pragma once
 
+#include <memory>
 #include <optional>
 
 #include "linalg/dense.hpp"
 
 namespace phtt::core {
+
+class FastBasis;
 
 class Spline {
  public:
@@ -33,15 +36,10 @@ class Spline {
   Mat unrotate(In coefficients) const;
 
  private:
-  /// Calls use(first, vectors) for consecutive batches of V's columns, so that a long panel's V
-  /// need not be stored.
-  template <class Use>
-  void for_basis(const Use& use) const;
-  Mat basis(Index first, Index count) const;
-
-  Vec frequencies_;
   Vec roughness_;
+  /// A short panel stores V. A long one applies it without forming it.
   Mat whole_basis_;
+  std::shared_ptr<const FastBasis> fast_basis_;
 };
 
 /// Throws InvalidInput if spar is given and out of range.

@@ -1,0 +1,83 @@
+#include "spline/fast_basis.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "linalg/products.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// Enough waves for a fast matrix product, and few enough that they decay at similar rates.
+constexpr Index kWavesPerBatch = 12;
+
+Vec field_of(const std::vector<Wave>& waves, double Wave::* field) {
+  Vec values(count_of(waves));
+  for (Index k = 0; k < values.size(); ++k) values[k] = waves[k].*field;
+  return values;
+}
+
+}  // namespace
+
+FastBasis::FastBasis(std::vector<Wave> waves)
+    : waves_(std::move(waves)),
+      lines_(straight_lines(count_of(waves_) + 2)),
+      amplitudes_(field_of(waves_, &Wave::amplitude)),
+      sinusoids_(lines_.rows(), field_of(waves_, &Wave::frequency)) {}
+
+template <class Use>
+void FastBasis::for_end_terms(Index parity, const Use& use) const {
+  using Batch = Eigen::Array<double, kWavesPerBatch, 1>;
+  Mat terms(kWavesPerBatch, lines_.rows());
+  for (Index first = parity; first < count_of(waves_); first += 2 * kWavesPerBatch) {
+    const Index count = std::min(kWavesPerBatch, (count_of(waves_) - first + 1) / 2);
+    Batch term = Batch::Zero();
+    Batch rates = Batch::Zero();
+    for (Index k = 0; k < count; ++k) {
+      term[k] = waves_[first + 2 * k].end;
+      rates[k] = waves_[first + 2 * k].rate;
+    }
+    const Batch decay = (-rates).exp();
+    const Index reach =
+        std::min(terms.cols(), static_cast<Index>(kNegligibleDecayExponent / rates[0]) + 1);
+    for (Index t = 0; t < reach; ++t) {
+      terms.col(t).head<kWavesPerBatch>() = term;
+      term *= decay;
+    }
+    use(Eigen::seqN(lines_.cols() + first, count, 2), terms.topLeftCorner(count, reach));
+  }
+}
+
+Mat FastBasis::rotate(In series) const {
+  Mat coefficients(series.rows(), series.cols());
+  coefficients.leftCols(lines_.cols()) = product(series, lines_);
+  coefficients.rightCols(amplitudes_.size()) =
+      sinusoids_.analyse(series) * amplitudes_.asDiagonal();
+  Mat folded;
+  for (const Index parity : {0, 1}) {
+    folded = series.rowwise().reverse() + waves_[parity].sign * series;
+    for_end_terms(parity, [&](const auto& columns, In terms) {
+      coefficients(all_of(series.rows()), columns) += outer(folded.leftCols(terms.cols()), terms);
+    });
+  }
+  return coefficients;
+}
+
+Mat FastBasis::unrotate(In coefficients) const {
+  Mat series =
+      sinusoids_.synthesise(coefficients.rightCols(amplitudes_.size()) * amplitudes_.asDiagonal());
+  add_outer(series, coefficients.leftCols(lines_.cols()), lines_);
+  Mat folded;
+  for (const Index parity : {0, 1}) {
+    folded.setZero(series.rows(), series.cols());
+    for_end_terms(parity, [&](const auto& columns, In terms) {
+      add_product(folded.leftCols(terms.cols()), Mat(coefficients(all_of(series.rows()), columns)),
+                  terms);
+    });
+    series += folded.rowwise().reverse() + waves_[parity].sign * folded;
+  }
+  return series;
+}
+
+}  // namespace phtt::core
