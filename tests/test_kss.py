@@ -68,7 +68,7 @@ def test_cv_score_on_cigar(spar, score):
     )
 
 
-@pytest.mark.parametrize("shape", [(12, 15), (21, 9)])
+@pytest.mark.parametrize("shape", [(12, 15), (21, 9), (20, 60), (45, 30)])
 def test_cv_score_equals_refits(shape):
     y, x = draw(*shape, smooth=True)
     yw, xw = literal.within(y, "twoways"), literal.within(x, "twoways")
@@ -89,3 +89,25 @@ def test_cv_finds_the_lowest_score_up_to_the_gcv_value(panel):
         assert fit.cv_score <= phtt.kss(panel, factor_dim=fit.factor_dim, spar=spar).cv_score * (
             1 + 1e-8
         )
+
+
+@pytest.mark.parametrize("shape", [(18, 40), (30, 20)])
+@pytest.mark.parametrize("d", [1, 5])
+def test_cv_score_when_one_unit_carries_a_factor(shape, d):
+    y, x = draw(*shape, smooth=True)
+    y[:, 3] += 30 * np.cos(np.arange(shape[0]))
+    score = 0
+    for i in range(shape[1]):
+        beta, _, f, _ = literal.kss(np.delete(y, i, 1), np.delete(x, i, 2), 1e-6, d)
+        score += ((literal.annihilator(f) @ (y[:, i] - beta @ x[:, :, i])) ** 2).sum()
+    fit = phtt.kss(phtt.Panel(y, x, intercept=False), factor_dim=d, spar=1e-6)
+    assert_allclose(fit.cv_score, score, rtol=1e-9)
+
+
+@pytest.mark.parametrize("periods", [1025, 1031, 1080])
+def test_a_long_panel_equals_the_literal_formulas(periods):
+    y, x = draw(periods, 27, smooth=True)
+    beta, _, f, _ = literal.kss(y, x, 1e-7, 2)
+    fit = phtt.kss(phtt.Panel(y, x, intercept=False), factor_dim=2, spar=1e-7)
+    assert_allclose(fit.params, beta, rtol=1e-9)
+    assert_allclose(literal.annihilator(f) @ np.asarray(fit.factors), 0, atol=1e-8)

@@ -7,6 +7,8 @@
 
 namespace phtt::core {
 
+class LeftOutVectors;
+
 class CrossValidation {
  public:
   /// All arguments must outlive this, and the source must hold the data.
@@ -20,10 +22,17 @@ class CrossValidation {
   double best_spar(double largest) const;
 
  private:
+  struct Estimate {
+    double score = 0;
+    double error = 0;
+  };
+  /// The score, from factors whose error is within `tolerance`.
+  Estimate estimate(double spar, double tolerance) const;
+
   /// The orthonormal factors without `unit`, in the spline's basis. `unit_residual` is the unit's
   /// W.
   Mat factors_without(Index unit, const Vec& weights, const Vec& unit_residual, const Vec& kept,
-                      const Mat& stacked) const;
+                      const LeftOutVectors& left_out) const;
 
   const CrossProductSource& source_;
   const Spline& spline_;
