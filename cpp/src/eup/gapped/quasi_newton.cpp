@@ -47,6 +47,9 @@ constexpr double kYoungDrift = 0.5;
 /// The squared distance moved that renews it after them.
 constexpr double kOldDrift = 0.01;
 
+/// With short spells it may hold the exact matrix, and is kept for at least this many steps.
+constexpr int kCostlyAge = 5;
+
 /// The line search fails after this many trials, enough to shorten a step by 1e-9 or more.
 constexpr int kMostLineTrials = 30;
 
@@ -232,6 +235,7 @@ class QuasiNewtonDescent {
   bool has_drifted(const GappedPoint& next) const {
     const double drift = (next.columns - anchor_.columns).squaredNorm() +
                          (next.slopes - anchor_.slopes).squaredNorm() / trace();
+    if (preconditioner_is_costly_ && age_ < kCostlyAge) return false;
     return drift > (age_ < kYoungAge ? kYoungDrift : kOldDrift);
   }
 
@@ -287,6 +291,7 @@ class QuasiNewtonDescent {
   double least_gain_ = 0;
   Index idle_steps_ = 0;
   bool failed_ = false;
+  bool preconditioner_is_costly_ = objective_.source().cells().has_short_spells();
   Vec marked_slopes_ = point_.slopes;
   double marked_ssr_ = std::numeric_limits<double>::infinity();
 };
