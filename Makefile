@@ -29,8 +29,8 @@ demo: .venv/ready
 test: .venv/ready
 	$(call install,[test],ON)
 	$(BIN)/ctest --test-dir build/python --parallel 2 --output-on-failure
-	PHTT_BASELINE=1 $(BIN)/pytest -q -m 'not slow'
-	$(BIN)/pytest -q
+	PHTT_BASELINE=1 $(BIN)/pytest -q -n 2 -m 'not slow'
+	$(BIN)/pytest -q -n 2
 
 lint: .venv/ready
 	$(call install,[lint],ON)

@@ -73,7 +73,11 @@ inline double student_two_tails(double t, Index df) {
   constexpr double kNegligibleTerm = 1e-17;
   if (!(tails < kSmallTails)) return tails;
   tails = next_term();
-  for (double last = tails; last > kNegligibleTerm * tails; tails += last) last = next_term();
+  double last = tails;
+  while (last > kNegligibleTerm * tails) {
+    last = next_term();
+    tails += last;
+  }
   return tails;
 }
 
