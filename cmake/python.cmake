@@ -9,7 +9,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64|amd64" AND NOT CMAKE_OSX_ARCHITE
 endif()
 
 # The bindings see only the public API, so one build of them serves every module.
-add_library(phtt_bindings OBJECT cpp/bindings/functions.cpp)
+add_library(phtt_bindings OBJECT cpp/bindings/functions.cpp cpp/bindings/tables.cpp)
 target_include_directories(phtt_bindings PRIVATE cpp/include)
 target_compile_features(phtt_bindings PRIVATE cxx_std_17)
 target_link_libraries(phtt_bindings PRIVATE pybind11::module)

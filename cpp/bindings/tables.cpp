@@ -1,0 +1,121 @@
+#include "tables.hpp"
+
+#include <pybind11/numpy.h>
+
+#include "arrow_text.hpp"
+#include "gil.hpp"
+#include "phtt/long_table.hpp"
+
+namespace phtt::python {
+namespace {
+
+namespace py = pybind11;
+
+/// Contiguous and aligned, by a copy if need be.
+template <class Value>
+using Flat = py::array_t<Value, py::array::c_style | py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
+
+Execution on_threads(Index n_threads) { return {n_threads, {}}; }
+
+/// Calls `use` with the labels of an Arrow column or of an array of str. Gives None for a column
+/// that holds anything else. Python's strings are safe to read only while the GIL is held.
+template <class Use>
+py::object with_text(const py::object& column, const Use& use) {
+  if (py::isinstance<py::array>(column)) {
+    const auto array = py::array::ensure(column, py::array::c_style);
+    if (!array || array.dtype().kind() != 'O') return py::none();
+    const auto* items = static_cast<PyObject* const*>(array.data());
+    std::vector<std::string_view> texts;
+    texts.reserve(array.size());
+    for (Index row = 0; row < array.size(); ++row) {
+      if (items[row] == nullptr || !PyUnicode_CheckExact(items[row])) return py::none();
+      Py_ssize_t size = 0;
+      const char* bytes = PyUnicode_AsUTF8AndSize(items[row], &size);
+      if (bytes == nullptr) {  // A lone surrogate has no UTF-8.
+        PyErr_Clear();
+        return py::none();
+      }
+      texts.emplace_back(bytes, size);
+    }
+    return use(Labels::text(texts.data(), array.size()), true);
+  }
+  if (!py::hasattr(column, "__arrow_c_stream__")) return py::none();
+  const py::object capsule = column.attr("__arrow_c_stream__")();
+  void* stream = PyCapsule_GetPointer(capsule.ptr(), "arrow_array_stream");
+  if (stream == nullptr) throw py::error_already_set();
+  ArrowText text;
+  if (!text.open(*static_cast<ArrowArrayStream*>(stream))) return py::none();
+  const auto read = [&](Index first, Index count, std::string_view* out) {
+    text.read(first, count, out);
+  };
+  return use(Labels(read, text.rows()), false);
+}
+
+py::object coded(const Labels& labels, bool needs_gil, Index n_threads) {
+  Flat<Index> codes(labels.rows);
+  Index* out = codes.mutable_data();
+  const std::vector<Index> rows = [&] {
+    if (needs_gil) return detail::code_labels(labels, out, on_threads(n_threads));
+    const WithoutGil released;
+    return detail::code_labels(labels, out, on_threads(n_threads));
+  }();
+  return py::make_tuple(codes, Flat<Index>(static_cast<Index>(rows.size()), rows.data()));
+}
+
+py::object code_integers(const Flat<std::int64_t>& column, Index n_threads) {
+  // The labels index a table, so no other Python thread may change them meanwhile.
+  return coded({column.data(), column.size()}, true, n_threads);
+}
+
+py::object code_text(const py::object& column, Index n_threads) {
+  return with_text(column, [&](const Labels& labels, bool needs_gil) {
+    return coded(labels, needs_gil, n_threads);
+  });
+}
+
+bool may_look_alike(const py::object& column) {
+  const py::object answer = with_text(column, [](const Labels& labels, bool /*needs_gil*/) {
+    return py::bool_(detail::may_look_alike(labels));
+  });
+  return answer.is_none() || answer.cast<bool>();
+}
+
+detail::Places places_of(const Flat<Index>& period_of, const Flat<Index>& unit_of, Index periods,
+                         Index units) {
+  if (period_of.size() != unit_of.size()) throw InvalidInput("each row needs a period and a unit");
+  return {period_of.data(), unit_of.data(), unit_of.size(), periods, units};
+}
+
+py::object grids(const Flat<Index>& period_of, const Flat<Index>& unit_of, Index periods,
+                 Index units, const py::list& columns, Index n_threads) {
+  const detail::Places places = places_of(period_of, unit_of, periods, units);
+  const detail::Arrangement arrangement = detail::arrangement_of(places);
+  py::list filled;
+  for (const py::handle column : columns) {
+    const auto values = column.cast<Flat<double>>();
+    if (values.size() != places.rows) throw InvalidInput("each row needs one value");
+    py::array_t<double, py::array::f_style> grid({periods, units});
+    double* out = grid.mutable_data();
+    filled.append(grid);
+    const WithoutGil released;
+    detail::fill_grid(places, arrangement, values.data(), out, on_threads(n_threads));
+  }
+  return std::move(filled);
+}
+
+bool repeats_a_cell(const Flat<Index>& period_of, const Flat<Index>& unit_of, Index periods,
+                    Index units) {
+  return detail::arrangement_of(places_of(period_of, unit_of, periods, units)).repeated_row >= 0;
+}
+
+}  // namespace
+
+void register_tables(py::module_& module) {
+  module.def("code_integers", code_integers);
+  module.def("code_text", code_text);
+  module.def("may_look_alike", may_look_alike);
+  module.def("repeats_a_cell", repeats_a_cell);
+  module.def("grids", grids);
+}
+
+}  // namespace phtt::python

@@ -1,0 +1,29 @@
+/// The steps from a long table to a grid.
+#pragma once
+
+#include <algorithm>
+#include <vector>
+
+#include "phtt/long_table.hpp"
+#include "support/threads.hpp"
+
+namespace phtt::core {
+
+/// As detail::code_labels and detail::may_look_alike, within the caller's Run.
+std::vector<Index> sorted_codes(const Labels& labels, Index* codes);
+bool folding_may_merge(const Labels& texts);
+
+/// Calls task(begin, end) on threads, for stretches that cover the rows from `first` to `last`.
+template <class Task>
+void for_row_stretches(Index first, Index last, const Task& task) {
+  constexpr Index kStretch = 1 << 14;
+  constexpr double kWorkPerRow = 20;  // A trip to memory takes as long as so many multiply-adds.
+  const Index rows = last - first;
+  parallel_for((rows + kStretch - 1) / kStretch, kWorkPerRow * static_cast<double>(rows),
+               [&](Index i) {
+                 const Index begin = first + i * kStretch;
+                 task(begin, std::min(begin + kStretch, last));
+               });
+}
+
+}  // namespace phtt::core
