@@ -13,7 +13,8 @@ namespace py = pybind11;
 
 /// Contiguous and aligned, by a copy if need be.
 template <class Value>
-using Flat = py::array_t<Value, py::array::c_style | py::detail::npy_api::NPY_ARRAY_ALIGNED_>;
+using Flat =
+    py::array_t<Value, int{py::array::c_style} + int{py::detail::npy_api::NPY_ARRAY_ALIGNED_}>;
 
 Execution on_threads(Index n_threads) { return {n_threads, {}}; }
 
@@ -80,33 +81,37 @@ bool may_look_alike(const py::object& column) {
   return answer.is_none() || answer.cast<bool>();
 }
 
-detail::Places places_of(const Flat<Index>& period_of, const Flat<Index>& unit_of, Index periods,
-                         Index units) {
-  if (period_of.size() != unit_of.size()) throw InvalidInput("each row needs a period and a unit");
-  return {period_of.data(), unit_of.data(), unit_of.size(), periods, units};
-}
-
-py::object grids(const Flat<Index>& period_of, const Flat<Index>& unit_of, Index periods,
-                 Index units, const py::list& columns, Index n_threads) {
-  const detail::Places places = places_of(period_of, unit_of, periods, units);
-  const detail::Arrangement arrangement = detail::arrangement_of(places);
-  py::list filled;
-  for (const py::handle column : columns) {
-    const auto values = column.cast<Flat<double>>();
-    if (values.size() != places.rows) throw InvalidInput("each row needs one value");
-    py::array_t<double, py::array::f_style> grid({periods, units});
-    double* out = grid.mutable_data();
-    filled.append(grid);
+/// The rows' places on a grid, checked once for all the columns.
+class Placement {
+ public:
+  Placement(Flat<Index> period_of, Flat<Index> unit_of, Index periods, Index units)
+      : period_of_(std::move(period_of)),
+        unit_of_(std::move(unit_of)),
+        places_{period_of_.data(), unit_of_.data(), unit_of_.size(), periods, units} {
+    if (period_of_.size() != places_.rows) throw InvalidInput("each row needs a period and a unit");
     const WithoutGil released;
-    detail::fill_grid(places, arrangement, values.data(), out, on_threads(n_threads));
+    arrangement_ = detail::arrangement_of(places_);
   }
-  return std::move(filled);
-}
 
-bool repeats_a_cell(const Flat<Index>& period_of, const Flat<Index>& unit_of, Index periods,
-                    Index units) {
-  return detail::arrangement_of(places_of(period_of, unit_of, periods, units)).repeated_row >= 0;
-}
+  bool repeats() const { return arrangement_.repeated_row >= 0; }
+
+  py::array grid(const Flat<double>& values, Index n_threads) const {
+    if (values.size() != places_.rows) throw InvalidInput("each row needs one value");
+    py::array_t<double, py::array::f_style> filled({places_.periods, places_.units});
+    double* out = filled.mutable_data();
+    {
+      const WithoutGil released;
+      detail::fill_grid(places_, arrangement_, values.data(), out, on_threads(n_threads));
+    }
+    return std::move(filled);
+  }
+
+ private:
+  Flat<Index> period_of_;
+  Flat<Index> unit_of_;
+  detail::Places places_;
+  detail::Arrangement arrangement_;
+};
 
 }  // namespace
 
@@ -114,8 +119,10 @@ void register_tables(py::module_& module) {
   module.def("code_integers", code_integers);
   module.def("code_text", code_text);
   module.def("may_look_alike", may_look_alike);
-  module.def("repeats_a_cell", repeats_a_cell);
-  module.def("grids", grids);
+  py::class_<Placement>(module, "Placement", py::module_local())
+      .def(py::init<Flat<Index>, Flat<Index>, Index, Index>())
+      .def("repeats", &Placement::repeats)
+      .def("grid", &Placement::grid);
 }
 
 }  // namespace phtt::python

@@ -27,6 +27,16 @@ std::string label_at(const Labels& labels, Index row) {
   return std::string(label);
 }
 
+inline Index checked_cell(const detail::Places& places, Index row, Index period_stride,
+                          Index unit_stride) {
+  const Index period = places.period_of[row];
+  const Index unit = places.unit_of[row];
+  if (period < 0 || period >= places.periods || unit < 0 || unit >= places.units) {
+    throw InvalidInput("a row lies outside the grid");
+  }
+  return period * period_stride + unit * unit_stride;
+}
+
 void scatter_rows(const detail::Places& places, const detail::Arrangement& arrangement,
                   const double* values, double* grid) {
   if (arrangement.by_unit) {
@@ -43,8 +53,13 @@ void scatter_rows(const detail::Places& places, const detail::Arrangement& arran
     });
   }
   const auto scatter = [&](Index begin, Index end) {
+    constexpr Index kRowsAhead = 32;
+    const auto cell = [&](Index row) {
+      return grid + places.unit_of[row] * places.periods + places.period_of[row];
+    };
     for (Index row = begin; row < end; ++row) {
-      grid[places.unit_of[row] * places.periods + places.period_of[row]] = values[row];
+      if (row + kRowsAhead < end) fetch_ahead(cell(row + kRowsAhead));
+      *cell(row) = values[row];
     }
   };
   if (repeats) {
@@ -65,32 +80,27 @@ std::vector<Index> detail::code_labels(const Labels& labels, Index* codes,
 bool detail::may_look_alike(const Labels& texts) { return folding_may_merge(texts); }
 
 detail::Arrangement detail::arrangement_of(const Places& places) {
-  const auto [period_of, unit_of, rows, periods, units] = places;
-  bool by_unit = true;
-  bool by_period = true;
-  bool rising = true;
-  Index previous = -1;
-  for (Index row = 0; row < rows; ++row) {
-    const Index period = period_of[row];
-    const Index unit = unit_of[row];
-    if (period < 0 || period >= periods || unit < 0 || unit >= units) {
-      fail("row ", row, " lies outside the grid");
+  // The number of rows, from the first, whose cells rise when counted with these strides.
+  const auto rising = [&places](Index period_stride, Index unit_stride) {
+    Index row = 0;
+    for (Index previous = -1; row < places.rows; ++row) {
+      const Index cell = checked_cell(places, row, period_stride, unit_stride);
+      if (cell <= previous) break;
+      previous = cell;
     }
-    const Index cell = unit * periods + period;
-    by_unit = by_unit && cell == row;
-    by_period = by_period && period * units + unit == row;
-    rising = rising && cell > previous;
-    previous = cell;
-  }
-  const bool full = rows == periods * units;
-  if (rising || by_period) return {full && by_unit, full && by_period, -1};
-  std::vector<bool> taken(periods * units);
-  for (Index row = 0; row < rows; ++row) {
-    const Index cell = unit_of[row] * periods + period_of[row];
-    if (taken[cell]) return {false, false, row};
+    return row;
+  };
+  const bool full = places.rows == places.periods * places.units;
+  if (rising(1, places.periods) == places.rows) return {full, false, -1};
+  if (rising(places.units, 1) == places.rows) return {false, full, -1};
+  std::vector<bool> taken(places.periods * places.units);
+  Arrangement unordered;
+  for (Index row = 0; row < places.rows; ++row) {
+    const Index cell = checked_cell(places, row, 1, places.periods);
+    if (taken[cell] && unordered.repeated_row < 0) unordered.repeated_row = row;
     taken[cell] = true;
   }
-  return {};
+  return unordered;
 }
 
 void detail::fill_grid(const Places& places, const Arrangement& arrangement, const double* values,

@@ -13,11 +13,11 @@ namespace {
 constexpr Index kUnseenLabel = -1;
 constexpr Index kSameUnseenLabel = -2;  // As in the row before.
 constexpr std::uint64_t kGoldenRatio = 0x9E3779B97F4A7C15;
-constexpr std::uint64_t kHashedBit = std::uint64_t{1} << 63;
+constexpr std::uint64_t kHashedBit = std::uint64_t{1} << 63U;
 
 std::uint64_t stirred(std::uint64_t bits) {
-  bits = (bits ^ (bits >> 32)) * kGoldenRatio;
-  return bits ^ (bits >> 29);
+  bits = (bits ^ (bits >> 32U)) * kGoldenRatio;
+  return bits ^ (bits >> 29U);
 }
 
 /// A label's key is the label itself if that fits in 64 bits, and else a hash.
@@ -25,11 +25,23 @@ std::uint64_t label_key(std::int64_t label) { return static_cast<std::uint64_t>(
 bool key_is_label(std::int64_t /*label*/) { return true; }
 bool key_is_label(std::string_view label) { return label.size() < sizeof(std::uint64_t); }
 
-std::uint64_t label_key(std::string_view label) {
+/// The first byte is the lowest. Compilers make this one load.
+std::uint64_t four_bytes(std::string_view text) {
+  const auto byte = [text](std::size_t at) -> std::uint32_t {
+    return static_cast<unsigned char>(text[at]);
+  };
+  return byte(0) | byte(1) << 8U | byte(2) << 16U | byte(3) << 24U;
+}
+
+inline std::uint64_t label_key(std::string_view label) {
   std::uint64_t key = label.size();
-  if (key_is_label(label)) {
-    for (const char byte : label) key = key << 8 | static_cast<unsigned char>(byte);
+  if (label.size() < 4) {
+    for (const char byte : label) key = key << 8U | static_cast<unsigned char>(byte);
     return key;
+  }
+  if (key_is_label(label)) {  // Two loads that overlap, below the size.
+    const std::size_t rest = label.size() - 4;
+    return key << 56U | four_bytes(label) | four_bytes({label.data() + rest, 4}) << (8 * rest);
   }
   for (std::size_t at = 0; at < label.size(); at += sizeof key) {
     std::uint64_t word = 0;
@@ -44,7 +56,7 @@ std::uint64_t label_rank(std::int64_t label) { return label_key(label) ^ kHashed
 std::uint64_t label_rank(std::string_view label) {
   std::uint64_t rank = 0;
   for (std::size_t at = 0; at < sizeof rank; ++at) {
-    rank = rank << 8 | (at < label.size() ? static_cast<unsigned char>(label[at]) : 0U);
+    rank = rank << 8U | (at < label.size() ? static_cast<unsigned char>(label[at]) : 0U);
   }
   return rank;
 }
@@ -56,6 +68,8 @@ class LabelNumbers {
  public:
   const std::vector<Label>& labels() const { return labels_; }
   Index find(Label label, std::uint64_t key) const { return slots_[slot_of(label, key)].number; }
+
+  void prepare(std::uint64_t key) const { fetch_ahead(&slots_[home_of(key)]); }
 
   Index add(Label label) {
     const std::uint64_t key = label_key(label);
@@ -74,9 +88,13 @@ class LabelNumbers {
     Index number = kUnseenLabel;
   };
 
+  std::size_t home_of(std::uint64_t key) const {
+    return stirred(key * kGoldenRatio) & (slots_.size() - 1);
+  }
+
   std::size_t slot_of(Label label, std::uint64_t key) const {
     const std::size_t mask = slots_.size() - 1;
-    for (std::size_t at = stirred(stirred(key)) & mask;; at = (at + 1) & mask) {
+    for (std::size_t at = home_of(key);; at = (at + 1) & mask) {
       const Slot& slot = slots_[at];
       if (slot.number == kUnseenLabel) return at;
       if (slot.key == key && (key_is_label(label) || labels_[slot.number] == label)) return at;
@@ -114,12 +132,17 @@ template <class Label, class Read>
 void look_up_labels(const LabelNumbers<Label>& known, const Read& read, Index begin, Index end,
                     Index* codes) {
   constexpr Index kBatch = 256;
+  constexpr std::size_t kLabelsInCache = 4096;
+  const bool is_large = known.labels().size() > kLabelsInCache;
   std::array<Label, kBatch> labels{};
   std::array<std::uint64_t, kBatch> keys{};
   for (Index first = begin; first < end; first += kBatch) {
     const Index count = std::min(kBatch, end - first);
     read(first, count, labels.data());
-    for (Index i = 0; i < count; ++i) keys[i] = label_key(labels[i]);
+    for (Index i = 0; i < count; ++i) {
+      keys[i] = label_key(labels[i]);
+      if (is_large) known.prepare(keys[i]);
+    }
     Index code = kUnseenLabel;
     for (Index i = 0; i < count; ++i) {
       const bool in_run = i > 0 && keys[i] == keys[i - 1] &&
@@ -133,8 +156,8 @@ void look_up_labels(const LabelNumbers<Label>& known, const Read& read, Index be
 /// Works in waves of rows: threads look up the known labels, and then one adds the new ones.
 template <class Label, class Read>
 std::vector<Index> hashed_codes(Index rows, const Read& read, Index* codes) {
-  constexpr Index kFirstWave = 1 << 8;
-  constexpr Index kLongestWave = 1 << 18;
+  constexpr Index kFirstWave = 1U << 8U;
+  constexpr Index kLongestWave = 1U << 18U;
   LabelNumbers<Label> numbers;
   std::vector<Index> met_at;
   for (Index first = 0; first < rows;) {
