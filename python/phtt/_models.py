@@ -110,7 +110,7 @@ def data_of(
     if not isinstance(model, str):
         require_no_table(model, data, index)
     if not isinstance(model, Moments) and not is_on_dask(model, data):
-        return matrices_in_memory(model, data, index, weights, context)
+        return matrices_in_memory(model, data, index, weights, context, n_threads=n_threads)
 
     if weights is not None or (isinstance(model, Panel) and matrices_of(model).weights is not None):
         raise InputError("a fit from chunks does not take weights; fit a Panel in memory")

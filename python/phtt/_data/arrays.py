@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,7 +19,13 @@ _MOST_CELLS_CONVERTED_IN_MEMORY = 10_000_000
 
 def made_by(value: object, package: str) -> bool:
     """Whether the type of `value` comes from `package`, which need not be imported to tell."""
-    return any(cls.__module__.partition(".")[0] == package for cls in type(value).__mro__)
+    kind: type = type(value)
+    return package in _packages_of(kind)
+
+
+@lru_cache(maxsize=256)
+def _packages_of(kind: type) -> frozenset[str]:
+    return frozenset(cls.__module__.partition(".")[0] for cls in kind.__mro__)
 
 
 def as_floats(values: Any, name: str) -> Array:

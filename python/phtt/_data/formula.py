@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import re
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
@@ -22,7 +23,7 @@ from phtt._data.labelled import aligned_weights
 from phtt._data.matrices import Matrices, named_regressors
 from phtt._data.outline import Design, Span
 from phtt._data.periods import Timeline
-from phtt._data.tables import as_pandas, column_of
+from phtt._data.tables import as_pandas, column_of, with_text_apart
 from phtt._data.terms import coding
 from phtt._data.terms.columns import conformed, prepared
 from phtt._data.terms.evaluation import Evaluator
@@ -43,24 +44,24 @@ def panel_from_formula(
     weights: Any,
     context: Mapping[str, Any] | None = None,
     fitted: Design | None = None,
+    n_threads: int = 1,
 ) -> Matrices:
     """With a `fitted` design, the data is coded as the fit's was, and laid on the fit's periods."""
     formula = parse(text)
     index = checked_index(index)
     if index is None and fitted is not None:
         index = _fitted_index(fitted, data)
-    frame, layout = _long_table(data, index, formula.names, weights)
+    frame, layout = _long_table(data, index, formula.names, weights, n_threads)
     row_weights = None if weights is None else _row_weights(frame, layout, weights)
     span = None if fitted is None or _holds_matrices(data, index) else fitted.span
     if span is not None:
         layout = layout.on(span.timeline)
-    if np.bincount(layout.cells).max() > 1:
-        _ = layout.order  # Raises, and names the repeated cell.
+    layout.require_no_repeats()
 
     learnt = Learnt() if fitted is None else fitted.learnt
     context = chosen(context, formula.all_names) if fitted is None else fitted.context
     purpose = "fit" if fitted is None else "apply"
-    columns = _columns(formula.names, frame, layout, context, learnt, purpose)
+    columns, single = _columns(formula.names, frame, layout, context, learnt, purpose)
     evaluator = Evaluator(columns, context, layout, learnt, purpose)
     left, right = (_factors(s, evaluator, layout) for s in (formula.outcome, formula.regressors))
     factors = [*left.values(), *right.values()]
@@ -86,7 +87,7 @@ def panel_from_formula(
     panel.timeline = Timeline(panel.periods, rows_as_given=layout.timeline.rows_as_given)
     panel.span = span
     panel.formula_text = text
-    panel.single_precision = _from_float32(panel.names, frame, columns)
+    panel.single_precision = _from_float32(panel.names, single)
     panel.coding = {"the periods": layout.periods.tolist()} | {
         f"the categories of {term}": levels for term, levels in learnt.levels.items()
     }
@@ -123,21 +124,14 @@ def new_regressors(panel: Matrices, design: Design, data: Any) -> tuple[list[Arr
     if len(frame) == 0:
         raise InputError("new_data has no rows")
     learnt, context = design.learnt, design.context
-    columns = _columns(side.names, frame, layout, context, learnt, "predict")
+    columns, _ = _columns(side.names, frame, layout, context, learnt, "predict")
     factors = _factors(side, Evaluator(columns, context, layout, learnt, "predict"), layout)
     return list(coding.regressors(side.terms, factors, None, learnt).values()), layout, index
 
 
-def _from_float32(terms: list[str], frame: pd.DataFrame, read: Collection[str]) -> list[bool]:
-    """Whether each term names a float32 column, whose rounding it then carries."""
-    single = [
-        re.escape(name)
-        for name in read
-        if name in frame.columns
-        and frame[name].dtype.kind == "f"
-        and frame[name].dtype.itemsize < 8
-    ]
-    pattern = rf"(?<!\w)({'|'.join(single)})(?!\w)"
+def _from_float32(terms: list[str], single: list[str]) -> list[bool]:
+    """Whether each term names one of the float32 columns, whose rounding it then carries."""
+    pattern = rf"(?<!\w)({'|'.join(map(re.escape, single))})(?!\w)"
     return [bool(single and re.search(pattern, term)) for term in terms]
 
 
@@ -174,13 +168,21 @@ def _holds_matrices(data: Any, index: tuple[Any, Any] | None) -> bool:
 
 
 def _long_table(
-    data: Any, index: tuple[Any, Any] | None, read: Collection[str], weights: Any
+    data: Any, index: tuple[Any, Any] | None, read: Collection[str], weights: Any, n_threads: int
 ) -> tuple[pd.DataFrame, Layout]:
     extra = [weights] if isinstance(weights, str) else []
     if _holds_matrices(data, index):
         return _stack(data, read, *extra)
-    frame = as_pandas(data, {*read, *(index or ()), *extra})
-    return frame, layout_of(*index_columns(frame, index))
+    keys = [name for name in index or () if name not in [*read, *extra]]
+    frame, apart = with_text_apart(data, {*read, *keys, *extra}, keys)
+    if index is None:
+        unit, period = index_columns(frame, index)
+    else:
+        unit, period = (
+            apart[name] if name in apart else column_of(frame, name, "the index column")
+            for name in index
+        )
+    return frame, layout_of(unit, period, n_threads)
 
 
 def _stack(
@@ -224,24 +226,34 @@ def _columns(
     context: Mapping[str, Any],
     learnt: Learnt,
     purpose: str,
-) -> dict[str, Values]:
-    """The names that are columns. In new data, they are those that were columns in the fit."""
-    columns = {}
+) -> tuple[dict[str, Values], list[str]]:
+    """The names that are columns, and which of them are float32.
+
+    In new data, the columns are those that were columns in the fit.
+    """
+    columns, single = {}, []
     for name, only_labels in names.items():
         if purpose != "fit":
-            if name in learnt.columns:
-                column = column_of(frame, name, "the variable")
-                columns[name] = conformed(column, learnt.columns[name], layout)
+            if name not in learnt.columns:
+                continue
+            column = column_of(frame, name, "the variable")
+            columns[name] = conformed(column, learnt.columns[name], layout)
         elif name in frame.columns or name in frame.index.names or not is_known(name, context):
             column = column_of(frame, name, "the variable")
             columns[name], learnt.columns[name] = prepared(column, only_labels, layout)
-    return columns
+        else:
+            continue
+        if column.dtype.kind == "f" and column.dtype.itemsize < 8:
+            single.append(name)
+    return columns, single
 
 
 def _factors(side: Side, evaluator: Evaluator, layout: Layout) -> dict[str, Values]:
     factors = {text: evaluator.factor(text, tree) for text, tree in side.trees.items()}
     for text, values in factors.items():
-        coding.require_defined(text, values, layout)
+        # A bare column of numbers was checked as it was read.
+        if values.kind == "O" or not isinstance(side.trees[text], ast.Name):
+            coding.require_defined(text, values, layout)
     return factors
 
 

@@ -3,27 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from phtt._data.codes import distinct
 from phtt._data.keys import places_among, warn_if_swapped
-from phtt._data.labels import (
-    Positions,
-    distinct,
-    reorder,
-    sorting,
-    warn_of_lookalikes,
-)
+from phtt._data.labels import Positions, warn_of_lookalikes
 from phtt._data.periods import Timeline
-from phtt._data.tables import column_of
+from phtt._data.tables import Key, column_of
 from phtt._errors import InputError, show
+from phtt._native import core
 
 if TYPE_CHECKING:
-    from phtt._core import Array
+    from phtt._core import Array, Placement
 
 # A grid beyond both limits comes from a wrong column, not from a panel with gaps.
 _MOST_CELLS_PER_ROW = 50
@@ -38,54 +35,72 @@ class Layout:
     units: pd.Index
     period_of: Positions
     unit_of: Positions
+    n_threads: int = 1  # As the core takes it.
 
     @property
     def periods(self) -> pd.Index:
         return self.timeline.labels
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.periods), len(self.units)
 
     @cached_property
     def cells(self) -> Positions:
         return self.unit_of * len(self.periods) + self.period_of
 
     def take(self, rows: Positions) -> Layout:
-        return Layout(self.timeline, self.units, self.period_of[rows], self.unit_of[rows])
+        return replace(self, period_of=self.period_of[rows], unit_of=self.unit_of[rows])
 
     def on(self, timeline: Timeline) -> Layout:
         """The same rows among a fit's periods."""
         places = places_among(timeline.labels, self.periods, "period")
-        return Layout(timeline, self.units, places[self.period_of], self.unit_of)
+        return replace(self, timeline=timeline, period_of=places[self.period_of])
 
     def describe(self, row: int) -> str:
         unit, period = self.units[self.unit_of[row]], self.periods[self.period_of[row]]
         return f"unit {show(unit)}, period {show(period)}"
 
-    def grid(self, values: Array) -> Array:
-        """One value a row as a T x n matrix, with NaN where there is no row."""
-        grid = np.full((len(self.periods), len(self.units)), np.nan)
-        grid[self.period_of, self.unit_of] = values
-        return grid
+    @cached_property
+    def no_rows(self) -> NDArray[np.bool_]:
+        """One mask for all the columns that have no gap."""
+        mask = np.zeros(len(self.unit_of), bool)
+        mask.flags.writeable = False
+        return mask
 
     @cached_property
-    def order(self) -> Positions:
-        """The rows by unit, then period. Raises if a cell is repeated."""
-        cells = self.cells
-        order = np.argsort(cells, kind="stable")
-        repeats = np.flatnonzero(np.diff(cells[order]) == 0)
-        if len(repeats):
+    def _placement(self) -> Placement:
+        return core.Placement(self.period_of, self.unit_of, *self.shape)
+
+    def grid(self, values: Array) -> Array:
+        """One value a row as a T x n matrix, with NaN where there is no row.
+
+        Even rows in order are copied: any library's frame may share memory with a NumPy array
+        that the caller edits after the fit.
+        """
+        return self._placement.grid(values, self.n_threads)
+
+    def require_no_repeats(self) -> None:
+        if self._placement.repeats():
+            order = np.argsort(self.cells, kind="stable")
+            repeats = np.flatnonzero(np.diff(self.cells[order]) == 0)
             raise InputError(
                 f"{self.describe(order[repeats[0]])} is repeated ({len(repeats)} duplicate rows in "
                 "all); each (unit, period) may have one row, so drop or aggregate the others"
             )
-        return order
+
+    @cached_property
+    def _row_at(self) -> Positions:
+        """Each cell's row, or -1. One more entry, the last, stands for no cell."""
+        self.require_no_repeats()
+        rows = np.full(len(self.periods) * len(self.units) + 1, -1, np.intp)
+        rows[self.cells] = np.arange(len(self.cells))
+        return rows
 
     def rows_before(self, steps: int) -> Positions:
         """The row of the same unit `steps` calendar steps earlier, or -1."""
-        order = self.order
-        cells = self.cells
         earlier = self.timeline.before(steps)[self.period_of]
-        wanted = cells - self.period_of + earlier
-        found = order[np.searchsorted(cells[order], wanted).clip(max=len(order) - 1)]
-        return np.where((earlier >= 0) & (cells[found] == wanted), found, -1)
+        return self._row_at[np.where(earlier < 0, -1, self.cells - self.period_of + earlier)]
 
 
 def checked_index(index: Any) -> tuple[Any, Any] | None:
@@ -115,11 +130,11 @@ def index_columns(frame: pd.DataFrame, index: tuple[Any, Any] | None) -> list[pd
     ]
 
 
-def layout_of(unit: pd.Series, period: pd.Series) -> Layout:
+def layout_of(unit: Key, period: Key, n_threads: int = 1) -> Layout:
     if len(unit) == 0:
         raise InputError("the data has no rows")
-    unit_of, units = distinct(unit, "unit")
-    period_of, periods = distinct(period, "period")
+    by_unit, by_period = distinct(unit, "unit", n_threads), distinct(period, "period", n_threads)
+    units, periods = by_unit.labels, by_period.labels
     cells = len(units) * len(periods)
     if cells > max(_ALWAYS_AFFORDABLE_CELLS, _MOST_CELLS_PER_ROW * len(unit)):
         raise InputError(
@@ -127,12 +142,15 @@ def layout_of(unit: pd.Series, period: pd.Series) -> Layout:
             f"{len(units):,} units, which is almost empty; is {period.name!r} really the period "
             f"column, and {unit.name!r} the unit column?"
         )
-    unit_of, units = reorder(unit_of, units, sorting(units))
-    period_of, periods = reorder(period_of, periods, Timeline(periods).order())
+    unit_of, units, _ = by_unit.sorted()
+    timeline = Timeline(periods)
+    period_of, periods, _ = by_period.reordered(timeline.order())
+    if periods is not timeline.labels:
+        timeline = Timeline(periods)
     warn_if_swapped(units, periods)
     warn_of_lookalikes(units, "unit labels")
     warn_of_lookalikes(periods, "period labels")
-    return Layout(Timeline(periods), units, period_of, unit_of)
+    return Layout(timeline, units, period_of, unit_of, n_threads)
 
 
 def layout_within(
@@ -141,7 +159,7 @@ def layout_within(
     """The places of new rows on a known grid."""
 
     def positions(known: pd.Index, column: pd.Series, what: str) -> Positions:
-        codes, labels = distinct(column, what)
+        codes, labels, _ = distinct(column, what)
         return places_among(known, labels, what)[codes]
 
     return Layout(

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from phtt._data.tables import values_of
 from phtt._errors import DataWarning, InputError, listed, show, warn
+from phtt._native import core
 
 Positions = NDArray[np.intp]
 
@@ -38,6 +38,8 @@ def warn_of_lookalikes(labels: pd.Index, what: str) -> None:
     """`labels` are distinct. Warn if some differ only in spaces, letter case or encoding."""
     if not (labels.dtype == object or pd.api.types.is_string_dtype(labels.dtype)):
         return
+    if not core.may_look_alike(text_buffers(labels.array)):
+        return
     seen: dict[str, object] = {}
     for label in labels.tolist():
         plain = "".join(unicodedata.normalize("NFKC", str(label)).split()).casefold()
@@ -51,24 +53,10 @@ def warn_of_lookalikes(labels: pd.Index, what: str) -> None:
             return
 
 
-def distinct(column: pd.Series, what: str) -> tuple[Positions, pd.Index]:
-    """Each row's position among the column's distinct values, and those values, unsorted."""
-    try:
-        codes, labels = pd.factorize(pd.Series(values_of(column), copy=False))
-    except TypeError as error:
-        raise TypeError(
-            f"the {what} column {column.name!r} cannot serve as labels: {error}"
-        ) from error
-    if isinstance(labels, pd.CategoricalIndex) and not labels.ordered:
-        labels = labels.astype(labels.categories.dtype)
-    if labels.dtype == object:
-        labels = labels.infer_objects()
-    if len(codes) and codes.min() < 0:
-        raise InputError(
-            f"the {what} column {column.name!r} is missing in {(codes < 0).sum()} rows, the first "
-            f"at position {int(np.argmin(codes))}; fill them in or drop those rows"
-        )
-    return codes, labels.rename(column.name)
+def text_buffers(values: Any) -> Any:
+    """A pandas array of text or objects in the form that the core reads, without a copy."""
+    in_arrow = isinstance(values, pd.arrays.ArrowExtensionArray)
+    return values.__arrow_array__() if in_arrow else np.asarray(values)
 
 
 def positions_among(known: pd.Index, labels: pd.Index, what: str) -> Positions:
@@ -90,9 +78,3 @@ def sorting(labels: pd.Index) -> Positions:
         return np.asarray(labels.argsort())
     except TypeError:
         return np.argsort([f"{label} {type(label)}" for label in labels])
-
-
-def reorder(codes: Positions, labels: pd.Index, order: Positions) -> tuple[Positions, pd.Index]:
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order))
-    return rank[codes], labels[order]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 from phtt._data.arrays import made_by
@@ -28,6 +30,17 @@ def is_on_dask(model: str | Panel, data: Any) -> bool:
     return made_by(data, "dask") if isinstance(model, str) else matrices_of(model).on_dask
 
 
+def _usable(n_threads: Any) -> int:
+    """The number as the core takes it. A bad one is left for the fit to refuse."""
+    if n_threads is None:
+        return 0
+    return (
+        int(n_threads)
+        if isinstance(n_threads, Integral) and 0 <= int(n_threads) <= sys.maxsize
+        else 1
+    )
+
+
 def matrices_in_memory(
     model: str | Panel,
     data: Any,
@@ -35,10 +48,11 @@ def matrices_in_memory(
     weights: Any = None,
     context: Mapping[str, Any] | None = None,
     fitted: Design | None = None,
+    n_threads: int | None = 1,
 ) -> Matrices:
     if isinstance(model, str):
         from phtt._data.formula import panel_from_formula  # Loads formulaic.
 
-        return panel_from_formula(model, data, index, weights, context, fitted)
+        return panel_from_formula(model, data, index, weights, context, fitted, _usable(n_threads))
     panel = matrices_of(model)
     return panel if weights is None else panel.with_weights(weights)

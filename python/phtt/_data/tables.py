@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -11,6 +11,9 @@ import pandas as pd
 
 from phtt._data.arrays import made_by
 from phtt._errors import InputError, listed
+
+# The column of units or of periods. Text stays with polars or Arrow, where the core reads it.
+Key: TypeAlias = "pd.Series | nw.Series[Any]"
 
 
 def is_table(value: Any) -> bool:
@@ -41,7 +44,7 @@ def as_pandas(data: Any, wanted: Collection[Any] | None) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     if (table := _wrapped(data)) is not None:
-        return _read(table, wanted)
+        return _read(table, wanted)[0]
     if isinstance(data, Mapping):
         try:
             if made_by(data, "xarray"):
@@ -57,23 +60,53 @@ def as_pandas(data: Any, wanted: Collection[Any] | None) -> pd.DataFrame:
     )
 
 
-def _read(table: Any, wanted: Collection[Any] | None) -> pd.DataFrame:
+def with_text_apart(
+    data: Any, wanted: Collection[Any], keys: Collection[Any]
+) -> tuple[pd.DataFrame, dict[Any, Key]]:
+    """As `as_pandas`, but those `keys` that are polars' or Arrow's text stay out of the frame."""
+    table = _wrapped(data)
+    return (as_pandas(data, wanted), {}) if table is None else _read(table, wanted, keys)
+
+
+def _read(
+    table: Any, wanted: Collection[Any] | None, keys: Collection[Any] = ()
+) -> tuple[pd.DataFrame, dict[Any, Key]]:
     schema = table.collect_schema()
     names = [name for name in schema if wanted is None or name in wanted]
     lazy = isinstance(table, nw.LazyFrame)
-    columns = {}
+    columns, apart, rows = {}, {}, 0
     if names:
         chosen = table.select(names).collect() if lazy else table
+        rows = len(chosen)
         for name in names:
-            values = values_of(chosen.get_column(name).to_native())
+            column = chosen.get_column(name)
+            if name in keys and _stays_text(column):
+                apart[name] = column
+                continue
+            values = values_of(column.to_native())
             if schema[name] == nw.Enum:  # DuckDB's lose their order on the way through Arrow.
                 values = pd.Categorical(values).set_categories(
                     schema[name].categories, ordered=True
                 )
             columns[name] = values
-    frame = pd.DataFrame(columns, copy=False)
-    frame.attrs.update(all_columns=list(schema), lazy=str(table.implementation) if lazy else None)
-    return frame
+    frame = pd.DataFrame(columns, pd.RangeIndex(rows), copy=False)
+    frame.attrs.update(all_columns=_Names(schema), lazy=str(table.implementation) if lazy else None)
+    return frame, apart
+
+
+def _stays_text(column: nw.Series[Any]) -> bool:
+    if column.implementation.is_pyarrow():  # It cannot take rows of a string_view.
+        return str(column.to_native().type) in ("string", "large_string")
+    return column.implementation.is_polars() and column.dtype == nw.String
+
+
+class _Names(tuple[Any, ...]):
+    """Column names in a frame's `attrs`, which pandas would copy one by one at each step."""
+
+    __slots__ = ()
+
+    def __deepcopy__(self, memo: Any) -> _Names:
+        return self
 
 
 def values_of(column: Any) -> Any:
@@ -191,4 +224,12 @@ def column_of(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
             f"{role} {name!r} is not in the data, whose columns are "
             f"{listed(column_names(frame), 20)}"
         )
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub":
+        if isinstance(values, pd.Series) and _counts_from_zero(frame.index):
+            return values
+        return pd.Series(values.to_numpy(), name=name, copy=False)
     return pd.Series(values_of(values), name=name, copy=False)
+
+
+def _counts_from_zero(index: pd.Index) -> bool:
+    return isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)

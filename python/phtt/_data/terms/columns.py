@@ -33,6 +33,11 @@ def prepared(column: pd.Series, only_labels: bool, layout: Layout) -> tuple[Valu
     `only_labels` says that the formula never takes the column as numbers.
     """
     name = column.name
+    if column.dtype == np.float64 and np.isfinite(data := np.asarray(column)).all():
+        level_type = None if only_labels else float
+        return Values(data, layout.no_rows, layout.no_rows, level_type=level_type), {
+            "kind": "number"
+        }
     data, missing, _ = widened(column)
     if isinstance(data, np.ndarray):
         kind = "boolean" if data.dtype == bool else "number"

@@ -97,7 +97,7 @@ def blanked(data: Any, unknown: Mask) -> Any:
 
 
 def any_of(masks: Sequence[Mask]) -> Mask:
-    return reduce(np.logical_or, masks)
+    return reduce(np.logical_or, {id(mask): mask for mask in masks}.values())
 
 
 def derived(data: Any, unknown: Mask, inputs: Sequence[Values], fields: Any = None) -> Values:
