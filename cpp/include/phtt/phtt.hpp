@@ -10,6 +10,7 @@
 #include "phtt/fit.hpp"
 #include "phtt/inference.hpp"
 #include "phtt/interpretation.hpp"
+#include "phtt/long_table.hpp"
 #include "phtt/moments.hpp"
 #include "phtt/panel.hpp"
 #include "phtt/robustness.hpp"
