@@ -47,6 +47,10 @@ inline py::array to_array(std::vector<double>& values, py::array::ShapeContainer
   return Array(std::move(shape), owned.release()->data(), owner);
 }
 
+using Notes = decltype(Description::notes);
+
+inline py::object to_python(Moments& moments);
+
 /// May move from `value`.
 template <class T>
 py::object to_python(T& value) {
@@ -64,6 +68,10 @@ py::object to_python(T& value) {
     return to_array(value, {static_cast<Index>(value.size())});
   } else if constexpr (std::is_same_v<T, std::vector<std::uint8_t>>) {
     return py::bytes(reinterpret_cast<const char*>(value.data()), value.size());
+  } else if constexpr (std::is_same_v<T, Notes>) {
+    py::dict notes;
+    for (const auto& [key, note] : value) notes[py::str(key)] = note;
+    return notes;
   } else if constexpr (kIsVector<T>) {
     py::list list;
     for (auto& item : value) list.append(to_python(item));
@@ -135,6 +143,9 @@ void from_python(const char* name, py::handle object, T& value) {
   } else if constexpr (std::is_same_v<T, std::vector<std::uint8_t>>) {
     const auto bytes = object.cast<std::string_view>();
     value.assign(bytes.begin(), bytes.end());
+  } else if constexpr (std::is_same_v<T, Notes>) {
+    for (const auto item : object.cast<py::dict>())
+      value[item.first.cast<std::string>()] = item.second.cast<std::string>();
   } else if constexpr (kIsVector<T>) {
     if (!py::isinstance<py::iterable>(object)) {
       from_python(name, object, value.emplace_back());

@@ -1,6 +1,7 @@
 #include "functions.hpp"
 
 #include <chrono>
+#include <system_error>
 #include <tuple>
 #include <utility>
 
@@ -108,6 +109,11 @@ void translate_errors(std::exception_ptr error) {  // NOLINT(performance-unneces
     if (error) std::rethrow_exception(error);
   } catch (const InvalidInput& invalid) {
     py::set_error(py::module_::import("phtt._errors").attr("InputError"), invalid.what());
+  } catch (const std::system_error& failure) {
+    // The message holds a path, which need not be UTF-8.
+    const auto message =
+        py::reinterpret_steal<py::object>(PyUnicode_DecodeFSDefault(failure.what()));
+    py::set_error(PyExc_OSError, py::make_tuple(failure.code().value(), message));
   }
 }
 
@@ -152,6 +158,12 @@ void register_functions(py::module_& module) {
   define(module, "apply_fit", apply_fit);
   define(module, "inference_sums", detail::inference_sums);
   define(module, "finish_inference", detail::finish_inference);
+  define<void, const Fit&, const std::string&, const Description&>(module, "save_fit", save);
+  define<void, const Moments&, const std::string&, const Description&>(module, "save_moments",
+                                                                       save);
+  define<Stored, const std::string&>(module, "load", load);
+  define(module, "align_signs", detail::align_signs);
+  define(module, "default_threads", detail::default_threads);
   define(module, "fingerprint", detail::fingerprint);
 }
 

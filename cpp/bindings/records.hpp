@@ -418,6 +418,21 @@ void fields(SerialCorrelation& record, const Visit& visit) {
   PHTT_FIELD(statistic);
 }
 
+template <class Visit>
+void fields(Description& record, const Visit& visit) {
+  PHTT_FIELD(names);
+  PHTT_FIELD(period_labels);
+  PHTT_FIELD(unit_labels);
+  PHTT_FIELD(notes);
+}
+
+template <class Visit>
+void fields(Stored& record, const Visit& visit) {
+  PHTT_FIELD(fit);
+  PHTT_FIELD(moments);
+  PHTT_FIELD(description);
+}
+
 #undef PHTT_FIELD
 
 }  // namespace phtt::python

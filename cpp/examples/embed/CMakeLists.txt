@@ -6,7 +6,10 @@ find_package(phtt CONFIG REQUIRED)
 add_executable(embed embed.cpp)
 target_link_libraries(embed PRIVATE phtt::phtt)
 
-# The same program for users of Eigen. phtt itself needs none once it is built.
+add_executable(score score.cpp)
+target_link_libraries(score PRIVATE phtt::phtt)
+
+# The first program for users of Eigen. phtt itself needs none once it is built.
 find_package(Eigen3 CONFIG QUIET)
 if(Eigen3_FOUND)
   add_executable(embed_eigen embed_eigen.cpp)

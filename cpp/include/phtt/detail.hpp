@@ -69,6 +69,13 @@ struct Tables {
 
 Tables tables();
 
+/// The number of threads that n_threads = 0 stands for.
+Index default_threads();
+
+/// Flips each factor that runs against its counterpart among the columns of `reference`, which has
+/// the fit's periods down, and NaN where it is unknown.
+Fit align_signs(const Fit& fit, const Matrix& reference);
+
 /// Cells of a fit's grid, one a row, with their regressors. A period of -1 is outside the grid.
 struct CellList {
   std::vector<Index> periods;

@@ -4,6 +4,7 @@
 #include "inference/error_type_table.hpp"
 #include "linalg/dense.hpp"
 #include "results/estimator_table.hpp"
+#include "support/cores.hpp"
 #include "support/errors.hpp"
 
 namespace phtt {
@@ -25,5 +26,7 @@ detail::Tables detail::tables() {
           {kErrorTypes.begin(), kErrorTypes.end()},
           {kCriteria.begin(), kCriteria.end()}};
 }
+
+Index detail::default_threads() { return core::default_threads(); }
 
 }  // namespace phtt

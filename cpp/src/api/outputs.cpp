@@ -4,6 +4,7 @@
 #include "results/efficiency.hpp"
 #include "results/predict.hpp"
 #include "results/rotation.hpp"
+#include "results/valid_fit.hpp"
 #include "results/validate.hpp"
 #include "support/threads.hpp"
 
@@ -75,6 +76,11 @@ std::vector<double> detail::frontier_of(const Fit& fit, Frontier frontier) {
 Matrix detail::efficiency_against(const Fit& fit, Frontier frontier,
                                   const std::vector<double>& best) {
   return relative_efficiency(checked_performance(fit, frontier), to_eigen(best));
+}
+
+Fit detail::align_signs(const Fit& fit, const Matrix& reference) {
+  require_valid(fit);
+  return with_aligned_signs(fit, reference);
 }
 
 }  // namespace phtt

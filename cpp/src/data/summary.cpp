@@ -21,6 +21,7 @@ constexpr std::uint64_t kVariableKey = 0xD6E8FEB86659FD93U;
 /// The hash is a sum over cells, so they can be visited in any order. Each term adds a key for the
 /// cell's position to the value's bits, and multiplies the two 32-bit halves, as in the NH hash.
 /// Compilers vectorise this.
+/// Stored fits hold this hash, so it must not change.
 std::uint64_t hash_column(const double* values, Index count, std::uint64_t key,
                           std::uint64_t step) {
   std::uint64_t sum = 0;

@@ -6,6 +6,7 @@
 
 #include "linalg/products.hpp"
 #include "results/assemble.hpp"
+#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -79,6 +80,35 @@ Fit rotate_by_varimax(Fit fit) {
   }
   if (variances.sum() > 0)
     fit.variance_shares = to_vector(variances(order) * (100 / variances.sum()));
+  return fit;
+}
+
+Fit with_aligned_signs(Fit fit, const Matrix& reference) {
+  // Factors of similar strength swap places between fits. Another column is taken for the
+  // counterpart if its cosine with the factor is this many times that of the factor's own column.
+  constexpr double kBetterMatch = 2;
+  const Index periods = fit.factors.rows;
+  if (!is_whole(reference, periods, reference.cols))
+    fail("the reference needs one row for each period");
+  Mat signs = Mat::Identity(fit.factor_dim, fit.factor_dim);
+  for (Index l = 0; l < fit.factor_dim; ++l) {
+    double best = 0;
+    for (Index k = 0; k < reference.cols; ++k) {
+      double inner_product = 0;
+      double squares = 0;
+      for (Index t = 0; t < periods; ++t) {
+        if (std::isnan(fit.factors(t, l) + reference(t, k))) continue;
+        inner_product += fit.factors(t, l) * reference(t, k);
+        squares += reference(t, k) * reference(t, k);
+      }
+      const double match = (k == l ? kBetterMatch : 1) * inner_product / std::sqrt(squares);
+      if (std::abs(match) > std::abs(best)) best = match;
+    }
+    if (best < 0) signs(l, l) = -1;
+  }
+  for (Matrix* matrix : {&fit.factors, &fit.loadings, &fit.internal.loading_weights}) {
+    *matrix = to_matrix(product(to_eigen(*matrix), signs));
+  }
   return fit;
 }
 

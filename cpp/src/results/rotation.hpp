@@ -7,4 +7,7 @@ namespace phtt::core {
 
 Fit rotate_by_varimax(Fit fit);
 
+/// See detail::align_signs.
+Fit with_aligned_signs(Fit fit, const Matrix& reference);
+
 }  // namespace phtt::core

@@ -16,6 +16,7 @@
 #include <sched.h>
 #endif
 
+#include "support/cores.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
@@ -40,19 +41,6 @@ constexpr std::size_t kThreadStorageBytes = std::size_t{1} << 16U;
 
 thread_local Team* current_team = nullptr;
 thread_local bool in_task = false;
-
-/// OMP_NUM_THREADS if it is set, or else the number of cores that this process may use.
-Index default_threads() {
-  if (const char* text = std::getenv("OMP_NUM_THREADS")) {  // NOLINT(concurrency-mt-unsafe)
-    const long count = std::strtol(text, nullptr, 10);
-    if (count > 0) return count;
-  }
-#ifdef __linux__
-  cpu_set_t allowed;
-  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) return CPU_COUNT(&allowed);
-#endif
-  return std::max<Index>(1, std::thread::hardware_concurrency());
-}
 
 /// Linux may queue a new thread behind the one that made it, and leave it there for as long as a
 /// whole fit takes. Barring it from this core for a moment moves it at once.
