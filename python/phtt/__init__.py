@@ -10,6 +10,7 @@ from phtt._criteria import opt_dim
 from phtt._data.panel import Panel
 from phtt._errors import ConvergenceWarning, DataWarning, InferenceWarning, InputError, PhttWarning
 from phtt._estimators import eup, kss
+from phtt._loading import load
 from phtt._models import Moments
 from phtt._native import __version__, show_versions
 from phtt._results.bootstrap import Bootstrap
@@ -48,6 +49,7 @@ __all__ = [
     "eup",
     "fit_many",
     "kss",
+    "load",
     "opt_dim",
     "show_versions",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from phtt._data.matrices import Matrices
 from phtt._data.models import is_on_dask, matrices_in_memory, require_no_table, require_unitwise
 from phtt._data.panel import Panel, matrices_of
 from phtt._errors import InputError
+from phtt._native import core
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,8 +54,8 @@ class Moments:
         found = data_of(chunk, data, index, n_threads=n_threads, context=names_of(context))
         require_unitwise(found)
         if isinstance(found, Matrices):
-            return _moments(cross_products(found, n_threads))
-        return _moments(CrossProducts(found, found.record))  # Without the tie to Dask's workers.
+            return moments_of(cross_products(found, n_threads))
+        return moments_of(CrossProducts(found, found.record))  # Without the tie to Dask's workers.
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -65,10 +67,16 @@ class Moments:
         """The periods' labels; their positions if none were given."""
         return self._state.periods
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the moments to a file for `phtt.load` or C++, as `Fit.save` does a fit."""
+        from phtt._storage.files import describe  # Loads pandas.
+
+        core.save_moments(self._state.record, os.fsencode(path), describe(self._state, {}))
+
     def __add__(self, other: Moments) -> Moments:
         if not isinstance(other, Moments):
             return NotImplemented
-        return _moments(self._state + cross_products_of(other))
+        return moments_of(self._state + cross_products_of(other))
 
     def __radd__(self, other: int) -> Moments:
         """Lets `sum` start from 0."""
@@ -82,7 +90,7 @@ def cross_products_of(moments: Moments) -> CrossProducts:
     return moments._state  # noqa: SLF001
 
 
-def _moments(state: CrossProducts) -> Moments:
+def moments_of(state: CrossProducts) -> Moments:
     moments = Moments.__new__(Moments)
     vars(moments)["_state"] = state
     return moments

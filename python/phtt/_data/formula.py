@@ -21,7 +21,7 @@ from phtt._data.frames import (
 )
 from phtt._data.labelled import aligned_weights
 from phtt._data.matrices import Matrices, named_regressors
-from phtt._data.outline import Design, Span
+from phtt._data.outline import Design, Outline, Span, coding_of
 from phtt._data.periods import Timeline
 from phtt._data.tables import as_pandas, column_of, with_text_apart
 from phtt._data.terms import coding
@@ -88,21 +88,20 @@ def panel_from_formula(
     panel.span = span
     panel.formula_text = text
     panel.single_precision = _from_float32(panel.names, single)
-    panel.coding = {"the periods": layout.periods.tolist()} | {
-        f"the categories of {term}": levels for term, levels in learnt.levels.items()
-    }
+    panel.coding = coding_of(layout.periods, learnt)
     kept = Kept(
         (name, value)
         for name, value in context.items()
         if (name not in columns or callable(value)) and value is not np
     )
     keys = (layout.units.name, layout.periods.name)
-    panel.design = Design(text, learnt, kept, index, keys, span)
+    column = weights if isinstance(weights, str) else None
+    panel.design = Design(text, learnt, kept, index, keys, span, column)
     panel.table = None if _holds_matrices(data, index) else data
     return panel
 
 
-def new_regressors(panel: Matrices, design: Design, data: Any) -> tuple[list[Array], Layout, Any]:
+def new_regressors(panel: Outline, design: Design, data: Any) -> tuple[list[Array], Layout, Any]:
     """The regressors of each row of `data`, its place on the design's grid, and the rows' index."""
     side = parse(design.formula).regressors
     read = [name for name in side.names if name in design.learnt.columns]

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 class Matrices(Outline):
     """An outcome, its regressors and any weights. The core reads these arrays in place."""
 
+    has_units = True
     mapped = False  # Whether some variable is memory-mapped from a file.
     single_precision: Sequence[bool] = ()  # For each name, whether it comes from float32 values.
     dims: tuple[Any, ...] = (None, None)  # The names that the variables give to the two sides.
@@ -55,6 +56,10 @@ class Matrices(Outline):
     def variables(self) -> list[Array]:
         """The outcome, then the regressors, as in `names`."""
         return [self.y, *self.x]
+
+    @property
+    def weighted(self) -> bool:  # type: ignore[override]
+        return self.weights is not None
 
     def copied(self) -> Matrices:
         """A panel that no later change to the caller's arrays can reach."""

@@ -36,6 +36,18 @@ class Design:
     index: tuple[Any, Any] | None  # As the caller gave it.
     keys: tuple[Any, Any]  # The names of the units and of the periods.
     span: Span
+    weights: str | None = None  # The name of their column, if they were given so.
+
+
+def default_names(regressors: int) -> list[str]:
+    """Of an outcome and regressors that came without names."""
+    return ["y", *(f"x{p}" for p in range(1, regressors + 1))]
+
+
+def coding_of(periods: pd.Index, learnt: Learnt) -> dict[str, list[Any]]:
+    return {"the periods": periods.tolist()} | {
+        f"the categories of {term}": levels for term, levels in learnt.levels.items()
+    }
 
 
 class Outline:
@@ -50,6 +62,8 @@ class Outline:
     coding: dict[str, list[Any]] | None = None
 
     on_dask = False
+    weighted = False
+    has_units = False  # Whether a fit to it has each unit's loadings and effect.
     # Completes the message "... needs the data, which ".
     why_no_data = "is not at hand"
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phtt._data.matrices import Matrices
 from phtt._data.outline import PERIODS, UNITS
 from phtt._errors import InputError
 from phtt._native import core
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
 def plot_fit(fit: FitState) -> Figure:
     record = fit.record
     factors = fit.by_factor(fit.array("factors"), PERIODS)
-    has_units = isinstance(fit.data, Matrices)
+    has_units = fit.data.has_units
     drawings: list[Callable[[Axes], None]] = []
     if has_units and fit.has_individual_effects:
         effects = fit.along(record["individual_effects"], UNITS, "effect")
@@ -45,7 +44,7 @@ def plot_fit(fit: FitState) -> Figure:
 
 
 def plot_factors(fit: FitState, numbers: Sequence[int]) -> Figure:
-    fit.panel("plot_factor")
+    fit.require_units("plot_factor")
     record = fit.record
     for number in numbers:
         if not isinstance(number, int | np.integer) or not 1 <= number <= record["factor_dim"]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
@@ -70,6 +71,16 @@ class Fit(Coefficients):
         clusters = set(self._state.record["inference_settings"]["clusters"])
         return Bootstrap(record, self._state.parameter_names, len(clusters))
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to a file for `phtt.load` or C++. It holds no observations and no code.
+
+        An older file is replaced only once the new one is whole. A formula may use only the
+        built-in functions and plain constants.
+        """
+        from phtt._results.stored import save_fit  # Loads pandas.
+
+        save_fit(self._state, path)
+
     # The effects
 
     @property
@@ -85,7 +96,7 @@ class Fit(Coefficients):
     @property
     def loadings(self) -> pd.DataFrame:
         """n x d: each unit's weight on each factor."""
-        self._state.panel("loadings")
+        self._state.require_units("loadings")
         return self._state.by_factor(self._state.record["loadings"], UNITS)
 
     @property
@@ -101,7 +112,7 @@ class Fit(Coefficients):
         """alpha_i; None if the model has none."""
         if not self._state.has_individual_effects:
             return None
-        self._state.panel("individual_effects")
+        self._state.require_units("individual_effects")
         return self._state.along(
             self._state.record["individual_effects"], UNITS, "individual_effect"
         )
@@ -116,13 +127,13 @@ class Fit(Coefficients):
     @property
     def factor_structure(self) -> pd.DataFrame:
         """T x n: the time-varying individual effects f_t' l_i."""
-        self._state.panel("factor_structure")
+        self._state.require_units("factor_structure")
         return self._state.by_cell(core.factor_structure(self._state.record))
 
     def rotate(self: Kind, method: Literal["varimax"] = "varimax") -> Kind:
         """A new result whose units each load mainly on few factors. No fitted value changes."""
         require_option("method", method, ("varimax",))
-        self._state.panel("rotate")
+        self._state.require_units("rotate")
         return type(self)(self._state.with_record(core.varimax(self._state.record)))
 
     # Figures

@@ -203,7 +203,7 @@ class KssFit(Fit):
         return self._efficiency(frontier)
 
     def _efficiency(self, frontier: str) -> pd.DataFrame:
-        self._state.panel("efficiency")
+        self._state.require_units("efficiency")
         return self._state.by_cell(core.efficiency(self._state.record, frontier))
 
 

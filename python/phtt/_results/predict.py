@@ -10,7 +10,7 @@ import pandas as pd
 
 from phtt._data.arrays import made_by
 from phtt._data.matrices import Matrices, named_regressors
-from phtt._data.outline import AXES, PERIODS, Design
+from phtt._data.outline import AXES, PERIODS, Design, Outline
 from phtt._data.panel import Panel, matrices_of
 from phtt._errors import InputError, listed, relay
 from phtt._native import core
@@ -23,10 +23,12 @@ if TYPE_CHECKING:
 def predict(fit: FitState, new_data: Any, shrink: bool) -> pd.DataFrame | pd.Series:
     if not isinstance(shrink, bool | np.bool_):
         raise TypeError(f"shrink must be True or False; got {shrink!r}")
-    panel = fit.panel("predict")
+    fit.require_units("predict")
     if new_data is None:
-        core.check_unchanged(panel, fit.record)
-        return _predict_grid(fit, panel, shrink)
+        fitted = fit.panel("predict without new_data")
+        core.check_unchanged(fitted, fit.record)
+        return _predict_grid(fit, fitted, shrink)
+    panel = fit.data
     if made_by(new_data, "dask"):
         raise InputError("predict takes new_data in memory; call its compute() first")
     if panel.design is not None and not isinstance(new_data, Panel):
@@ -42,7 +44,7 @@ def _predict_grid(fit: FitState, panel: Matrices, shrink: bool) -> pd.DataFrame:
     return fit.by_cell(found["values"])
 
 
-def _new_panel(fitted: Matrices, new_data: Any) -> Matrices:
+def _new_panel(fitted: Outline, new_data: Any) -> Matrices:
     """New matrices on the grid of the fitted ones."""
     names = fitted.names[1:]
     if made_by(new_data, "pandas") or made_by(new_data, "polars"):
@@ -74,7 +76,7 @@ def _new_panel(fitted: Matrices, new_data: Any) -> Matrices:
 
 
 def _predict_rows(
-    fit: FitState, panel: Matrices, design: Design, new_data: Any, shrink: bool
+    fit: FitState, panel: Outline, design: Design, new_data: Any, shrink: bool
 ) -> pd.DataFrame | pd.Series:
     from phtt._data.formula import new_regressors  # Loads formulaic.
 
@@ -86,12 +88,21 @@ def _predict_rows(
     periods[(periods < 0) | (periods >= panel.shape[PERIODS])] = -1
     x = np.reshape(regressors, (len(regressors), len(periods))).T
     cells: Cells = {"periods": periods, "units": layout.unit_of, "x": x, "shrink": shrink}
-    found = core.predict_cells(panel, fit.record, cells)
+    found = core.predict_cells(_labelled(panel), fit.record, cells)
     relay(found["warnings"])
     values = found["values"][:, 0]
     if index is None:
         return fit.by_cell(layout.grid(values)[design.span.used])
     return pd.Series(values, index.copy(), name="predicted")
+
+
+def _labelled(outline: Outline) -> Matrices:
+    """A panel from which the core reads only labels, for its messages."""
+    if isinstance(outline, Matrices):
+        return outline
+    panel = Matrices(np.broadcast_to(0.0, outline.shape), {})
+    panel.given_labels = outline.given_labels
+    return panel
 
 
 def long_form(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
@@ -25,11 +25,20 @@ def factor_names(count: int) -> pd.Index:
     return pd.Index([f"factor{k + 1}" for k in range(count)])
 
 
+class Findings(NamedTuple):
+    """What a summary learns from the data."""
+
+    pick: int | None  # The criterion's number of factors, if the caller gave the fit's.
+    quartiles: list[float] | None  # Of the residuals, from the least to the largest.
+    remarks: list[str]
+
+
 class FitState:
-    """`data` is `Matrices`, `CrossProducts`, or a bare `Outline` if the fit has let its data go."""
+    """`data` is `Matrices`, `CrossProducts`, or a bare `Outline` if the fit is without its data."""
 
     # The clusters as the caller named them, for a fit on Dask. Any other has them in its record.
     clusters: Any = None
+    findings: Findings | None = None  # Those of a fit that was loaded without its data.
 
     def __init__(
         self, record: FitRecord, data: Outline, n_threads: int | None, noted: Iterable[Raised] = ()
@@ -40,7 +49,9 @@ class FitState:
         self.noted = tuple(noted)  # The warnings that Python raised. The record has the core's.
 
     def with_record(self, record: FitRecord, noted: Iterable[Raised] = ()) -> FitState:
-        return FitState(record, self.data, self.n_threads, (*self.noted, *noted))
+        state = FitState(record, self.data, self.n_threads, (*self.noted, *noted))
+        state.findings = self.findings
+        return state
 
     @property
     def warnings(self) -> list[Raised]:
@@ -72,6 +83,10 @@ class FitState:
     def has_time_effects(self) -> bool:
         return self.record["additive_effects"] in ("time", "twoways")
 
+    @property
+    def has_gaps_or_weights(self) -> bool:
+        return self.data.has_units and bool(self.record["internal"]["gapped"])
+
     def refits(self, d_max: int | None) -> ByDimensionRecord:
         """This Eup fit's model with 0 to `d_max` factors."""
         data, options = self.panel_or_moments("by_dimension"), self.execution | {"d_max": d_max}
@@ -85,6 +100,10 @@ class FitState:
         if not isinstance(self.data, Matrices):
             raise self._lacks_data(what)
         return self.data
+
+    def require_units(self, what: str) -> None:
+        if not self.data.has_units:
+            raise self._lacks_data(what)
 
     def panel_or_moments(self, what: str) -> Matrices | CrossProducts:
         return self.data if isinstance(self.data, CrossProducts) else self.panel(what)

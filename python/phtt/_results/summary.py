@@ -2,37 +2,33 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phtt._data.matrices import Matrices
-from phtt._errors import InputError
-from phtt._native import core
 from phtt._reports.coefficients import coefficient_table
 from phtt._reports.layout import Summary, number
-from phtt._results.remarks import disputed_dimension, has_eup_slopes, serial_correlation
+from phtt._results.findings import findings_of
+from phtt._results.remarks import has_eup_slopes
 from phtt._tables import CRITERIA, ERROR_TYPES, ESTIMATORS, IID
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from phtt._core import Array, FitRecord
+    from phtt._core import FitRecord
     from phtt._results.state import FitState
-
-# The residuals of a memory-mapped panel may not fit in memory. Beyond this many (80 MB), the
-# summary says nothing of them.
-_MOST_MAPPED_RESIDUALS = 10_000_000
 
 
 def summarize(fit: FitState, coefficients: pd.DataFrame) -> Summary:
     """`coefficients` is the fit's `tidy()` table."""
     record = fit.record
     remarks = [warning["message"] for warning in record["warnings"]]
+    findings = findings_of(fit)
+    dimension = _dimension(fit, findings.pick, remarks)
+    remarks += findings.remarks
     above = {
         **model_facts(fit),
-        "Factors": _dimension(fit, remarks) + "; from the shrunk fit" * record["shrunk"],
+        "Factors": dimension + "; from the shrunk fit" * record["shrunk"],
         "Standard errors": describe_errors(record),
     }
     variance, df_resid = record["sigma2"], record["df_resid"]
@@ -40,7 +36,7 @@ def summarize(fit: FitState, coefficients: pd.DataFrame) -> Summary:
         "Residual s.e.": f"{number(variance**0.5)} on {df_resid} degrees of freedom "
         f"(variance {number(variance)})",
         "R-squared": f"{record['rsquared']:.4f}",
-        **_residuals(fit, remarks),
+        **_residuals(findings.quartiles),
     }
     if record["factor_dim"] > 0:
         below["Variance shares"] = ", ".join(f"{share:.2f}%" for share in record["variance_shares"])
@@ -72,11 +68,10 @@ def model_facts(fit: FitState) -> dict[str, str]:
     periods, units = np.subtract(
         data.shape, [len(record["dropped_periods"]), len(record["dropped_units"])]
     )
-    weighted = isinstance(data, Matrices) and data.weights is not None
     return {
         "Model": data.formula,
         "Panel": f"{periods} periods x {units} units, {record['nobs']} observations"
-        + ", weighted" * weighted,
+        + ", weighted" * data.weighted,
         "Additive effects": record["additive_effects"],
     }
 
@@ -93,17 +88,13 @@ def describe_errors(record: FitRecord) -> str:
     return ", ".join([ERROR_TYPES[name]["description"], *applying])
 
 
-def _dimension(fit: FitState, remarks: list[str]) -> str:
+def _dimension(fit: FitState, pick: int | None, remarks: list[str]) -> str:
     record = fit.record
     factor_dim, criterion, d_max = record["factor_dim"], record["dim_criterion"], record["d_max"]
     if not record["factor_dim_estimated"]:
-        # With gaps or weights, the criterion needs a fit of every dimension.
-        if _has_gaps_or_weights(fit):
+        if fit.has_gaps_or_weights:
             return f"{factor_dim}, as given (opt_dim(fit) shows what the criteria would pick)"
-        try:
-            return f"{factor_dim}, as given ({criterion} would pick {_suggested_dimension(fit)})"
-        except InputError:
-            return f"{factor_dim}, as given"
+        return f"{factor_dim}, as given" + f" ({criterion} would pick {pick})" * (pick is not None)
     if CRITERIA[criterion]["smooths"]:  # d_max does not limit these criteria.
         return f"{factor_dim}, chosen by {criterion}"
     if factor_dim == d_max:
@@ -111,45 +102,11 @@ def _dimension(fit: FitState, remarks: list[str]) -> str:
             f"the chosen dimension sits at d_max = {d_max}, so a larger d_max may find more factors"
             + "; by_dimension() shows whether the slopes depend on it" * has_eup_slopes(fit)
         )
-    if has_eup_slopes(fit) and not _has_gaps_or_weights(fit):
-        with suppress(InputError):  # The fit has let its data go, or the criterion is undefined.
-            remarks += disputed_dimension(fit, _suggested_dimension(fit))
     return f"{factor_dim}, chosen by {criterion} with d_max = {d_max}"
 
 
-def _has_gaps_or_weights(fit: FitState) -> bool:
-    return isinstance(fit.data, Matrices) and bool(fit.record["internal"]["gapped"])
-
-
-def _suggested_dimension(fit: FitState) -> int:
-    data = fit.panel_or_moments("the criterion")
-    if isinstance(data, Matrices):
-        return core.suggested_dimension(data, fit.record, fit.execution)
-    return core.suggested_dimension_of_moments(data.record, fit.record, fit.execution)
-
-
-def _residuals(fit: FitState, remarks: list[str]) -> dict[str, str]:
-    """The line on their quartiles. It adds a remark if they are serially correlated."""
-    panel = fit.data
-    if not isinstance(panel, Matrices):
+def _residuals(quartiles: list[float] | None) -> dict[str, str]:
+    if quartiles is None:
         return {}
-    if panel.mapped and fit.record["nobs"] > _MOST_MAPPED_RESIDUALS:
-        return {}
-    try:
-        resids = core.residuals(panel, fit.record)
-    except InputError as error:
-        remarks.append(f"no residuals are shown: {error}")
-        return {}
-    remarks += serial_correlation(fit)
-    quartiles = _quartiles(resids, fit.record["nobs"])
     names = ("min", "1Q", "median", "3Q", "max")
     return {"Residuals": ", ".join(f"{n} {q:.3g}" for n, q in zip(names, quartiles, strict=True))}
-
-
-def _quartiles(resids: Array, count: int) -> Array:
-    """Of the `count` values that are not NaN. Sorting in place is faster than np.nanquantile."""
-    values = resids.ravel(order="K")
-    values.sort()  # NaN goes last.
-    places = np.linspace(0, count - 1, 5)
-    below, above = values[np.floor(places).astype(int)], values[np.ceil(places).astype(int)]
-    return np.asarray(below + places % 1 * (above - below))

@@ -37,7 +37,7 @@ class Formula:
     """A parsed `outcome ~ terms`."""
 
     def __init__(self, text: str) -> None:
-        aliased, quoted = _with_aliases(text)
+        aliased, quoted = with_aliases(text)
         try:
             parsed = formulaic.Formula(aliased)
         except (formulaic.errors.FormulaicError, SyntaxError) as error:
@@ -107,7 +107,7 @@ def _shifts_by_name(trees: Iterable[ast.AST]) -> dict[str, set[tuple[str, ...]]]
     return found
 
 
-def _with_aliases(text: str) -> tuple[str, list[str]]:
+def with_aliases(text: str) -> tuple[str, list[str]]:
     """Quoted names within Python code get aliases, which no two of them can share."""
     quoted: list[str] = []
     in_code: list[bool] = []  # For each open bracket.
@@ -138,7 +138,7 @@ def _side(parsed: Any, quoted: list[str]) -> Side:
             if factor.eval_method.value == "lookup":
                 tree: ast.expr = ast.Name(text, ast.Load())
             else:
-                tree = _Unquote(quoted).visit(ast.parse(text.strip(), mode="eval").body)
+                tree = Unquote(quoted).visit(ast.parse(text.strip(), mode="eval").body)
                 text = _ALIAS.sub(lambda match: f"`{quoted[int(match[1])]}`", text)
             trees[text] = tree
             factors.append(text)
@@ -146,7 +146,7 @@ def _side(parsed: Any, quoted: list[str]) -> Side:
     return Side(terms, trees, _names_read(list(trees.values())))
 
 
-class _Unquote(ast.NodeTransformer):
+class Unquote(ast.NodeTransformer):
     """Turns aliases and Q("name") into names, which in a tree may be any text."""
 
     def __init__(self, quoted: list[str]) -> None:

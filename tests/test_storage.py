@@ -1,0 +1,528 @@
+"""A loaded fit is the one that was saved, old files keep loading, and loading runs no code."""
+
+import datetime as dt
+import json
+import os
+import pickle
+import struct
+import subprocess
+import sys
+import zlib
+from decimal import Decimal
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal, assert_index_equal, assert_series_equal
+
+import phtt
+from phtt._native import core
+
+STORED = Path(__file__).parent / "data" / "stored"
+INDEX = ("state", "year")
+DEMAND = "log(sales) ~ log(price / cpi) + log(ndi / cpi)"
+RICH = "log(sales) ~ lag(log(price)) + scale(ndi) + bs(pimin, df=3) + C(band, contr.sum)"
+RICH += " + I((pop - pop.mean()) / k)"
+
+pytestmark = pytest.mark.filterwarnings("ignore::phtt.PhttWarning")
+
+
+def small_table():
+    """12 states and 14 years, with categories, clusters and weights."""
+    table = phtt.datasets.cigar().query("state <= 15 and year >= 79").reset_index(drop=True)
+    return table.assign(
+        band=np.array(["low", "mid", "high"])[(table.state * table.year // 2) % 3],
+        region=table.state % 5,
+        w=1.0 + table.year % 3,
+        day=pd.to_datetime("2000-01-01") + pd.to_timedelta(table.state * table.year, unit="D"),
+    )
+
+
+def gapped_table():
+    return small_table().drop(index=[5, 20, 47, 90, 133])
+
+
+def gapped_fit():
+    options = {"additive_effects": "individual", "clusters": "region", "context": {"k": 1000}}
+    return phtt.eup(RICH, gapped_table(), index=INDEX, factor_dim=1, **options)
+
+
+def kss_fit():
+    return phtt.kss(DEMAND, small_table(), index=INDEX, factor_dim=2, additive_effects="time")
+
+
+def cigar_fit():
+    cigar = phtt.datasets.cigar()
+    return phtt.eup(DEMAND, cigar, index=INDEX, factor_dim=2, additive_effects="twoways")
+
+
+def moments_of(states):
+    return phtt.Moments.from_panel(
+        "log(sales) ~ log(price) + band", small_table().query(states), index=INDEX
+    )
+
+
+def panel_of(**labels):
+    made = phtt.datasets.simulate(6, 6, regressors=1, factors=1, seed=1)
+    return phtt.Panel(np.asarray(made.y), [np.asarray(x) for x in made.x], **labels)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "fit.phtt"
+
+
+def reloaded(saved, path, *data, **options):
+    saved.save(path)
+    return phtt.load(path, *data, **options)
+
+
+def assert_same(first, second, names):
+    for name in names.split():
+        ours, theirs = getattr(first, name), getattr(second, name)
+        if isinstance(ours, pd.DataFrame):
+            assert_frame_equal(ours, theirs, check_exact=True)
+        elif isinstance(ours, pd.Series):
+            assert_series_equal(ours, theirs, check_exact=True)
+        else:
+            assert repr(ours) == repr(theirs)
+
+
+def assert_same_fit(first, second, units=True):
+    assert type(first) is type(second)
+    assert_same(first, second, "params cov factors time_effects warnings dropped_units nobs ssr")
+    assert_same(first, second, "__maketables_fixef_string__ __maketables_depvar__")
+    if units:
+        assert_same(first, second, "loadings individual_effects factor_structure")
+    assert str(first.summary()) == str(second.summary())
+
+
+def edit_note(path, change):
+    found = core.load(os.fsencode(path))
+    notes = found["description"]["notes"]
+    note = json.loads(notes["python"])
+    replacement = change(note)
+    notes["python"] = json.dumps(note) if replacement is None else replacement
+    core.save_fit(found["fit"], os.fsencode(path), found["description"])
+
+
+# What comes back
+
+
+@pytest.mark.parametrize(
+    ("make", "table"),
+    [(gapped_fit, gapped_table), (kss_fit, small_table), (cigar_fit, phtt.datasets.cigar)],
+)
+def test_a_loaded_fit_is_the_saved_one(make, table, path):
+    fit, rows = make(), table()
+    loaded = reloaded(fit, path)
+    first_bytes = path.read_bytes()
+    new = rows.assign(price=rows.price * 1.1).query("state > 4").sample(frac=1, random_state=0)
+    for copy in (loaded, pickle.loads(pickle.dumps(loaded)), reloaded(loaded, path)):
+        assert_same_fit(fit, copy)
+        assert_same_fit(fit.rotate(), copy.rotate())
+        for shrink in (True, False):
+            expected = fit.predict(new, shrink=shrink)
+            assert_series_equal(copy.predict(new, shrink=shrink), expected, check_exact=True)
+        others = new.assign(state=new.state + 100)
+        assert_same(fit.apply(others), copy.apply(others), "loadings resids")
+    assert path.read_bytes() == first_bytes
+    assert len(loaded.plot().axes) == len(fit.plot().axes)
+    assert len(loaded.plot_factor(1).axes) == len(fit.plot_factor(1).axes)
+    plt.close("all")
+    assert_same_fit(fit, phtt.load(path, rows))
+
+
+def test_efficiency_needs_no_data(path):
+    assert_frame_equal(reloaded(kss_fit(), path).efficiency(), kss_fit().efficiency())
+
+
+def test_a_chosen_dimension_and_warnings_are_kept(path):
+    fit = phtt.eup("sales ~ lag(price)", small_table().query("year != 85"), index=INDEX)
+    assert fit.warnings
+    assert_same_fit(fit, reloaded(fit, path))
+    fit = phtt.eup(DEMAND, small_table(), index=INDEX)
+    assert_same_fit(fit, reloaded(fit, path))
+
+
+def test_a_new_process_loads_it(path):
+    fit = cigar_fit()
+    fit.save(str(path))
+    code = "import phtt, sys; print(phtt.load(sys.argv[1]).predict(phtt.datasets.cigar()).sum())"
+    done = subprocess.run([sys.executable, "-c", code, path], capture_output=True, check=True)
+    assert float(done.stdout) == fit.predict(phtt.datasets.cigar()).sum()
+
+
+def test_the_file_holds_no_observations(path):
+    table = small_table()
+    table["x"], table["y"] = np.random.default_rng(0).normal(size=(2, len(table)))
+    phtt.eup("y ~ scale(x) + I(x * x.mean() * x)", table, index=INDEX, factor_dim=1).save(path)
+    content = path.read_bytes()
+    for value in [*table.x, *table.y]:
+        assert struct.pack("<d", value) not in content
+        assert repr(value).encode() not in content
+
+
+DAYS = pd.date_range("2021-03-25", periods=6)
+LABELS = [
+    pd.RangeIndex(10, 22, 2),
+    *(pd.Index(np.arange(6), dtype) for dtype in ("int8", "uint16", "float32", "Int32", "Float64")),
+    pd.Index(np.arange(6, dtype="uint64") + 2**63),
+    pd.Index([10**30 + k for k in range(6)]),
+    pd.Index([0.1, 0.2, 1 / 3, 1e300, np.inf, -0.0]),
+    *(pd.Index(list("abcdé\0"), dtype) for dtype in (None, object, "string")),
+    DAYS,
+    DAYS.as_unit("s").tz_localize("Europe/Paris"),
+    DAYS.tz_localize("UTC"),
+    DAYS.tz_localize(dt.timezone(dt.timedelta(hours=5.5))),
+    DAYS.as_unit("ns") + pd.Timedelta(1, "ns"),
+    pd.Index(DAYS.date),
+    pd.period_range("2020Q1", periods=6, freq="Q-MAR"),
+    pd.timedelta_range("1h", periods=6, freq="h"),
+    pd.interval_range(0, 6),
+    pd.CategoricalIndex(list("fedcba"), list("gfedcba"), ordered=True),
+    pd.MultiIndex.from_product([["a", "b"], DAYS[:3]], names=["kind", None]),
+    pd.Index([("a", k) for k in range(6)], tupleize_cols=False, name=("a", 1)),
+    pd.Index([True, False, "1", 2.5, np.int8(7), b"x"]),
+    pd.Index(
+        [
+            Decimal("1.10"),
+            dt.datetime(2021, 10, 31, 2, 30, fold=1, tzinfo=ZoneInfo("Europe/Paris")),
+            pd.Timestamp("2020-01-01", tz="Asia/Tokyo"),
+            pd.Period("2020-01"),
+            pd.Timedelta(5, "ns"),
+            dt.timedelta(-1, 3),
+        ]
+    ),
+]
+
+
+@pytest.mark.parametrize("labels", LABELS, ids=lambda labels: str(labels.dtype))
+@pytest.mark.parametrize("axis", ["periods", "units"])
+def test_labels_keep_their_types(labels, axis, path):
+    panel = panel_of(**{axis: labels})
+    fit = phtt.eup(panel, factor_dim=1)
+    output = "factors" if axis == "periods" else "loadings"
+    for loaded in (reloaded(fit, path), phtt.load(path, panel)):
+        ours, theirs = getattr(fit, output).index, getattr(loaded, output).index
+        assert_index_equal(ours, theirs, exact=True)
+        assert (repr(ours), list(map(repr, ours))) == (repr(theirs), list(map(repr, theirs)))
+
+
+def test_other_labels_are_refused_and_leave_the_old_file(path):
+    path.write_bytes(b"old")
+    fit = phtt.eup(panel_of(units=[object() for _ in range(6)]), factor_dim=1)
+    with pytest.raises(phtt.InputError, match="unit labels.*type object.*Convert them"):
+        fit.save(path)
+    assert path.read_bytes() == b"old"
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "poly(ndi, 2) + center(pop) + standardize(pimin)",
+        "cr(ndi, df=3, constraints='center')",
+        "bs(ndi, df=4)[1]",
+        "C(band, Treatment('mid')):ndi",
+        "C(band, contr.poly, levels=order)",
+        "C(band, [[1, 0], [0, 1], [-1, -1]])",
+        "C(cut) + hashed(band, 2):ndi",
+        "C(day.dt.quarter)",
+        "I(band.map(scores)) + I(band.str.upper() == 'MID')",
+        "np.where(ndi > ndi.median(), 1, -1) + I(ndi ** -0.5 * 10**3 * np.pi)",
+        "I(ndi - ndi.groupby(state).transform('mean'))",
+        "diff(`pop 16`) + log(Q('pop 16')) + I((ndi > 9000).astype(int))",
+        "(ndi + pop + pimin)**2",
+    ],
+)
+def test_formulas_predict_as_before(term, path):
+    table = small_table().rename(columns={"pop16": "pop 16"})
+    table = table.assign(cut=pd.cut(table.pimin, 3), open=table.price)
+    context = {"order": ["low", "mid", "high"], "scores": {"low": 0, "mid": 1, "high": 5}}
+    context |= {"log": np.log, "np": np, "ndi": print}
+    formula = f"log(sales / open) ~ price + {term}"
+    fit = phtt.eup(formula, table, index=INDEX, factor_dim=1, context=context)
+    new = table if "groupby" in term else table.assign(ndi=table.ndi.clip(8000, 15000))[:60]
+    assert_series_equal(reloaded(fit, path).predict(new), fit.predict(new), check_exact=True)
+    assert_frame_equal(phtt.load(path, table).resids, fit.resids, check_exact=True)
+
+
+def test_a_panels_fit_predicts_and_applies(path):
+    panel = panel_of(units=list("abcdef"))
+    fit = phtt.eup(panel, factor_dim=1)
+    loaded = reloaded(fit, path)
+    assert_frame_equal(loaded.predict(panel), fit.predict())
+    assert_frame_equal(loaded.apply(panel).loadings, fit.apply(panel).loadings)
+
+
+def test_a_file_from_cpp_loads(path):
+    panel = panel_of(units=range(1, 7))
+    fit = phtt.eup(panel, factor_dim=1)
+    description = {"names": [], "period_labels": [], "unit_labels": list("123456"), "notes": {}}
+    core.save_fit(fit._state.record, os.fsencode(path), description)
+    loaded = phtt.load(path)
+    assert_same(fit, loaded, "params factors")
+    assert loaded.loadings.index.tolist() == list("123456")
+    assert "y ~ x1" in str(loaded.summary())
+    assert phtt.load(path, panel).resids.to_numpy().tolist() == fit.resids.to_numpy().tolist()
+    moments = phtt.Moments.from_panel(panel)
+    core.save_moments(moments._state.record, os.fsencode(path), description | {"unit_labels": []})
+    assert repr(phtt.load(path)) == repr(moments)
+
+
+# Attaching the data
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda fit: fit.resids,
+        lambda fit: fit.predict(),
+        lambda fit: fit.inference("robust"),
+        lambda fit: fit.bootstrap(9),
+        lambda fit: fit.jackknife(),
+        phtt.opt_dim,
+    ],
+)
+def test_what_needs_the_data_says_how_to_attach_it(use):
+    with pytest.raises(phtt.InputError, match=r"phtt.load\(path, data\)"):
+        use(phtt.load(STORED / "cigar.phtt"))
+
+
+def test_with_its_data_everything_works(path):
+    fit = gapped_fit()
+    loaded = reloaded(fit, path, gapped_table().sample(frac=1, random_state=0))
+    assert_same(fit, loaded, "resids fitted_values")
+    for options in ({"small_sample": False}, {"clusters": "state"}, {"error_type": "robust"}):
+        assert_same_fit(fit.inference(**options), loaded.inference(**options))
+    assert_same(fit.bootstrap(9), loaded.bootstrap(9), "std_errors")
+    assert_same(fit.jackknife(), loaded.jackknife(), "params std_errors")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda t: t.assign(sales=t.sales + (t.index == 7) * 1e-9), "values differ"),
+        (lambda t: t.assign(state=t.state + 1), "units have other labels"),
+        (lambda t: t.query("year > 79"), "13 periods"),
+    ],
+)
+def test_other_data_is_refused(change, message, path):
+    with pytest.raises(phtt.InputError, match=f"not what was fitted.*{message}"):
+        reloaded(kss_fit(), path, change(small_table()))
+
+
+def test_weights_are_attached(path):
+    table = small_table()
+    fit = phtt.eup(DEMAND, table, index=INDEX, factor_dim=1, weights="w")
+    assert_same_fit(fit, reloaded(fit, path))
+    assert_same(fit, phtt.load(path, table), "resids")
+    with pytest.raises(phtt.InputError, match="values differ"):
+        phtt.load(path, table.assign(w=table.w + 1))
+    fit = phtt.eup(DEMAND, table, index=INDEX, factor_dim=1, weights=table.w.to_numpy())
+    with pytest.raises(phtt.InputError, match="weights="):
+        reloaded(fit, path, table)
+    assert_same(fit, phtt.load(path, table, weights=table.w), "resids")
+
+
+# Moments, Dask and batches
+
+
+def test_loaded_moments_add_and_fit(path):
+    old, new = moments_of("state < 9"), moments_of("state >= 9")
+    loaded = reloaded(old, path)
+    fit = phtt.eup(old + new, factor_dim=1)
+    assert_same_fit(fit, phtt.eup(loaded + new, factor_dim=1), units=False)
+    later = small_table().assign(year=lambda table: table.year + 1)
+    with pytest.raises(phtt.InputError, match="disagree on the periods"):
+        loaded + phtt.Moments.from_panel("log(sales) ~ log(price) + band", later, index=INDEX)
+    with pytest.raises(phtt.InputError, match="take no data"):
+        phtt.load(path, later)
+
+    assert_same_fit(fit, reloaded(fit, path), units=False)
+    assert_same(fit.apply(small_table()), phtt.load(path).apply(small_table()), "loadings")
+    assert_same(fit.by_dimension(2), phtt.load(path, old + new).by_dimension(2), "params")
+    with pytest.raises(phtt.InputError, match="not what was fitted"):
+        phtt.load(path, old)
+    with pytest.raises(phtt.InputError, match="must be its Moments"):
+        phtt.load(path, small_table())
+
+
+@pytest.mark.parametrize("by_name", [True, False])
+def test_a_fit_on_dask_is_saved(by_name, path):
+    table = small_table()
+    frame = pytest.importorskip("dask.dataframe").from_pandas(table.set_index("state"), 2)
+    clusters = "region" if by_name else table.groupby("state").region.first()
+    fit = phtt.eup(DEMAND, frame, index=INDEX, factor_dim=1, clusters=clusters)
+    loaded = reloaded(fit, path)
+    assert_same(fit, loaded, "params cov factors")
+    assert str(loaded.summary()) == str(fit.summary())
+    attached = reloaded(loaded, path, frame)
+    assert_same(fit.inference(small_sample=False), attached.inference(small_sample=False), "cov")
+
+
+def test_a_small_fit_says_why_it_cannot_be_saved(path):
+    fits = phtt.fit_many(phtt.eup, [panel_of()], keep="small", factor_dim=1)
+    with pytest.raises(phtt.InputError, match="keep='all'"):
+        fits[0].save(path)
+
+
+# Loading runs no code
+
+
+@pytest.mark.parametrize(
+    "term", ["double(ndi)", "I(ndi.apply(lambda v: v * v))", "I([v for v in ndi])", "np.i0(w)"]
+)
+def test_other_code_is_refused_at_save(term, path):
+    context = {"double": lambda x: 2 * x}
+    fit = phtt.eup(f"sales ~ {term}", small_table(), index=INDEX, factor_dim=1, context=context)
+    with pytest.raises(phtt.InputError, match="cannot be saved.*Make that term a column"):
+        fit.save(path)
+    assert not path.exists()
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "open(FLAG, 'w')",
+        "open(FLAG, 'w').close()",
+        "__import__('pathlib').Path(FLAG).touch()",
+        "np.savetxt(FLAG, [1])",
+        "price.to_csv(FLAG)",
+        "price.transform('to_csv', 0, FLAG)",
+        "price.map(exec)",
+        "scale(open(FLAG, 'w'))",
+        "Q('price', open(FLAG, 'w'))",
+        "open(FLAG, 'w').Q('price')",
+        "`open`(FLAG, 'w')",
+        "(lambda: open(FLAG, 'w'))()",
+        "[open(FLAG, 'w') for _ in price]",
+        "price.__class__",
+        "[np][0].sum(price)",
+        "price * 9**9**9",
+        "price * (1 << 10**12)",
+        "price * (1 | 9)**(1 | 9)**99",
+        "price == 'a' * 10**12",
+        "price == [[0]][0] * 10**12",
+        "price.astype('U999999999')",
+        "poly(price, 10**9)",
+        "bs(price, df=price.max())",
+    ],
+)
+@pytest.mark.parametrize("template", ["sales ~ I({})", "I({}) ~ price"])
+def test_code_in_a_file_is_refused_and_not_run(code, template, path):
+    flag = path.with_name("flag")
+    path.write_bytes((STORED / "kss.phtt").read_bytes())
+    text = template.format(code.replace("FLAG", repr(flag.as_posix())))
+    edit_note(path, lambda note: note["formula"].update(text=text))
+    with pytest.raises(phtt.InputError, match="must run no code"):
+        phtt.load(path, small_table())
+    assert not flag.exists()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sales ~ (price + ndi + cpi)**99",
+        "sales ~ ((price + ndi + cpi)**9)**9",
+        "sales ~ " + "*".join(f"lag(price, {k})" for k in range(40)),
+        "scale(price.map(exec)) ~ price",
+    ],
+)
+def test_the_parser_is_given_nothing_costly_or_harmful(text, path):
+    path.write_bytes((STORED / "kss.phtt").read_bytes())
+    edit_note(path, lambda note: note["formula"]["columns"].update(exec={"kind": "number"}))
+    edit_note(path, lambda note: note["formula"].update(text=text))
+    with pytest.raises(phtt.InputError, match="must run no code"):
+        phtt.load(path)
+
+
+@pytest.mark.parametrize("text", ["", "[]", "{}", '{"version": 1}', "[" * 100_000], ids=len)
+def test_a_malformed_note_is_refused(text, path):
+    path.write_bytes((STORED / "kss.phtt").read_bytes())
+    edit_note(path, lambda _: text)
+    with pytest.raises(phtt.InputError, match="malformed"):
+        phtt.load(path)
+
+
+def test_a_newer_note_is_refused(path):
+    path.write_bytes((STORED / "kss.phtt").read_bytes())
+    edit_note(path, lambda note: note.update(version=2))
+    with pytest.raises(phtt.InputError, match="upgrade phtt"):
+        phtt.load(path)
+
+
+def test_a_mutated_note_loads_or_is_refused(path):
+    rng = np.random.default_rng(0)
+    junk = [None, True, -1, 10**12, 0.5, "", "x", [], [10**12], {}, {"array": {}}, [[]]]
+
+    def mutate(note):
+        places, queue = [], [note]
+        for node in queue:
+            for key in list(node) if isinstance(node, dict) else range(min(len(node), 2)):
+                places.append((node, key))
+                queue += [node[key]] * isinstance(node[key], dict | list)
+        node, key = places[rng.integers(len(places))]
+        node[key] = junk[rng.integers(len(junk))]
+
+    refused = 0
+    for _ in range(200):
+        path.write_bytes((STORED / "gaps.phtt").read_bytes())
+        edit_note(path, mutate)
+        try:
+            assert "Model" in str(phtt.load(path).summary())
+        except phtt.InputError:
+            refused += 1
+    assert refused > 100
+
+
+def test_a_missing_or_cut_file_is_refused(path):
+    with pytest.raises(OSError, match="fit.phtt"):
+        phtt.load(path)
+    path.write_bytes((STORED / "kss.phtt").read_bytes()[:-9])
+    with pytest.raises(phtt.InputError):
+        phtt.load(path)
+
+
+# Files of format 1: cigar_fit(), gapped_fit(), kss_fit() and moments_of("state < 9"), as first saved
+
+
+def figures(name, stored):
+    if name == "moments":
+        fit = phtt.eup(stored + moments_of("state >= 9"), factor_dim=1)
+        values = fit.apply(small_table()).fitted_values.iloc[-1]
+    else:
+        fit, values = stored, stored.predict(small_table()).iloc[4::15]
+    return {
+        "params": fit.params.to_dict(),
+        "std_errors": fit.std_errors.to_dict(),
+        "periods": fit.factors.index.tolist(),
+        "predictions": values.tolist(),
+    }
+
+
+@pytest.mark.parametrize("name", ["cigar", "gaps", "kss", "moments"])
+def test_files_of_format_1_load(name):
+    expected = json.loads((STORED / "expected.json").read_text())[name]
+    found = figures(name, phtt.load(STORED / f"{name}.phtt"))
+    assert found["periods"] == expected["periods"]
+    # A stored fit is exact. Moments are fitted again, which is only as exact as the search.
+    refit = 1e-6 if name == "moments" else 0
+    for key in ("params", "std_errors"):
+        assert found[key] == pytest.approx(expected[key], rel=refit, abs=0)
+    assert_allclose(found["predictions"], expected["predictions"], rtol=refit or 1e-12)
+
+
+def test_plain_python_reads_a_file():
+    content = (STORED / "cigar.phtt").read_bytes()
+    assert struct.unpack("<I", content[-4:]) == (zlib.crc32(content[:-4]),)
+    (length,) = struct.unpack("<Q", content[:8])
+    entry = json.loads(content[8 : 8 + length])["params"]
+    first, end = (8 + length + offset for offset in entry["data_offsets"])
+    expected = json.loads((STORED / "expected.json").read_text())["cigar"]["params"]
+    assert (entry["dtype"], entry["shape"]) == ("F64", [3])
+    assert list(struct.unpack("<3d", content[first:end])) == list(expected.values())
