@@ -213,10 +213,11 @@ def test_labels_keep_their_types(labels, axis, path):
         assert (repr(ours), list(map(repr, ours))) == (repr(theirs), list(map(repr, theirs)))
 
 
-def test_other_labels_are_refused_and_leave_the_old_file(path):
+@pytest.mark.parametrize("label", [object(), Decimal("1e999")], ids=["object", "huge"])
+def test_other_labels_are_refused_and_leave_the_old_file(label, path):
     path.write_bytes(b"old")
-    fit = phtt.eup(panel_of(units=[object() for _ in range(6)]), factor_dim=1)
-    with pytest.raises(phtt.InputError, match="unit labels.*type object.*Convert them"):
+    fit = phtt.eup(panel_of(units=[label, *"abcde"]), factor_dim=1)
+    with pytest.raises(phtt.InputError, match="cannot be saved.*onvert"):
         fit.save(path)
     assert path.read_bytes() == b"old"
 
@@ -488,7 +489,7 @@ def test_a_missing_or_cut_file_is_refused(path):
         phtt.load(path)
 
 
-# Files of format 1: cigar_fit(), gapped_fit(), kss_fit() and moments_of("state < 9"), as first saved
+# Files of format 1: cigar_fit(), gapped_fit(), kss_fit() and moments_of("state < 9")
 
 
 def figures(name, stored):
@@ -496,7 +497,7 @@ def figures(name, stored):
         fit = phtt.eup(stored + moments_of("state >= 9"), factor_dim=1)
         values = fit.apply(small_table()).fitted_values.iloc[-1]
     else:
-        fit, values = stored, stored.predict(small_table()).iloc[4::15]
+        fit, values = stored, stored.predict(small_table()).dropna().iloc[4::15]
     return {
         "params": fit.params.to_dict(),
         "std_errors": fit.std_errors.to_dict(),

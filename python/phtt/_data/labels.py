@@ -38,7 +38,7 @@ def warn_of_lookalikes(labels: pd.Index, what: str) -> None:
     """`labels` are distinct. Warn if some differ only in spaces, letter case or encoding."""
     if not (labels.dtype == object or pd.api.types.is_string_dtype(labels.dtype)):
         return
-    if not core.may_look_alike(text_buffers(labels.array)):
+    if not core.may_look_alike(text_buffers(labels.to_flat_index().array)):
         return
     seen: dict[str, object] = {}
     for label in labels.tolist():

@@ -13,7 +13,7 @@ from phtt._data.periods import Timeline
 from phtt._data.terms.functions import CONSTANTS
 from phtt._data.terms.learnt import Learnt
 from phtt._errors import InputError
-from phtt._storage.formulas import called_names, require_storable
+from phtt._storage.formulas import RESERVED, called_names, require_storable
 from phtt._storage.labels import read_labels, write_labels
 from phtt._storage.values import Json, one_of, read_value, typed, write_value
 
@@ -87,7 +87,7 @@ def read_design(stored: Json) -> Design:
 def _require_storable(text: str, learnt: Learnt, constants: Mapping[str, Any]) -> None:
     for name in constants:
         # A name with two meanings could pass the check in one and be used in the other.
-        if name in learnt.columns or name.startswith("__") or name in ("int", "float", "str"):
+        if name in learnt.columns or name.startswith("__") or name in RESERVED:
             raise InputError(f"{name!r} cannot be the name of a constant")
     require_storable(text, learnt.columns, constants)
 

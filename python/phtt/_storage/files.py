@@ -38,12 +38,25 @@ def describe(data: Outline, more: Mapping[str, Json]) -> Description:
         from phtt._storage.designs import write_design  # Loads formulaic.
 
         note["formula"] = write_design(data.design)
-    return {
+    description: Description = {
         "names": data.names,
         "period_labels": as_text(data.given_labels[PERIODS]),
         "unit_labels": as_text(data.given_labels[UNITS]),
         "notes": {_NOTE: json.dumps(note, allow_nan=False, separators=(",", ":"))},
     }
+    _require_readable(data, description)
+    return description
+
+
+def _require_readable(data: Outline, description: Description) -> None:
+    """A file that would not load must be refused now, while the caller still has the fit."""
+    try:
+        restore(Outline(data.names, data.intercept, data.shape), description, note_of(description))
+    except Exception as error:
+        raise InputError(
+            f"a label or a constant cannot be saved ({error}); convert it to a number, text or a "
+            "date, and fit again"
+        ) from error
 
 
 @contextmanager

@@ -41,6 +41,7 @@ _MODULES = {
     ),
     "contr": _words("treatment SAS sum helmert diff poly custom"),
 }
+RESERVED = _TYPES.union(_MODULES)  # No constant may have one of these names.
 _STATISTICS = _words("mean median std var min max sum first last")
 _METHODS = _STATISTICS | _words(
     "quantile abs round clip where mask fillna isna isnull notna notnull isin between map replace "

@@ -63,7 +63,7 @@ def _content(index: pd.Index) -> dict[str, Json]:
         }
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         zone = write_zone(getattr(index, "tz", None))
-        values = write_array(index.values)  # In UTC, if they have a zone.
+        values = write_array((index if zone is None else index.tz_convert(None)).to_numpy())
         return {"kind": "times", "values": values, "zone": zone, "frequency": index.freqstr}
     if isinstance(index, pd.PeriodIndex):
         return {"kind": "periods", "values": index.asi8.tolist(), "frequency": index.freqstr}
