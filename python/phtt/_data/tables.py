@@ -97,7 +97,7 @@ def _read(
 def _stays_text(column: nw.Series[Any]) -> bool:
     if column.implementation.is_pyarrow():  # It cannot take rows of a string_view.
         return str(column.to_native().type) in ("string", "large_string")
-    return column.implementation.is_polars() and column.dtype == nw.String
+    return bool(column.implementation.is_polars() and column.dtype == nw.String)
 
 
 class _Names(tuple[Any, ...]):

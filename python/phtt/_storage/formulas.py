@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.transforms import TRANSFORMS
 
-from phtt._data.terms.syntax import Unquote, callee, names_in, parse, with_aliases
+from phtt._data.terms.syntax import Unquote, callee, parse, with_aliases
 from phtt._errors import InputError
 
 
@@ -28,6 +28,7 @@ _FUNCTIONS = _words(
     "I C hashed lag diff center scale standardize poly bs cc cr cs log log2 log10 log1p exp exp2 "
     "exp10 sqrt abs sin cos Treatment Sum Helmert Diff Poly"
 )
+_TO_FLOATS = _words("log log2 log10 log1p exp sqrt sin cos")
 _TYPES = _words("int float bool str object")
 _MODULES = {
     "np": _words(
@@ -103,7 +104,7 @@ def require_storable(text: str, columns: Collection[str], constants: Mapping[str
     for position, (kind, code) in enumerate(tokens):
         if kind == "python":
             tree = ast.parse(code.strip(), mode="eval").body
-            _require_safe_to_parse(tree, in_outcome=not tildes or position < tildes[-1])
+            _require_safe_to_parse(tree, columns, in_outcome=not tildes or position < tildes[-1])
             check.visit(Unquote(quoted).visit(tree))
     formula = parse(text)
     for side in (formula.outcome, formula.regressors):
@@ -112,7 +113,7 @@ def require_storable(text: str, columns: Collection[str], constants: Mapping[str
                 check.visit(tree)
 
 
-def _require_safe_to_parse(tree: ast.expr, in_outcome: bool) -> None:
+def _require_safe_to_parse(tree: ast.expr, columns: Collection[str], in_outcome: bool) -> None:
     """The parser has no columns. It would take one that is called `open` for Python's function."""
     for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
         parts = [call.func, *call.args, *(each.value for each in call.keywords)]
@@ -120,9 +121,16 @@ def _require_safe_to_parse(tree: ast.expr, in_outcome: bool) -> None:
             _refuse(call)
         stateful = hasattr(TRANSFORMS.get(callee(call)), "__is_stateful_transform__")
         evaluated = (parts if stateful else parts[:1]) if in_outcome else []
-        for name in (name for part in evaluated for name in names_in(part)):
-            if hasattr(builtins, name) and name not in _FUNCTIONS | _TYPES:
-                _refuse(call, f"names Python's {name}, where a column would be `{name}`")
+        for name in (name for part in evaluated for name in _value_names(part, call.func)):
+            if name in columns and (hasattr(builtins, name) or name in TRANSFORMS):
+                _refuse(call, f"names a function; write the column as `{name}`")
+
+
+def _value_names(tree: ast.expr, *functions: ast.expr) -> list[str]:
+    """The names that are not called."""
+    nodes = list(ast.walk(tree))
+    called = {*functions, *(node.func for node in nodes if isinstance(node, ast.Call))}
+    return [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
 
 
 def called_names(text: str) -> set[str]:
@@ -176,6 +184,8 @@ class _Check:
             self._call(node)
         elif isinstance(node, ast.BinOp | ast.UnaryOp):
             self._operator(node)
+        elif isinstance(node, ast.Compare) and len(node.ops) > 1:  # It may skip its columns.
+            _refuse(node)
         elif isinstance(node, _PLAIN) or (isinstance(node, ast.Dict) and all(node.keys)):
             for child in _operands(node):
                 self.visit(child)
@@ -233,7 +243,7 @@ class _Check:
         self._number(node)
 
     def _reads_column(self, node: ast.expr) -> bool:
-        return any(name in self._columns for name in names_in(node))
+        return any(name in self._columns for name in _value_names(node))
 
     def _is_numeric(self, node: ast.expr) -> bool:
         """Python's own text and containers are not, nor are their items: those may be either."""
@@ -242,7 +252,10 @@ class _Check:
         if isinstance(node, ast.Name):
             return node.id in self._columns or isinstance(self._constants.get(node.id), Real)
         if isinstance(node, ast.Subscript):
-            return isinstance(node.value, ast.Call) or not math.isnan(self._number(node))
+            of_matrix = isinstance(node.value, ast.Call) and self._reads_column(node.value)
+            return of_matrix or not math.isnan(self._number(node))
+        if isinstance(node, ast.Call) and not self._reads_column(node):
+            return callee(node) in _TO_FLOATS  # Others may pass on text or a huge integer.
         return not isinstance(node, ast.List | ast.Tuple | ast.Set | ast.Dict)
 
     def _number(self, node: ast.expr) -> float:
