@@ -70,7 +70,7 @@ def _contenders(job: str, shape: Shape) -> tuple[Timing, Timing]:
     return timed(rival), timed(ours)
 
 
-def _race(rival: Timing, ours: Timing, tolerance: float, target: float | None = None) -> Row:
+def race(rival: Timing, ours: Timing, tolerance: float, target: float | None = None) -> Row:
     """A row without a target can still miss, by its slopes."""
     ratio = rival.seconds / ours.seconds
     same = rival.result is None or agree(ours.result, rival.result, tolerance)
@@ -90,7 +90,7 @@ def against_numpy() -> Rows:
             yield {
                 "job": job,
                 "T x n": size(shape),
-                **_race(rival, ours, NEAR_SLOPES if job == "many" else SAME_SLOPES, target),
+                **race(rival, ours, NEAR_SLOPES if job == "many" else SAME_SLOPES, target),
                 "phtt's peak, MB": ours.peak / 1e6,
             }
 
@@ -103,7 +103,7 @@ def against_pyfector() -> Rows:
             rival = timed(partial(yardsticks.pyfector_eup, *arrays, 3))
             ours = given(shape, missing=missing) if missing else given(shape)
             target = None if missing or shape == (30, 46) else PYFECTOR_TARGET
-            row = {"job": job, "T x n": size(shape), **_race(rival, ours, NEAR_PYFECTOR, target)}
+            row = {"job": job, "T x n": size(shape), **race(rival, ours, NEAR_PYFECTOR, target)}
             del row["phtt, ms"]  # The table against NumPy has it.
             yield row | {"rival's peak, MB": rival.peak / 1e6}
 

@@ -47,14 +47,21 @@ def verdict(tables: Tables) -> tuple[bool, str]:
     )
 
 
-def write(tables: Tables) -> None:
+def write(tables: Tables, whole_run: bool) -> None:
+    """Only a whole run rewrites the description of the machine, and the plot."""
     blocks = {name: markdown(rows) for name, rows in tables.items()}
-    blocks["machine"] = textwrap.fill(f"{machine()} {verdict(tables)[1]}", 105)
+    if whole_run:
+        _plot(tables, ROOT / "docs/images/speed.png")
+        blocks["machine"] = textwrap.fill(f"{machine()} {verdict(tables)[1]}", 105)
+
+    def filled(found: re.Match[str]) -> str:
+        if found[2] not in blocks and not whole_run:
+            return found[0]
+        return f"{found[1]}\n{blocks[found[2]]}\n\n{found[3]}"
+
     for page in PAGES:
         text = (ROOT / page).read_text(encoding="utf-8")
-        text = BLOCK.sub(lambda found: f"{found[1]}\n{blocks[found[2]]}\n\n{found[3]}", text)
-        (ROOT / page).write_text(text, encoding="utf-8")
-    _plot(tables, ROOT / "docs/images/speed.png")
+        (ROOT / page).write_text(BLOCK.sub(filled, text), encoding="utf-8")
 
 
 def _plot(tables: Tables, path: Path) -> None:

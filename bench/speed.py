@@ -1,6 +1,6 @@
 """The timings behind docs/performance.md.
 
-    python bench/speed.py [--write | TABLE ...]
+    python bench/speed.py [--write] [TABLE ...]
 
 Every ratio compares times from this run. The exit status is 1 if a target is missed, or if phtt's
 slopes are not those expected.
@@ -15,6 +15,7 @@ import warnings
 
 import arrays
 import everyday
+import groups
 import pages
 import phtt
 from limits import limits
@@ -26,6 +27,7 @@ TABLES = {
     "choice": everyday.choice,
     "gaps": everyday.gaps,
     "numpy": arrays.against_numpy,
+    "groups": groups.against_numpy,
     "pyfector": arrays.against_pyfector,
     "designs": arrays.other_designs,
     "builds": arrays.builds_and_threads,
@@ -41,8 +43,8 @@ def main() -> bool:
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(TABLES):
         parser.error(f"no table {', '.join(unknown)}; choose from {', '.join(TABLES)}")
-    if arguments.write and arguments.tables:
-        parser.error("--write takes no tables, since the manual's figures come from one run")
+    if arguments.write and arguments.tables not in ([], ["groups"]):
+        parser.error("--write takes all tables, or groups alone: the others come from one run")
 
     print(pages.machine())
     warnings.simplefilter("ignore", phtt.PhttWarning)
@@ -52,7 +54,7 @@ def main() -> bool:
     passed, text = pages.verdict(tables)
     print(f"\n{text} It took {time.perf_counter() - start:.0f} s.")
     if arguments.write:
-        pages.write(tables)
+        pages.write(tables, whole_run=not arguments.tables)
     return passed
 
 

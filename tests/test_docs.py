@@ -28,7 +28,9 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/scaling.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/scaling.md", "docs/production.md"]
+)
 def test_examples_print_what_is_shown(page, capsys):
     examples, names = EXAMPLE.findall(read(page)), {}
     assert examples

@@ -10,7 +10,7 @@ from phtt._criteria import opt_dim
 from phtt._data.context import Context, names_of
 from phtt._data.matrices import Matrices
 from phtt._data.panel import Panel
-from phtt._errors import InputError, Noted, Raised, relay
+from phtt._errors import InputError, Noted, Raised, listed, relay
 from phtt._models import Data, Moments, data_of
 from phtt._native import core
 from phtt._results.dimensions import OptDim
@@ -75,7 +75,8 @@ def eup(
         sig2_hat: The error variance in the criterion; estimated by default.
         double_iteration: Converge at each dimension before choosing the next. If false, choose at
             every step. It does not apply to a panel with gaps.
-        start_beta: Slopes for one more start.
+        start_beta: Slopes for one more start, in the regressors' order or by name, as in an earlier
+            fit's `params`. Other names are ignored, and a slope that is not named starts at 0.
         starts: The least number of starts. Three are fixed, and the others random. The search adds
             more where the problem is hard.
         max_iteration: The most steps from one start at one dimension.
@@ -114,6 +115,8 @@ def eup(
     with Noted() as noted:
         fitted = data_of(model, data, index, weights, n_threads, names_of(context))
         _require_suitable("eup", fitted)
+    if start_beta is not None:
+        options["start_beta"] = start_for(fitted, start_beta)
     if isinstance(fitted, Matrices):
         record = core.eup(fitted, options)
     else:
@@ -206,6 +209,20 @@ JOINT_CALLS: dict[Callable[..., Fit], JointCall] = {
     ),
     kss: JointCall(core.kss_each, ("index", "context", "consult_dim_crit"), _finish),
 }
+
+
+def start_for(data: Data, start: Any) -> Any:
+    """`start_beta` as the core takes it. A Series with other labels counts by position."""
+    if not hasattr(start, "keys") or getattr(start, "ndim", 1) != 1:
+        return start
+    given, slopes = dict(start.items()), data.names[1:]
+    if not slopes or any(name in given for name in slopes):
+        return [given.get(name, 0.0) for name in slopes]
+    if isinstance(start, Mapping) or "Intercept" in given:
+        raise InputError(
+            f"start_beta names {listed(given)}, but none of the regressors {listed(slopes)}"
+        )
+    return start
 
 
 def _error_type(given: int | str, clusters: Any) -> str:

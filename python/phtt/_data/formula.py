@@ -45,14 +45,18 @@ def panel_from_formula(
     context: Mapping[str, Any] | None = None,
     fitted: Design | None = None,
     n_threads: int = 1,
+    history: int = 0,
 ) -> Matrices:
-    """With a `fitted` design, the data is coded as the fit's was, and laid on the fit's periods."""
+    """With a `fitted` design, the data is coded as the fit's was, and laid on the fit's periods.
+
+    The first `history` periods are there only for lags to read.
+    """
     formula = parse(text)
     index = checked_index(index)
     if index is None and fitted is not None:
         index = _fitted_index(fitted, data)
     frame, layout = _long_table(data, index, formula.names, weights, n_threads)
-    row_weights = None if weights is None else _row_weights(frame, layout, weights)
+    by_row = None if weights is None else row_weights(frame, layout, weights)
     span = None if fitted is None or _holds_matrices(data, index) else fitted.span
     if span is not None:
         layout = layout.on(span.timeline)
@@ -67,20 +71,22 @@ def panel_from_formula(
     factors = [*left.values(), *right.values()]
     outcome = _outcome(formula.outcome, left, text)
     rows = ~any_of([each.unknown for each in factors])
-    if row_weights is not None:
-        rows &= (row_weights != 0) & ~np.isnan(row_weights)
+    if history:
+        rows &= layout.period_of >= history
+    if by_row is not None:
+        rows &= (by_row != 0) & ~np.isnan(by_row)
     if fitted is None:
         coding.learn_levels(right, rows, learnt)
     regressors = coding.regressors(formula.regressors.terms, right, rows, learnt)
 
     if span is None:
-        span = Span(layout.timeline, _periods_left(factors, layout))
+        span = Span(layout.timeline, _periods_left(factors, layout, history))
     used = span.used
     panel = Matrices(
         layout.grid(*outcome.values())[used],
         named_regressors({name: layout.grid(values)[used] for name, values in regressors.items()}),
         intercept=formula.intercept,
-        weights=None if row_weights is None else layout.grid(row_weights)[used],
+        weights=None if by_row is None else layout.grid(by_row)[used],
     )
     panel.names[0] = next(iter(outcome))
     panel.given_labels = [layout.periods[used], layout.units]
@@ -128,13 +134,29 @@ def new_regressors(panel: Outline, design: Design, data: Any) -> tuple[list[Arra
     return list(coding.regressors(side.terms, factors, None, learnt).values()), layout, index
 
 
+def row_values(
+    text: str, frame: pd.DataFrame, layout: Layout, context: Mapping[str, Any]
+) -> list[Array] | None:
+    """The outcome and the regressors in each row, if all are numbers and nothing is learnt."""
+    formula, learnt = parse(text), Learnt()
+    columns, _ = _columns(formula.names, frame, layout, context, learnt, "fit")
+    if any(column_of(frame, name, "the variable").dtype.kind not in "fiu" for name in columns):
+        return None
+    evaluator = Evaluator(columns, context, layout, learnt, "fit")
+    left, right = (_factors(s, evaluator, layout) for s in (formula.outcome, formula.regressors))
+    if any(map(coding.is_categorical, right.values())) or learnt != Learnt(learnt.columns):
+        return None
+    regressors = coding.regressors(formula.regressors.terms, right, None, learnt)
+    return [*_outcome(formula.outcome, left, text).values(), *regressors.values()]
+
+
 def _from_float32(terms: list[str], single: list[str]) -> list[bool]:
     """Whether each term names one of the float32 columns, whose rounding it then carries."""
     pattern = rf"(?<!\w)({'|'.join(map(re.escape, single))})(?!\w)"
     return [bool(single and re.search(pattern, term)) for term in terms]
 
 
-def _row_weights(frame: pd.DataFrame, layout: Layout, weights: Any) -> Array:
+def row_weights(frame: pd.DataFrame, layout: Layout, weights: Any) -> Array:
     """One weight for each row, from a column's name, a value a row, or a T x n matrix."""
     weights = aligned_weights(weights, frame, layout.periods, layout.units)
     if isinstance(weights, str):
@@ -269,9 +291,11 @@ def _outcome(side: Side, factors: Mapping[str, Values], text: str) -> dict[str, 
     )
 
 
-def _periods_left(factors: list[Values], layout: Layout) -> slice:
+def _periods_left(factors: list[Values], layout: Layout, history: int) -> slice:
     """The periods that lags and leads leave. Losing the others is no gap in the data."""
     lost = any_of([each.lost for each in factors])
+    if history:
+        lost = lost | (layout.period_of < history)
     if not lost.any():
         return slice(None)
     left = layout.period_of[~lost]

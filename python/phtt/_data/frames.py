@@ -130,13 +130,17 @@ def index_columns(frame: pd.DataFrame, index: tuple[Any, Any] | None) -> list[pd
     ]
 
 
+def is_almost_empty(cells: int, rows: int) -> bool:
+    return cells > max(_ALWAYS_AFFORDABLE_CELLS, _MOST_CELLS_PER_ROW * rows)
+
+
 def layout_of(unit: Key, period: Key, n_threads: int = 1) -> Layout:
     if len(unit) == 0:
         raise InputError("the data has no rows")
     by_unit, by_period = distinct(unit, "unit", n_threads), distinct(period, "period", n_threads)
     units, periods = by_unit.labels, by_period.labels
     cells = len(units) * len(periods)
-    if cells > max(_ALWAYS_AFFORDABLE_CELLS, _MOST_CELLS_PER_ROW * len(unit)):
+    if is_almost_empty(cells, len(unit)):
         raise InputError(
             f"{len(unit):,} rows would spread over a grid of {len(periods):,} periods x "
             f"{len(units):,} units, which is almost empty; is {period.name!r} really the period "

@@ -78,3 +78,9 @@ class Panel:
 
 def matrices_of(panel: Panel) -> Matrices:
     return panel._state  # noqa: SLF001
+
+
+def panel_of(matrices: Matrices) -> Panel:
+    panel = Panel.__new__(Panel)
+    vars(panel)["_state"] = matrices
+    return panel

@@ -46,6 +46,25 @@ def _labeller(labels: tuple[str, ...], name: str, _thread: int) -> Callable[[Arr
     return labelled
 
 
+def z_statistics(params: Array, errors: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore"):  # An exact fit has no error.
+        return np.where(params == 0, 0.0, params / errors)
+
+
+def two_sided(statistics: Array) -> Array:
+    """P-values from the normal distribution."""
+    return np.array([math.erfc(abs(z) / math.sqrt(2)) for z in statistics])
+
+
+def half_width(errors: Any, alpha: float) -> Any:
+    """Of normal intervals of level 1 - alpha."""
+    from statistics import NormalDist
+
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha must be between 0 and 1, as 0.05 is for 95%; got {alpha!r}")
+    return -NormalDist().inv_cdf(alpha / 2) * errors
+
+
 class Coefficients:
     """The part of a `Fit` that concerns its parameters."""
 
@@ -81,16 +100,12 @@ class Coefficients:
 
     def conf_int(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """Normal confidence intervals of level 1 - alpha, in the columns lower and upper."""
-        from statistics import NormalDist
-
         import pandas as pd
 
-        if not 0 < alpha < 1:
-            raise InputError(f"alpha must be between 0 and 1, as 0.05 is for 95%; got {alpha!r}")
-        half_width = -NormalDist().inv_cdf(alpha / 2) * self._state.record["std_errors"]
+        half = half_width(self._state.record["std_errors"], alpha)
         params = self._state.record["params"]
         return pd.DataFrame(
-            {"lower": params - half_width, "upper": params + half_width},
+            {"lower": params - half, "upper": params + half},
             self._state.parameter_names,
         )
 
@@ -104,12 +119,10 @@ class Coefficients:
         return table
 
     def _tstats(self) -> Array:
-        params, errors = self._state.record["params"], self._state.record["std_errors"]
-        with np.errstate(divide="ignore", invalid="ignore"):  # An exact fit has no error.
-            return np.where(params == 0, 0.0, params / errors)
+        return z_statistics(self._state.record["params"], self._state.record["std_errors"])
 
     def _pvalues(self) -> Array:
-        return np.array([math.erfc(abs(t) / math.sqrt(2)) for t in self._tstats()])
+        return two_sided(self._tstats())
 
     def _by_parameter(self, values: Array, name: str) -> pd.Series:
         return _labeller(tuple(self._state.parameter_names), name, threading.get_ident())(values)

@@ -90,7 +90,10 @@ class Fit(Coefficients):
 
     @property
     def factors(self) -> pd.DataFrame:
-        """T x d. In each column, the entry of largest magnitude is positive."""
+        """T x d. In each column, the entry of largest magnitude is positive.
+
+        A rolling window of `fit_many` takes its signs from the previous one instead.
+        """
         return self._state.by_factor(self._state.array("factors"), PERIODS)
 
     @property

@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import marshal
 import pickle
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
 from phtt._data.outline import PERIODS, UNITS, Outline
+from phtt._errors import InputError
+from phtt._results.coefficients import half_width, two_sided, z_statistics
 from phtt._results.fit import Fit, state_of
+from phtt._results.keys import Keys
 from phtt._results.kinds import FIT_CLASSES
 from phtt._results.state import FitState
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from phtt._core import Array
 
@@ -72,10 +79,17 @@ def _unpacked(item: bytes) -> Fit:
 
 
 class Fits(Sequence[Any]):
-    """The fits of `fit_many` in the panels' order, with a collected error in its panel's place."""
+    """The fits of `fit_many` in the panels' order, with a collected error in its panel's place.
 
-    def __init__(self, items: list[Item]) -> None:
+    ``fits[0]`` goes by position, and ``fits["north"]`` by key. A whole number always means a
+    position, so use `at` for keys such as years.
+    """
+
+    _keys: Keys | None = None  # None if they are the positions.
+
+    def __init__(self, items: list[Item], keys: Keys | None = None) -> None:
         self._items = items
+        self._keys = keys
         self._columns: dict[str, dict[str, Array]] = {}  # By field, once they have been gathered.
 
     def __len__(self) -> int:
@@ -85,19 +99,48 @@ class Fits(Sequence[Any]):
     def __getitem__(self, position: int) -> Any: ...
     @overload
     def __getitem__(self, position: slice) -> Fits: ...
-    def __getitem__(self, position: int | slice) -> Any:
-        item = self._items[position]
-        if isinstance(item, list):
-            return Fits(item)
+    @overload
+    def __getitem__(self, position: Any) -> Any: ...
+    def __getitem__(self, position: Any) -> Any:
+        if isinstance(position, slice):
+            return self._some(range(len(self))[position])
+        if self._keys is not None and not hasattr(position, "__index__"):
+            return self.at(position)
+        try:
+            item = self._items[position]
+        except IndexError:
+            hint = "; to look up a key, use fits.at(key)" * (self._keys is not None)
+            raise IndexError(f"no position {position} among {len(self)} fits{hint}") from None
         return _unpacked(item) if isinstance(item, bytes) else item
 
     def __repr__(self) -> str:
-        return f"<Fits: {len(self)} panels, {len(self.errors)} failed>"
+        noun = "panels" if self._keys is None else self._keys.noun
+        return f"<Fits: {len(self)} {noun}, {len(self.errors)} failed>"
+
+    def at(self, key: Any) -> Any:
+        """The fit with this key. The first part of a key gives the `Fits` that share it."""
+        import pandas as pd
+
+        if (position := self._positions.get(key)) is not None:
+            return self[position]
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
+                found = np.arange(len(self))[self._index.get_loc(key)]
+        except (KeyError, pd.errors.InvalidIndexError):
+            raise KeyError(f"no fit has the key {key!r}; see fits.keys") from None
+        return self._some(found) if found.ndim else self[found]
 
     @property
-    def errors(self) -> dict[int, Exception]:
-        """The collected errors, by their panels' positions."""
-        return {k: item for k, item in enumerate(self._items) if isinstance(item, Exception)}
+    def keys(self) -> pd.Index:
+        """Each fit's key: its group, its window's last period, both, or else its position."""
+        return self._index.copy(deep=True)
+
+    @property
+    def errors(self) -> dict[Any, Exception]:
+        """The collected errors, by key."""
+        pairs = zip(self._key_values, self._items, strict=True)
+        return {key: item for key, item in pairs if isinstance(item, Exception)}
 
     @property
     def params(self) -> pd.DataFrame:
@@ -109,12 +152,65 @@ class Fits(Sequence[Any]):
         """Laid out as `params` is."""
         return self._table("std_errors")
 
+    def tidy(self, *, alpha: float = 0.05) -> pd.DataFrame:
+        """The fits' `tidy()` tables, indexed by key and term. A failed fit has no rows."""
+        import pandas as pd
+
+        params = self.params
+        rows, columns = np.nonzero(params.notna().to_numpy(bool))
+        estimates = params.to_numpy(float)[rows, columns]
+        errors = self.std_errors.to_numpy(float)[rows, columns]
+        keys = self._index[rows]
+        levels = [keys.get_level_values(level) for level in range(keys.nlevels)]
+        tstats, half = z_statistics(estimates, errors), half_width(errors, alpha)
+        return pd.DataFrame(
+            {
+                "estimate": estimates,
+                "std_error": errors,
+                "tstat": tstats,
+                "pvalue": two_sided(tstats),
+                "lower": estimates - half,
+                "upper": estimates + half,
+            },
+            pd.MultiIndex.from_arrays([*levels, params.columns[columns].rename("term")]),
+        )
+
+    def plot(self, *, alpha: float = 0.05) -> Figure:
+        """Each slope with its interval of level 1 - alpha, across the groups or the windows."""
+        from phtt._reports.batches import plot_slopes  # Loads matplotlib.
+
+        slopes = self.params.drop(columns="Intercept", errors="ignore")
+        if slopes.empty:
+            raise InputError("no fit has a slope to plot; if they failed, see fits.errors")
+        half = half_width(self.std_errors[slopes.columns], alpha)
+        failed = np.array([isinstance(item, Exception) for item in self._items])
+        rolling = self._keys is not None and self._keys.rolling
+        return plot_slopes(slopes, half, failed, rolling, 1 - alpha)
+
+    @property
+    def _key_values(self) -> Sequence[Any]:
+        return range(len(self)) if self._keys is None else self._keys.values
+
+    @cached_property
+    def _positions(self) -> dict[Any, int]:
+        return {key: position for position, key in enumerate(self._key_values)}
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        import pandas as pd
+
+        return pd.RangeIndex(len(self), name="panel") if self._keys is None else self._keys.index()
+
+    def _some(self, positions: Iterable[int]) -> Fits:
+        items, keys = [self._items[k] for k in positions], self._keys
+        return Fits(items, keys and replace(keys, values=[keys.values[k] for k in positions]))
+
     def _table(self, field: str) -> pd.DataFrame:
         import pandas as pd
 
         if field not in self._columns:
             self._columns[field] = self._gather(field)
-        return pd.DataFrame(self._columns[field], pd.RangeIndex(len(self), name="panel"), copy=True)
+        return pd.DataFrame(self._columns[field], self.keys, copy=True)
 
     def _gather(self, field: str) -> dict[str, Array]:
         columns: dict[str, Array] = {}
