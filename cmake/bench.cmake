@@ -1,7 +1,8 @@
 # The benchmark of the linear algebra beside Eigen's. It compiles only the sources that it times.
 
 file(GLOB linalg_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/linalg/*.cpp)
-add_executable(phtt_bench_linalg bench/linalg.cpp cpp/src/support/threads.cpp ${linalg_sources})
+add_executable(phtt_bench_linalg bench/linalg.cpp cpp/src/support/threads.cpp
+               cpp/src/support/cores.cpp ${linalg_sources})
 phtt_use_internals(phtt_bench_linalg ${PHTT_ISA})
 target_include_directories(phtt_bench_linalg PRIVATE cpp/include)
 target_link_libraries(phtt_bench_linalg PRIVATE Threads::Threads)

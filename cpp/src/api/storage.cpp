@@ -31,7 +31,7 @@ void write_all(std::ostream& stream, const std::string& bytes) {
 }
 
 /// The operating system would take a path to end at a zero byte.
-const std::string& checked_path(const std::string& path) {
+std::string checked_path(const std::string& path) {
   if (path.empty() || path.find('\0') != std::string::npos)
     fail("a path must not be empty, or hold a zero byte");
   return path;

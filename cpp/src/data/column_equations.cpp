@@ -55,9 +55,9 @@ void ColumnEquations::make_exact(const Cells& cells, const RowDesign& a, In b) {
           }
           add_cross(part, left, right);
         }
-        std::vector<Index> places;
+        std::vector<Index> places(left.cols());
         for (Index j = 0; j < left.cols(); ++j)
-          places.push_back(j / width * cols + cells.columns(block)[j % width]);
+          places[j] = j / width * cols + cells.columns(block)[j % width];
         for (Index j = 0; j < part.cols(); ++j) {
           for (Index i = 0; i < part.rows(); ++i) sums[0](places[i], places[j]) -= part(i, j);
         }

@@ -38,8 +38,8 @@ class LeaveOut {
 
   std::vector<Positions> groups(Side side) const {
     if (side == Side::units) return at_most_groups(unit_groups(data_, fit_));
-    std::vector<Positions> periods;
-    for (Index t = 0; t < data_.model().periods; ++t) periods.push_back({t});
+    std::vector<Positions> periods(data_.model().periods);
+    for (Index t = 0; t < data_.model().periods; ++t) periods[t] = {t};
     return at_most_groups(periods);
   }
 

@@ -19,7 +19,7 @@ constexpr std::uint64_t kLongestHeader = 1U << 20U;
 /// The stream is read in pieces of this size, so a false length allocates nothing.
 constexpr std::size_t kPieceBytes = 1U << 20U;
 /// No length in a header is larger, so that sums of them cannot overflow.
-constexpr Index kLargestNumber = Index{1} << 48U;
+constexpr Index kLargestNumber = 100'000'000'000'000;
 
 [[noreturn]] void fail_foreign() {
   fail("this is not a file that phtt saved, or its beginning is damaged");

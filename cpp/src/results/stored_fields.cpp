@@ -199,7 +199,8 @@ void require_consistent(const Stored& stored) {
     return;
   }
   const Moments& moments = stored.moments.value();
-  constexpr Index kLongestSide = Index{1} << 40U;  // Keeps products of the sizes from overflowing.
+  constexpr Index kLongestSide =
+      1'000'000'000'000;  // Keeps products of the sizes from overflowing.
   if (moments.periods() < 1 || moments.periods() > count_of(moments.internal.mean) ||
       moments.units() > kLongestSide) {
     fail("the moments are empty, or not as from_panel made them");

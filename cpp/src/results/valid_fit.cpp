@@ -12,7 +12,7 @@ namespace phtt::core {
 namespace {
 
 /// No side of a panel is longer, so that products of sizes cannot overflow.
-constexpr Index kLongestFitSide = (Index{1} << 31U) - 1;
+constexpr Index kLongestFitSide = 2'000'000'000;
 
 void require_field(bool holds, const char* field) {
   if (!holds)
