@@ -5,9 +5,8 @@ import phtt
 from phtt._native import core
 
 
-def pytest_configure(config):
+def pytest_configure():
     matplotlib.use("agg")
-    config.addinivalue_line("markers", "slow: run only with the default build of the core")
 
 
 @pytest.fixture

@@ -57,6 +57,7 @@ def test_moments_and_passes_agree(force_form, shape, regressors, d, joint):
     assert_allclose(fits[0].factors, fits[1].factors, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_starts_escape_the_trap_of_pooled_ols(form):
     reached = trapped = 0
     for seed in range(100):

@@ -10,7 +10,10 @@ import phtt
 from panels import draw, long_frame
 
 # The panels are tiny, to be quick, and too small for PC1.
-pytestmark = pytest.mark.filterwarnings("ignore:.*in pure noise:phtt.InferenceWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:.*in pure noise:phtt.InferenceWarning"),
+]
 
 DATA = [draw(12, 15 + seed % 2, seed=seed, smooth=True) for seed in range(40)]
 PANELS = [phtt.Panel(y, x, intercept=False) for y, x in DATA]
@@ -86,7 +89,6 @@ def test_a_bar_shows_when_asked_for_and_not_in_a_log(capsys):
     assert "40/40" in capsys.readouterr().err
 
 
-@pytest.mark.slow
 def test_worker_processes():
     with joblib.parallel_config(backend="loky", n_jobs=2):
         fits = phtt.fit_many(phtt.eup, PANELS)

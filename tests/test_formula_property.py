@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 
 import phtt
 
+pytestmark = pytest.mark.slow
+
 PERIODS, UNITS = 10, 12
 OPTIONS = {"index": ("unit", "period"), "factor_dim": 0, "additive_effects": "individual"}
 

@@ -151,13 +151,19 @@ def exercise(rng, draw_panel, attempt):
 
 
 @pytest.mark.filterwarnings("ignore::phtt.PhttWarning")
-def test_hostile_panels_give_finite_results_or_our_own_errors():
+@pytest.mark.parametrize(
+    # Rounding decides degenerate cases, so one batch runs with every instruction set.
+    "batch",
+    [0, *(pytest.param(batch, marks=pytest.mark.slow) for batch in (1, 2, 3))],
+)
+def test_hostile_panels_give_finite_results_or_our_own_errors(batch):
     tally = Tally()
-    for seed in range(400):
-        exercise(np.random.default_rng(divmod(seed, 100)), hostile_panel, tally.attempt)
-    assert 40 < tally.results["eup"] < tally.calls["eup"]
+    for seed in range(100):
+        exercise(np.random.default_rng((batch, seed)), hostile_panel, tally.attempt)
+    assert 10 < tally.results["eup"] < tally.calls["eup"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::phtt.PhttWarning")
 def test_most_odd_panels_get_through_each_entry_point():
     tally = Tally()

@@ -15,7 +15,7 @@ import phtt
 from panels import draw, long_frame
 from phtt._batch import workers
 
-pytestmark = pytest.mark.filterwarnings("ignore::phtt.PhttWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::phtt.PhttWarning")]
 
 PLAIN = "y ~ x1 + x2"
 OPTIONS = {"index": ("unit", "period"), "factor_dim": 2}
@@ -253,7 +253,6 @@ def test_a_failing_source_loses_no_other_fit():
     assert isinstance(fits.errors["a"], ZeroDivisionError)
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_the_multiprocessing_backend():
     with joblib.parallel_config(backend="multiprocessing", n_jobs=2):

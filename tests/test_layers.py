@@ -15,7 +15,10 @@ SOUND = {
     "api/estimators.cpp": '#include "eup/search.hpp"\nnamespace phtt {',
 }
 
-pytestmark = pytest.mark.skipif(not SCRIPT.parent.exists(), reason="a source archive has no .ci")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not SCRIPT.parent.exists(), reason="a source archive has no .ci"),
+]
 
 
 def check(root, files):

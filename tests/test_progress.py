@@ -13,6 +13,8 @@ import pytest
 
 from phtt import _progress
 
+pytestmark = pytest.mark.slow
+
 
 class Terminal(io.StringIO):
     def isatty(self):
@@ -77,7 +79,6 @@ def test_a_fit_in_a_batch_shows_no_bar_and_stops_once_abandoned(monkeypatch):
         _progress.batch.reset(token)
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a pseudo-terminal")
 def test_a_real_call_draws_in_a_terminal_and_ctrl_c_wipes_the_bar():
     import fcntl

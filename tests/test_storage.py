@@ -149,6 +149,7 @@ def test_a_chosen_dimension_and_warnings_are_kept(path):
     assert_same_fit(fit, reloaded(fit, path))
 
 
+@pytest.mark.slow
 def test_a_new_process_loads_it(path):
     fit = cigar_fit()
     fit.save(str(path))
@@ -201,6 +202,7 @@ LABELS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", LABELS, ids=lambda labels: str(labels.dtype))
 @pytest.mark.parametrize("axis", ["periods", "units"])
 def test_labels_keep_their_types(labels, axis, path):
@@ -222,6 +224,7 @@ def test_other_labels_are_refused_and_leave_the_old_file(label, path):
     assert path.read_bytes() == b"old"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "term",
     [
@@ -353,6 +356,7 @@ def test_loaded_moments_add_and_fit(path):
         phtt.load(path, small_table())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_name", [True, False])
 def test_a_fit_on_dask_is_saved(by_name, path):
     table = small_table()
@@ -386,6 +390,7 @@ def test_other_code_is_refused_at_save(term, path):
     assert not path.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "code",
     [
@@ -460,6 +465,7 @@ def test_a_newer_note_is_refused(path):
         phtt.load(path)
 
 
+@pytest.mark.slow
 def test_a_mutated_note_loads_or_is_refused(path):
     rng = np.random.default_rng(0)
     junk = [None, True, -1, 10**12, 0.5, "", "x", [], [10**12], {}, {"array": {}}, [[]]]

@@ -16,6 +16,8 @@ from numpy.testing import assert_allclose
 import phtt
 from phtt._data.tables import as_pandas, column_of
 
+pytestmark = pytest.mark.slow
+
 INDEX = ("unit", "period")
 
 

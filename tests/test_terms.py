@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 
 import phtt
 
+pytestmark = pytest.mark.slow
+
 KEYS = ("unit", "period")
 
 
