@@ -1,9 +1,9 @@
 cmake_minimum_required(VERSION 3.18...4.1)
 project(phtt VERSION 0.1.0 LANGUAGES CXX)
 
-set(PHTT_ISA baseline CACHE STRING "The library's instruction set: baseline, or avx2 (with FMA)")
-set_property(CACHE PHTT_ISA PROPERTY STRINGS baseline avx2)
-option(PHTT_PYTHON "Build the Python extension modules instead of the library" OFF)
+set(PHTT_ISA auto CACHE STRING "Instruction set: auto (chosen at run time), baseline, or avx2")
+set_property(CACHE PHTT_ISA PROPERTY STRINGS auto baseline avx2)
+option(PHTT_PYTHON "Build the Python extension module instead of the library" OFF)
 option(PHTT_TESTS "Build the C++ tests" OFF)
 option(PHTT_BENCH "Build the benchmark of the linear algebra" OFF)
 option(PHTT_EIGEN_INTERNALS "Use Eigen::internal for vector instructions, which is faster" ON)

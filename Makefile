@@ -20,7 +20,7 @@ ISA := $(if $(shell grep -sw -m1 avx2 /proc/cpuinfo),avx2,baseline)
 # Where plain CMake finds the environment's Eigen.
 EIGEN = CMAKE_PREFIX_PATH=$$(echo $(CURDIR)/.venv/lib/python*/site-packages/cmeel.prefix)
 
-.PHONY: demo test lint format embed sanitize bench clean
+.PHONY: demo test lint format embed sanitize platforms wheel bench clean
 
 demo: .venv/ready
 	$(call install,,OFF)
@@ -52,13 +52,22 @@ embed: .venv/ready
 	$(call install,,ON)
 	$(EIGEN) WERROR=$(WERROR) .ci/embed
 
-# Eigen's assertions stay on. `make sanitize SANITIZE=thread` looks for data races.
+# Eigen's assertions stay on. `make sanitize SANITIZE=thread` looks for data races, in the tests
+# that have "thread" in their names.
 sanitize: .venv/ready
 	$(EIGEN) $(BIN)/cmake -S . -B $(SANITIZED) -GNinja --log-level=WARNING -DPHTT_TESTS=ON \
 		-DPHTT_ISA=$(ISA) -DCMAKE_BUILD_TYPE=Sanitize \
 		-DCMAKE_CXX_FLAGS='-Og -g1 -fsanitize=$(SANITIZE) -fno-sanitize-recover=all'
-	$(BIN)/cmake --build $(SANITIZED) --target phtt_tests_$(ISA) -- --quiet
-	$(BIN)/ctest --test-dir $(SANITIZED) --output-on-failure
+	$(BIN)/cmake --build $(SANITIZED) --target phtt_tests -- --quiet
+	$(SANITIZED)/cpp/tests/phtt_tests $(if $(filter thread,$(SANITIZE)),'--test-case=*thread*')
+
+platforms: .venv/ready
+	$(call install,,ON)
+	$(EIGEN) .ci/platforms
+
+wheel: .venv/ready
+	$(BIN)/pip install --quiet build auditwheel patchelf
+	.ci/wheel
 
 bench: .venv/ready
 	$(call install,[bench],OFF)

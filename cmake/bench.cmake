@@ -3,6 +3,5 @@
 file(GLOB linalg_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/linalg/*.cpp)
 add_executable(phtt_bench_linalg bench/linalg.cpp cpp/src/support/threads.cpp
                cpp/src/support/cores.cpp ${linalg_sources})
-phtt_use_internals(phtt_bench_linalg ${PHTT_ISA})
-target_include_directories(phtt_bench_linalg PRIVATE cpp/include)
-target_link_libraries(phtt_bench_linalg PRIVATE Threads::Threads)
+list(GET PHTT_ISAS -1 fastest)
+phtt_use_internals(phtt_bench_linalg ${fastest})

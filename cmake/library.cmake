@@ -3,23 +3,21 @@
 include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
 
-set(PHTT_ISAS ${PHTT_ISA})
-phtt_add_core(phtt_${PHTT_ISA} ${PHTT_ISA})
-
-add_library(phtt $<TARGET_OBJECTS:phtt_${PHTT_ISA}>)
+add_library(phtt)
+phtt_link_core(phtt)
 add_library(phtt::phtt ALIAS phtt)
 target_compile_features(phtt PUBLIC cxx_std_17)
 target_include_directories(phtt PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
                                        $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_link_libraries(phtt PRIVATE Threads::Threads)
 # Source code carries over between releases, but the structs may grow, so binaries do not.
 set_target_properties(phtt PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION}
                                       LINKER_LANGUAGE CXX)
 
 if(BUILD_SHARED_LIBS)
-  target_compile_definitions(phtt_${PHTT_ISA} PRIVATE PHTT_SHARED)
   target_compile_definitions(phtt INTERFACE PHTT_SHARED)
   if(UNIX AND NOT APPLE)
+    # Linked with -ffast-math, a library would change how its whole process rounds.
+    target_link_options(phtt PRIVATE -fno-fast-math)
     target_link_options(phtt PRIVATE "LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map")
   endif()
 endif()

@@ -1,10 +1,9 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
-
-from phtt import _cpu
 
 
 def run(code, **environment):
@@ -14,7 +13,11 @@ def run(code, **environment):
 
 @pytest.mark.parametrize("baseline", ["0", "1"])
 def test_the_environment_can_force_the_baseline(baseline):
-    expected = "AVX2+FMA" if _cpu.AVX2 and baseline == "0" else "baseline"
+    processor = Path("/proc/cpuinfo")
+    if baseline == "0" and not processor.exists():
+        pytest.skip("only Linux lists the processor's instructions")
+    tuned = baseline == "0" and {"avx2", "fma"} <= set(processor.read_text().split())
+    expected = "AVX2+FMA" if tuned else "baseline"
     assert f"core       {expected}" in run(
         "import phtt; phtt.show_versions()", PHTT_BASELINE=baseline
     )

@@ -1,5 +1,6 @@
 // What the public API promises beside its numbers.
 
+#include <cstdlib>
 #include <thread>
 
 #include "check.hpp"
@@ -53,7 +54,7 @@ TEST_CASE("stopping short is a status") {
   CHECK(fit.warnings.at(0).kind == Warning::Kind::convergence);
 }
 
-TEST_CASE("the callback reports on the calling thread and cancels") {
+TEST_CASE("threads report on the calling thread and can be cancelled") {
   const Data data(20, 200, 1);
   const Fit fit = eup(data.panel);
   BootstrapOptions options;
@@ -91,3 +92,43 @@ TEST_CASE("calls from several threads agree with one") {
   for (std::thread& thread : threads) thread.join();
   for (const auto& result : results) CHECK(result == expected);
 }
+
+TEST_CASE("predictions are the same on any number of threads and can be cancelled") {
+  Data data(40, 9000, 2);
+  for (const double missing : {0.0, 0.05}) {
+    data.remove_cells(missing);
+    const Panel& panel = data.panel;
+    EupOptions options;
+    options.factor_dim = 2;
+    options.additive_effects = AdditiveEffects::twoways;
+    const Fit fit = eup(panel, options);
+    const Matrix predicted = predict(panel, fit, {3, {}});
+    CHECK(predicted.values == predict(panel, fit, {1, {}}).values);
+    double squares = 0;
+    double worst = 0;
+    const Matrix errors = residuals(panel, fit, {3, {}});
+    for (Index i = 0; i < errors.cols; ++i) {
+      for (Index t = 0; t < errors.rows; ++t) {
+        if (std::isnan(panel.y(t, i))) continue;
+        squares += errors(t, i) * errors(t, i);
+        worst = std::max(worst, std::abs(panel.y(t, i) - predicted(t, i) - errors(t, i)));
+      }
+    }
+    CHECK(worst < 1e-12);
+    CHECK(squares == doctest::Approx(fit.ssr).epsilon(1e-9));
+
+    const Execution cancelling{3, [](const Progress&) { return false; }};
+    CHECK_THROWS_AS(predict(panel, fit, cancelling), Cancelled);
+    CHECK_THROWS_AS(predict_least_squares(panel, fit, cancelling), Cancelled);
+    CHECK_THROWS_AS(residuals(panel, fit, cancelling), Cancelled);
+    CHECK_THROWS_AS(check_unchanged(panel, fit, cancelling), Cancelled);
+  }
+}
+
+#if defined(PHTT_ALSO_AVX2) && defined(__GNUC__)
+TEST_CASE("the build follows the processor and the environment") {
+  const bool capable = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+  const bool forced = std::getenv("PHTT_BASELINE") != nullptr;  // NOLINT(concurrency-mt-unsafe)
+  CHECK(build_info().instruction_set == (capable && !forced ? "avx2" : "baseline"));
+}
+#endif

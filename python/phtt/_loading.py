@@ -78,7 +78,7 @@ def _attached(fit: FitState, data: Any, weights: Any) -> FitState:
     found = _described_as(fit.data, found)
     if isinstance(found, Matrices):
         try:
-            core.check_unchanged(found, fit.record)
+            core.check_unchanged(found, fit.record, fit.execution)
         except InputError:
             raise _other_data("its values differ") from None
     elif found.record["fingerprint"] != fit.record["internal"]["fingerprint"]:

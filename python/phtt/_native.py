@@ -1,17 +1,8 @@
-"""Loads the build of the core that this processor runs fastest."""
+"""The compiled core, and which build of it runs."""
 
-import importlib
-import os
 import sys
-from typing import TYPE_CHECKING
 
-from phtt import _cpu
-
-if TYPE_CHECKING:
-    from phtt import _core as core
-else:
-    _baseline = os.environ.get("PHTT_BASELINE", "") not in ("", "0") or not _cpu.AVX2
-    core = importlib.import_module("phtt._core_baseline" if _baseline else "phtt._core_avx2")
+from phtt import _core as core
 
 __all__ = ["__version__", "core", "show_versions"]
 

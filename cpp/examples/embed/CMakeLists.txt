@@ -1,7 +1,9 @@
 cmake_minimum_required(VERSION 3.18)
 project(embed LANGUAGES CXX)
 
-find_package(phtt CONFIG REQUIRED)
+if(NOT TARGET phtt::phtt)  # A parent project may have it already, from add_subdirectory.
+  find_package(phtt CONFIG REQUIRED)
+endif()
 
 add_executable(embed embed.cpp)
 target_link_libraries(embed PRIVATE phtt::phtt)

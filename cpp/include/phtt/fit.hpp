@@ -182,7 +182,7 @@ struct Fit {
 
   bool converged() const { return status == Status::converged; }
   std::vector<double> slopes() const {
-    return {params.begin() + (intercept ? 1 : 0), params.end()};
+    return {params.begin() + (intercept && !params.empty() ? 1 : 0), params.end()};
   }
 };
 
@@ -192,7 +192,7 @@ PHTT_API Matrix factor_structure(const Fit& fit);
 /// T x n predictions for the regressors of `panel`, which need not be those of the fit. They are
 /// NaN where a regressor is missing. The outcome is not read. Cells that the fit used get least
 /// squares' values, and its gaps those of the shrunk fit (docs/methods.md).
-PHTT_API Matrix predict(const Panel& panel, const Fit& fit);
+PHTT_API Matrix predict(const Panel& panel, const Fit& fit, const Execution& execution = {});
 
 struct Prediction {
   Matrix values;
@@ -201,12 +201,13 @@ struct Prediction {
 
 /// As `predict`, with least squares' values in the gaps too. A warning names the cells whose values
 /// the data do not pin down.
-PHTT_API Prediction predict_least_squares(const Panel& panel, const Fit& fit);
+PHTT_API Prediction predict_least_squares(const Panel& panel, const Fit& fit,
+                                          const Execution& execution = {});
 
 /// T x n residuals, NaN in the cells that the fit did not use. `panel` must be the fitted one.
-PHTT_API Matrix residuals(const Panel& panel, const Fit& fit);
+PHTT_API Matrix residuals(const Panel& panel, const Fit& fit, const Execution& execution = {});
 
 /// Throws InvalidInput unless `panel` holds the values that `fit` was made from.
-PHTT_API void check_unchanged(const Panel& panel, const Fit& fit);
+PHTT_API void check_unchanged(const Panel& panel, const Fit& fit, const Execution& execution = {});
 
 }  // namespace phtt

@@ -1,5 +1,6 @@
 // The version and compiler of this build, and its tables of estimators, error types and criteria.
 
+#include "api/entries.hpp"
 #include "criteria/criterion_table.hpp"
 #include "inference/error_type_table.hpp"
 #include "linalg/dense.hpp"
@@ -7,7 +8,7 @@
 #include "support/cores.hpp"
 #include "support/errors.hpp"
 
-namespace phtt {
+namespace phtt::core::entry {
 
 BuildInfo build_info() {
 #if defined(EIGEN_VECTORIZE_AVX2) && defined(EIGEN_VECTORIZE_FMA)
@@ -20,13 +21,12 @@ BuildInfo build_info() {
           PHTT_COMPILER};
 }
 
-detail::Tables detail::tables() {
-  using namespace core;
+detail::Tables tables() {
   return {{kEstimators.begin(), kEstimators.end()},
           {kErrorTypes.begin(), kErrorTypes.end()},
           {kCriteria.begin(), kCriteria.end()}};
 }
 
-Index detail::default_threads() { return core::default_threads(); }
+Index default_threads() { return core::default_threads(); }
 
-}  // namespace phtt
+}  // namespace phtt::core::entry

@@ -1,30 +1,22 @@
 // Panels that come in chunks of units: their moments, and the second pass for inference.
 
+#include "api/entries.hpp"
 #include "data/moment_source.hpp"
 #include "data/moment_sums.hpp"
 #include "inference/balanced_inference.hpp"
-#include "phtt/detail.hpp"
 #include "results/validate.hpp"
 
-namespace phtt {
+namespace phtt::core::entry {
 
-using namespace core;
-
-Moments Moments::from_panel(const Panel& chunk, const Execution& execution) {
+Moments from_panel(const Panel& chunk, const Execution& execution) {
   const Run run(execution);
   return moments_of(chunk);
 }
 
-Moments& Moments::operator+=(const Moments& other) {
-  add_moments(*this, other);
-  return *this;
-}
-
-detail::InferenceSums detail::inference_sums(const Moments& moments, const Fit& fit,
-                                             const InferenceOptions& options, const Panel& chunk) {
+detail::InferenceSums inference_sums(const Moments& moments, const Fit& fit,
+                                     const InferenceOptions& options, const Panel& chunk) {
   const Run run(options);
   require_estimator(fit, Estimator::eup, "inference");
-  require_intact(fit, "inference");
   const Moments used = fitted_part(moments, fit);
   const MomentSource source(used, fitted_model(used, fit));
   const Panel part = fitted_part(chunk, fit);
@@ -42,9 +34,10 @@ detail::InferenceSums detail::inference_sums(const Moments& moments, const Fit& 
           fit.dropped_regressors.empty() ? means.fingerprint : fingerprint(chunk)};
 }
 
-Fit detail::finish_inference(const Moments& moments, const Fit& fit,
-                             const InferenceOptions& options, const InferenceSums& sums) {
+Fit finish_inference(const Moments& moments, const Fit& fit, const InferenceOptions& options,
+                     const detail::InferenceSums& sums) {
   const Run run(options);
+  require_estimator(fit, Estimator::eup, "inference");
   if (sums.fingerprint != fit.internal.fingerprint)
     fail("the data has changed since the fit; fit again");
   const Moments used = fitted_part(moments, fit);
@@ -54,8 +47,8 @@ Fit detail::finish_inference(const Moments& moments, const Fit& fit,
                to_eigen(sums.bands)});
 }
 
-std::uint64_t detail::fingerprint(const Panel& panel) {
+std::uint64_t fingerprint(const Panel& panel) {
   return summarize(panel, make_model(panel, AdditiveEffects::none)).fingerprint;
 }
 
-}  // namespace phtt
+}  // namespace phtt::core::entry

@@ -1,5 +1,6 @@
 // The criteria for the number of factors, on a panel and on moments.
 
+#include "api/entries.hpp"
 #include "criteria/chooser.hpp"
 #include "criteria/criterion_table.hpp"
 #include "criteria/gapped_criteria.hpp"
@@ -8,9 +9,7 @@
 #include "results/fitted_data.hpp"
 #include "results/validate.hpp"
 
-namespace phtt {
-
-using namespace core;
+namespace phtt::core::entry {
 
 Dimensions opt_dim(const Panel& panel, const DimOptions& options) {
   const Run run(options);
@@ -27,7 +26,7 @@ Dimensions opt_dim(const Panel& panel, const DimOptions& options) {
   }
   const Trimmed data(panel, model,
                      Coverage(panel, model).select(0));  // Without empty rows or columns.
-  if (data.full()) return opt_dim(data.panel(), options);
+  if (data.full()) return entry::opt_dim(data.panel(), options);
   require_two_by_two(data.model());
   return gapped_criteria(data.panel(),
                          GappedSource(data.panel(), data.model(), data.model().short_side(), false),
@@ -54,7 +53,7 @@ Index suggested_dimension(const Panel& panel, const Fit& fit, const Execution& e
   const Index shorter = std::min(panel.y.rows - count_of(fit.dropped_periods),
                                  panel.y.cols - count_of(fit.dropped_units));
   options.d_max = std::min(fit.d_max, shorter - 1);
-  return required_choice(opt_dim(panel, fit, options));
+  return required_choice(entry::opt_dim(panel, fit, options));
 }
 
 Dimensions opt_dim(const Moments& moments, const Fit& fit, const DimOptions& options) {
@@ -69,9 +68,9 @@ Dimensions opt_dim(const Moments& moments, const Fit& fit, const DimOptions& opt
 }
 
 Index suggested_dimension(const Moments& moments, const Fit& fit, const Execution& execution) {
-  return required_choice(opt_dim(moments, fit, own_criterion(fit, execution)));
+  return required_choice(entry::opt_dim(moments, fit, own_criterion(fit, execution)));
 }
 
 const char* name(Criterion criterion) { return rule_of(criterion).name; }
 
-}  // namespace phtt
+}  // namespace phtt::core::entry

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "api/entries.hpp"
 #include "data/balanced_source.hpp"
 #include "data/identification.hpp"
 #include "data/moment_source.hpp"
@@ -13,9 +14,7 @@
 #include "results/validate.hpp"
 #include "support/errors.hpp"
 
-namespace phtt {
-
-using namespace core;
+namespace phtt::core::entry {
 
 namespace {
 
@@ -175,4 +174,4 @@ double cv_score(const Panel& panel, const Fit& fit, const Execution& execution) 
   return CrossValidation(source, spline, spectrum, fit.factor_dim).score(spar_of(fit));
 }
 
-}  // namespace phtt
+}  // namespace phtt::core::entry

@@ -1,5 +1,6 @@
 // Covariances, specification tests, resampling and debiasing.
 
+#include "api/entries.hpp"
 #include "data/moment_source.hpp"
 #include "eup/balanced/balanced_fit.hpp"
 #include "eup/eup_fit.hpp"
@@ -16,19 +17,14 @@
 #include "support/errors.hpp"
 #include "support/threads.hpp"
 
-namespace phtt {
-
-using namespace core;
+namespace phtt::core::entry {
 
 namespace {
 
 /// The limit on draws: far above any practical number, and low enough that counts cannot overflow.
 constexpr Index kMostDraws = 1000000000;
 
-void require_eup(const Fit& fit, const char* what) {
-  require_estimator(fit, Estimator::eup, what);
-  require_intact(fit, what);
-}
+void require_eup(const Fit& fit, const char* what) { require_estimator(fit, Estimator::eup, what); }
 
 void require_slopes(const Fit& fit, const char* what) {
   require_eup(fit, what);
@@ -76,7 +72,6 @@ TestResult factor_test(const Panel& panel, const Fit& fit, const TestOptions& op
 Bootstrap bootstrap(const Panel& panel, const Fit& fit, const BootstrapOptions& options) {
   const Run run(options);
   require_between("draws", options.draws, 2, kMostDraws);
-  require_intact(fit, "the bootstrap");
   return bootstrap_units(fitted_part(panel, fit), fit, options);
 }
 
@@ -147,8 +142,7 @@ SerialCorrelation serial_correlation(const Panel& panel, const Fit& fit,
                                      const Execution& execution) {
   const Run run(execution);
   require_eup(fit, "the serial correlation");
-  check_unchanged(panel, fit);
-  return residual_correlation(fitted_part(panel, fit), fit);
+  return residual_correlation(unchanged_part(panel, fit), fit);
 }
 
-}  // namespace phtt
+}  // namespace phtt::core::entry

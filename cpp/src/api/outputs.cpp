@@ -1,16 +1,14 @@
 // What follows from a fit: predictions, residuals, rotation and efficiency.
 
+#include "api/entries.hpp"
 #include "results/apply.hpp"
 #include "results/efficiency.hpp"
 #include "results/predict.hpp"
 #include "results/rotation.hpp"
-#include "results/valid_fit.hpp"
 #include "results/validate.hpp"
 #include "support/threads.hpp"
 
-namespace phtt {
-
-using namespace core;
+namespace phtt::core::entry {
 
 namespace {
 
@@ -30,27 +28,29 @@ Mat checked_performance(const Fit& fit, Frontier frontier) {
 
 Matrix factor_structure(const Fit& fit) { return factor_structure_of(fit); }
 
-Matrix predict(const Panel& panel, const Fit& fit) {
+Matrix predict(const Panel& panel, const Fit& fit, const Execution& execution) {
+  const Run run(execution);
   return checked_prediction(panel, fit, true).values;
 }
 
-Prediction predict_least_squares(const Panel& panel, const Fit& fit) {
+Prediction predict_least_squares(const Panel& panel, const Fit& fit, const Execution& execution) {
+  const Run run(execution);
   return checked_prediction(panel, fit, false);
 }
 
-Prediction detail::predict_cells(const Panel& panel, const Fit& fit, const CellList& cells) {
+Prediction predict_cells(const Panel& panel, const Fit& fit, const detail::CellList& cells) {
   require_loadings(fit, "a prediction");
   return predict_list(panel, fit, cells);
 }
 
-Matrix residuals(const Panel& panel, const Fit& fit) {
-  check_unchanged(panel, fit);
-  return residuals_of(fitted_part(panel, fit), fit);
+Matrix residuals(const Panel& panel, const Fit& fit, const Execution& execution) {
+  const Run run(execution);
+  return residuals_of(unchanged_part(panel, fit), fit);
 }
 
-void check_unchanged(const Panel& panel, const Fit& fit) {
-  const Panel used = fitted_part(panel, fit);
-  summarize_fitted(used, fitted_model(used, fit), fit);
+void check_unchanged(const Panel& panel, const Fit& fit, const Execution& execution) {
+  const Run run(execution);
+  unchanged_part(panel, fit);
 }
 
 UnitResults apply_fit(const Panel& chunk, const Fit& fit, const Execution& execution) {
@@ -69,18 +69,16 @@ Matrix efficiency(const Fit& fit, Frontier frontier) {
   return relative_efficiency(std::move(effects), best);
 }
 
-std::vector<double> detail::frontier_of(const Fit& fit, Frontier frontier) {
+std::vector<double> frontier_of(const Fit& fit, Frontier frontier) {
   return to_vector(checked_performance(fit, frontier).rowwise().maxCoeff());
 }
 
-Matrix detail::efficiency_against(const Fit& fit, Frontier frontier,
-                                  const std::vector<double>& best) {
+Matrix efficiency_against(const Fit& fit, Frontier frontier, const std::vector<double>& best) {
   return relative_efficiency(checked_performance(fit, frontier), to_eigen(best));
 }
 
-Fit detail::align_signs(const Fit& fit, const Matrix& reference) {
-  require_valid(fit);
+Fit align_signs(const Fit& fit, const Matrix& reference) {
   return with_aligned_signs(fit, reference);
 }
 
-}  // namespace phtt
+}  // namespace phtt::core::entry

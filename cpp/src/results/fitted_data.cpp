@@ -52,7 +52,15 @@ FittedData::FittedData(const Panel& panel, const Fit& fit) {
     summary_.reset();
     selection = Coverage(panel, model).select(fit.internal.dropped_for);
   }
-  trimmed_.emplace(panel, model, std::move(selection));
+  if (selection.dropped_periods != fit.dropped_periods ||
+      selection.dropped_units != fit.dropped_units) {
+    fail(
+        "the fit is not as the estimator returned it: its dropped_periods or dropped_units are not "
+        "those of this panel");
+  }
+  if (!trimmed_.emplace(panel, model, std::move(selection)).full() && !fit.internal.gapped) {
+    fail("the fit is not as the estimator returned it: it is of a full panel, which this is not");
+  }
 }
 
 PanelSummary FittedData::full_summary() {

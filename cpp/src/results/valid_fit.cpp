@@ -16,7 +16,9 @@ constexpr Index kLongestFitSide = 2'000'000'000;
 
 void require_field(bool holds, const char* field) {
   if (!holds)
-    fail("the fit is not as the estimator returned it: ", field, " does not agree with the rest");
+    fail(
+        "the values of ", field,
+        " are not those of the fit as the estimator returned it; they contradict its other fields");
 }
 
 bool has_shape(const Matrix& matrix, Index rows, Index cols) {
@@ -51,7 +53,9 @@ void require_parameters(const Fit& fit) {
                 "cov");
   require_field(fit.intercept || fit.additive_effects != AdditiveEffects::twoways, "intercept");
   require_field(
-      !fit.joint_intercept || (fit.intercept && fit.additive_effects == AdditiveEffects::none),
+      !fit.joint_intercept ||
+          (fit.intercept && fit.additive_effects == AdditiveEffects::none &&
+           fit.estimator == Estimator::eup && (fit.factor_dim > 0 || fit.internal.gapped)),
       "joint_intercept");
   require_field(are_positions(fit.dropped_regressors,
                               count_of(fit.slopes()) + count_of(fit.dropped_regressors)),
@@ -63,6 +67,9 @@ void require_settings(const Fit& fit) {
   require_field(
       fit.spar ? *fit.spar > 0 && std::isfinite(*fit.spar) : fit.estimator != Estimator::kss,
       "spar");
+  require_field(fit.estimator == Estimator::eup ||
+                    (!internal.gapped && fit.dropped_periods.empty() && fit.dropped_units.empty()),
+                "estimator");
   require_field(fit.d_max >= 0 && fit.d_max <= kLongestFitSide, "d_max");
   require_field(fit.nobs > 0, "nobs");
   require_field(internal.settings.convergence > 0 && internal.settings.max_iteration > 0 &&
@@ -89,6 +96,8 @@ void require_valid(const Fit& fit) {
   require_member("restrict_mode", fit.restrict_mode, RestrictMode::factors, RestrictMode::loadings);
   require_member("additive_effects", fit.additive_effects, AdditiveEffects::none,
                  AdditiveEffects::twoways);
+  require_member("error_type", fit.error_type, ErrorType::iid, ErrorType::driscoll_kraay);
+  require_member("dim_criterion", fit.dim_criterion, Criterion::pc1, Criterion::kss_exact);
   require_parameters(fit);
   require_settings(fit);
   const Index d = fit.factor_dim;

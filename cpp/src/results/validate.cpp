@@ -3,16 +3,9 @@
 #include "data/identification.hpp"
 #include "data/moment_source.hpp"
 #include "results/estimator_table.hpp"
+#include "support/threads.hpp"
 
 namespace phtt::core {
-
-void require_intact(const Fit& fit, const char* what) {
-  const Index size = count_of(fit.params);
-  if (count_of(fit.internal.uncorrected.params) != size ||
-      !is_whole(fit.internal.uncorrected.unscaled_cov, size, size)) {
-    fail(what, " needs a fit as the estimator returned it");
-  }
-}
 
 void require_estimator(const Fit& fit, Estimator estimator, const char* what) {
   if (fit.estimator == estimator) return;
@@ -23,12 +16,8 @@ void require_estimator(const Fit& fit, Estimator estimator, const char* what) {
 Model fitted_model(const Panel& panel, const Fit& fit) {
   Model model = make_model(panel, fit.additive_effects);
   model.intercept = fit.intercept;
-  const auto effects = [&](Side side) { return model.has_effects(side) ? model.size(side) : 0; };
   if (count_of(fit.params) != model.regressors() + (fit.intercept ? 1 : 0) ||
-      !is_whole(fit.factors, model.periods, fit.factor_dim) ||
-      !is_whole(fit.loadings, model.units, fit.factor_dim) ||
-      count_of(fit.individual_effects) != effects(Side::units) ||
-      count_of(fit.time_effects) != effects(Side::periods)) {
+      fit.factors.rows != model.periods || fit.loadings.rows != model.units) {
     fail("the panel has ", model.periods, " periods, ", model.units, " units and ",
          model.regressors(), " regressors, which are not those of the fit");
   }
@@ -40,7 +29,7 @@ Model fitted_model(const Moments& moments, const Fit& fit) {
   if (fit.internal.fingerprint != moments.internal.fingerprint ||
       fit.intercept != model.intercept ||
       count_of(fit.params) != model.regressors() + (fit.intercept ? 1 : 0) ||
-      !is_whole(fit.factors, model.periods, fit.factor_dim)) {
+      fit.factors.rows != model.periods) {
     fail("these are not the moments that the fit was made from");
   }
   return model;
@@ -63,10 +52,7 @@ PanelSummary summarize_fitted(const Panel& panel, const Model& model, const Fit&
 }
 
 void require_loadings(const Fit& fit, const char* what) {
-  const Index d = fit.factor_dim;
-  const Matrix& weights = fit.internal.loading_weights;
-  if (fit.loadings.rows == 0 || !is_whole(fit.loadings, fit.loadings.rows, d) ||
-      !is_whole(fit.factors, fit.factors.rows, d) || !is_whole(weights, weights.rows, d)) {
+  if (fit.loadings.rows == 0) {
     fail(what, " needs a fit with the loadings of its units, which a fit to moments lacks");
   }
 }
@@ -78,6 +64,13 @@ double spar_of(const Fit& fit) {
 
 Panel fitted_part(const Panel& panel, const Fit& fit) {
   return without_regressors(panel, fit.dropped_regressors);
+}
+
+Panel unchanged_part(const Panel& panel, const Fit& fit) {
+  Panel used = fitted_part(panel, fit);
+  checkpoint();
+  summarize_fitted(used, fitted_model(used, fit), fit);
+  return used;
 }
 
 Moments fitted_part(const Moments& moments, const Fit& fit) {

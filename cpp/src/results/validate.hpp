@@ -6,9 +6,6 @@
 
 namespace phtt::core {
 
-/// Throws unless `fit` is as the library made it. `what` names the caller in the message.
-void require_intact(const Fit& fit, const char* what);
-
 /// Throws unless `estimator` made the fit.
 void require_estimator(const Fit& fit, Estimator estimator, const char* what);
 
@@ -28,5 +25,8 @@ double spar_of(const Fit& fit);
 /// The data as the fit used it: without the regressors that it dropped.
 Panel fitted_part(const Panel& panel, const Fit& fit);
 Moments fitted_part(const Moments& moments, const Fit& fit);
+
+/// As fitted_part. Throws unless `panel` holds the values that the fit was made from.
+Panel unchanged_part(const Panel& panel, const Fit& fit);
 
 }  // namespace phtt::core

@@ -9,6 +9,11 @@
 
 #include "phtt/runtime.hpp"
 
+#if defined(__FAST_MATH__) || defined(_M_FP_FAST) || \
+    (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "phtt marks gaps with NaN, so compile its sources without -ffast-math and -ffinite-math-only"
+#endif
+
 namespace phtt::core {
 
 /// Joins strings and numbers. Numbers are written the same way in every locale.

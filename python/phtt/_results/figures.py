@@ -37,7 +37,7 @@ def plot_fit(fit: FitState) -> Figure:
         drawings.append(partial(plots.draw_cells, structure, "Time-varying individual effects"))
     if not drawings:
         panel = fit.panel("a plot of a fit without factors or time effects")
-        resids = fit.by_cell(core.residuals(panel, record))
+        resids = fit.by_cell(core.residuals(panel, record, fit.execution))
         title = "Residuals (no factors or additive effects)"
         drawings.append(partial(plots.draw_cells, resids, title))
     return _noting_shrinkage(fit, plots.plot_side_by_side(drawings))

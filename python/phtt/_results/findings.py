@@ -53,7 +53,7 @@ def _residual_quartiles(fit: FitState, remarks: list[str]) -> list[float] | None
     if panel.mapped and fit.record["nobs"] > _MOST_MAPPED_RESIDUALS:
         return None
     try:
-        resids = core.residuals(panel, fit.record)
+        resids = core.residuals(panel, fit.record, fit.execution)
     except InputError as error:
         remarks.append(f"no residuals are shown: {error}")
         return None

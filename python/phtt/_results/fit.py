@@ -156,7 +156,7 @@ class Fit(Coefficients):
     def plot_variables(self) -> Figure:
         """The outcome and the regressors, as the formula has made them."""
         panel = self._state.panel("plot_variables")
-        core.check_unchanged(panel, self._state.record)
+        core.check_unchanged(panel, self._state.record, self._state.execution)
         return panel.plot()
 
     # The fit
@@ -164,13 +164,17 @@ class Fit(Coefficients):
     @property
     def resids(self) -> pd.DataFrame:
         """T x n, with NaN in the cells that the fit did not use."""
-        return self._state.by_cell(core.residuals(self._state.panel("resids"), self._state.record))
+        return self._state.by_cell(
+            core.residuals(self._state.panel("resids"), self._state.record, self._state.execution)
+        )
 
     @property
     def fitted_values(self) -> pd.DataFrame:
         """T x n, with NaN in the cells that the fit did not use. `predict()` fills those too."""
         panel = self._state.panel("fitted_values")
-        return self._state.by_cell(panel.y - core.residuals(panel, self._state.record))
+        return self._state.by_cell(
+            panel.y - core.residuals(panel, self._state.record, self._state.execution)
+        )
 
     def predict(self, new_data: Any = None, *, shrink: bool = True) -> pd.DataFrame | pd.Series:
         """The model's value wherever the regressors are known, also where the outcome is missing.
@@ -201,7 +205,11 @@ class Fit(Coefficients):
         panel, record = self._state.panel("to_frame"), self._state.record
         effects = record["individual_effects"] if self._state.has_individual_effects else None
         return long_form(
-            panel, record, core.residuals(panel, record), core.factor_structure(record), effects
+            panel,
+            record,
+            core.residuals(panel, record, self._state.execution),
+            core.factor_structure(record),
+            effects,
         )
 
     def apply(

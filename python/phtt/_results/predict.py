@@ -26,7 +26,7 @@ def predict(fit: FitState, new_data: Any, shrink: bool) -> pd.DataFrame | pd.Ser
     fit.require_units("predict")
     if new_data is None:
         fitted = fit.panel("predict without new_data")
-        core.check_unchanged(fitted, fit.record)
+        core.check_unchanged(fitted, fit.record, fit.execution)
         return _predict_grid(fit, fitted, shrink)
     panel = fit.data
     if made_by(new_data, "dask"):
@@ -38,8 +38,8 @@ def predict(fit: FitState, new_data: Any, shrink: bool) -> pd.DataFrame | pd.Ser
 
 def _predict_grid(fit: FitState, panel: Matrices, shrink: bool) -> pd.DataFrame:
     if shrink:
-        return fit.by_cell(core.predict(panel, fit.record))
-    found = core.predict_least_squares(panel, fit.record)
+        return fit.by_cell(core.predict(panel, fit.record, fit.execution))
+    found = core.predict_least_squares(panel, fit.record, fit.execution)
     relay(found["warnings"])
     return fit.by_cell(found["values"])
 
