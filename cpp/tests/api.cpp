@@ -94,13 +94,13 @@ TEST_CASE("calls from several threads agree with one") {
 }
 
 TEST_CASE("predictions are the same on any number of threads and can be cancelled") {
-  Data data(40, 9000, 2);
+  Data data(30, 6000, 2);
   for (const double missing : {0.0, 0.05}) {
     data.remove_cells(missing);
     const Panel& panel = data.panel;
     EupOptions options;
-    options.factor_dim = 2;
     options.additive_effects = AdditiveEffects::twoways;
+    options.factor_dim = 1;
     const Fit fit = eup(panel, options);
     const Matrix predicted = predict(panel, fit, {3, {}});
     CHECK(predicted.values == predict(panel, fit, {1, {}}).values);

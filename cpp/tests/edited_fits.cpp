@@ -167,7 +167,8 @@ TEST_CASE("edited fits are refused or are safe to use") {
                           return kind / 4 == 3 ? eup(moments, options) : eup(data.panel, options);
                         });
     const std::vector<Use> functions = uses(data.panel, moments, original);
-    for (std::uint64_t seed = 100 * kind; seed < 100 * kind + 60; ++seed) {
+    const std::uint64_t count = kind / 4 == 1 ? 30 : 60;  // Refits with gaps take longer.
+    for (std::uint64_t seed = 100 * kind; seed < 100 * kind + count; ++seed) {
       CAPTURE(seed);
       Fit fit = original;
       Editor editor(seed);

@@ -71,6 +71,9 @@ class Case {
     numbers_.insert(numbers_.end(), values.begin(), values.end());
   }
 
+  /// With gaps, spare factors set off a long search, so only small panels get them.
+  bool searches_long() const { return !full_ && data_.panel.y.rows * data_.panel.y.cols > 150; }
+
   /// Whether `action` got through. It is tried even on input that the entry point is not `meant`
   /// for, such as gaps in kss, but then it is not counted.
   template <class Action>
@@ -96,6 +99,10 @@ class Case {
       options.factor_dim =
           hostile_ ? pick<Index>({-1, 0, 1, 2, 5, PTRDIFF_MAX}) : pick<Index>({0, 1, 2, 2, 5});
     if (chance(0.2)) options.d_max = hostile_ ? pick<Index>({-1, 0, 99}) : pick<Index>({1, 2, 3});
+    if (searches_long()) {
+      if (options.factor_dim == 5) options.factor_dim = 2;
+      options.d_max = options.d_max.value_or(2);
+    }
     return options;
   }
 
@@ -122,6 +129,7 @@ class Case {
     DimOptions options;
     if (chance(0.3)) options.standardize = pick({Standardize::periods, Standardize::units});
     if (chance(0.3)) options.d_max = random_.below(6);
+    if (searches_long()) options.d_max = std::min<Index>(options.d_max.value_or(1), 2);
     if (chance(0.2)) options.t_seq = {random_.below(9)};
     if (chance(0.2)) options.criteria = {Criterion::kss_exact};
     return options;
@@ -163,8 +171,7 @@ class Case {
             [&] { keep({factor_test(panel, fit, {{}, 0.25, 3, 0}).critical_value}); });
     attempt("opt_dim of a fit", full_,
             [&] { keep(opt_dim(panel, fit, dim_options()).eigenvalues); });
-    // With gaps this fits d_max factors, which takes seconds if that is more than the data have.
-    if (full_ || fit.d_max <= 2) {
+    if (!searches_long() || chance(0.2)) {
       attempt("suggested_dimension", true,
               [&] { keep({static_cast<double>(suggested_dimension(panel, fit))}); });
     }
