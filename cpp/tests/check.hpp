@@ -1,11 +1,23 @@
-/// doctest, taught to show the values of vectors in a failed check.
+/// doctest, taught to show the values of vectors in a failed check, and the sweeps' length.
 #pragma once
 
 #include <doctest/doctest.h>
 
+#include <cstdint>
+#include <cstdlib>
 #include <ostream>
 #include <string>
 #include <vector>
+
+namespace check {
+
+/// The number of seeds for a sweep. An emulator is slow, so with PHTT_EMULATED it gets a quarter.
+inline std::uint64_t seeds(std::uint64_t count) {
+  return std::getenv("PHTT_EMULATED") == nullptr ? count
+                                                 : count / 4;  // NOLINT(concurrency-mt-unsafe)
+}
+
+}  // namespace check
 
 template <class Value>
 struct doctest::StringMaker<std::vector<Value>> {

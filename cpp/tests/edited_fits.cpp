@@ -147,8 +147,8 @@ TEST_CASE("a fit whose fields contradict each other is refused by name") {
 }
 
 TEST_CASE("edited fits are refused or are safe to use") {
-  int results = 0;
-  int refusals = 0;
+  std::uint64_t results = 0;
+  std::uint64_t refusals = 0;
   for (std::uint64_t kind = 0; kind < 16; ++kind) {
     Data data(8, 10, 1, check::Layout::column_major, kind);
     data.panel.intercept = kind % 3 != 0 || kind % 4 == 3;
@@ -167,7 +167,8 @@ TEST_CASE("edited fits are refused or are safe to use") {
                           return kind / 4 == 3 ? eup(moments, options) : eup(data.panel, options);
                         });
     const std::vector<Use> functions = uses(data.panel, moments, original);
-    const std::uint64_t count = kind / 4 == 1 ? 30 : 60;  // Refits with gaps take longer.
+    const std::uint64_t count =
+        check::seeds(kind / 4 == 1 ? 30 : 60);  // Refits with gaps take longer.
     for (std::uint64_t seed = 100 * kind; seed < 100 * kind + count; ++seed) {
       CAPTURE(seed);
       Fit fit = original;
@@ -183,6 +184,6 @@ TEST_CASE("edited fits are refused or are safe to use") {
       }
     }
   }
-  CHECK(results > 2000);
-  CHECK(refusals > 2000);
+  CHECK(results > check::seeds(2000));
+  CHECK(refusals > check::seeds(2000));
 }

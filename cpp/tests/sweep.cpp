@@ -198,7 +198,8 @@ class Case {
 TEST_CASE("most calls give results, which are finite and the same in every layout") {
   Tally tally;
   Tally repeated;
-  for (std::uint64_t seed = 0; seed < 200; ++seed) {
+  const std::uint64_t seeds = check::seeds(200);
+  for (std::uint64_t seed = 0; seed < seeds; ++seed) {
     CAPTURE(seed);
     const std::vector<double> expected = Case(seed, Layout::column_major, tally).run();
     CHECK(std::count_if(expected.begin(), expected.end(),
@@ -209,7 +210,7 @@ TEST_CASE("most calls give results, which are finite and the same in every layou
     const Count& count = entry.second;
     INFO(entry.first, " gave ", count.results, " results in ", count.calls, " calls");
     CHECK(2 * count.results > count.calls);
-    CHECK(count.results >= 10);
+    CHECK(count.results >= static_cast<int>(seeds / 20));
   }
   CHECK(tally["eup"].results < tally["eup"].calls);  // Bad input is among the cases too.
 }
