@@ -1,5 +1,5 @@
 /// Structs cross into Python as dicts, enumerations as names, and numbers in bulk as arrays.
-/// Plain data pickles, and is the same whichever extension module made it.
+/// Plain data pickles.
 #pragma once
 
 #include <pybind11/numpy.h>

@@ -17,7 +17,6 @@ int main() try {
     if (cell % 17 == 0) y.back() = std::numeric_limits<double>::quiet_NaN();
     observed += cell % 17 == 0 ? 0 : 1;
   }
-  // Unoptimised, these calls leave copies that the linker could give to phtt too.
   std::printf("this program sees a gap: %d\n", std::isnan(y[0]) || !std::isfinite(y[0]) ? 1 : 0);
 
   phtt::Panel panel;
