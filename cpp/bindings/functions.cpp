@@ -104,6 +104,16 @@ std::vector<std::optional<Fit>> fit_each(const std::vector<Panel>& panels, const
 
 Moments add_moments(const Moments& first, const Moments& second) { return first + second; }
 
+Counterfactual effects_of(const Panel& panel, const Matrix& treatment,
+                          const CounterfactualOptions& options) {
+  return counterfactual(panel, treatment.view(), options);
+}
+
+Placebo placebo_of(const Panel& panel, const Matrix& treatment,
+                   const CounterfactualOptions& options, Index periods) {
+  return placebo_test(panel, treatment.view(), options, periods);
+}
+
 void translate_errors(std::exception_ptr error) {  // NOLINT(performance-unnecessary-value-param)
   try {
     if (error) std::rethrow_exception(error);
@@ -142,6 +152,8 @@ void register_functions(py::module_& module) {
   define(module, "debias", debias);
   define<Matrix, const Debiased&, double>(module, "debiased_intervals", confidence_intervals);
   define(module, "serial_correlation", serial_correlation);
+  define(module, "counterfactual", effects_of);
+  define(module, "placebo_test", placebo_of);
   define(module, "percentile_intervals", percentile_intervals);
   define(module, "factor_structure", factor_structure);
   define(module, "predict", predict);

@@ -16,6 +16,8 @@ inline Names names(AdditiveEffects) { return {"none", "individual", "time", "two
 inline Names names(RestrictMode) { return {"factors", "loadings"}; }
 inline Names names(Standardize) { return {"none", "periods", "units"}; }
 inline Names names(Frontier) { return {"production", "cost"}; }
+inline Names names(FactorsFrom) { return {"never-treated", "untreated"}; }
+inline Names names(EffectInference) { return {"none", "jackknife", "parametric"}; }
 inline Names names(Status) { return {"converged", "iteration_limit", "stalled", "diverged"}; }
 inline Names names(Warning::Kind) { return {"convergence", "data", "inference"}; }
 inline Names names(detail::Form) { return {"automatic", "moments", "passes", "general"}; }
@@ -431,6 +433,62 @@ void fields(Stored& record, const Visit& visit) {
   PHTT_FIELD(fit);
   PHTT_FIELD(moments);
   PHTT_FIELD(description);
+}
+
+template <class Visit>
+void fields(CounterfactualOptions& record, const Visit& visit) {
+  PHTT_FIELD(n_threads);
+  PHTT_FIELD(factors_from);
+  PHTT_FIELD(factor_dim);
+  PHTT_FIELD(d_max);
+  PHTT_FIELD(min_untreated);
+  PHTT_FIELD(additive_effects);
+  PHTT_FIELD(inference);
+  PHTT_FIELD(draws);
+  PHTT_FIELD(seed);
+}
+
+template <class Visit>
+void fields(AverageEffect& record, const Visit& visit) {
+  PHTT_FIELD(estimate);
+  PHTT_FIELD(std_error);
+  PHTT_FIELD(pvalue);
+  PHTT_FIELD(cells);
+}
+
+template <class Visit>
+void fields(AverageEffects& record, const Visit& visit) {
+  PHTT_FIELD(keys);
+  PHTT_FIELD(estimates);
+  PHTT_FIELD(std_errors);
+  PHTT_FIELD(cells);
+}
+
+template <class Visit>
+void fields(Counterfactual& record, const Visit& visit) {
+  PHTT_FIELD(att);
+  PHTT_FIELD(by_event);
+  PHTT_FIELD(by_unit);
+  PHTT_FIELD(by_period);
+  PHTT_FIELD(imputed);
+  PHTT_FIELD(effects);
+  PHTT_FIELD(event_times);
+  PHTT_FIELD(slopes);
+  PHTT_FIELD(factors_from);
+  PHTT_FIELD(inference);
+  PHTT_FIELD(refits);
+  PHTT_FIELD(factor_dim);
+  PHTT_FIELD(score_by_dimension);
+  PHTT_FIELD(att_by_dimension);
+  PHTT_FIELD(dropped_periods);
+  PHTT_FIELD(dropped_units);
+  PHTT_FIELD(warnings);
+}
+
+template <class Visit>
+void fields(Placebo& record, const Visit& visit) {
+  PHTT_FIELD(effect);
+  PHTT_FIELD(warnings);
 }
 
 #undef PHTT_FIELD

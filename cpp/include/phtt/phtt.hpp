@@ -17,3 +17,4 @@
 #include "phtt/robustness.hpp"
 #include "phtt/runtime.hpp"
 #include "phtt/storage.hpp"
+#include "phtt/treatment.hpp"

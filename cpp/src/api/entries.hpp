@@ -45,6 +45,12 @@
   X(phtt, factor_structure, Matrix, (const Fit& fit), (fit)) \
   X(phtt, varimax, Fit, (const Fit& fit), (fit)) \
   X(phtt, efficiency, Matrix, (const Fit& fit, Frontier frontier), (fit, frontier)) \
+  X(phtt, counterfactual, Counterfactual, \
+    (const Panel& panel, const MatrixView& treatment, const CounterfactualOptions& options), \
+    (panel, treatment, options)) \
+  X(phtt, placebo_test, Placebo, \
+    (const Panel& panel, const MatrixView& treatment, const CounterfactualOptions& options, \
+     Index periods), (panel, treatment, options, periods)) \
   X(phtt::Moments, from_panel, Moments, (const Panel& chunk, const Execution& execution), \
     (chunk, execution)) \
   X(phtt::detail, tables, detail::Tables, (), ()) \

@@ -1,0 +1,185 @@
+#include "treatment/effects.hpp"
+
+#include <algorithm>
+
+#include "data/identification.hpp"
+#include "data/model.hpp"
+#include "support/errors.hpp"
+#include "treatment/dimension_scores.hpp"
+#include "treatment/effect_errors.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// With fewer never-treated units, the factors come by default from all untreated cells.
+constexpr Index kEnoughControls = 10;
+/// With fewer treated units, the jackknife's errors are too noisy to be the default.
+constexpr Index kEnoughTreated = 10;
+
+FactorsFrom source_of_factors(const Study& study, const CounterfactualOptions& options) {
+  const bool controls_serve = !study.has_exits && count_of(study.controls) >= kEnoughControls;
+  return options.factors_from.value_or(controls_serve ? FactorsFrom::never_treated
+                                                      : FactorsFrom::untreated);
+}
+
+EffectInference kind_of_inference(const Study& study, FactorsFrom source,
+                                  const CounterfactualOptions& options) {
+  const bool from_controls = source == FactorsFrom::never_treated;
+  const bool few_treated = count_of(study.treated) < kEnoughTreated;
+  const EffectInference kind = options.inference.value_or(
+      from_controls && few_treated && study.full() ? EffectInference::parametric
+                                                   : EffectInference::jackknife);
+  if (kind == EffectInference::parametric && !(from_controls && study.full())) {
+    fail("the parametric bootstrap needs ",
+         from_controls ? "a full panel, without gaps" : "factors_from='never-treated'",
+         "; use inference='jackknife'");
+  }
+  return kind;
+}
+
+Units fitted_units(const Study& study, FactorsFrom source) {
+  Units units = study.controls;
+  if (source == FactorsFrom::untreated) {
+    units = kept_positions(study.y.cols(), study.dropped);
+  } else if (count_of(units) < 2) {
+    fail(
+        "factors_from='never-treated' needs at least 2 units that are never treated, and there "
+        "are ",
+        units.size(), "; use factors_from='untreated'");
+  }
+  return units;
+}
+
+/// The number of loadings and additive effects of one unit.
+Index unit_parameters(const CounterfactualOptions& options, Index d) {
+  const AdditiveEffects effects = options.additive_effects;
+  return d +
+         (effects == AdditiveEffects::individual || effects == AdditiveEffects::twoways ? 1 : 0);
+}
+
+void require_untreated_periods(const Study& study, Index needed, Index d) {
+  for (const Index unit : study.treated) {
+    if (study.untreated_cells(unit) >= needed) continue;
+    fail("too few untreated periods: unit ", label(study.panel, Side::units, unit), " has ",
+         study.untreated_cells(unit), ", and needs ", needed, " for ", d,
+         " factors; use fewer factors, or raise min_untreated to drop such units");
+  }
+}
+
+OutcomeModel chosen_model(const Study& study, const CounterfactualOptions& options,
+                          Counterfactual& result) {
+  const Units units = fitted_units(study, result.factors_from);
+  if (const std::optional<Index> d = options.factor_dim) {
+    require_untreated_periods(study, unit_parameters(options, *d), *d);
+    return {study, units, options.additive_effects, *d};
+  }
+  DimensionScores found = score_dimensions(study, units, options.additive_effects, options.d_max);
+  result.score_by_dimension = found.scores;
+  for (const OutcomeModel& model : found.models) {
+    const Mat effects = model.effects(study.treated);
+    result.att_by_dimension.push_back(Averages(study, effects).of(effects)[0]);
+  }
+  return std::move(found.models[found.chosen]);
+}
+
+void warn_of_fit(const Study& study, const OutcomeModel& model, Counterfactual& result) {
+  std::string dropped;
+  if (!result.dropped_units.empty())
+    dropped = "units " + labels(study.panel, Side::units, result.dropped_units);
+  if (!result.dropped_periods.empty()) {
+    dropped += text(dropped.empty() ? "" : " and ", "periods ",
+                    labels(study.panel, Side::periods, result.dropped_periods));
+  }
+  const Index lost = static_cast<Index>(study.targets.sum()) - result.att.cells;
+  if (lost > 0 || !dropped.empty()) {
+    result.warnings.push_back(
+        {Warning::Kind::data,
+         text("dropped ", dropped.empty() ? "some units" : dropped,
+              " for having too few untreated cells, which loses ", lost, " treated cells")});
+  }
+  if (const Index unpinned = model.unpinned_targets(); unpinned > 0) {
+    result.warnings.push_back(
+        {Warning::Kind::data,
+         text("the untreated cells do not pin down ", unpinned, " of the ", result.att.cells,
+              " imputed outcomes, whose leverage is extreme, so the effect may be far off; use "
+              "fewer factors, or raise min_untreated")});
+  }
+  for (const Warning& warning : model.fit().warnings) {
+    if (warning.kind != Warning::Kind::data) result.warnings.push_back(warning);
+  }
+}
+
+/// Sets the averages with their errors, and the warnings.
+void set_averages(const Study& study, const OutcomeModel& model,
+                  const CounterfactualOptions& options, Counterfactual& result) {
+  const Mat effects = model.effects(study.treated);
+  const Averages averages(study, effects);
+  const Vec estimates = averages.of(effects);
+  if (std::isnan(estimates[0])) {
+    fail(
+        "no treated cell can be imputed: everybody is treated in those periods, or too few units "
+        "are not");
+  }
+  result.factor_dim = model.fit().factor_dim;
+  EffectErrors found{Vec::Constant(averages.size(), kNaN), 0, {}};
+  if (result.inference == EffectInference::jackknife) {
+    found = jackknife_errors(study, model, averages, options.draws);
+  } else if (result.inference == EffectInference::parametric) {
+    // A unit's variance comes from its residuals, so it must have some.
+    require_untreated_periods(study, model.basis().cols() + 1, result.factor_dim);
+    found = parametric_errors(study, model, averages, options.draws, options.seed);
+  }
+  result.refits = found.refits;
+  result.att = averages.overall(estimates, found.errors);
+  auto [by_event, by_unit, by_period] = averages.grouped(estimates, found.errors);
+  result.by_event = std::move(by_event);
+  result.by_unit = std::move(by_unit);
+  result.by_period = std::move(by_period);
+  result.dropped_units = study.dropped;
+  result.dropped_periods = model.unknown_periods();
+  warn_of_fit(study, model, result);
+  result.warnings.insert(result.warnings.end(), found.warnings.begin(), found.warnings.end());
+}
+
+Counterfactual with_settings(const Study& study, const CounterfactualOptions& options) {
+  Counterfactual result;
+  result.factors_from = source_of_factors(study, options);
+  result.inference = kind_of_inference(study, result.factors_from, options);
+  return result;
+}
+
+}  // namespace
+
+Counterfactual estimate_effects(const Panel& panel, const MatrixView& treatment,
+                                const CounterfactualOptions& options) {
+  const Study study(panel, treatment, options.min_untreated);
+  Counterfactual result = with_settings(study, options);
+  const OutcomeModel model = chosen_model(study, options, result);
+  set_averages(study, model, options, result);
+  Mat imputed = Mat::Constant(study.y.rows(), study.y.cols(), kNaN);
+  for (const Index unit : kept_positions(imputed.cols(), study.dropped))
+    imputed.col(unit) = model.imputed(unit);
+  result.imputed = to_matrix(imputed);
+  result.effects = to_matrix(study.y - imputed);
+  result.event_times = to_matrix(study.event_times);
+  result.slopes = model.fit().slopes();
+  return result;
+}
+
+Placebo estimate_placebo(const Panel& panel, const MatrixView& treatment,
+                         const CounterfactualOptions& options, Index periods) {
+  const Study whole(panel, treatment, options.min_untreated);
+  Counterfactual result = with_settings(whole, options);
+  const Index d = options.factor_dim ? *options.factor_dim
+                                     : chosen_model(whole, options, result).fit().factor_dim;
+  // A unit that hiding leaves too short for its loadings is dropped too.
+  const Index needed =
+      unit_parameters(options, d) + (result.inference == EffectInference::parametric ? 1 : 0);
+  const Study study(panel, treatment, std::max(options.min_untreated, needed), periods);
+  const OutcomeModel model(study, fitted_units(study, result.factors_from),
+                           options.additive_effects, d);
+  set_averages(study, model, options, result);
+  return {result.att, result.warnings};
+}
+
+}  // namespace phtt::core
