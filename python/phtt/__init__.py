@@ -1,11 +1,12 @@
 """Panel regression with heterogeneous time trends.
 
-`eup` fits interactive fixed effects, `kss` fits smooth time-varying effects, and `opt_dim`
-compares criteria for the number of factors.
+`eup` fits interactive fixed effects, `kss` fits smooth time-varying effects, `opt_dim`
+compares criteria for the number of factors, and `counterfactual` estimates treatment effects.
 """
 
 from phtt import datasets
 from phtt._batch import fit_many
+from phtt._counterfactual import counterfactual
 from phtt._criteria import opt_dim
 from phtt._data.panel import Panel
 from phtt._errors import ConvergenceWarning, DataWarning, InferenceWarning, InputError, PhttWarning
@@ -21,6 +22,7 @@ from phtt._results.intervals import Debiased, Jackknife
 from phtt._results.kinds import EupFit, KssFit
 from phtt._results.many import Fits
 from phtt._results.specification import SpecificationTest
+from phtt._results.treatment import Counterfactual, Placebo
 from phtt._results.units import UnitResults
 from phtt._specification import check_specif
 
@@ -28,6 +30,7 @@ __all__ = [
     "Bootstrap",
     "ByDimension",
     "ConvergenceWarning",
+    "Counterfactual",
     "DataWarning",
     "Debiased",
     "EupFit",
@@ -41,10 +44,12 @@ __all__ = [
     "OptDim",
     "Panel",
     "PhttWarning",
+    "Placebo",
     "SpecificationTest",
     "UnitResults",
     "__version__",
     "check_specif",
+    "counterfactual",
     "datasets",
     "eup",
     "fit_many",

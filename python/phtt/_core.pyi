@@ -170,6 +170,41 @@ class ByDimensionRecord(TypedDict):
     nobs: list[int]
     warnings: list[WarningRecord]
 
+class AverageEffect(TypedDict):
+    estimate: float
+    std_error: float
+    pvalue: float
+    cells: int
+
+class AverageEffects(TypedDict):
+    keys: list[int]
+    estimates: Array
+    std_errors: Array
+    cells: list[int]
+
+class CounterfactualRecord(TypedDict):
+    att: AverageEffect
+    by_event: AverageEffects
+    by_unit: AverageEffects
+    by_period: AverageEffects
+    imputed: Array
+    effects: Array
+    event_times: Array
+    slopes: Array
+    factors_from: str
+    inference: str
+    refits: int
+    factor_dim: int
+    score_by_dimension: Array
+    att_by_dimension: Array
+    dropped_periods: list[int]
+    dropped_units: list[int]
+    warnings: list[WarningRecord]
+
+class PlaceboRecord(TypedDict):
+    effect: AverageEffect
+    warnings: list[WarningRecord]
+
 class SerialCorrelation(TypedDict):
     rho: float
     statistic: float
@@ -230,6 +265,10 @@ def by_dimension(panel: Panel, fit: FitRecord, options: Options, /) -> ByDimensi
 def by_dimension_of_moments(
     moments: MomentsRecord, fit: FitRecord, options: Options, /
 ) -> ByDimensionRecord: ...
+def counterfactual(panel: Panel, treatment: Array, options: Options, /) -> CounterfactualRecord: ...
+def placebo_test(
+    panel: Panel, treatment: Array, options: Options, periods: int, /
+) -> PlaceboRecord: ...
 def serial_correlation(panel: Panel, fit: FitRecord, options: Options, /) -> SerialCorrelation: ...
 def moments_of(chunk: Panel, options: Options, /) -> MomentsRecord: ...
 def add_moments(first: MomentsRecord, second: MomentsRecord, /) -> MomentsRecord: ...

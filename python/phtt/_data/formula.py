@@ -51,11 +51,27 @@ def panel_from_formula(
 
     The first `history` periods are there only for lags to read.
     """
-    formula = parse(text)
+    names = parse(text).names
     index = checked_index(index)
     if index is None and fitted is not None:
         index = _fitted_index(fitted, data)
-    frame, layout = _long_table(data, index, formula.names, weights, n_threads)
+    frame, layout = long_table(data, index, names, weights, n_threads)
+    return panel_from_table(text, data, index, frame, layout, weights, context, fitted, history)
+
+
+def panel_from_table(
+    text: str,
+    data: Any,
+    index: tuple[Any, Any] | None,
+    frame: pd.DataFrame,
+    layout: Layout,
+    weights: Any = None,
+    context: Mapping[str, Any] | None = None,
+    fitted: Design | None = None,
+    history: int = 0,
+) -> Matrices:
+    """`frame` and `layout` are what `long_table` has read of `data`."""
+    formula = parse(text)
     by_row = None if weights is None else row_weights(frame, layout, weights)
     span = None if fitted is None or _holds_matrices(data, index) else fitted.span
     if span is not None:
@@ -188,9 +204,10 @@ def _holds_matrices(data: Any, index: tuple[Any, Any] | None) -> bool:
     return isinstance(data, Mapping) and index is None
 
 
-def _long_table(
+def long_table(
     data: Any, index: tuple[Any, Any] | None, read: Collection[str], weights: Any, n_threads: int
 ) -> tuple[pd.DataFrame, Layout]:
+    """The columns to `read`, with any column of weights, and each row's cell."""
     extra = [weights] if isinstance(weights, str) else []
     if _holds_matrices(data, index):
         return _stack(data, read, *extra)

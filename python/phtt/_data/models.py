@@ -30,7 +30,7 @@ def is_on_dask(model: str | Panel, data: Any) -> bool:
     return made_by(data, "dask") if isinstance(model, str) else matrices_of(model).on_dask
 
 
-def _usable(n_threads: Any) -> int:
+def usable_threads(n_threads: Any) -> int:
     """The number as the core takes it. A bad one is left for the fit to refuse."""
     if n_threads is None:
         return 0
@@ -53,6 +53,7 @@ def matrices_in_memory(
     if isinstance(model, str):
         from phtt._data.formula import panel_from_formula  # Loads formulaic.
 
-        return panel_from_formula(model, data, index, weights, context, fitted, _usable(n_threads))
+        threads = usable_threads(n_threads)
+        return panel_from_formula(model, data, index, weights, context, fitted, threads)
     panel = matrices_of(model)
     return panel if weights is None else panel.with_weights(weights)

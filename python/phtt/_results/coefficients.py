@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phtt._data.outline import PERIODS, UNITS
+from phtt._data.outline import PERIODS, UNITS, Outline
 from phtt._errors import InputError
 from phtt._tables import ERROR_TYPES
 
@@ -63,6 +63,12 @@ def half_width(errors: Any, alpha: float) -> Any:
     if not 0 < alpha < 1:
         raise InputError(f"alpha must be between 0 and 1, as 0.05 is for 95%; got {alpha!r}")
     return -NormalDist().inv_cdf(alpha / 2) * errors
+
+
+def fixed_effects(data: Outline, additive_effects: str) -> str | None:
+    """The additive effects as maketables names them, such as "state+year"."""
+    axes = {"none": (), "individual": (UNITS,), "time": (PERIODS,), "twoways": (UNITS, PERIODS)}
+    return "+".join(str(data.labels(axis).name) for axis in axes[additive_effects]) or None
 
 
 class Coefficients:
@@ -139,9 +145,7 @@ class Coefficients:
 
     @property
     def __maketables_fixef_string__(self) -> str | None:
-        axes = {"none": (), "individual": (UNITS,), "time": (PERIODS,), "twoways": (UNITS, PERIODS)}
-        chosen = axes[self._state.record["additive_effects"]]
-        return "+".join(str(self._state.data.labels(axis).name) for axis in chosen) or None
+        return fixed_effects(self._state.data, self._state.record["additive_effects"])
 
     @property
     def __maketables_vcov_info__(self) -> dict[str, str]:
