@@ -215,10 +215,12 @@ def test_the_choice_of_dimension(source):
     pd.testing.assert_frame_equal(given.dimensions, chosen.dimensions)
 
 
-def test_the_defaults(frame):
+def test_the_defaults(frame, result):
     found = estimate(frame, inference=None, draws=99)
     assert (found.factors_from, found.inference) == ("never-treated", "parametric")
-    assert found.conf_int().lower < 2 < found.conf_int().upper < 2.5
+    assert found.conf_int().lower < 2 < found.conf_int().upper
+    # The two methods estimate the same error, though roughly with six treated units.
+    assert 0.5 < found.std_error / result.std_error < 2
     assert found.by_unit.std_error.notna().all()
     assert estimate(frame, inference=None, draws=99, seed=1).std_error != found.std_error
     found = estimate(long(*sample("reversals")), inference=None)
@@ -378,7 +380,9 @@ def test_the_plots_of_paths(result):
         drawn(result.plot("paths", 103))["imputed without treatment"], result.imputed[103]
     )
     y, x, status = sample("block")
-    dated = long(y, x, status).assign(period=lambda f: pd.to_datetime(f.period, format="%Y"))
+    dated = long(y, x, status).assign(
+        period=lambda f: pd.to_datetime(f.period.astype(str), format="%Y")
+    )
     figure = estimate(dated).plot("paths")
     figure.canvas.draw()
     assert_allclose(drawn(figure)["observed"], y[:, status.any(0)].mean(1))

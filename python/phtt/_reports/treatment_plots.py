@@ -66,9 +66,9 @@ def plot_events(table: pd.DataFrame, outcome: str) -> Figure:
     return figure
 
 
-def plot_unit_paths(paths: Paths, unit: int, name: str) -> Figure:
+def plot_unit_paths(paths: Paths, unit: int, title: str) -> Figure:
     lines = paths.observed[:, unit], paths.imputed[:, unit]
-    return _plot_paths(paths.periods, *lines, paths.status[:, unit] == 1, paths.outcome, name)
+    return _plot_paths(paths.periods, *lines, paths.status[:, unit] == 1, paths.outcome, title)
 
 
 def plot_mean_paths(paths: Paths, units: list[int], event_times: Array) -> Figure:

@@ -227,7 +227,8 @@ class Counterfactual(_MeanEffect):
         if unit is None:
             treated = state.record["by_unit"]["keys"]
             return plots.plot_mean_paths(paths, treated, state.record["event_times"])
-        return plots.plot_unit_paths(paths, self._position(unit), show(unit).strip("'"))
+        title = f"{panel.units.name or 'unit'} {show(unit)}"
+        return plots.plot_unit_paths(paths, self._position(unit), title)
 
     def _position(self, unit: Any) -> int:
         units = self._state.panel.units

@@ -47,7 +47,7 @@ def summarize_effects(state: TreatmentState) -> Summary:
         if time in _SHOWN_EVENT_TIMES:
             row = _row(events["estimates"][k], events["std_errors"][k], events["cells"][k])
             rows.append([f"Event time {time}", *row, "in-sample residual" * (time <= 0)])
-    legend = "Event time is 1 in the first treated period. Up to 0, test with placebo() instead."
+    legend = "Event time is 1 in the first treated period. Test earlier times only with placebo()."
     if len(rows) <= len(events["keys"]):
         legend += f"\nby_event has all {len(events['keys'])} event times."
 
