@@ -67,7 +67,7 @@ def agree(slopes: Any, expected: Any, tolerance: float) -> bool:
     """A time counts only if the answer is right. Says so on the console if it is not."""
     gap = np.abs(np.asarray(slopes) - np.asarray(expected)).max()
     if not gap <= tolerance:
-        print(f"The next row's slopes are off by {gap:.2g}.", file=sys.stderr)
+        print(f"The next row's estimates are off by {gap:.2g}.", file=sys.stderr)
     return bool(gap <= tolerance)
 
 

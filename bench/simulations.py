@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 import gap_simulations as gaps
 import interval_simulations as intervals
 import phtt
+import treatment_simulations as treatment
 from interval_simulations import Rows
 from phtt.datasets import simulate
 
@@ -308,6 +309,7 @@ TABLES: dict[str, Callable[[int], Rows]] = {
     "spells": spells_table,
     "dimension": dimension_table,
     "imputation": imputation_table,
+    "treatment": treatment.treatment_table,
     "tests": tests_table,
     "criteria": criteria_table,
     "bai": bai_table,

@@ -3,7 +3,7 @@
     python bench/speed.py [--write] [TABLE ...]
 
 Every ratio compares times from this run. The exit status is 1 if a target is missed, or if phtt's
-slopes are not those expected.
+estimates are not those expected.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ import everyday
 import groups
 import pages
 import phtt
+import treatment
 from limits import limits
 from measure import print_table
 
@@ -26,6 +27,7 @@ TABLES = {
     "frames": everyday.frames,
     "choice": everyday.choice,
     "gaps": everyday.gaps,
+    "treatment": treatment.against_pyfector,
     "numpy": arrays.against_numpy,
     "groups": groups.against_numpy,
     "pyfector": arrays.against_pyfector,
@@ -43,8 +45,8 @@ def main() -> bool:
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(TABLES):
         parser.error(f"no table {', '.join(unknown)}; choose from {', '.join(TABLES)}")
-    if arguments.write and arguments.tables not in ([], ["groups"]):
-        parser.error("--write takes all tables, or groups alone: the others come from one run")
+    if arguments.write and not set(arguments.tables) <= {"groups", "treatment"}:
+        parser.error("--write takes all tables, or groups or treatment: the rest come from one run")
 
     print(pages.machine())
     warnings.simplefilter("ignore", phtt.PhttWarning)
