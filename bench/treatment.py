@@ -15,7 +15,7 @@ SHAPE, FACTORS = (35, 200), 3
 TREATED, FIRST_ONSET, ONSETS, EFFECT = 50, 20, 10, 2.0
 INDEX = ("unit", "period")
 TARGET = 100  # The lowest acceptable ratio of pyfector's time to phtt's.
-NEAR_EFFECT = 1e-4  # For the ATT and its standard error, which is about 0.05.
+NEAR_EFFECT = 1e-4  # For the ATT and its standard error, of which this is 0.2%.
 
 
 def against_pyfector() -> Rows:
