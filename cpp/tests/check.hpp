@@ -13,8 +13,8 @@ namespace check {
 
 /// The number of seeds for a sweep. An emulator is slow, so with PHTT_EMULATED it gets a quarter.
 inline std::uint64_t seeds(std::uint64_t count) {
-  return std::getenv("PHTT_EMULATED") == nullptr ? count
-                                                 : count / 4;  // NOLINT(concurrency-mt-unsafe)
+  // NOLINTNEXTLINE(concurrency-mt-unsafe)
+  return std::getenv("PHTT_EMULATED") == nullptr ? count : count / 4;
 }
 
 }  // namespace check

@@ -85,7 +85,7 @@ TEST_CASE("every cut and every changed byte is refused") {
   const std::string bytes = saved(Moments::from_panel(Data(3, 4, 1).panel));
   for (std::size_t k = 0; k < bytes.size(); ++k) {
     std::string changed = bytes;
-    changed[k] = static_cast<char>(changed[k] ^ 1);
+    changed[k] = static_cast<char>(static_cast<unsigned char>(changed[k]) ^ 1U);
     CHECK_THROWS_AS(loaded(changed), InvalidInput);
     CHECK_THROWS_AS(loaded(bytes.substr(0, k)), InvalidInput);
   }

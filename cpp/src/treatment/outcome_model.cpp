@@ -66,7 +66,7 @@ MaskedRegression::MaskedRegression(const Mat& basis, In use)
 }
 
 Mat MaskedRegression::coefficients(In values) const {
-  if (basis_.cols() == 0) return Mat(0, 1);
+  if (basis_.cols() == 0) return Mat::Zero(0, 1);
   Mat known = values;
   for (Index row = 0; row < known.rows(); ++row) {
     if (use_[row] == 0 || std::isnan(known(row))) known(row) = 0;
