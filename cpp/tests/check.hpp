@@ -11,10 +11,10 @@
 
 namespace check {
 
-/// The number of seeds for a sweep. An emulator is slow, so with PHTT_EMULATED it gets a quarter.
+/// The number of seeds for a sweep. PHTT_SHORT_SWEEPS leaves a quarter, for slow surroundings.
 inline std::uint64_t seeds(std::uint64_t count) {
   // NOLINTNEXTLINE(concurrency-mt-unsafe)
-  return std::getenv("PHTT_EMULATED") == nullptr ? count : count / 4;
+  return std::getenv("PHTT_SHORT_SWEEPS") == nullptr ? count : count / 4;
 }
 
 }  // namespace check
