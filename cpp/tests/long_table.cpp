@@ -38,6 +38,7 @@ void check_codes_by_sorting(const std::vector<Label>& labels) {
 }  // namespace
 
 TEST_CASE("labels are coded by their sorted order, on any number of threads") {
+  // NOLINTNEXTLINE(bugprone-random-generator-seed)
   std::mt19937 random(1);
   Integers near;
   Integers far = {std::numeric_limits<std::int64_t>::min(),
