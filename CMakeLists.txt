@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18...4.1)
-project(phtt VERSION 0.1.0 LANGUAGES CXX)
+project(phtt VERSION 0.2.0 LANGUAGES CXX)
 
 set(PHTT_ISA auto CACHE STRING "Instruction set: auto (chosen at run time), baseline, or avx2")
 set_property(CACHE PHTT_ISA PROPERTY STRINGS auto baseline avx2)
