@@ -177,9 +177,21 @@ def _record_of_chunk(panel: Matrices, fit: FitRecord) -> FitRecord:
     return {**fit, "loadings": found["loadings"], "individual_effects": found["individual_effects"]}
 
 
+def _padded(record: FitRecord) -> FitRecord:
+    """Repeats a small chunk's last unit, as the core takes no fit with fewer units than factors."""
+    count = len(record["loadings"])
+    rows = np.minimum(np.arange(max(count, record["factor_dim"] + 1)), count - 1)
+    effects = record["individual_effects"]
+    return {
+        **record,
+        "loadings": record["loadings"][rows],
+        "individual_effects": effects[rows] if len(effects) else effects,
+    }
+
+
 def _frontier_of(record: FitRecord, frontier: str) -> Outcome:
-    return core.frontier_of(record, frontier), []
+    return core.frontier_of(_padded(record), frontier), []
 
 
 def _efficiency(record: FitRecord, frontier: str, best: Array) -> Array:
-    return core.efficiency_against(record, frontier, best)
+    return core.efficiency_against(_padded(record), frontier, best)[:, : len(record["loadings"])]
