@@ -19,7 +19,7 @@ def two_way(periods: int, units: int, kind: str = "clean") -> tuple[Array, Array
     count = 3 if kind == "clean" else min(periods, units, 30)
     f = rng.normal(size=(periods, count))
     if kind == "decay":
-        f = _autoregressive(f, 0.8) / np.arange(1, count + 1)
+        f = autoregressive(f, 0.8) / np.arange(1, count + 1)
     common = f @ rng.normal(size=(count, units))
     x = np.empty((2, periods, units))
     for each in x:
@@ -27,12 +27,12 @@ def two_way(periods: int, units: int, kind: str = "clean") -> tuple[Array, Array
         each[:] = (common + own) / 2 + rng.normal(size=(periods, units))
     errors = rng.normal(size=(periods, units))
     if kind == "decay":
-        errors = _autoregressive(errors, 0.5) * rng.lognormal(0, 0.4, units) / 2
+        errors = autoregressive(errors, 0.5) * rng.lognormal(0, 0.4, units) / 2
     effects = rng.normal(size=units) + rng.normal(size=(periods, 1))
     return x[0] + 2 * x[1] + common + errors + effects, x
 
 
-def _autoregressive(shocks: Array, rho: float) -> Array:
+def autoregressive(shocks: Array, rho: float) -> Array:
     """Series down the rows, with the variance of the shocks."""
     series = shocks.copy()
     for t in range(1, len(series)):

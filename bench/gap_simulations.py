@@ -13,6 +13,7 @@ from numpy.random import Generator, default_rng
 from numpy.typing import NDArray
 
 import phtt
+from designs import autoregressive
 
 Array = NDArray[np.float64]
 
@@ -37,14 +38,6 @@ class Design:
 class Draw:
     panel: phtt.Panel
     hidden: Array  # The outcome in the gaps, and NaN elsewhere.
-
-
-def autoregressive(shocks: Array, rho: float) -> Array:
-    """Series down the rows, with the variance of the shocks."""
-    series = shocks.copy()
-    for t in range(1, len(series)):
-        series[t] = rho * series[t - 1] + np.sqrt(1 - rho**2) * shocks[t]
-    return series
 
 
 def observed(rng: Generator, design: Design) -> NDArray[np.bool_]:
