@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "results/validate.hpp"
+#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
