@@ -86,4 +86,10 @@ void gather(const MatrixView& view, Block block, Out out) {
   }
 }
 
+Mat copy_of(const MatrixView& view) {
+  Mat values(view.rows, view.cols);
+  gather(view, {0, 0, view.rows}, values);
+  return values;
+}
+
 }  // namespace phtt::core

@@ -116,4 +116,7 @@ void prefetch_ahead(const MatrixView& view, Index j, Index count);
 /// out = the block's rows of `view`.
 void gather(const MatrixView& view, Block block, Out out);
 
+/// All of `view`, as a matrix.
+Mat copy_of(const MatrixView& view);
+
 }  // namespace phtt::core

@@ -112,12 +112,6 @@ void require_same_terms(const Model& model, const Fit& fit) {
   }
 }
 
-Mat copy_of(const MatrixView& view) {
-  Mat values(view.rows, view.cols);
-  gather(view, {0, 0, view.rows}, values);
-  return values;
-}
-
 }  // namespace
 
 UnitResults results_of_units(const Panel& chunk, const Fit& fit) {

@@ -2,19 +2,12 @@
 
 #include <cmath>
 
+#include "data/blocks.hpp"
 #include "data/model.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
-
-Mat copy_of(const MatrixView& view) {
-  Mat values(view.rows, view.cols);
-  for (Index i = 0; i < view.cols; ++i) {
-    for (Index t = 0; t < view.rows; ++t) values(t, i) = view(t, i);
-  }
-  return values;
-}
 
 Mat finite_copy(const Panel& panel, const MatrixView& view, const std::string& name) {
   Mat values = copy_of(view);
