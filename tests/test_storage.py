@@ -1,5 +1,6 @@
 """A loaded fit is the one that was saved, old files keep loading, and loading runs no code."""
 
+import contextlib
 import datetime as dt
 import json
 import os
@@ -20,6 +21,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_index_equal, assert_series_equal
 
 import phtt
+from phtt._data.terms.syntax import Formula
 from phtt._native import core
 
 STORED = Path(__file__).parent / "data" / "stored"
@@ -149,7 +151,6 @@ def test_a_chosen_dimension_and_warnings_are_kept(path):
     assert_same_fit(fit, reloaded(fit, path))
 
 
-@pytest.mark.slow
 def test_a_new_process_loads_it(path):
     fit = cigar_fit()
     fit.save(str(path))
@@ -202,7 +203,7 @@ LABELS = [
 ]
 
 
-@pytest.mark.slow
+@pytest.mark.one_build
 @pytest.mark.parametrize("labels", LABELS, ids=lambda labels: str(labels.dtype))
 @pytest.mark.parametrize("axis", ["periods", "units"])
 def test_labels_keep_their_types(labels, axis, path):
@@ -224,7 +225,6 @@ def test_other_labels_are_refused_and_leave_the_old_file(label, path):
     assert path.read_bytes() == b"old"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "term",
     [
@@ -356,7 +356,6 @@ def test_loaded_moments_add_and_fit(path):
         phtt.load(path, small_table())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("by_name", [True, False])
 def test_a_fit_on_dask_is_saved(by_name, path):
     table = small_table()
@@ -390,7 +389,7 @@ def test_other_code_is_refused_at_save(term, path):
     assert not path.exists()
 
 
-@pytest.mark.slow
+@pytest.mark.one_build
 @pytest.mark.parametrize(
     "code",
     [
@@ -450,6 +449,53 @@ def test_the_parser_is_given_nothing_costly_or_harmful(text, path):
         phtt.load(path)
 
 
+@pytest.mark.parametrize(
+    "term",
+    [
+        r"""I(sales == '\\' '\x27`", open("FLAG", "w").close(), "`')""",
+        r"""I(sales.isin(['\\', '\x60"', "\x60', open('FLAG', 'w').close()\x5d\x29\x29 #"]))""",
+    ],
+    ids=["backticks", "escaped backticks"],
+)
+@pytest.mark.parametrize("template", ["sales + {0} - {0} ~ price", "{0} ~ price", "sales ~ {0}"])
+def test_code_within_a_string_is_not_run(term, template, path):
+    """Python reads these as text. formulaic's rule for backticks would turn them into calls."""
+    flag = path.with_name("flag")
+    path.write_bytes((STORED / "kss.phtt").read_bytes())
+    text = template.format(term.replace("FLAG", flag.as_posix()))
+    edit_note(path, lambda note: note["formula"].update(text=text))
+    for data in (None, small_table()):
+        with contextlib.suppress(phtt.InputError):
+            phtt.load(path, data).predict(small_table())
+    assert not flag.exists()
+
+
+@pytest.mark.one_build
+@pytest.mark.filterwarnings("ignore:.*invalid escape sequence")
+def test_reading_a_formula_evaluates_nothing(monkeypatch):
+    """Whatever its quotes and brackets, and whether or not it is valid."""
+    rng = np.random.default_rng(0)
+    terms = ["y", "`a b`", "scale(`a b`)", "{log(x)}", "bs(x, df=3)[1]", "I(g == '`a`')", "{}"]
+    evaluated, read = [], 0
+    monkeypatch.setattr("builtins.eval", lambda code, *_: evaluated.append(code))
+    for _ in range(1000):
+        characters = list("{} + {} ~ {}:{}".format(*rng.choice(terms, 4)))
+        for stray in rng.choice(list("`'\"\\(){}%~ "), rng.integers(3)):
+            characters.insert(rng.integers(len(characters) + 1), stray)
+        with contextlib.suppress(phtt.InputError):
+            read += bool(Formula("".join(characters)).names)
+    assert read > 150
+    assert evaluated == []
+
+
+@pytest.mark.parametrize("level", ["'`mid`'", r"'\x60mid\x60'"])
+def test_backticks_within_a_string_are_stored(level, path):
+    table = small_table().replace({"band": {"mid": "`mid`"}})
+    formula = f"I(sales * (band == {level})) ~ price + I(band == {level})"
+    fit = phtt.eup(formula, table, index=INDEX, factor_dim=1)
+    assert_series_equal(reloaded(fit, path).predict(table), fit.predict(table), check_exact=True)
+
+
 @pytest.mark.parametrize("text", ["", "[]", "{}", '{"version": 1}', "[" * 100_000], ids=len)
 def test_a_malformed_note_is_refused(text, path):
     path.write_bytes((STORED / "kss.phtt").read_bytes())
@@ -465,7 +511,7 @@ def test_a_newer_note_is_refused(path):
         phtt.load(path)
 
 
-@pytest.mark.slow
+@pytest.mark.one_build
 def test_a_mutated_note_loads_or_is_refused(path):
     rng = np.random.default_rng(0)
     junk = [None, True, -1, 10**12, 0.5, "", "x", [], [10**12], {}, {"array": {}}, [[]]]

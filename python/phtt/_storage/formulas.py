@@ -96,7 +96,7 @@ _HIGHEST_INTERACTION = 10
 def require_storable(text: str, columns: Collection[str], constants: Mapping[str, Any]) -> None:
     """Raise unless the formula uses only built-in functions, `columns` and `constants`."""
     check = _Check(columns, constants)
-    # The parser itself evaluates parts of the outcome, so it sees only text that has passed.
+    # The text is checked before its terms, since parsing drops some of it, as in `x + z - z`.
     aliased, quoted = with_aliases(text)
     tokens = [(token.kind.value, token.token) for token in tokenize(aliased)]
     _require_few_terms(tokens)
@@ -114,7 +114,7 @@ def require_storable(text: str, columns: Collection[str], constants: Mapping[str
 
 
 def _require_safe_to_parse(tree: ast.expr, columns: Collection[str], in_outcome: bool) -> None:
-    """The parser has no columns. It would take one that is called `open` for Python's function."""
+    """Refuse what phtt 0.2.0 would run. Its parser takes a column `open` for Python's function."""
     for call in (node for node in ast.walk(tree) if isinstance(node, ast.Call)):
         parts = [call.func, *call.args, *(each.value for each in call.keywords)]
         if callee(call) == "Q" and list(map(type, parts)) != [ast.Name, ast.Constant]:

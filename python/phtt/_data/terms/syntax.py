@@ -9,6 +9,9 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import formulaic
+from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.algos.tokenize import tokenize
+from formulaic.parser.types import Token
 
 from phtt._data.terms.functions import FUNCTIONS
 from phtt._errors import InputError
@@ -33,13 +36,33 @@ class Side(NamedTuple):
     names: dict[str, bool]  # The names that it reads, and whether each serves only as labels.
 
 
+class _Parser(DefaultFormulaParser):  # type: ignore[misc]
+    """formulaic's parser, without its reading of the Python code in a formula.
+
+    formulaic rewrites such code, and runs parts of the outcome's to learn which columns they read.
+    A stored formula must run nothing, so the code is blanked for that step and put back after it.
+    """
+
+    def get_tokens_from_formula(self, formula: str, *, context: Any) -> list[Token]:
+        code = [token for token in tokenize(formula) if token.kind is Token.Kind.PYTHON]
+        blanked, position = "", 0
+        for token in code:
+            blanked += formula[position : token.source_start] + "{_}"
+            position = token.source_end + 1
+            position += formula[token.source_start] + formula[position : position + 1] == "{}"
+            # Terms that differ only in their spacing or their quotes are one term.
+            token.token = ast.unparse(ast.parse(token.token.strip(), mode="eval"))
+        tokens = super().get_tokens_from_formula(blanked + formula[position:], context=context)
+        return [code.pop(0) if token.kind is Token.Kind.PYTHON else token for token in tokens]
+
+
 class Formula:
     """A parsed `outcome ~ terms`."""
 
     def __init__(self, text: str) -> None:
         aliased, quoted = with_aliases(text)
         try:
-            parsed = formulaic.Formula(aliased)
+            parsed = formulaic.Formula(aliased, _parser=_Parser())
         except (formulaic.errors.FormulaicError, SyntaxError) as error:
             reason = str(error).splitlines()[0]
             if reason.startswith("The `.` operator"):
