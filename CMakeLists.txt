@@ -7,12 +7,24 @@ option(PHTT_PYTHON "Build the Python extension module instead of the library" OF
 option(PHTT_TESTS "Build the C++ tests" OFF)
 option(PHTT_BENCH "Build the benchmark of the linear algebra" OFF)
 option(PHTT_EIGEN_INTERNALS "Use Eigen::internal for vector instructions, which is faster" ON)
-option(PHTT_UNITY "Compile each layer as one unit: a quicker first build, slower rebuilds" ON)
+option(PHTT_UNITY "Compile many files as one unit: a quicker first build, slower rebuilds" ON)
+set(PHTT_APART "" CACHE STRING "Sources to keep out of those units, by the starts of their paths")
 option(PHTT_WERROR "Treat compiler warnings as errors" OFF)
 
 if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE
    AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+
+# A unit of the core takes up to 1.6 GB to compile, so Ninja starts only as many as fit in memory.
+if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_JOB_POOLS)
+  cmake_host_system_information(RESULT megabytes QUERY TOTAL_PHYSICAL_MEMORY)
+  math(EXPR jobs "${megabytes} / 1600")
+  if(jobs LESS 1)
+    set(jobs 1)
+  endif()
+  set(CMAKE_JOB_POOLS within_memory=${jobs})
+  set(CMAKE_JOB_POOL_COMPILE within_memory)
 endif()
 
 # The suffix finds the copy that pip installs, before any of the system's.

@@ -3,6 +3,7 @@
 
 include(CheckCXXCompilerFlag)
 include(${CMAKE_CURRENT_LIST_DIR}/settings.cmake)
+include(${CMAKE_CURRENT_LIST_DIR}/sources.cmake)
 include(${CMAKE_CURRENT_LIST_DIR}/isolate.cmake)
 
 # PHTT_ISAS lists the builds. The first runs unless a later one is chosen.
@@ -18,27 +19,13 @@ endif()
 message(STATUS "phtt is built for: ${PHTT_ISAS}")
 list(GET PHTT_ISAS 0 PHTT_FIRST_ISA)
 
-# The front defines the public functions. It gains nothing from vector instructions.
-set(front_sources api/dispatch api/long_tables api/storage data/long_table_labels results/archive
-    results/container results/stored_fields results/valid_fit support/files)
-list(TRANSFORM front_sources REPLACE ".+" "${PROJECT_SOURCE_DIR}/cpp/src/\\0.cpp")
-file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*.cpp)
-
-# With PHTT_UNITY, each layer is one unit. Its files use the same Eigen templates, which are then
-# compiled once. So a file's private names must be unique within its layer.
-foreach(source IN LISTS core_sources)
-  file(RELATIVE_PATH layer ${PROJECT_SOURCE_DIR}/cpp/src ${source})
-  string(REGEX REPLACE "/.*" "" layer ${layer})
-  set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${layer})
-endforeach()
-list(REMOVE_ITEM core_sources ${front_sources})
-
-function(phtt_add_objects target isa)
+function(phtt_add_objects target isa level)
   add_library(${target} OBJECT ${ARGN})
   phtt_use_internals(${target} ${isa})
+  phtt_optimise(${target} ${level})
   target_compile_definitions(${target} PRIVATE PHTT_BUILDING)
-  if(NOT MSVC)  # A parent project without a build type would get Eigen unoptimised.
-    target_compile_options(${target} PRIVATE "$<$<CONFIG:>:-O3;-DNDEBUG>" -fno-lto)
+  if(NOT MSVC)
+    target_compile_options(${target} PRIVATE -fno-lto)
   endif()
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON
                         CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON
@@ -46,7 +33,7 @@ function(phtt_add_objects target isa)
                         UNITY_BUILD ${PHTT_UNITY} UNITY_BUILD_MODE GROUP)
 endfunction()
 
-phtt_add_objects(phtt_front ${PHTT_FIRST_ISA} ${front_sources})
+phtt_add_objects(phtt_front ${PHTT_FIRST_ISA} -O2 ${front_sources})
 if(PHTT_ISAS STREQUAL "baseline;avx2")
   target_compile_definitions(phtt_front PRIVATE PHTT_ALSO_AVX2)
 endif()
@@ -56,18 +43,29 @@ endif()
 
 set(PHTT_OBJECTS "")
 foreach(isa IN LISTS PHTT_ISAS)
-  phtt_add_objects(phtt_${isa} ${isa} ${core_sources})
-  target_precompile_headers(phtt_${isa} PRIVATE <Eigen/Core> <functional> <optional> <sstream>)
+  if(isa STREQUAL "baseline" AND "avx2" IN_LIST PHTT_ISAS)
+    phtt_select(hot_sources ${fallback_hot_paths})
+  else()
+    phtt_select(hot_sources ${hot_paths})
+  endif()
+  set(other_sources ${core_sources})
+  list(REMOVE_ITEM other_sources ${hot_sources})
+  phtt_add_objects(phtt_${isa}_hot ${isa} -O3 ${hot_sources})
+  phtt_add_objects(phtt_${isa} ${isa} -O1 ${other_sources})
   target_compile_definitions(phtt_${isa} PRIVATE PHTT_VERSION="${PROJECT_VERSION}"
     PHTT_COMPILER="${CMAKE_CXX_COMPILER_ID} ${CMAKE_CXX_COMPILER_VERSION}")
+  # The linker keeps the first copy of a template, so the best optimised one comes first.
+  set(parts phtt_${isa}_hot phtt_${isa})
   # A symbol is hidden if any object hides it, so this leaves the choice to the front.
   if(NOT WIN32)
-    target_compile_definitions(phtt_${isa} PRIVATE PHTT_SHARED)
+    foreach(part IN LISTS parts)
+      target_compile_definitions(${part} PRIVATE PHTT_SHARED)
+    endforeach()
   endif()
   if(isa STREQUAL PHTT_FIRST_ISA)
-    phtt_isolate(objects ${isa} TARGETS phtt_front phtt_${isa} KEEP "_ZN4phtt*" "_ZNK4phtt*")
+    phtt_isolate(objects ${isa} TARGETS ${parts} phtt_front KEEP "_ZN4phtt*" "_ZNK4phtt*")
   else()
-    phtt_isolate(objects ${isa} TARGETS phtt_${isa} KEEP "_ZN4phtt*core_${isa}5entry*")
+    phtt_isolate(objects ${isa} TARGETS ${parts} KEEP "_ZN4phtt*core_${isa}5entry*")
   endif()
   list(APPEND PHTT_OBJECTS ${objects})
 endforeach()

@@ -32,8 +32,6 @@ function(phtt_isolate result name)
       target_compile_options(${target} PRIVATE -fno-gnu-unique)  # objcopy cannot hide such symbols.
     endforeach()
   endif()
-  # The precompiled header counts among a target's objects.
-  list(TRANSFORM objects REPLACE ".+" "$<FILTER:\\0,EXCLUDE,[.][gp]ch$>")
   if(CMAKE_CONFIGURATION_TYPES)
     set(configuration "_$<CONFIG>")
   endif()

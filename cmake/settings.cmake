@@ -24,6 +24,15 @@ function(phtt_set_warnings target)
   endif()
 endfunction()
 
+# Sets how far a release build optimises `target`. Other build types keep their own flags. A parent
+# project without a build type counts as a release, since Eigen is very slow unoptimised.
+function(phtt_optimise target level)
+  if(NOT MSVC)
+    target_compile_options(${target} PRIVATE "$<$<CONFIG:>:-DNDEBUG>"
+                           "$<$<OR:$<CONFIG:>,$<CONFIG:Release>>:${level}>")
+  endif()
+endfunction()
+
 # Lets `target` include the core's private headers, for `isa`: baseline or avx2.
 function(phtt_use_internals target isa)
   target_compile_features(${target} PUBLIC cxx_std_17)

@@ -1,20 +1,18 @@
-find_package(doctest 2.4.9 CONFIG QUIET)
-if(NOT doctest_FOUND)
-  message(FATAL_ERROR "The C++ tests need doctest 2.4.9 or later. Install it with "
-                      "'apt-get install doctest-dev' or 'brew install doctest'.")
+find_path(PHTT_DOCTEST_DIR doctest/doctest.h HINTS ${PROJECT_SOURCE_DIR}/build/doctest)
+if(NOT PHTT_DOCTEST_DIR)
+  message(FATAL_ERROR "The C++ tests need doctest 2.4.9 or later. Install it, or run "
+                      "'make doctest' in ${PROJECT_SOURCE_DIR}, which fetches its header.")
 endif()
 
-# Only the core needs to be fast, so the tests' own code is optimised less, and compiles sooner.
+# Only the core needs to be fast, so the tests' own code is not optimised, and compiles sooner.
 if(NOT MSVC)
-  add_compile_options($<$<CONFIG:Release>:-O1>)
+  add_compile_options($<$<CONFIG:Release>:-O0> -fno-fast-math)
 endif()
 
 add_library(phtt_doctest OBJECT doctest.cpp)
-target_link_libraries(phtt_doctest PUBLIC doctest::doctest)
+target_compile_features(phtt_doctest PUBLIC cxx_std_17)
+target_include_directories(phtt_doctest SYSTEM PUBLIC ${PHTT_DOCTEST_DIR})
 target_compile_definitions(phtt_doctest PUBLIC DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
-if(NOT MSVC)
-  target_compile_options(phtt_doctest PRIVATE -O0)
-endif()
 
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER sources EXCLUDE REGEX "/doctest\\.cpp$")
@@ -33,7 +31,7 @@ if(PHTT_ISAS STREQUAL "baseline;avx2")
   # The program above reaches the private functions of the first build alone.
   add_executable(phtt_tests_avx2 main.cpp numerics.cpp)
   phtt_use_internals(phtt_tests_avx2 avx2)
-  target_link_libraries(phtt_tests_avx2 PRIVATE phtt_avx2 phtt_doctest)
+  target_link_libraries(phtt_tests_avx2 PRIVATE phtt_avx2_hot phtt_avx2 phtt_doctest)
   add_test(NAME avx2_numerics COMMAND phtt_tests_avx2)
   set_tests_properties(avx2_numerics PROPERTIES SKIP_RETURN_CODE 77)
 endif()

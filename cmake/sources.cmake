@@ -1,0 +1,39 @@
+# The core's sources: which are optimised in full, and which are compiled together.
+
+# The front defines the public functions. It gains nothing from vector instructions.
+set(front_sources api/dispatch api/long_tables api/storage data/long_table_labels results/archive
+    results/container results/stored_fields results/valid_fit support/files)
+list(TRANSFORM front_sources REPLACE ".+" "${PROJECT_SOURCE_DIR}/cpp/src/\\0.cpp")
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*.cpp)
+list(REMOVE_ITEM core_sources ${front_sources})
+
+# The hot sources hold the loops in which calls spend their time, and get -O3. The rest compiles
+# much sooner at -O1. These are the starts of their paths; a profile shows what belongs here.
+set(hot_paths linalg/ spline/sinusoids data/blocks data/cell data/column_equations data/coordinates
+    data/summary data/two_way data/within results/predict eup/gapped/gapped_objective
+    inference/factor_test)
+# Beside an AVX2 build, the baseline serves only old processors, so less of it is optimised.
+set(fallback_hot_paths linalg/)
+
+# Sets `result` to those of the core's sources whose paths start with one of the other arguments.
+function(phtt_select result)
+  list(JOIN ARGN "|" paths)
+  list(FILTER core_sources INCLUDE REGEX "/cpp/src/(${paths})")
+  set(${result} ${core_sources} PARENT_SCOPE)
+endfunction()
+
+# Most of the compiler's time goes into Eigen's templates. With PHTT_UNITY, sources are joined
+# into units, which compile those templates once: the front, the hot sources, and two halves of the
+# rest. So a file's private names must be unique within its unit.
+phtt_select(lower_sources support/ spline/ data/ eup/ ${hot_paths})
+set_source_files_properties(${front_sources} ${core_sources} PROPERTIES UNITY_GROUP upper)
+set_source_files_properties(${lower_sources} PROPERTIES UNITY_GROUP lower)
+
+# A source that is compiled apart rebuilds in seconds.
+if(PHTT_APART)
+  phtt_select(apart ${PHTT_APART})
+  if(NOT apart)
+    message(FATAL_ERROR "PHTT_APART is '${PHTT_APART}', which starts no path of the core's sources")
+  endif()
+  set_source_files_properties(${apart} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+endif()
