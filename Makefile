@@ -1,83 +1,127 @@
 # Each target sets up what it needs: a virtual environment in .venv, and a build in build/.
-# Only doctest, for the C++ tests, comes from the system: `apt-get install doctest-dev`.
+# docs/architecture.md says what each one checks.
 
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
-WERROR := $(if $(CI),ON,OFF)
+# The only way in which CI builds differently.
+export WERROR := $(if $(CI),ON,OFF)
 CPP := $(shell find cpp bench -name '*.cpp' -o -name '*.hpp')
+DOCTEST := build/doctest/doctest/doctest.h
 
-# An editable install, with the extras named in $(1). The build tools stay in the environment, so
-# that a rebuild compiles only what has changed.
-install = $(BIN)/pip install --quiet --no-build-isolation --editable '.$(1)' -Cbuild-dir=build/python \
+# Most installed modules are never imported, so Python compiles and keeps each at its first import.
+PIP_INSTALL := $(BIN)/pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+# An editable install with the extras $(1), and with the C++ tests if $(2) is ON. The build tools
+# stay in the environment, so that a rebuild compiles only what has changed. APART lists the sources
+# that you are editing, as in `make test APART='kss/ data/cells'`, and makes their rebuilds quick.
+install = $(PIP_INSTALL) --no-build-isolation --editable '.$(1)' -Cbuild-dir=build/python \
 	-Ccmake.define.PHTT_TESTS=$(2) -Ccmake.define.PHTT_WERROR=$(WERROR) \
-	-Ccmake.define.PHTT_UNITY=$(if $(CI),ON,OFF)
+	-Ccmake.define.PHTT_APART='$(subst $() ,;,$(strip $(APART)))'
 
-comma := ,
-SANITIZE ?= address,undefined
-SANITIZED := build/sanitize-$(subst $(comma),-,$(SANITIZE))
+# The Python tests that have the marks $(1), on the baseline build and on the one that users get.
+# The workers fill the cores, so more threads in NumPy would only wait for each other.
+define pytest
+PHTT_BASELINE=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m '$(1) and not one_build'
+OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m '$(1)'
+endef
+
+# UBSan's checks of pointers take longest to compile, and ASan finds much of what they would.
+SANITIZE ?= quick
+sanitizers_full := -fsanitize=address,undefined
+sanitizers_quick := $(sanitizers_full) -fno-sanitize=null,alignment,vptr,pointer-overflow,object-size
+sanitizers_thread := -fsanitize=thread
+SANITIZERS = $(or $(sanitizers_$(SANITIZE)),$(error SANITIZE must be quick, full or thread))
+SANITIZED := build/sanitize-$(SANITIZE)
 ISA := $(if $(shell grep -sw -m1 avx2 /proc/cpuinfo),avx2,baseline)
 # Where plain CMake finds the environment's Eigen.
 EIGEN = CMAKE_PREFIX_PATH=$$(echo $(CURDIR)/.venv/lib/python*/site-packages/cmeel.prefix)
 
-.PHONY: demo test lint format embed sanitize platforms wheel bench clean
+.PHONY: demo test lint format embed sanitize release-check long-tests parent platforms wheel
+.PHONY: bench doctest clean
 
 demo: .venv/ready
 	$(call install,,OFF)
 	$(BIN)/python examples/demo.py
 
-test: .venv/ready
+test: .venv/ready $(DOCTEST)
 	$(call install,[test],ON)
-	$(BIN)/ctest --test-dir build/python --parallel 2 --output-on-failure
-	PHTT_BASELINE=1 $(BIN)/pytest -q -n 2 -m 'not slow'
-	$(BIN)/pytest -q -n 2
+	$(BIN)/ctest --test-dir build/python --parallel 2 --output-on-failure --no-tests=error
+	$(call pytest,not release)
 
-lint: .venv/ready
-	$(call install,[lint],ON)
+lint: .venv/ready $(DOCTEST)
+	$(call install,[lint],OFF)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/python .ci/layers.py
 	$(BIN)/clang-format --dry-run --Werror $(CPP)
+	.ci/alone
 	.ci/tidy
 
 format: .venv/ready
-	$(call install,[lint],ON)
+	$(call install,[lint],OFF)
 	$(BIN)/ruff check --fix-only --quiet
 	$(BIN)/ruff format
 	$(BIN)/clang-format -i $(CPP)
 
+# The library is made from the objects of the Python package, so the core is not compiled again.
 embed: .venv/ready
-	$(call install,,ON)
-	$(EIGEN) WERROR=$(WERROR) .ci/embed
+	$(call install,,OFF)
+	$(EIGEN) .ci/embed . build/python -DPHTT_PYTHON=OFF
 
-# Eigen's assertions stay on. `make sanitize SANITIZE=thread` looks for data races, in the tests
-# that have "thread" in their names.
-sanitize: .venv/ready
-	$(EIGEN) $(BIN)/cmake -S . -B $(SANITIZED) -GNinja --log-level=WARNING -DPHTT_TESTS=ON \
-		-DPHTT_ISA=$(ISA) -DCMAKE_BUILD_TYPE=Sanitize \
-		-DCMAKE_CXX_FLAGS='-Og -g1 -fsanitize=$(SANITIZE) -fno-sanitize-recover=all'
-	$(BIN)/cmake --build $(SANITIZED) --target phtt_tests -- --quiet
-	$(SANITIZED)/cpp/tests/phtt_tests $(if $(filter thread,$(SANITIZE)),'--test-case=*thread*')
+# Eigen's assertions stay on. The build sits in a parent project that uses -ffast-math, so that it
+# checks that too. SANITIZE=thread looks for data races, in the tests with "thread" in their names.
+sanitize: .venv/ready $(DOCTEST)
+	$(EIGEN) $(BIN)/cmake -S cpp/tests/parent -B $(SANITIZED) -GNinja --log-level=WARNING \
+		-DPHTT_TESTS=ON -DPHTT_ISA=$(ISA) -DCMAKE_BUILD_TYPE=Sanitize \
+		-DCMAKE_CXX_FLAGS='-Og -g1 $(SANITIZERS) -fno-sanitize-recover=all'
+	$(BIN)/cmake --build $(SANITIZED) --target gaps phtt_tests -- --quiet
+	$(SANITIZED)/gaps
+	$(if $(filter quick,$(SANITIZE)),PHTT_SHORT_SWEEPS=1) $(SANITIZED)/phtt/cpp/tests/phtt_tests \
+		$(if $(filter thread,$(SANITIZE)),'--test-case=*thread*')
 
-platforms: .venv/ready
+# What a release needs beyond .ci/run.
+release-check:
+	$(MAKE) long-tests
+	$(MAKE) sanitize SANITIZE=full
+	$(MAKE) sanitize SANITIZE=thread
+	$(MAKE) parent
+	$(MAKE) platforms
+	$(MAKE) wheel
+
+long-tests: .venv/ready $(DOCTEST)
+	$(call install,[test],ON)
+	$(call pytest,release)
+
+# The other builds leave Eigen's internals on, so this one covers the setting that turns them off.
+parent: .venv/ready
+	$(call install,,OFF)
+	$(EIGEN) .ci/embed cpp/tests/parent build/parent -DPHTT_EIGEN_INTERNALS=OFF
+
+platforms: .venv/ready $(DOCTEST)
 	$(call install,,ON)
 	$(EIGEN) .ci/platforms
 
 wheel: .venv/ready
-	$(BIN)/pip install --quiet build auditwheel patchelf
+	$(PIP_INSTALL) build auditwheel patchelf
 	.ci/wheel
 
 bench: .venv/ready
 	$(call install,[bench],OFF)
 	$(BIN)/python bench/speed.py
 
+doctest: $(DOCTEST)
+
 clean:
 	rm -rf .venv build dist
 
+$(DOCTEST):
+	$(PYTHON) cpp/tests/get_doctest.py $@
+
 .venv/ready: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet 'pip>=23.1' 'scikit-build-core>=0.11' 'pybind11>=2.13' \
-		'cmeel-eigen>=3.4,<3.5' cmake ninja
+	$(PIP_INSTALL) 'pip>=25.1' 'scikit-build-core>=0.11' 'pybind11>=2.13' 'cmeel-eigen>=3.4,<3.5' \
+		cmake ninja
 	touch $@

@@ -70,7 +70,7 @@ def test_lookalikes_are_noticed(twin, dtype):
         warn_of_lookalikes(pd.Index(["ab", "c", twin], dtype=dtype), "labels")
 
 
-@pytest.mark.slow
+@pytest.mark.one_build
 @pytest.mark.parametrize("n_threads", [1, 3])
 @pytest.mark.parametrize("share", [1, 0.7])
 @pytest.mark.parametrize("order", [["unit", "period"], ["period", "unit"], ["y"]])

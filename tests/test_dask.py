@@ -15,7 +15,7 @@ from pandas.testing import assert_frame_equal
 import phtt
 from panels import EFFECTS, draw, long_frame
 
-pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("client")]
+pytestmark = pytest.mark.usefixtures("client")
 
 KEYS = ("unit", "period")
 Y, X = draw(16, 90, smooth=True)
@@ -133,6 +133,7 @@ def test_more_partitions_than_units_and_a_unit_index(table):
         ),
     ],
 )
+@pytest.mark.one_build
 def test_what_chunks_cannot_do(table, formula, change, message):
     with pytest.raises(phtt.InputError, match=message):
         phtt.eup(formula, dd.from_pandas(change(table) if change else table, 4), index=KEYS)
@@ -148,6 +149,7 @@ def test_data_that_has_changed_is_noticed():
             call()
 
 
+@pytest.mark.one_build
 def test_a_worker_that_dies_during_the_fit(client, tmp_path):
     marker = tmp_path / "died"
 

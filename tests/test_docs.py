@@ -11,8 +11,6 @@ import pytest
 
 import phtt
 
-pytestmark = pytest.mark.slow
-
 ROOT = Path(__file__).parents[1]
 EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
 

@@ -57,17 +57,17 @@ def test_moments_and_passes_agree(force_form, shape, regressors, d, joint):
     assert_allclose(fits[0].factors, fits[1].factors, atol=1e-5)
 
 
-@pytest.mark.slow
-def test_starts_escape_the_trap_of_pooled_ols(form):
+@pytest.mark.parametrize("draws", [20, pytest.param(100, marks=pytest.mark.release)])
+def test_starts_escape_the_trap_of_pooled_ols(form, draws):
     reached = trapped = 0
-    for seed in range(100):
+    for seed in range(draws):
         y, x = trap(seed)
         fit = phtt.eup(phtt.Panel(y, x, intercept=False), factor_dim=2)
         from_truth = literal.alternate(y, x, 2, np.array([1.0, 3.0]), steps=150)
         reached += fit.ssr <= literal.eup_ssr(y, x, from_truth, 2) * (1 + 1e-9)
         trapped += fit.minima > 1
-    assert reached >= 98
-    assert trapped >= 30
+    assert reached >= 0.98 * draws
+    assert trapped >= 0.3 * draws
 
 
 def one_factor_panel(mean, seed):

@@ -10,10 +10,7 @@ import phtt
 from panels import draw, long_frame
 
 # The panels are tiny, to be quick, and too small for PC1.
-pytestmark = [
-    pytest.mark.slow,
-    pytest.mark.filterwarnings("ignore:.*in pure noise:phtt.InferenceWarning"),
-]
+pytestmark = pytest.mark.filterwarnings("ignore:.*in pure noise:phtt.InferenceWarning")
 
 DATA = [draw(12, 15 + seed % 2, seed=seed, smooth=True) for seed in range(40)]
 PANELS = [phtt.Panel(y, x, intercept=False) for y, x in DATA]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import phtt
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.one_build
 
 PERIODS, UNITS = 10, 12
 OPTIONS = {"index": ("unit", "period"), "factor_dim": 0, "additive_effects": "individual"}

@@ -12,8 +12,6 @@ from pandas.testing import assert_frame_equal
 import phtt
 from panels import CIGAR, DIFFERENCES, INDEX, LEVELS, draw, long_frame
 
-pytestmark = pytest.mark.slow
-
 KEYS = ("unit", "period")
 
 

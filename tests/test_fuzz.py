@@ -152,9 +152,7 @@ def exercise(rng, draw_panel, attempt):
 
 @pytest.mark.filterwarnings("ignore::phtt.PhttWarning")
 @pytest.mark.parametrize(
-    # Rounding decides degenerate cases, so one batch runs with every instruction set.
-    "batch",
-    [0, *(pytest.param(batch, marks=pytest.mark.slow) for batch in (1, 2, 3))],
+    "batch", [0, *(pytest.param(batch, marks=pytest.mark.release) for batch in (1, 2, 3))]
 )
 def test_hostile_panels_give_finite_results_or_our_own_errors(batch):
     tally = Tally()
@@ -163,7 +161,7 @@ def test_hostile_panels_give_finite_results_or_our_own_errors(batch):
     assert 10 < tally.results["eup"] < tally.calls["eup"]
 
 
-@pytest.mark.slow
+@pytest.mark.release
 @pytest.mark.filterwarnings("ignore::phtt.PhttWarning")
 def test_most_odd_panels_get_through_each_entry_point():
     tally = Tally()

@@ -15,7 +15,7 @@ import phtt
 from panels import draw, long_frame
 from phtt._batch import workers
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::phtt.PhttWarning")]
+pytestmark = pytest.mark.filterwarnings("ignore::phtt.PhttWarning")
 
 PLAIN = "y ~ x1 + x2"
 OPTIONS = {"index": ("unit", "period"), "factor_dim": 2}

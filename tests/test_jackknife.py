@@ -65,7 +65,6 @@ def test_literal_refits(shape, d, effects):
     check(fit.jackknife(), *errors_of(by_alternation(y, x, effects, d), shape))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(10, 130), (130, 10)])
 def test_a_long_side_goes_in_100_groups(shape):
     y, x = draw(*shape, noise=0.3)

@@ -16,7 +16,7 @@ SOUND = {
 }
 
 pytestmark = [
-    pytest.mark.slow,
+    pytest.mark.one_build,
     pytest.mark.skipif(not SCRIPT.parent.exists(), reason="a source archive has no .ci"),
 ]
 

@@ -8,7 +8,7 @@ from pandas.tseries.holiday import USFederalHolidayCalendar
 
 import phtt
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::phtt.DataWarning")]
+pytestmark = [pytest.mark.one_build, pytest.mark.filterwarnings("error::phtt.DataWarning")]
 
 T, N = 24, 12
 RNG = np.random.default_rng(0)

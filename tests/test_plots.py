@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import phtt
 from panels import INDEX, LEVELS, draw
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.one_build
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ import pytest
 
 from phtt import _progress
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.one_build
 
 
 class Terminal(io.StringIO):

@@ -46,7 +46,7 @@ def test_names_are_escaped():
     assert r"\textbackslash{}x\{\$\#\}\textasciitilde{}\textasciicircum{} &" in summary.as_latex()
 
 
-@pytest.mark.slow
+@pytest.mark.one_build
 def test_fits_stand_beside_another_packages_in_maketables(cigar):
     data = cigar.assign(y=np.log(cigar.sales), x=np.log(cigar.price / cigar.cpi)).set_index(
         [*INDEX]

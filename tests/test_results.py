@@ -13,8 +13,6 @@ from numpy.testing import assert_allclose
 import phtt
 from panels import draw, long_frame
 
-pytestmark = pytest.mark.slow
-
 FORMULA = "y ~ x1 + x2"
 OPTIONS = {"index": ("unit", "period"), "factor_dim": 2, "additive_effects": "twoways"}
 KERNEL = [0.6, 0.1]

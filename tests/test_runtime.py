@@ -57,7 +57,6 @@ def test_fits_from_several_python_threads():
         assert_array_equal(got, everything(shape, 1))
 
 
-@pytest.mark.slow
 @posix_only
 def test_a_child_forked_after_a_fit():
     code = """
@@ -72,7 +71,6 @@ def test_a_child_forked_after_a_fit():
 
 
 @posix_only
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "call",
     [
@@ -102,7 +100,6 @@ def test_ctrl_c_stops_long_work_within_a_second(call):
     assert run(code) == "True True"
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
 def test_running_out_of_memory_raises_memory_error():
     code = """
@@ -135,7 +132,7 @@ def test_exiting_while_a_daemon_thread_fits():
     assert run(code) == "done"
 
 
-@pytest.mark.slow
+@pytest.mark.release
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
 def test_worker_threads_that_run_out_of_memory():
     code = """

@@ -6,8 +6,6 @@ import pytest
 import phtt
 import simulations
 
-pytestmark = pytest.mark.slow
-
 
 def far_from_iid(rng, size, unequal, correlated):
     """Noise that is AR(0.7), or 4 times as large in a fifth of the places, along the given axes.
@@ -29,6 +27,7 @@ def test_iid_intervals_cover_under_iid_errors():
     assert 0.93 <= simulations.coverage(1, 200)["coverage"] <= 0.99
 
 
+@pytest.mark.release
 @pytest.mark.parametrize(
     ("error_type", "missing"),
     [(kind, 0) for kind in simulations.OWN_ERRORS if kind != 1]
@@ -72,6 +71,7 @@ def test_size_and_power_of_the_hausman_test():
     assert simulations.hausman_rate(40, interactive=True)["rejects"] > 0.5
 
 
+@pytest.mark.release
 @pytest.mark.parametrize(("shape", "rising"), [((100, 100), False), ((10, 500), True)])
 def test_size_of_the_test_for_factors(shape, rising):
     assert 0.01 <= simulations.factor_test_rate(200, shape, rising=rising)["rejects"] <= 0.09
@@ -95,6 +95,7 @@ def test_criteria_find_the_factors_that_they_are_meant_for(process, factors, cri
     assert min(hits[name] for name in criteria) >= 0.9
 
 
+@pytest.mark.release
 @pytest.mark.parametrize(("periods", "mean", "sd"), [(20, 1.038, 0.083), (50, 1.010, 0.036)])
 def test_bais_table(periods, mean, sd):
     row = simulations.bai_row(200, periods)
@@ -109,6 +110,7 @@ def test_an_intercept_that_runs_away_warns():
     assert table.warned[far].all()
 
 
+@pytest.mark.release
 @pytest.mark.parametrize("missing", [0.2, 0.4])
 def test_coverage_and_dimension_with_gaps(missing):
     for name, share in simulations.with_gaps(100, missing).items():

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 import phtt
 from phtt._data.tables import as_pandas, column_of
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.one_build
 
 INDEX = ("unit", "period")
 

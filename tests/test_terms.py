@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import phtt
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.one_build
 
 KEYS = ("unit", "period")
 

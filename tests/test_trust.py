@@ -116,7 +116,6 @@ def test_a_criterion_that_finds_factors_in_noise_warns():
     assert (square.factor_dim, square.warnings) == (0, ())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("missing", [0, 0.1])
 @pytest.mark.parametrize("effects", EFFECTS[1:])
 def test_the_intercepts_interval_covers(effects, missing):
