@@ -10,8 +10,8 @@ list(REMOVE_ITEM core_sources ${front_sources})
 # The hot sources hold the loops in which calls spend their time, and get -O3. The rest compiles
 # much sooner at -O1. These are the starts of their paths; a profile shows what belongs here.
 set(hot_paths linalg/ spline/sinusoids data/blocks data/cell data/column_equations data/coordinates
-    data/summary data/two_way data/within results/predict eup/gapped/gapped_objective
-    inference/factor_test)
+    data/gapped_source data/principal_axes data/summary data/two_way data/within results/predict
+    eup/gapped/gapped_objective inference/factor_test)
 # Beside an AVX2 build, the baseline serves only old processors, so less of it is optimised.
 set(fallback_hot_paths linalg/)
 
