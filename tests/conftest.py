@@ -31,3 +31,8 @@ def form(request, force_form):
 @pytest.fixture
 def cigar():
     return phtt.datasets.cigar()
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "fit.phtt"

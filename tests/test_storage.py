@@ -1,6 +1,5 @@
-"""A loaded fit is the one that was saved, old files keep loading, and loading runs no code."""
+"""A loaded fit is the one that was saved, and old files keep loading."""
 
-import contextlib
 import datetime as dt
 import json
 import os
@@ -10,7 +9,6 @@ import subprocess
 import sys
 import zlib
 from decimal import Decimal
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import matplotlib.pyplot as plt
@@ -21,27 +19,15 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal, assert_index_equal, assert_series_equal
 
 import phtt
-from phtt._data.terms.syntax import Formula
+from panels import INDEX
 from phtt._native import core
+from stored import STORED, reloaded, small_table
 
-STORED = Path(__file__).parent / "data" / "stored"
-INDEX = ("state", "year")
 DEMAND = "log(sales) ~ log(price / cpi) + log(ndi / cpi)"
 RICH = "log(sales) ~ lag(log(price)) + scale(ndi) + bs(pimin, df=3) + C(band, contr.sum)"
 RICH += " + I((pop - pop.mean()) / k)"
 
 pytestmark = pytest.mark.filterwarnings("ignore::phtt.PhttWarning")
-
-
-def small_table():
-    """12 states and 14 years, with categories, clusters and weights."""
-    table = phtt.datasets.cigar().query("state <= 15 and year >= 79").reset_index(drop=True)
-    return table.assign(
-        band=np.array(["low", "mid", "high"])[(table.state * table.year // 2) % 3],
-        region=table.state % 5,
-        w=1.0 + table.year % 3,
-        day=pd.to_datetime("2000-01-01") + pd.to_timedelta(table.state * table.year, unit="D"),
-    )
 
 
 def gapped_table():
@@ -73,16 +59,6 @@ def panel_of(**labels):
     return phtt.Panel(np.asarray(made.y), [np.asarray(x) for x in made.x], **labels)
 
 
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "fit.phtt"
-
-
-def reloaded(saved, path, *data, **options):
-    saved.save(path)
-    return phtt.load(path, *data, **options)
-
-
 def assert_same(first, second, names):
     for name in names.split():
         ours, theirs = getattr(first, name), getattr(second, name)
@@ -101,15 +77,6 @@ def assert_same_fit(first, second, units=True):
     if units:
         assert_same(first, second, "loadings individual_effects factor_structure")
     assert str(first.summary()) == str(second.summary())
-
-
-def edit_note(path, change):
-    found = core.load(os.fsencode(path))
-    notes = found["description"]["notes"]
-    note = json.loads(notes["python"])
-    replacement = change(note)
-    notes["python"] = json.dumps(note) if replacement is None else replacement
-    core.save_fit(found["fit"], os.fsencode(path), found["description"])
 
 
 # What comes back
@@ -373,175 +340,6 @@ def test_a_small_fit_says_why_it_cannot_be_saved(path):
     fits = phtt.fit_many(phtt.eup, [panel_of()], keep="small", factor_dim=1)
     with pytest.raises(phtt.InputError, match="keep='all'"):
         fits[0].save(path)
-
-
-# Loading runs no code
-
-
-@pytest.mark.parametrize(
-    "term", ["double(ndi)", "I(ndi.apply(lambda v: v * v))", "I([v for v in ndi])", "np.i0(w)"]
-)
-def test_other_code_is_refused_at_save(term, path):
-    context = {"double": lambda x: 2 * x}
-    fit = phtt.eup(f"sales ~ {term}", small_table(), index=INDEX, factor_dim=1, context=context)
-    with pytest.raises(phtt.InputError, match="cannot be saved.*Make that term a column"):
-        fit.save(path)
-    assert not path.exists()
-
-
-@pytest.mark.one_build
-@pytest.mark.parametrize(
-    "code",
-    [
-        "open(FLAG, 'w')",
-        "open(FLAG, 'w').close()",
-        "__import__('pathlib').Path(FLAG).touch()",
-        "np.savetxt(FLAG, [1])",
-        "price.to_csv(FLAG)",
-        "price.transform('to_csv', 0, FLAG)",
-        "price.map(exec)",
-        "scale(open(FLAG, 'w'))",
-        "Q('price', open(FLAG, 'w'))",
-        "open(FLAG, 'w').Q('price')",
-        "`open`(FLAG, 'w')",
-        "(lambda: open(FLAG, 'w'))()",
-        "[open(FLAG, 'w') for _ in price]",
-        "price.__class__",
-        "[np][0].sum(price)",
-        "price * 9**9**9",
-        "price * (1 << 10**12)",
-        "price * (1 | 9)**(1 | 9)**99",
-        "price == 'a' * 10**12",
-        "price == [[0]][0] * 10**12",
-        "price.astype('U999999999')",
-        "scale(I('a') * 10**12)",
-        "scale(np.max([10**30])**10**9)",
-        "scale(((1 < 0 < price) + 9)**10**12)",
-        "poly(price, 10**9)",
-        "bs(price, df=price.max())",
-    ],
-)
-@pytest.mark.parametrize("template", ["sales ~ I({})", "I({}) ~ price"])
-def test_code_in_a_file_is_refused_and_not_run(code, template, path):
-    flag = path.with_name("flag")
-    path.write_bytes((STORED / "kss.phtt").read_bytes())
-    text = template.format(code.replace("FLAG", repr(flag.as_posix())))
-    edit_note(path, lambda note: note["formula"].update(text=text))
-    with pytest.raises(phtt.InputError, match="must run no code"):
-        phtt.load(path, small_table())
-    assert not flag.exists()
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "sales ~ (price + ndi + cpi)**99",
-        "sales ~ ((price + ndi + cpi)**9)**9",
-        "sales ~ " + "*".join(f"lag(price, {k})" for k in range(40)),
-        "scale(price.map(exec)) ~ price",
-    ],
-)
-def test_the_parser_is_given_nothing_costly_or_harmful(text, path):
-    path.write_bytes((STORED / "kss.phtt").read_bytes())
-    edit_note(path, lambda note: note["formula"]["columns"].update(exec={"kind": "number"}))
-    edit_note(path, lambda note: note["formula"].update(text=text))
-    with pytest.raises(phtt.InputError, match="must run no code"):
-        phtt.load(path)
-
-
-@pytest.mark.parametrize(
-    "term",
-    [
-        r"""I(sales == '\\' '\x27`", open("FLAG", "w").close(), "`')""",
-        r"""I(sales.isin(['\\', '\x60"', "\x60', open('FLAG', 'w').close()\x5d\x29\x29 #"]))""",
-    ],
-    ids=["backticks", "escaped backticks"],
-)
-@pytest.mark.parametrize("template", ["sales + {0} - {0} ~ price", "{0} ~ price", "sales ~ {0}"])
-def test_code_within_a_string_is_not_run(term, template, path):
-    """Python reads these as text. formulaic's rule for backticks would turn them into calls."""
-    flag = path.with_name("flag")
-    path.write_bytes((STORED / "kss.phtt").read_bytes())
-    text = template.format(term.replace("FLAG", flag.as_posix()))
-    edit_note(path, lambda note: note["formula"].update(text=text))
-    for data in (None, small_table()):
-        with contextlib.suppress(phtt.InputError):
-            phtt.load(path, data).predict(small_table())
-    assert not flag.exists()
-
-
-@pytest.mark.one_build
-@pytest.mark.filterwarnings("ignore:.*invalid escape sequence")
-def test_reading_a_formula_evaluates_nothing(monkeypatch):
-    """Whatever its quotes and brackets, and whether or not it is valid."""
-    rng = np.random.default_rng(0)
-    terms = ["y", "`a b`", "scale(`a b`)", "{log(x)}", "bs(x, df=3)[1]", "I(g == '`a`')", "{}"]
-    evaluated, read = [], 0
-    monkeypatch.setattr("builtins.eval", lambda code, *_: evaluated.append(code))
-    for _ in range(1000):
-        characters = list("{} + {} ~ {}:{}".format(*rng.choice(terms, 4)))
-        for stray in rng.choice(list("`'\"\\(){}%~ "), rng.integers(3)):
-            characters.insert(rng.integers(len(characters) + 1), stray)
-        with contextlib.suppress(phtt.InputError):
-            read += bool(Formula("".join(characters)).names)
-    assert read > 150
-    assert evaluated == []
-
-
-@pytest.mark.parametrize("level", ["'`mid`'", r"'\x60mid\x60'"])
-def test_backticks_within_a_string_are_stored(level, path):
-    table = small_table().replace({"band": {"mid": "`mid`"}})
-    formula = f"I(sales * (band == {level})) ~ price + I(band == {level})"
-    fit = phtt.eup(formula, table, index=INDEX, factor_dim=1)
-    assert_series_equal(reloaded(fit, path).predict(table), fit.predict(table), check_exact=True)
-
-
-@pytest.mark.parametrize("text", ["", "[]", "{}", '{"version": 1}', "[" * 100_000], ids=len)
-def test_a_malformed_note_is_refused(text, path):
-    path.write_bytes((STORED / "kss.phtt").read_bytes())
-    edit_note(path, lambda _: text)
-    with pytest.raises(phtt.InputError, match="malformed"):
-        phtt.load(path)
-
-
-def test_a_newer_note_is_refused(path):
-    path.write_bytes((STORED / "kss.phtt").read_bytes())
-    edit_note(path, lambda note: note.update(version=2))
-    with pytest.raises(phtt.InputError, match="upgrade phtt"):
-        phtt.load(path)
-
-
-@pytest.mark.one_build
-def test_a_mutated_note_loads_or_is_refused(path):
-    rng = np.random.default_rng(0)
-    junk = [None, True, -1, 10**12, 0.5, "", "x", [], [10**12], {}, {"array": {}}, [[]]]
-
-    def mutate(note):
-        places, queue = [], [note]
-        for node in queue:
-            for key in list(node) if isinstance(node, dict) else range(min(len(node), 2)):
-                places.append((node, key))
-                queue += [node[key]] * isinstance(node[key], dict | list)
-        node, key = places[rng.integers(len(places))]
-        node[key] = junk[rng.integers(len(junk))]
-
-    refused = 0
-    for _ in range(200):
-        path.write_bytes((STORED / "gaps.phtt").read_bytes())
-        edit_note(path, mutate)
-        try:
-            assert "Model" in str(phtt.load(path).summary())
-        except phtt.InputError:
-            refused += 1
-    assert refused > 100
-
-
-def test_a_missing_or_cut_file_is_refused(path):
-    with pytest.raises(OSError, match="fit.phtt"):
-        phtt.load(path)
-    path.write_bytes((STORED / "kss.phtt").read_bytes()[:-9])
-    with pytest.raises(phtt.InputError):
-        phtt.load(path)
 
 
 # Files of format 1: cigar_fit(), gapped_fit(), kss_fit() and moments_of("state < 9")

@@ -1,0 +1,25 @@
+"""What the tests of stored files share."""
+
+import numpy as np
+import pandas as pd
+
+import phtt
+from panels import DATA
+
+STORED = DATA / "stored"
+
+
+def small_table():
+    """12 states and 14 years, with categories, clusters and weights."""
+    table = phtt.datasets.cigar().query("state <= 15 and year >= 79").reset_index(drop=True)
+    return table.assign(
+        band=np.array(["low", "mid", "high"])[(table.state * table.year // 2) % 3],
+        region=table.state % 5,
+        w=1.0 + table.year % 3,
+        day=pd.to_datetime("2000-01-01") + pd.to_timedelta(table.state * table.year, unit="D"),
+    )
+
+
+def reloaded(saved, path, *data, **options):
+    saved.save(path)
+    return phtt.load(path, *data, **options)
