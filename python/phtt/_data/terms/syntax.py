@@ -49,7 +49,8 @@ class _Parser(DefaultFormulaParser):  # type: ignore[misc]
         for token in code:
             blanked += formula[position : token.source_start] + "{_}"
             position = token.source_end + 1
-            position += formula[token.source_start] + formula[position : position + 1] == "{}"
+            if formula[token.source_start] == "{" and formula.startswith("}", position):
+                position += 1  # The token of {code} has the opening brace, but not the closing one.
             # Terms that differ only in their spacing or their quotes are one term.
             token.token = ast.unparse(ast.parse(token.token.strip(), mode="eval"))
         tokens = super().get_tokens_from_formula(blanked + formula[position:], context=context)
