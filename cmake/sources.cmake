@@ -30,10 +30,11 @@ set_source_files_properties(${front_sources} ${core_sources} PROPERTIES UNITY_GR
 set_source_files_properties(${lower_sources} PROPERTIES UNITY_GROUP lower)
 
 # A source that is compiled apart rebuilds in seconds.
-if(PHTT_APART)
-  phtt_select(apart ${PHTT_APART})
+foreach(path IN LISTS PHTT_APART)
+  file(GLOB_RECURSE apart ${PROJECT_SOURCE_DIR}/cpp/src/*.cpp)
+  list(FILTER apart INCLUDE REGEX "/cpp/src/${path}")
   if(NOT apart)
-    message(FATAL_ERROR "PHTT_APART is '${PHTT_APART}', which starts no path of the core's sources")
+    message(FATAL_ERROR "PHTT_APART has '${path}', which starts no source's path in cpp/src")
   endif()
   set_source_files_properties(${apart} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-endif()
+endforeach()
