@@ -66,10 +66,9 @@ format: .venv/ready
 	$(BIN)/ruff format
 	$(BIN)/clang-format -i $(CPP)
 
-# The library is made from the objects of the Python package, so the core is not compiled again.
 embed: .venv/ready
 	$(call install,,OFF)
-	$(EIGEN) .ci/embed . build/python -DPHTT_PYTHON=OFF
+	$(EIGEN) .ci/embed package
 
 # Eigen's assertions stay on. The build sits in a parent project that uses -ffast-math, so that it
 # checks that too. SANITIZE=thread looks for data races, in the tests with "thread" in their names.
@@ -95,10 +94,9 @@ long-tests: .venv/ready $(DOCTEST)
 	$(call install,[test],ON)
 	$(call pytest,release)
 
-# The other builds leave Eigen's internals on, so this one covers the setting that turns them off.
 parent: .venv/ready
 	$(call install,,OFF)
-	$(EIGEN) .ci/embed cpp/tests/parent build/parent -DPHTT_EIGEN_INTERNALS=OFF
+	$(EIGEN) .ci/embed parent
 
 platforms: .venv/ready $(DOCTEST)
 	$(call install,,ON)
