@@ -2,6 +2,8 @@
 # docs/architecture.md says what each one checks.
 
 PYTHON ?= python3
+# The same Python, found before the environment's own comes first in PATH.
+OUTER_PYTHON := $(or $(shell command -v $(PYTHON)),$(PYTHON))
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 # The only way in which CI builds differently.
@@ -118,8 +120,10 @@ clean:
 $(DOCTEST):
 	$(PYTHON) cpp/tests/get_doctest.py $@
 
+# venv is slow to install its own pip, so it does that only where the outer pip fails or is absent.
+TOOLS := 'pip>=25.1' 'scikit-build-core>=0.11' 'pybind11>=2.13' 'cmeel-eigen>=3.4,<3.5' cmake ninja
 .venv/ready: pyproject.toml
-	$(PYTHON) -m venv .venv
-	$(PIP_INSTALL) 'pip>=25.1' 'scikit-build-core>=0.11' 'pybind11>=2.13' 'cmeel-eigen>=3.4,<3.5' \
-		cmake ninja
+	$(OUTER_PYTHON) -m venv --without-pip .venv
+	$(OUTER_PYTHON) -m pip --python .venv install --quiet --no-compile $(TOOLS) 2>/dev/null || \
+		{ $(OUTER_PYTHON) -m venv .venv && $(PIP_INSTALL) $(TOOLS); }
 	touch $@
