@@ -4,7 +4,8 @@
 set(front_sources api/dispatch api/long_tables api/storage data/long_table_labels results/archive
     results/container results/stored_fields results/valid_fit support/files)
 list(TRANSFORM front_sources REPLACE ".+" "${PROJECT_SOURCE_DIR}/cpp/src/\\0.cpp")
-file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*.cpp)
+file(GLOB_RECURSE all_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*.cpp)
+set(core_sources ${all_sources})
 list(REMOVE_ITEM core_sources ${front_sources})
 
 # The hot sources hold the loops in which calls spend their time, and get -O3. The rest compiles
@@ -15,24 +16,23 @@ set(hot_paths linalg/ spline/sinusoids data/blocks data/cell data/column_equatio
 # Beside an AVX2 build, the baseline serves only old processors, so less of it is optimised.
 set(fallback_hot_paths linalg/)
 
-# Sets `result` to those of the core's sources whose paths start with one of the other arguments.
-function(phtt_select result)
+# Sets `result` to those of `sources` whose paths start with one of the other arguments.
+function(phtt_select result sources)
   list(JOIN ARGN "|" paths)
-  list(FILTER core_sources INCLUDE REGEX "/cpp/src/(${paths})")
-  set(${result} ${core_sources} PARENT_SCOPE)
+  list(FILTER sources INCLUDE REGEX "/cpp/src/(${paths})")
+  set(${result} ${sources} PARENT_SCOPE)
 endfunction()
 
 # Most of the compiler's time goes into Eigen's templates. With PHTT_UNITY, sources are joined
 # into units, which compile those templates once: the front, the hot sources, and two halves of the
 # rest. So a file's private names must be unique within its unit.
-phtt_select(lower_sources support/ spline/ data/ eup/ ${hot_paths})
-set_source_files_properties(${front_sources} ${core_sources} PROPERTIES UNITY_GROUP upper)
+phtt_select(lower_sources "${core_sources}" support/ spline/ data/ eup/ ${hot_paths})
+set_source_files_properties(${all_sources} PROPERTIES UNITY_GROUP upper)
 set_source_files_properties(${lower_sources} PROPERTIES UNITY_GROUP lower)
 
 # A source that is compiled apart rebuilds in seconds.
 foreach(path IN LISTS PHTT_APART)
-  file(GLOB_RECURSE apart ${PROJECT_SOURCE_DIR}/cpp/src/*.cpp)
-  list(FILTER apart INCLUDE REGEX "/cpp/src/${path}")
+  phtt_select(apart "${all_sources}" ${path})
   if(NOT apart)
     message(FATAL_ERROR "PHTT_APART has '${path}', which starts no source's path in cpp/src")
   endif()

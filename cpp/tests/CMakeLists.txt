@@ -1,6 +1,6 @@
 find_path(PHTT_DOCTEST_DIR doctest/doctest.h HINTS ${PROJECT_SOURCE_DIR}/build/doctest)
 if(NOT PHTT_DOCTEST_DIR)
-  message(FATAL_ERROR "The C++ tests need doctest 2.4.9 or later. Install it, or run "
+  message(FATAL_ERROR "The C++ tests need doctest. Install it, or run "
                       "'make doctest' in ${PROJECT_SOURCE_DIR}, which fetches its header.")
 endif()
 
