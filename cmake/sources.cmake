@@ -1,8 +1,8 @@
 # The core's sources: which are optimised in full, and which are compiled together.
 
 # The front defines the public functions. It gains nothing from vector instructions.
-set(front_sources api/dispatch api/long_tables api/storage data/long_table_labels results/archive
-    results/container results/stored_fields results/valid_fit support/files)
+set(front_sources api/dispatch api/long_tables api/storage table/labels storage/archive
+    storage/container storage/stored storage/valid_fit storage/files)
 list(TRANSFORM front_sources REPLACE ".+" "${PROJECT_SOURCE_DIR}/cpp/src/\\0.cpp")
 file(GLOB_RECURSE all_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/*.cpp)
 set(core_sources ${all_sources})
@@ -10,9 +10,10 @@ list(REMOVE_ITEM core_sources ${front_sources})
 
 # The hot sources hold the loops in which calls spend their time, and get -O3. The rest compiles
 # much sooner at -O1. These are the starts of their paths; a profile shows what belongs here.
-set(hot_paths linalg/ spline/sinusoids data/blocks data/cell data/column_equations data/coordinates
-    data/gapped_source data/principal_axes data/summary data/two_way data/within results/predict
-    eup/gapped/gapped_objective inference/factor_test)
+set(hot_paths linalg/ spline/sinusoids panel/blocks panel/gapped/cell panel/gapped/column_equations
+    panel/coordinates panel/gapped/gapped_source panel/gapped/principal_axes panel/summary
+    panel/gapped/two_way panel/balanced/within outputs/predict estimators/eup/gapped/gapped_objective
+    inference/factor_test)
 # Beside an AVX2 build, the baseline serves only old processors, so less of it is optimised.
 set(fallback_hot_paths linalg/)
 
@@ -26,7 +27,7 @@ endfunction()
 # Most of the compiler's time goes into Eigen's templates. With PHTT_UNITY, sources are joined
 # into units, which compile those templates once: the front, the hot sources, and two halves of the
 # rest. So a file's private names must be unique within its unit.
-phtt_select(lower_sources "${core_sources}" support/ spline/ data/ eup/ ${hot_paths})
+phtt_select(lower_sources "${core_sources}" support/ spline/ panel/ estimators/eup/ ${hot_paths})
 set_source_files_properties(${all_sources} PROPERTIES UNITY_GROUP upper)
 set_source_files_properties(${lower_sources} PROPERTIES UNITY_GROUP lower)
 

@@ -7,7 +7,7 @@
 
 #include "check.hpp"
 #include "data.hpp"
-#include "results/container.hpp"
+#include "storage/container.hpp"
 #include "support/cores.hpp"
 
 using namespace phtt;

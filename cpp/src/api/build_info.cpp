@@ -2,9 +2,9 @@
 
 #include "api/entries.hpp"
 #include "criteria/criterion_table.hpp"
+#include "estimate/estimator_table.hpp"
 #include "inference/error_type_table.hpp"
 #include "linalg/dense.hpp"
-#include "results/estimator_table.hpp"
 #include "support/cores.hpp"
 #include "support/errors.hpp"
 

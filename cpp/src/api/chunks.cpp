@@ -1,10 +1,10 @@
 // Panels that come in chunks of units: their moments, and the second pass for inference.
 
 #include "api/entries.hpp"
-#include "data/moment_source.hpp"
-#include "data/moment_sums.hpp"
 #include "inference/balanced_inference.hpp"
-#include "results/validate.hpp"
+#include "outputs/validate.hpp"
+#include "panel/moments/moment_source.hpp"
+#include "panel/moments/moment_sums.hpp"
 
 namespace phtt::core::entry {
 

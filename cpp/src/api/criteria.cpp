@@ -4,10 +4,10 @@
 #include "criteria/chooser.hpp"
 #include "criteria/criterion_table.hpp"
 #include "criteria/gapped_criteria.hpp"
-#include "data/balanced_source.hpp"
-#include "data/moment_source.hpp"
-#include "results/fitted_data.hpp"
-#include "results/validate.hpp"
+#include "outputs/fitted_data.hpp"
+#include "outputs/validate.hpp"
+#include "panel/balanced/balanced_source.hpp"
+#include "panel/moments/moment_source.hpp"
 
 namespace phtt::core::entry {
 

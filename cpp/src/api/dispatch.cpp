@@ -5,8 +5,8 @@
 #include <string_view>
 
 #include "api/entries.hpp"
-#include "data/moment_sums.hpp"
-#include "results/valid_fit.hpp"
+#include "panel/moments/moment_sums.hpp"
+#include "storage/valid_fit.hpp"
 
 #if defined(PHTT_ALSO_AVX2) && defined(_MSC_VER)
 #include <intrin.h>

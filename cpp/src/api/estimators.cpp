@@ -3,15 +3,15 @@
 #include <algorithm>
 
 #include "api/entries.hpp"
-#include "data/balanced_source.hpp"
-#include "data/identification.hpp"
-#include "data/moment_source.hpp"
-#include "eup/balanced/balanced_fit.hpp"
-#include "eup/eup_fit.hpp"
-#include "eup/search.hpp"
-#include "kss/cross_validation.hpp"
-#include "kss/kss_fit.hpp"
-#include "results/validate.hpp"
+#include "estimators/eup/balanced/balanced_fit.hpp"
+#include "estimators/eup/eup_fit.hpp"
+#include "estimators/eup/search.hpp"
+#include "estimators/kss/cross_validation.hpp"
+#include "estimators/kss/kss_fit.hpp"
+#include "outputs/validate.hpp"
+#include "panel/balanced/balanced_source.hpp"
+#include "panel/identification.hpp"
+#include "panel/moments/moment_source.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core::entry {

@@ -1,9 +1,8 @@
 // Covariances, specification tests, resampling and debiasing.
 
 #include "api/entries.hpp"
-#include "data/moment_source.hpp"
-#include "eup/balanced/balanced_fit.hpp"
-#include "eup/eup_fit.hpp"
+#include "estimators/eup/balanced/balanced_fit.hpp"
+#include "estimators/eup/eup_fit.hpp"
 #include "inference/bootstrap.hpp"
 #include "inference/by_dimension.hpp"
 #include "inference/covariance.hpp"
@@ -12,7 +11,8 @@
 #include "inference/hausman.hpp"
 #include "inference/jackknife.hpp"
 #include "inference/prewhiten.hpp"
-#include "results/validate.hpp"
+#include "outputs/validate.hpp"
+#include "panel/moments/moment_source.hpp"
 #include "support/distributions.hpp"
 #include "support/errors.hpp"
 #include "support/threads.hpp"

@@ -2,8 +2,8 @@
 
 #include <limits>
 
-#include "data/long_table.hpp"
 #include "support/errors.hpp"
+#include "table/labels.hpp"
 
 namespace phtt {
 

@@ -1,11 +1,11 @@
 // What follows from a fit: predictions, residuals, rotation and efficiency.
 
 #include "api/entries.hpp"
-#include "results/apply.hpp"
-#include "results/efficiency.hpp"
-#include "results/predict.hpp"
-#include "results/rotation.hpp"
-#include "results/validate.hpp"
+#include "outputs/apply.hpp"
+#include "outputs/efficiency.hpp"
+#include "outputs/predict.hpp"
+#include "outputs/rotation.hpp"
+#include "outputs/validate.hpp"
 #include "support/threads.hpp"
 
 namespace phtt::core::entry {

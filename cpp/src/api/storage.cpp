@@ -7,9 +7,9 @@
 #include <fstream>
 #include <system_error>
 
-#include "results/stored_fields.hpp"
+#include "storage/files.hpp"
+#include "storage/stored.hpp"
 #include "support/errors.hpp"
-#include "support/files.hpp"
 
 namespace phtt {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "criteria/scree.hpp"
-#include "data/source.hpp"
+#include "panel/source.hpp"
 
 namespace phtt::core {
 

@@ -5,7 +5,7 @@
 
 #include "criteria/abc.hpp"
 #include "criteria/components.hpp"
-#include "data/balanced_source.hpp"
+#include "panel/balanced/balanced_source.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {

@@ -4,7 +4,7 @@
 #include <functional>
 
 #include "criteria/criterion_table.hpp"
-#include "data/source.hpp"
+#include "panel/source.hpp"
 #include "phtt/criteria.hpp"
 
 namespace phtt::core {

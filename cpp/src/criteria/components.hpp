@@ -1,8 +1,8 @@
 /// The principal components of the smoothed W, and the sequential test for their number.
 #pragma once
 
-#include "data/source.hpp"
 #include "linalg/eigensolver.hpp"
+#include "panel/source.hpp"
 #include "spline/spline.hpp"
 
 namespace phtt::core {

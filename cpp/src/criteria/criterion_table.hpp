@@ -1,7 +1,7 @@
 /// The table of criteria for the number of factors. The Python package reads it too.
 #pragma once
 
-#include "results/tables.hpp"
+#include "support/tables.hpp"
 
 namespace phtt::core {
 

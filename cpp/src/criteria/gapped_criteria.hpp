@@ -7,8 +7,8 @@
 
 #include <functional>
 
+#include "imputation/shrunk_fit.hpp"
 #include "phtt/criteria.hpp"
-#include "results/shrunk_fit.hpp"
 
 namespace phtt::core {
 

@@ -1,7 +1,7 @@
 /// Whether a criterion can tell factors from noise in a panel of a given shape.
 #pragma once
 
-#include "data/model.hpp"
+#include "panel/model.hpp"
 
 namespace phtt::core {
 

@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "eup/balanced/balanced_fit.hpp"
+#include "estimators/eup/balanced/balanced_fit.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 

@@ -2,9 +2,9 @@
 /// can be added.
 #pragma once
 
-#include "data/source.hpp"
 #include "inference/meat.hpp"
 #include "inference/sandwich.hpp"
+#include "panel/source.hpp"
 
 namespace phtt::core {
 

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "inference/refitter.hpp"
-#include "results/fitted_data.hpp"
+#include "outputs/fitted_data.hpp"
+#include "resampling/refitter.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
 #include "support/threads.hpp"

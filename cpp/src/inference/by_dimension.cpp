@@ -1,6 +1,6 @@
 #include "inference/by_dimension.hpp"
 
-#include "eup/search.hpp"
+#include "estimators/eup/search.hpp"
 #include "support/errors.hpp"
 #include "support/threads.hpp"
 

@@ -1,11 +1,11 @@
 #include "inference/covariance.hpp"
 
-#include "data/balanced_source.hpp"
 #include "inference/balanced_inference.hpp"
 #include "inference/gapped_inference.hpp"
-#include "results/fitted_data.hpp"
-#include "results/rotation.hpp"
-#include "results/validate.hpp"
+#include "outputs/fitted_data.hpp"
+#include "outputs/rotation.hpp"
+#include "outputs/validate.hpp"
+#include "panel/balanced/balanced_source.hpp"
 
 namespace phtt::core {
 namespace {

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
-#include "data/balanced_source.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/eigensolver.hpp"
 #include "linalg/products.hpp"
-#include "results/validate.hpp"
+#include "outputs/validate.hpp"
+#include "panel/balanced/balanced_source.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {

@@ -1,7 +1,7 @@
 /// The table of error types, with the formulas of docs/methods.md. The Python package reads it too.
 #pragma once
 
-#include "results/tables.hpp"
+#include "support/tables.hpp"
 
 namespace phtt::core {
 

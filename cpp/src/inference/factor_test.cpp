@@ -4,12 +4,12 @@
 #include <cmath>
 
 #include "criteria/scree.hpp"
-#include "data/balanced_source.hpp"
-#include "kss/slopes.hpp"
+#include "estimate/estimate.hpp"
+#include "estimators/kss/slopes.hpp"
 #include "linalg/eigensolver.hpp"
 #include "linalg/products.hpp"
-#include "results/assemble.hpp"
-#include "results/validate.hpp"
+#include "outputs/validate.hpp"
+#include "panel/balanced/balanced_source.hpp"
 #include "support/distributions.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"

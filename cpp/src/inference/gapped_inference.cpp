@@ -2,12 +2,12 @@
 
 #include <cmath>
 
-#include "eup/gapped/gapped_fit.hpp"
-#include "eup/gapped/heterogeneity.hpp"
+#include "estimators/eup/gapped/gapped_fit.hpp"
+#include "estimators/eup/gapped/heterogeneity.hpp"
+#include "imputation/imputation.hpp"
 #include "inference/meat.hpp"
 #include "inference/sandwich.hpp"
 #include "linalg/products.hpp"
-#include "results/imputation.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {

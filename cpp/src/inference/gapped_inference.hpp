@@ -1,7 +1,7 @@
 /// Inference for Eup on a panel with gaps or weights.
 #pragma once
 
-#include "data/trimmed.hpp"
+#include "panel/sample.hpp"
 #include "phtt/inference.hpp"
 
 namespace phtt::core {

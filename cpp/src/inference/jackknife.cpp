@@ -3,10 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "data/identification.hpp"
-#include "inference/downdating.hpp"
+#include "estimators/eup/balanced/downdating.hpp"
 #include "inference/prewhiten.hpp"
-#include "results/fitted_data.hpp"
+#include "outputs/fitted_data.hpp"
+#include "panel/identification.hpp"
 #include "support/distributions.hpp"
 #include "support/errors.hpp"
 

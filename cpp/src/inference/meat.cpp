@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "estimate/warnings.hpp"
 #include "linalg/products.hpp"
-#include "results/warnings.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {

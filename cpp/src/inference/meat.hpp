@@ -1,10 +1,10 @@
 /// H, the middle of the sandwich covariance, as sums over blocks of units.
 #pragma once
 
-#include "data/blocks.hpp"
-#include "data/coordinates.hpp"
-#include "data/model.hpp"
 #include "inference/error_type_table.hpp"
+#include "panel/blocks.hpp"
+#include "panel/coordinates.hpp"
+#include "panel/model.hpp"
 
 namespace phtt::core {
 

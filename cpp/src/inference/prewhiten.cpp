@@ -3,16 +3,16 @@
 #include <algorithm>
 #include <cmath>
 
-#include "data/balanced_source.hpp"
-#include "data/identification.hpp"
-#include "eup/balanced/balanced_fit.hpp"
-#include "eup/eup_fit.hpp"
-#include "eup/search.hpp"
+#include "estimators/eup/balanced/balanced_fit.hpp"
+#include "estimators/eup/eup_fit.hpp"
+#include "estimators/eup/search.hpp"
+#include "imputation/leverage.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
-#include "results/leverage.hpp"
-#include "results/predict.hpp"
-#include "results/validate.hpp"
+#include "outputs/predict.hpp"
+#include "outputs/validate.hpp"
+#include "panel/balanced/balanced_source.hpp"
+#include "panel/identification.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {

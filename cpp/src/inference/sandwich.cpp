@@ -3,9 +3,9 @@
 #include <cmath>
 #include <utility>
 
+#include "estimate/estimate.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
-#include "results/assemble.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {

@@ -4,7 +4,7 @@
 
 #include <functional>
 
-#include "data/coordinates.hpp"
+#include "panel/coordinates.hpp"
 #include "phtt/inference.hpp"
 
 namespace phtt::core {

@@ -4,7 +4,7 @@
 #include <atomic>
 #include <cmath>
 
-#include "data/model.hpp"
+#include "panel/model.hpp"
 #include "support/errors.hpp"
 #include "support/random.hpp"
 #include "support/threads.hpp"

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "data/identification.hpp"
-#include "data/model.hpp"
+#include "panel/identification.hpp"
+#include "panel/model.hpp"
 #include "support/errors.hpp"
 #include "treatment/dimension_scores.hpp"
 #include "treatment/effect_errors.hpp"

@@ -2,12 +2,12 @@
 
 #include <cmath>
 
-#include "data/identification.hpp"
-#include "eup/gapped/gapped_fit.hpp"
-#include "eup/search.hpp"
+#include "estimators/eup/gapped/gapped_fit.hpp"
+#include "estimators/eup/search.hpp"
+#include "imputation/leverage.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
-#include "results/leverage.hpp"
+#include "panel/identification.hpp"
 
 namespace phtt::core {
 namespace {

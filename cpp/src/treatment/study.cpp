@@ -2,8 +2,8 @@
 
 #include <cmath>
 
-#include "data/blocks.hpp"
-#include "data/model.hpp"
+#include "panel/blocks.hpp"
+#include "panel/model.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {

@@ -1,0 +1,94 @@
+#include "estimators/eup/balanced/downdating.hpp"
+
+#include <cmath>
+
+#include "estimators/eup/balanced/newton.hpp"
+#include "linalg/products.hpp"
+#include "panel/identification.hpp"
+#include "support/errors.hpp"
+
+namespace phtt::core {
+
+bool DowndatedFits::is_quicker(const Model& model) {
+  // Rough operation counts: a few eigendecompositions, against a whole fit.
+  const double shorter = real(model.size(model.short_side()));
+  return 10 * std::pow(shorter, 3) < 1000 * real(model.cells * model.variables());
+}
+
+DowndatedFits::DowndatedFits(const BalancedSource& source, const Fit& fit)
+    : source_(source), fit_(fit), whole_(source.cross_products()) {
+  const Within data = source.within(source.side());
+  values_.resize(data.rows(), data.variables() * data.cols());
+  for_blocks(data.partition(), 10, [&](Block block, Mat& part) {
+    part.resize(block.count, values_.cols());
+    data.load_working(block, source.coordinates(), part);
+    values_.middleRows(block.first, block.count) = part;
+  });
+}
+
+void DowndatedFits::demean(CrossProducts& products, Index rows) const {
+  const Model& model = source_.model();
+  auto& [stacked, sums] = products;
+  const Index cols = sums.rows();
+  const bool by_row = model.has_effects(other(source_.side()));
+  // For any means m that all rows share, (Z - 1 m')'(Z - 1 m') = Z'Z - s m' - m s' + rows m m'.
+  Mat means = Mat::Zero(cols, sums.cols());
+  if (model.has_effects(source_.side())) {
+    means = sums / real(rows);
+  } else if (model.intercept && !by_row) {
+    means.rowwise() += sums.colwise().mean() / real(rows);
+  }
+  add_outer(stacked, as_columns(sums, 1), as_columns(means, 1), -1);
+  sums -= real(rows) * means;
+  add_outer(stacked, as_columns(means, 1), as_columns(sums, 1), -1);
+  for (Index first = 0; by_row && first < stacked.rows(); first += cols) {
+    const Vec of_rows = stacked.middleCols(first, cols).rowwise().mean();
+    stacked.middleCols(first, cols).colwise() -= of_rows;
+    for (Index j = 0; j < stacked.cols(); ++j) {
+      auto part = stacked.col(j).segment(first, cols);
+      part.array() -= part.mean();
+    }
+  }
+}
+
+Refitter::Refit DowndatedFits::without(Side side, const Positions& left_out) const {
+  const Model& model = source_.model();
+  const Coordinates& coordinates = source_.coordinates();
+  const Index variables = model.variables();
+  Index rows = values_.rows();
+  CrossProducts part;
+  if (side == source_.side()) {
+    const Index cols = whole_.sums.rows();
+    const Positions kept = kept_positions(cols, left_out);
+    Positions entries;
+    for (Index a = 0; a < variables; ++a) {
+      for (const Index j : kept) entries.push_back(a * cols + j);
+    }
+    part = {whole_.stacked(entries, entries), whole_.sums(kept, all_of(variables))};
+  } else {
+    const Mat removed = values_(left_out, all_of(values_.cols()));
+    part = {whole_.stacked - gram(removed),
+            whole_.sums - as_columns(cross(removed, Vec::Ones(removed.rows())), variables)};
+    rows -= removed.rows();
+  }
+  demean(part, rows);
+
+  const Index cols = part.sums.rows();
+  Products products{std::move(part.stacked), {}};
+  products.variable_gram = gram_of_blocks(products.stacked, variables);
+  if (fit_.joint_intercept)
+    products = with_constant(products, part.sums, Vec::Ones(cols), rows, cols);
+  BalancedObjective objective(source_, std::move(products));
+  const Fit::Internal::Settings& settings = fit_.internal.settings;
+  const Solution solution = minimize(
+      objective, {coordinates.working_of(fit_.internal.uncorrected.params, fit_.joint_intercept)},
+      fit_.factor_dim,
+      {settings.convergence, settings.max_iteration, rows * cols, nullptr, nullptr});
+  const Index p = model.regressors();
+  if (const auto lost = coordinates.exhausted_regressor(solution.information.topLeftCorner(p, p))) {
+    fail("the slope of '", model.names[*lost + 1], "' is not identified");
+  }
+  return {coordinates.slopes(solution.slopes), solution.status == Status::converged};
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,257 @@
+#include "estimators/eup/gapped/gapped_fit.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "criteria/gapped_criteria.hpp"
+#include "criteria/noise.hpp"
+#include "criteria/scree.hpp"
+#include "estimate/estimate.hpp"
+#include "estimators/eup/balanced/balanced_fit.hpp"
+#include "estimators/eup/gapped/heterogeneity.hpp"
+#include "estimators/eup/gapped/starts.hpp"
+#include "imputation/imputation.hpp"
+#include "outputs/fitted_data.hpp"
+#include "panel/balanced/balanced_source.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// The tolerance of the regressions that give the projected regressors Z for the covariance.
+constexpr double kProjectionTolerance = 1e-16;
+
+/// The accuracy, in standard errors, of a fit whose SSR is only compared with others.
+constexpr double kComparingAccuracy = 0.1;
+
+/// The slopes for the criterion's W come from this many iterations. They settle long before the
+/// factors do.
+constexpr Index kRoughIterations = 3;
+
+/// The criterion is applied again if the final slopes change W by more than this share of SSR.
+constexpr double kMaterialChange = 1e-3;
+
+/// Gaps give the factors local minima of their own, so more starts are added than on a full panel.
+/// Their number times the cells is about the budget, within these bounds: the first if the problem
+/// is hard, and the second if the first starts merely disagree.
+struct StartBudget {
+  double cells;
+  Index least;
+  Index most;
+};
+constexpr StartBudget kHardBudget{2e6, 9, 48};
+constexpr StartBudget kRescueBudget{4e4, 3, 24};
+
+class GappedSolver {
+ public:
+  GappedSolver(const Trimmed& data, const EupOptions& options)
+      : options_(options),
+        settings_{options.convergence, options.max_iteration},
+        joint_(uses_joint_intercept(data.model(), options)),
+        check_joint_(checks_joint_intercept(data.model(), options)),
+        source_(data.panel(), data.model(), data.model().short_side(), joint_ || check_joint_),
+        objective_(source_, true) {}
+
+  GappedSolution solve(Index d, const std::optional<GappedPoint>& extra = std::nullopt,
+                       const ProjectedStart* known = nullptr) const {
+    if (d == 0)
+      return minimize(objective_, {start_from(objective_, Vec::Zero(slopes()), 0)}, settings_);
+    const ProjectedStart projected = known != nullptr && d <= known->components
+                                         ? *known
+                                         : projected_slopes(objective_, slopes(), d);
+    std::vector<GappedPoint> starts = starting_points(objective_, projected.slopes, d, options_);
+    if (extra) starts.insert(starts.begin(), *extra);
+    return minimize(objective_, starts, settings_, [&](const GappedSolution& best) {
+      const bool hard = is_hard(projected.gram);
+      const bool agree = best.ends == 1 && best.status == Status::converged;
+      const StartBudget& budget = hard ? kHardBudget : kRescueBudget;
+      const Index count = std::clamp(static_cast<Index>(budget.cells / real(source_.model().cells)),
+                                     budget.least, budget.most);
+      return further_points(objective_, best.slopes, d, options_, hard || !agree ? count : 0);
+    });
+  }
+
+  GappedSolution solve_from(const Fit& fit) const {
+    const Vec start = source_.coordinates().working_of(fit.internal.uncorrected.params, joint_);
+    return minimize(objective_, {point_of(fit, objective_, start)}, settings_);
+  }
+
+  /// Bada and Kneip's search, with the shrunk fit's variances in the criterion. Only the dimension
+  /// at which it stops is fitted in full.
+  GappedSolution choose_and_solve(Index d_max) const {
+    if (d_max == 0) return solve(0);
+    // In an easy problem the projected start is already close, whatever the dimension.
+    const ProjectedStart projected = projected_slopes(objective_, this->slopes(), 1);
+    const bool rough_fits = is_hard(projected.gram) || joint_;
+    Vec slopes = rough_fits ? rough_slopes(projected.slopes, d_max) : projected.slopes;
+    ShrunkFit shrunk(source_, slopes);
+    ShrunkVariances variances(shrunk, d_max);
+    const auto choose = [&](Index d) {
+      return variances.choose([&](const Vec& rest) {
+        const Model& model = source_.model();
+        return lowest(penalised_curve(options_.dim_criterion, model.periods, model.units,
+                                      rest.head(d + 1), options_.sig2_hat, observed_share(model)));
+      });
+    };
+    const auto choose_at = [&](const Vec& moved, Index d) {
+      shrunk.set_slopes(slopes = moved);
+      variances.restart(d);
+      return choose(d);
+    };
+    GappedSolution solution;
+    search_dimension(d_max, [&](Index d) -> DimensionRound {
+      const Index chosen =
+          d == d_max || !rough_fits ? choose(d) : choose_at(rough_slopes(slopes, d), d);
+      if (chosen < d) return {d, chosen};
+      solution = solve(d, objective_.point_at(slopes, variances.factors(d)), &projected);
+      const bool moved = (solution.slopes - slopes).squaredNorm() > kMaterialChange * solution.ssr;
+      return {d, moved && d > 0 ? choose_at(solution.slopes, d) : d};
+    });
+    return solution;
+  }
+
+  Index dimension(const GappedSolution& solution) const {
+    return objective_.dimension(solution.point());
+  }
+  Vec slopes_of(const GappedSolution& solution) const {
+    return source_.coordinates().slopes(solution.slopes);
+  }
+
+  Fit assemble(const GappedSolution& solution, Index d_max) const {
+    const Model& model = source_.model();
+    const Coordinates& coordinates = source_.coordinates();
+    const double ssr = solution.ssr * std::pow(coordinates.scale(), 2);
+    Fit fit = blank_eup_fit(model, options_, d_max);
+    fit.joint_intercept = joint_;
+    fit.internal.gapped = true;
+    set_heterogeneity(fit, source_, solution);
+    fit.internal.mean_weight = source_.mean_weight();
+    // The error in <Z_p, Z_q> is of second order in the error in Z.
+    const ProjectedRegressors regressors(source_, fit, slopes(), kProjectionTolerance);
+    set_minimum(fit, model, source_.summary(), coordinates, solution, regressors.information(),
+                ssr);
+    regressors.warn_if_unconverged(fit);
+    warn_of_factors_in_noise(fit, model);
+    if (!source_.effects_converged()) {
+      fit.warnings.push_back(
+          {Warning::Kind::convergence,
+           "removing the two-way effects did not converge, so a regressor that "
+           "they absorb may have gone unnoticed; the units barely overlap in time"});
+    }
+    if (check_joint_ && !is_exact(ssr, source_.summary(), coordinates)) {
+      const Index d = fit.factor_dim;
+      const std::vector<GappedPoint> starts{
+          {with_zero_constant(solution.slopes), solution.columns},
+          start_from(objective_, projected_slopes(objective_, slopes() + 1, d).slopes, d)};
+      compare_with_joint(fit, model, coordinates, solution,
+                         minimize(objective_, starts, {comparing_tolerance(), kJointCheckSteps}));
+    }
+    return fit;
+  }
+
+  const GappedSource& source() const { return source_; }
+
+ private:
+  Index slopes() const { return source_.model().regressors() + (joint_ ? 1 : 0); }
+
+  /// The tolerance of a fit whose SSR is only compared. It leaves an error in SSR of about a
+  /// hundredth of one cell's variance.
+  double comparing_tolerance() const {
+    return std::max(options_.convergence,
+                    kComparingAccuracy / std::sqrt(real(source_.model().cells)));
+  }
+
+  /// Slopes near the least squares ones. Rows that are mostly short could not bear d factors.
+  Vec rough_slopes(const Vec& start, Index d) const {
+    if (start.size() == 0) return start;
+    const Index half_a_row = source_.model().cells / (2 * source_.cells().rows());
+    const GappedPoint point =
+        start_from(objective_, start, std::min(d, std::max<Index>(1, half_a_row)));
+    return minimize(objective_, {point}, {comparing_tolerance(), kRoughIterations}).slopes;
+  }
+
+  const EupOptions& options_;
+  GappedSettings settings_;
+  bool joint_;
+  bool check_joint_;
+  GappedSource source_;
+  GappedObjective objective_;
+};
+
+void note_single_iteration(Fit& fit, const EupOptions& options) {
+  if (options.double_iteration || options.factor_dim) return;
+  fit.warnings.push_back({Warning::Kind::data,
+                          "double_iteration=False does not apply to a panel with gaps or weights, "
+                          "whose dimension is chosen from the shrunk fit"});
+}
+
+/// Fits again with the chosen number of factors, which needs more units or periods to be dropped.
+Fit refit_with_dimension(const Panel& panel, const Model& model, EupOptions options, Index d,
+                         const Vec& slopes) {
+  options.factor_dim = d;
+  options.d_max.reset();
+  options.joint_intercept = options.joint_intercept.value_or(false);
+  options.start_beta = to_vector(slopes);
+  Fit fit = fit_gapped_eup(panel, model, options);
+  fit.factor_dim_estimated = true;
+  return fit;
+}
+
+}  // namespace
+
+Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& options,
+                   const Fit* only_start) {
+  require_two_by_two(model);
+  const Coverage coverage(panel, model);
+  Index dropped_for = std::clamp<Index>(options.factor_dim.value_or(0), 0, model.cells);
+  const Selection selection = coverage.select(dropped_for);
+  const Trimmed data(panel, model, selection);
+  const Index d_max = checked_d_max(data.model(), options);
+
+  Fit fit;
+  if (data.full() && options.form != detail::Form::general) {
+    fit = fit_balanced_eup(
+        BalancedSource(data.panel(), data.model(), summarize(data.panel(), data.model())), options,
+        d_max, only_start);
+  } else {
+    const GappedSolver solver(data, options);
+    const GappedSolution solution = only_start != nullptr
+                                        ? solver.solve_from(narrow(data, *only_start))
+                                    : options.factor_dim ? solver.solve(dropped_for)
+                                                         : solver.choose_and_solve(d_max);
+    const Index d = solver.dimension(solution);
+    if (d != dropped_for && coverage.select(d).cells != selection.cells) {
+      fit = refit_with_dimension(panel, model, options, d, solver.slopes_of(solution));
+      fit.d_max = d_max;
+      warn_of_factors_in_noise(fit, data.model());
+      note_single_iteration(fit, options);
+      return fit;
+    }
+    dropped_for = d;
+    fit = solver.assemble(solution, d_max);
+    note_single_iteration(fit, options);
+    if (only_start == nullptr) add_shrunk_fit(fit, data.panel(), solver.source());
+  }
+  const std::vector<Warning> warnings = coverage.warnings(selection, dropped_for);
+  fit.warnings.insert(fit.warnings.begin(), warnings.begin(), warnings.end());
+  fit.internal.dropped_for = dropped_for;
+  return widen(data, std::move(fit));
+}
+
+Fit refit_at_slopes(const GappedSource& source, Fit fit, const Vec& working) {
+  const GappedObjective objective(source, false);
+  const EupOptions defaults;
+  const Vec before = source.coordinates().working_of(fit.params, fit.joint_intercept);
+  GappedPoint start = point_of(fit, objective, before);
+  start.slopes = working;
+  const GappedSolution solution =
+      minimize(objective, {start},
+               {defaults.convergence,
+                std::max(defaults.max_iteration, fit.internal.settings.max_iteration)});
+  note_refit(fit, solution.status);
+  set_heterogeneity(fit, source, solution);
+  set_statistics(fit, source.model(), source.summary(), source.coordinates().params(working),
+                 solution.ssr * std::pow(source.coordinates().scale(), 2));
+  return fit;
+}
+
+}  // namespace phtt::core

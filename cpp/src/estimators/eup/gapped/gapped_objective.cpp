@@ -1,0 +1,163 @@
+#include "estimators/eup/gapped/gapped_objective.hpp"
+
+#include <cmath>
+#include <utility>
+
+#include "linalg/decompositions.hpp"
+#include "linalg/products.hpp"
+#include "panel/gapped/principal_axes.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// Keeps the step finite if the factors absorb a regressor.
+constexpr double kPreconditionerFloor = 1e-14;
+
+/// The exact Gauss-Newton matrix is renewed every few steps, and is worth this many passes each
+/// time.
+constexpr double kPassesForExactSteps = 8;
+
+}  // namespace
+
+Preconditioner::Preconditioner(const Mat& slope_products, const Mat& coupling,
+                               ColumnEquations columns, Index width)
+    : width_(width), columns_(std::move(columns)), response_(coupling) {
+  const Index slopes = slope_products.rows();
+  for (Index p = 0; p < slopes; ++p) columns_.solve(response_.middleCols(p * width, width));
+  response_.resize(coupling.rows() * width, slopes);
+  information_ = slope_products -
+                 cross(Cells::ConstPart(coupling.data(), response_.rows(), slopes), response_);
+  mirror_lower(information_);
+  inverse_information_ = floored_inverse(information_, kPreconditionerFloor);
+}
+
+Vec Preconditioner::operator()(const Vec& gradient) const {
+  const Index slopes = response_.cols();
+  const Index rest = response_.rows();
+  Vec step = gradient;
+  step.head(slopes) =
+      product(inverse_information_, gradient.head(slopes) - cross(response_, gradient.tail(rest)));
+  if (rest > 0) columns_.solve(Eigen::Map<Mat>(step.data() + slopes, rest / width_, width_));
+  step.tail(rest) -= product(response_, step.head(slopes));
+  return step;
+}
+
+RowDesign GappedObjective::design(const GappedPoint& point) const {
+  return RowDesign(with_level(point.columns.leftCols(dimension(point)), source_.row_effects()));
+}
+
+void GappedObjective::load_residual(const GappedPoint& point, Block block, Mat& values) const {
+  const Cells& cells = source_.cells();
+  source_.load_residual(point.slopes, block, values);
+  if (source_.col_effects()) {
+    const Vec effects =
+        cells.select(block, point.columns.col(dimension(point))) / std::sqrt(real(cells.rows()));
+    values.rowwise() -= effects.transpose();
+  }
+}
+
+Evaluation GappedObjective::evaluate(const GappedPoint& point,
+                                     Preconditioner* preconditioner) const {
+  const Cells& cells = source_.cells();
+  const Index cols = cells.cols();
+  const Index d = dimension(point);
+  const Index width = point.columns.cols();
+  const Index free = free_slopes_ ? point.slopes.size() : 0;
+  const Index preconditioned_slopes = preconditioner != nullptr ? free : 0;
+  const RowDesign design = this->design(point);
+  const double level = 1 / std::sqrt(real(cells.rows()));
+
+  Evaluation result;
+  result.rows.resize(cells.rows(), design.matrix.cols());
+  const auto add_block = [&](Block block, Sums<6>& sums, RowScratch& scratch) {
+    auto& [ssr, by_slope, by_column, slope_products, coupling, packed] = sums;
+    auto& [values, weighted] = scratch;
+    const RowRegression regression(cells, block, design);
+    load_residual(point, block, values);
+    auto rows = result.rows.middleRows(block.first, block.count);
+    rows = regression.regress(values, weighted);
+    Mat loadings = Mat::Constant(block.count, width, level);
+    loadings.leftCols(d) = rows.leftCols(d);
+    ssr(0) += inner(values, weighted);
+    add_cross(by_slope, cells.flat(block, 1, free), as_columns(weighted, 1));
+    cells.add_to(block, cross(weighted, loadings), by_column);
+    if (preconditioner == nullptr) return;
+
+    // A row with no more cells than coefficients is fitted exactly by any factors, so it carries no
+    // information about them.
+    const Vec counts = product(cells.observed(block), Vec::Ones(cells.width(block)));
+    for (Index i = 0; i < block.count; ++i) {
+      if (counts[i] <= real(rows.cols())) loadings.row(i).setZero();
+    }
+    cells.add_to(block, cross(cells.weights(block), pair_products(loadings)), packed);
+    for (Index p = 0; p < preconditioned_slopes; ++p) {
+      values = cells.values(block, p + 1);
+      regression.regress(values, weighted);
+      add_cross(slope_products.col(p), cells.flat(block, 1, preconditioned_slopes),
+                as_columns(weighted, 1));
+      cells.add_to(block, cross(weighted, loadings), coupling.middleCols(p * width, width));
+    }
+  };
+  auto [ssr, by_slope, by_column, slope_products, coupling, packed] =
+      sum_blocks<6, RowScratch>(cells.partition(),
+                                {{{1, 1},
+                                  {free, 1},
+                                  {cols, width},
+                                  {preconditioned_slopes, preconditioned_slopes},
+                                  {cols, preconditioned_slopes * width},
+                                  {cols, preconditioner != nullptr ? pair_count(width) : 0}}},
+                                4 + real(pair_count(d + 3)) / 4, add_block);
+
+  result.ssr = ssr(0);
+  result.gradient.resize(free + by_column.size());
+  result.gradient.head(free) = by_slope;
+  result.gradient.tail(by_column.size()) = as_columns(by_column, 1);
+  if (preconditioner != nullptr) {
+    mirror_lower(slope_products);
+    ColumnEquations equations(std::move(packed), width);
+    if (cells.has_short_spells() &&
+        ColumnEquations::exact_is_cheap(cells, design.matrix.cols(), width, kPassesForExactSteps)) {
+      equations.make_exact(cells, design,
+                           with_level(result.rows.leftCols(d), source_.col_effects()));
+    }
+    *preconditioner = Preconditioner(slope_products, coupling, std::move(equations), width);
+  }
+  return result;
+}
+
+GappedPoint GappedObjective::moved(GappedPoint point, const Vec& step) const {
+  const Index size = point.columns.size();
+  if (free_slopes_) point.slopes += step.head(point.slopes.size());
+  Eigen::Map<Vec>(point.columns.data(), size) += step.tail(size);
+  return point;
+}
+
+GappedPoint GappedObjective::point_at(Vec slopes, Mat factors) const {
+  const Index d = factors.cols();
+  const Mat level = with_level(Mat(factors.rows(), 0), source_.row_effects());
+  Mat both(factors.rows(), level.cols() + d);
+  both.leftCols(level.cols()) = level;
+  both.rightCols(d) = factors;
+  factors = Mat::Zero(factors.rows(), d + (source_.col_effects() ? 1 : 0));
+  factors.leftCols(d) = orthonormalize(both).rightCols(d);
+  return {std::move(slopes), std::move(factors)};
+}
+
+GappedPoint GappedObjective::principal(const GappedPoint& point, const Mat& rows) const {
+  const Index d = dimension(point);
+  Mat factors = point.columns.leftCols(d);
+  Mat loadings = rows.leftCols(d);
+  if (source_.row_effects()) factors.rowwise() -= factors.colwise().mean().eval();
+  Vec effects;
+  if (source_.col_effects()) {
+    const Vec means = loadings.colwise().mean();
+    effects = point.columns.col(d) + std::sqrt(real(rows.rows())) * product(factors, means);
+    loadings.rowwise() -= means.transpose();
+  }
+  to_principal_axes(factors, loadings);
+  GappedPoint rotated = point_at(point.slopes, factors);
+  if (source_.col_effects()) rotated.columns.col(d) = effects;
+  return rotated;
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,34 @@
+/// Quasi-Newton descent on the objective of a panel with gaps, from several starts.
+#pragma once
+
+#include <functional>
+
+#include "estimators/eup/gapped/gapped_objective.hpp"
+#include "estimators/eup/search.hpp"
+
+namespace phtt::core {
+
+struct GappedSolution : Minimum {
+  Mat columns;  ///< As in GappedPoint.
+  Mat rows;     ///< As in Evaluation.
+
+  Index ends = 1;  ///< The number of distinct points where starts ended, converged or not.
+
+  GappedPoint point() const { return {slopes, columns}; }
+};
+
+struct GappedSettings {
+  double tolerance = 0;
+  Index max_iteration = 0;
+  /// Whether a descent whose loadings run away may end once the slopes and SSR have settled.
+  bool may_settle = true;
+};
+
+using MoreStarts = std::function<std::vector<GappedPoint>(const GappedSolution& best)>;
+
+/// The lowest of the minima that the starts lead to. If set, `more` is called once with the best of
+/// those, and returns further starts.
+GappedSolution minimize(const GappedObjective& objective, const std::vector<GappedPoint>& starts,
+                        const GappedSettings& settings, const MoreStarts& more = nullptr);
+
+}  // namespace phtt::core

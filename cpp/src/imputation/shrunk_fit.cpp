@@ -1,0 +1,292 @@
+#include "imputation/shrunk_fit.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "estimate/estimate.hpp"
+#include "linalg/decompositions.hpp"
+#include "linalg/products.hpp"
+#include "panel/gapped/principal_axes.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// The error variance is a difference of sums of squares. Below this share of W's mean square it is
+/// rounding error.
+constexpr double kLeastVarianceShare = 1e-13;
+/// EM has converged once the variance changes by less than this share, twice in a row. Predictions
+/// then move by far less than the errors' standard deviation.
+constexpr double kShrunkTolerance = 1e-6;
+/// EM typically takes 15 to 85 steps.
+constexpr Index kMostShrunkSteps = 3000;
+/// Passes for the starting components. EM goes on improving them.
+constexpr Index kShrunkStartPasses = 4;
+/// A starting loading gets at least this share of the error variance, since EM cannot leave zero.
+constexpr double kLeastStartVariance = 1e-4;
+/// A period has few units if it has fewer than this many for each of its coefficients.
+constexpr double kUnitsPerCoefficient = 3;
+/// Raising a covariance's diagonal by this share keeps it positive definite despite rounding.
+constexpr double kCovarianceRidge = 1e-10;
+
+/// Sets the prior under which a unit's path is basis * c, for c with this mean and covariance. The
+/// root is lower triangular, so a constant last column of the basis stays constant.
+void set_prior(ShrunkModel& model, const Mat& basis, const Vec& mean, Mat covariance) {
+  covariance.diagonal() *= 1 + kCovarianceRidge;
+  Cholesky root(covariance);
+  if (root.dependent()) {
+    covariance = Mat(covariance.diagonal().cwiseMax(kEpsilon).asDiagonal());
+    root = Cholesky(covariance);
+  }
+  const Mat lower = root.half_solve(covariance).transpose().triangularView<Eigen::Lower>();
+  model.mean = root.half_solve(mean);
+  model.design = product(basis, lower);
+}
+
+Mat with_ones(In columns, Index count) {
+  Mat wider = Mat::Ones(columns.rows(), columns.cols() + count);
+  wider.leftCols(columns.cols()) = columns;
+  return wider;
+}
+
+/// The products of pairs among the design's columns and theta.
+Mat design_pairs(const ShrunkModel& model) {
+  Mat both = with_ones(model.design, 1);
+  both.rightCols(1) = model.theta;
+  return pair_products(both);
+}
+
+}  // namespace
+
+/// The z_i of a block's units.
+struct ShrunkFit::Posterior {
+  Mat means;
+  SmallSystems precisions;  ///< Times the error variance.
+};
+
+ShrunkFit::ShrunkFit(const GappedSource& source, const Vec& slopes)
+    : source_(source),
+      unit_effects_(source.row_effects() ? 1 : 0),
+      time_effects_(source.col_effects() ? 1 : 0) {
+  set_slopes(slopes);
+}
+
+void ShrunkFit::set_slopes(const Vec& slopes) {
+  const GappedSource& data = source();
+  const Cells& cells = data.cells();
+  const Vec weights = data.coordinates().residual(slopes).weights / data.coordinates().scale();
+  slopes_ = slopes;
+  removed_time_ = effects_of_means(data.model(), data.summary(), data.side(), weights);
+  Vec effects = Vec::Zero(cells.rows());
+  if (unit_effects_ > 0) {
+    effects = cells.to_stored_order(
+        effects_of_means(data.model(), data.summary(), other(data.side()), weights));
+    unit_level_ = effects.mean();
+    effects.array() -= unit_level_;
+    unit_variance_ = effects.squaredNorm() / real(effects.size());
+  }
+  weighted_.resize(cells.partition().size());
+  const auto [squares, seen] = sum_blocks<2>(
+      cells.partition(), {{{1, 1}, {cells.cols(), 1}}}, 4,
+      [&](Block block, Sums<2>& sums, Mat& values) {
+        data.load_residual(slopes, block, values);
+        values.colwise() += effects.segment(block.first, block.count);
+        weighted_[block.index] = values.cwiseProduct(cells.weights(block));
+        sums[0](0) += inner(values, weighted_[block.index]);
+        cells.add_to(block, cross(cells.observed(block), Vec::Ones(block.count)), sums[1]);
+      });
+  squares_ = std::max(squares(0), kEpsilon * kEpsilon);
+  units_seen_ = seen;
+}
+
+ShrunkModel ShrunkFit::start(Index d) const {
+  const Model& shape = source().model();
+  const Components leading =
+      leading_components(source().cells(), residual_weights(slopes_), d, kShrunkStartPasses);
+  ShrunkModel model;
+  // The working variables are orthonormal, so W has the sum of squares 1 + |slopes|^2 at most.
+  model.variance = std::min(1 + slopes_.squaredNorm(), squares_) / real(shape.cells);
+  model.theta.setZero(source().cells().cols());
+  Vec variances = Vec::Constant(d + unit_effects_, unit_variance_);
+  variances.head(d) = leading.values / real(source().cells().rows());
+  variances.array() += kLeastStartVariance * model.variance;
+  set_prior(model, with_ones(leading.vectors, unit_effects_), Vec::Zero(variances.size()),
+            variances.asDiagonal());
+  return model;
+}
+
+ShrunkModel ShrunkFit::start(const Decomposition& fit, double variance) const {
+  const double scale = source().coordinates().scale();
+  Mat basis = fit.factors;
+  Mat loadings = fit.loadings / scale;
+  to_principal_axes(basis, loadings);
+  Mat coefficients = with_ones(loadings, unit_effects_);
+  if (unit_effects_ > 0)
+    coefficients.rightCols(1) = fit.individual_effects.array() / scale - unit_level_;
+  const Vec mean = coefficients.colwise().mean();
+  coefficients.rowwise() -= mean.transpose();
+
+  ShrunkModel model;
+  model.variance = std::max(variance / (scale * scale),
+                            kLeastVarianceShare * squares_ / real(source().model().cells));
+  model.theta.setZero(basis.rows());
+  if (time_effects_ > 0) model.theta = fit.time_effects / scale - removed_time_;
+  Mat covariance = gram(coefficients) / real(coefficients.rows());
+  covariance.diagonal().array() += kLeastStartVariance * model.variance;
+  set_prior(model, with_ones(basis, unit_effects_), mean, covariance);
+  return model;
+}
+
+ShrunkModel ShrunkFit::reduced(const ShrunkModel& model) const {
+  const Index d = dimension(model);
+  const Index periods = model.design.rows();
+  // A factor's strength counts the mean of its loadings as well as their spread.
+  const Vec mean_path = product(model.design, model.mean);
+  Mat paths = with_ones(model.design.leftCols(d), 1);
+  paths.rightCols(1) = time_effects_ > 0 ? Vec::Zero(periods) : mean_path;
+  if (unit_effects_ > 0) paths.rowwise() -= paths.colwise().mean().eval();
+  Mat axes = Mat::Identity(d + 1, d + 1);
+  to_principal_axes(axes, paths);
+  Mat level_first(periods, unit_effects_ + d - 1);
+  level_first << Mat::Ones(periods, unit_effects_), paths.leftCols(d - 1);
+  const Mat basis = orthonormalize(level_first).rowwise().reverse();
+
+  ShrunkModel smaller = model;
+  smaller.variance += paths.rightCols(2).squaredNorm() / real(periods);
+  Mat covariance = gram(cross(model.design, basis));
+  covariance.diagonal().array() += kLeastStartVariance * smaller.variance;
+  if (time_effects_ > 0) smaller.theta += project_off(basis, mean_path);
+  set_prior(smaller, basis, cross(basis, mean_path), covariance);
+  return smaller;
+}
+
+// With G the design's observed rows, z_i has the mean (G'G + s2 I)^-1 (G'(w_i - theta) + s2 mean)
+// and the covariance s2 (G'G + s2 I)^-1.
+ShrunkFit::Posterior ShrunkFit::posterior_of(const ShrunkModel& model, const Mat& pairs,
+                                             Block block) const {
+  const Cells& cells = source().cells();
+  const Index k = model.design.cols();
+  Mat sums = cells.row_sums(block, pairs);
+  Mat means = product(weighted_[block.index], cells.select(block, model.design));
+  for (Index a = 0; a < k; ++a) {
+    means.col(a).array() += model.variance * model.mean[a] - sums.col(pair_at(k, a)).array();
+    sums.col(pair_at(a, a)).array() += model.variance;
+  }
+  sums.conservativeResize(Eigen::NoChange, pair_count(k));
+  SmallSystems precisions(std::move(sums), k, SmallSystems::Scale::own);
+  precisions.solve(means);
+  return {std::move(means), std::move(precisions)};
+}
+
+double ShrunkFit::step(ShrunkModel& model, bool shrink_periods) const {
+  checkpoint();
+  const Cells& cells = source().cells();
+  const Index k = model.design.cols();
+  const Index packed = pair_count(k + 1);
+  const Mat pairs = design_pairs(model);
+  // With u_i = (z_i, 1): each period's sums of E[u u'] and of w u, and the sum of E[u u'] in all.
+  const auto [moments, sums, total] = sum_blocks<3>(
+      cells.partition(), {{{cells.cols(), packed}, {cells.cols(), k + 1}, {packed, 1}}},
+      2 + real(packed) / 4, [&](Block block, Sums<3>& partial, Mat& /*scratch*/) {
+        const Posterior z = posterior_of(model, pairs, block);
+        const Mat u = with_ones(z.means, 1);
+        Mat second = pair_products(u);
+        second.leftCols(pair_count(k)) += model.variance * z.precisions.inverses();
+        cells.add_column_sums(block, second, partial[0]);
+        cells.add_to(block, cross(weighted_[block.index], u), partial[1]);
+        partial[2] += second.colwise().sum().transpose();
+      });
+  fit_periods(model, moments, sums, shrink_periods);
+
+  Mat coefficients = with_ones(model.design, 1);
+  coefficients.rightCols(1) = model.theta;
+  const double ssr =
+      squares_ - 2 * inner(coefficients, sums) + inner(quadratic_terms(coefficients), moments);
+  const double floor = kLeastVarianceShare * squares_;
+  const double count = real(source().model().cells);
+  const double before = std::exchange(model.variance, std::max(ssr, floor) / count);
+
+  // Estimating the prior too, and folding it into the design, makes EM far faster.
+  const Mat average = unpack_pairs(total / real(cells.rows()), k + 1);
+  const Vec mean = average.col(k).head(k);
+  set_prior(model, Mat(model.design), mean, average.topLeftCorner(k, k) - outer(mean, mean));
+  if (time_effects_ > 0) {
+    model.theta += product(model.design, model.mean);
+    model.mean.setZero();
+  }
+  return std::max(0.0, std::abs(model.variance - before) - floor / count) / model.variance;
+}
+
+/// Each period's regression of w - alpha on the loadings and, with time effects, a constant.
+void ShrunkFit::fit_periods(ShrunkModel& model, const Mat& moments, const Mat& sums,
+                            bool shrink) const {
+  const Index d = dimension(model);
+  const Index size = d + time_effects_;
+  const auto column = [&](Index a) { return a < d ? a : d + unit_effects_; };
+  Mat matrices(moments.rows(), pair_count(size));
+  Mat right(moments.rows(), size);
+  for (Index a = 0; a < size; ++a) {
+    right.col(a) = sums.col(column(a));
+    if (unit_effects_ > 0) right.col(a) -= model.design(0, d) * moments.col(pair_at(column(a), d));
+    for (Index b = 0; b <= a; ++b)
+      matrices.col(pair_at(a, b)) = moments.col(pair_at(column(a), column(b)));
+  }
+  if (shrink && d > 0) add_period_prior(model, matrices, right);
+  SmallSystems(std::move(matrices), size, SmallSystems::Scale::own).solve(right);
+  model.design.leftCols(d) = right.leftCols(d);
+  if (time_effects_ > 0) model.theta = right.col(d);
+}
+
+/// Treats the f_t of a period with few units as a draw from those of all periods.
+void ShrunkFit::add_period_prior(const ShrunkModel& model, Mat& matrices, Mat& right) const {
+  const Index d = dimension(model);
+  const double enough =
+      std::min(kUnitsPerCoefficient * real(right.cols()), real(source().cells().rows()));
+  if (units_seen_.minCoeff() >= enough) return;
+  Mat factors = model.design.leftCols(d);
+  const Vec mean = factors.colwise().mean();
+  factors.rowwise() -= mean.transpose();
+  const Mat precision = model.variance * floored_inverse(gram(factors) / real(factors.rows()),
+                                                         kLeastStartVariance * model.variance);
+  const Vec pull = product(precision, mean);
+  for (Index t = 0; t < factors.rows(); ++t) {
+    for (Index a = 0; units_seen_[t] < enough && a < d; ++a) {
+      right(t, a) += pull[a];
+      for (Index b = 0; b <= a; ++b) matrices(t, pair_at(a, b)) += precision(a, b);
+    }
+  }
+}
+
+bool ShrunkFit::converge(ShrunkModel& model) const {
+  Index quiet_steps = 0;
+  for (Index steps = 0; steps < kMostShrunkSteps && quiet_steps < 2; ++steps) {
+    quiet_steps = step(model, true) <= kShrunkTolerance ? quiet_steps + 1 : 0;
+  }
+  return quiet_steps == 2;
+}
+
+Decomposition ShrunkFit::posterior(const ShrunkModel& model) const {
+  const Cells& cells = source().cells();
+  const double scale = source().coordinates().scale();
+  const Index d = dimension(model);
+  const Mat pairs = design_pairs(model);
+  Mat z(cells.rows(), model.design.cols());
+  for_blocks(cells.partition(), 2 + real(pairs.cols()) / 4, [&](Block block, Mat& /*scratch*/) {
+    z.middleRows(block.first, block.count) = posterior_of(model, pairs, block).means;
+  });
+  z = cells.to_panel_order(z);
+  Decomposition fit{model.design.leftCols(d), scale * z.leftCols(d), {}, {}};
+  if (unit_effects_ > 0)
+    fit.individual_effects = scale * (model.design(0, d) * z.col(d).array() + unit_level_);
+  if (time_effects_ > 0) fit.time_effects = scale * (model.theta + removed_time_);
+  return fit;
+}
+
+Fit::Internal::UnitPrior ShrunkFit::prior(const ShrunkModel& model) const {
+  const double scale = source().coordinates().scale();
+  Vec mean = (model.theta + product(model.design, model.mean)).array() + unit_level_;
+  if (time_effects_ > 0) mean += removed_time_;
+  return {to_vector(scale * mean), to_matrix(scale * model.design), scale * scale * model.variance};
+}
+
+}  // namespace phtt::core

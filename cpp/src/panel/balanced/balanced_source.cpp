@@ -1,0 +1,95 @@
+#include "panel/balanced/balanced_source.hpp"
+
+#include "linalg/products.hpp"
+#include "spline/spline.hpp"
+
+namespace phtt::core {
+
+BalancedSource::BalancedSource(const Panel& panel, Model model, PanelSummary summary)
+    : CrossProductSource(std::move(model), std::move(summary)), panel_(panel) {
+  set_coordinates(within(side()).variable_gram());
+}
+
+CrossProducts BalancedSource::cross_products() const {
+  const Within data = within(side());
+  const Index width = data.variables() * data.cols();
+  auto [stacked, sums] =
+      sum_blocks<2>(data.partition(), {{{width, width}, {data.cols(), data.variables()}}},
+                    10 + real(width) / 2, [&](Block block, Sums<2>& partial, Mat& values) {
+                      values.resize(block.count, width);
+                      data.load_working(block, coordinates(), values);
+                      add_gram(partial[0], values);
+                      for (Index j = 0; j < width; ++j) partial[1](j) += values.col(j).sum();
+                    });
+  mirror_lower(stacked);
+  return {std::move(stacked), std::move(sums)};
+}
+
+Mat BalancedSource::gram_of(const Combination& w) const {
+  const Within data = within(side());
+  const Index cols = data.cols();
+  auto [sum] =
+      sum_blocks<1>(data.partition(), {{{cols, cols}}}, 8 + real(cols) / real(2 * data.variables()),
+                    [&](Block block, Sums<1>& partial, Mat& values) {
+                      values.resize(block.count, cols);
+                      data.load(block, w, values);
+                      add_gram(partial[0], values);
+                    });
+  mirror_lower(sum);
+  return std::move(sum);
+}
+
+Mat BalancedSource::spectrum(const Spline& spline) const {
+  const Within data = within(Side::periods);
+  const Index periods = data.cols();
+  const Index variables = data.variables();
+  auto [sum] = sum_blocks<1, std::array<Mat, 2>>(
+      data.partition(), {{{periods, variables * variables}}}, 10 + real(periods),
+      [&](Block block, Sums<1>& partial, std::array<Mat, 2>& scratch) {
+        auto& [values, rotated] = scratch;
+        values.resize(block.count, variables * periods);
+        data.load_working(block, coordinates(), values);
+        spline.rotate(values, rotated);
+        add_column_products(partial[0], rotated);
+      });
+  return std::move(sum);
+}
+
+Mat BalancedSource::times_loadings(const Vec& slopes, const Mat& basis) const {
+  const Within data = within(Side::periods);
+  const Vec weights = residual_weights(slopes);
+  const Index periods = data.cols();
+  const Index d = basis.cols();
+  auto [sum] = sum_blocks<1>(data.partition(), {{{periods, weights.size() * d}}}, 10 + real(d),
+                             [&](Block block, Sums<1>& partial, Mat& values) {
+                               values.resize(block.count, weights.size() * periods);
+                               data.load_working(block, coordinates(), values);
+                               const Mat loadings =
+                                   product(combine(values, periods, weights), basis);
+                               for (Index a = 0; a < weights.size(); ++a) {
+                                 add_cross(partial[0].middleCols(a * d, d),
+                                           values.middleCols(a * periods, periods), loadings);
+                               }
+                             });
+  return std::move(sum);
+}
+
+Projection BalancedSource::project(Side columns, const Combination& w, In basis, In weights) const {
+  const Within data = within(columns);
+  Projection result;
+  result.loadings.setZero(data.rows(), basis.cols());
+  const auto [ssr] = sum_blocks<1>(data.partition(), {{{1, 1}}}, 8 + real(basis.cols()),
+                                   [&](Block block, Sums<1>& partial, Mat& values) {
+                                     values.resize(block.count, data.cols());
+                                     data.load(block, w, values);
+                                     auto loadings =
+                                         result.loadings.middleRows(block.first, block.count);
+                                     add_product(loadings, values, weights);
+                                     add_outer(values, loadings, basis, -1);
+                                     partial[0](0) += values.squaredNorm();
+                                   });
+  result.ssr = ssr(0);
+  return result;
+}
+
+}  // namespace phtt::core

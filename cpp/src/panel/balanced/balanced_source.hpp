@@ -1,0 +1,30 @@
+/// A full panel in memory, as a source of cross products.
+#pragma once
+
+#include "panel/source.hpp"
+
+namespace phtt::core {
+
+/// Reads the caller's data in place on every pass, and keeps no copy of it.
+class BalancedSource final : public CrossProductSource {
+ public:
+  /// `panel` must be full, and outlive this.
+  BalancedSource(const Panel& panel, Model model, PanelSummary summary);
+
+  std::optional<Within> data(Side columns) const override { return within(columns); }
+  Side side() const override { return model().short_side(); }
+  bool memory_mapped() const override { return panel_.memory_mapped; }
+  CrossProducts cross_products() const override;
+  Mat gram_of(const Combination& w) const override;
+  Mat variable_gram() const override { return within(side()).variable_gram(&coordinates()); }
+  Mat spectrum(const Spline& spline) const override;
+  Mat times_loadings(const Vec& slopes, const Mat& basis) const override;
+  Projection project(Side columns, const Combination& w, In basis, In weights) const override;
+
+  Within within(Side columns) const { return {panel_, model(), summary(), columns}; }
+
+ private:
+  const Panel& panel_;
+};
+
+}  // namespace phtt::core

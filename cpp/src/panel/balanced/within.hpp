@@ -1,0 +1,41 @@
+/// A full panel's within-transformed variables, made a block at a time from the caller's memory.
+#pragma once
+
+#include "panel/blocks.hpp"
+#include "panel/coordinates.hpp"
+
+namespace phtt::core {
+
+class Within {
+ public:
+  /// `columns` is the side that forms the blocks' columns. `summary` must outlive this object.
+  Within(const Panel& panel, const Model& model, const PanelSummary& summary, Side columns);
+
+  Index rows() const { return views_[0].rows; }
+  Index cols() const { return views_[0].cols; }
+  Index variables() const { return count_of(views_); }
+  Partition partition() const { return {rows(), variables() * cols()}; }
+
+  /// The variables side by side. `out` is count x (variables * cols).
+  void load(Block block, Out out) const;
+  /// The working variables likewise. If `out` is wider, the constant fills the rest.
+  void load_working(Block block, const Coordinates& coordinates, Out out) const;
+  /// Writes the block's rows of W to `out`, which is count x cols.
+  void load(Block block, const Combination& w, Out out) const;
+  /// The whole of W, as one matrix.
+  Mat materialize(const Combination& w) const;
+
+  /// The inner products of the variables, or of the working ones if `coordinates` is given.
+  Mat variable_gram(const Coordinates* coordinates = nullptr) const;
+
+ private:
+  /// Calls use(j, column) with an expression for each within-transformed column of variable a.
+  template <class Use>
+  void for_columns(Block block, Index a, const Use& use) const;
+
+  std::vector<MatrixView> views_;
+  const Mat& row_means_;
+  Mat col_offsets_;
+};
+
+}  // namespace phtt::core

@@ -1,0 +1,95 @@
+#include "panel/blocks.hpp"
+
+#include <cstring>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+#include "linalg/simd.hpp"
+
+namespace phtt::core {
+
+Partition::Partition(Index rows, Index width, Index multiple) : rows_(rows), width_(width) {
+  // Wider rows get shorter blocks, so that a block stays in the cache. The heights are multiples of
+  // kBlockRowMultiple, and avoid powers of two, whose strides compete for the same cache sets.
+  constexpr Index kNarrowWidth = 40;
+  constexpr Index kMediumWidth = 320;
+  constexpr Index kNarrowHeight = 816;
+  constexpr Index kMediumHeight = 204;
+  constexpr Index kWideHeight = 108;
+  const Index target = width <= kNarrowWidth   ? kNarrowHeight
+                       : width <= kMediumWidth ? kMediumHeight
+                                               : kWideHeight;
+  Index blocks = (rows + target - 1) / target;
+  if (blocks > 1) blocks += blocks % 2;
+  height_ = simd::round_up((rows + blocks - 1) / blocks, multiple);
+  blocks_ = (rows + height_ - 1) / height_;
+}
+
+Index Partition::runs(double work, Index sum_size) const {
+  // All the runs' partial sums together should take at most 1/16 of the data's memory.
+  constexpr Index kCellsPerPartialSum = 16;
+  // A run of fewer operations does not repay handing it to a thread.
+  constexpr double kMinWorkPerRun = 1e5;
+  // Each further run adds a set of partial sums to clear and add up.
+  constexpr double kMaxRuns = 32.0;
+  const Index by_memory = std::max<Index>(2, cells() / (kCellsPerPartialSum * sum_size + 1));
+  const auto by_work = static_cast<Index>(std::clamp(work / kMinWorkPerRun, 1.0, kMaxRuns));
+  const Index runs = std::min({blocks_, by_memory, by_work});
+  return runs > 2 ? runs - runs % 2 : runs;
+}
+
+BlockStore::BlockStore(Index rows, Index cols) : cols_(cols) {
+  // Faulting in small pages takes longer than the passes that follow, so ask for huge ones.
+  constexpr std::size_t kHugePage = std::size_t{1} << 21U;
+  constexpr std::size_t kCacheLineBytes = 64;
+  const std::size_t bytes = static_cast<std::size_t>(rows * cols) * sizeof(double);
+  const std::size_t alignment = bytes >= kHugePage ? kHugePage : kCacheLineBytes;
+  const std::size_t used = (bytes + alignment - 1) / alignment * alignment;
+  std::size_t space = used + alignment;
+  memory_.reset(new double[space / sizeof(double)]);
+  void* start = memory_.get();
+  start_ = static_cast<double*>(std::align(alignment, used, start, space));
+#ifdef MADV_HUGEPAGE
+  if (alignment == kHugePage) madvise(start_, used, MADV_HUGEPAGE);
+#endif
+}
+
+void prefetch_ahead(const MatrixView& view, Index j, Index count) {
+  constexpr Index kAhead = 2;
+  if (j + kAhead < view.cols && count < view.rows) {
+    simd::prefetch(view.data + (j + kAhead) * view.col_stride, count);
+  }
+}
+
+void gather(const MatrixView& view, Block block, Out out) {
+  const double* from = view.data + block.first * view.row_stride;
+  if (view.row_stride == 1) {
+    for (Index j = 0; j < view.cols; ++j) {
+      prefetch_ahead({from, view.rows, view.cols, 1, view.col_stride}, j, block.count);
+      std::memcpy(out.col(j).data(), from + j * view.col_stride, sizeof(double) * block.count);
+    }
+    return;
+  }
+  constexpr Index kTile = 4;
+  Index i = 0;
+  for (; i + kTile <= block.count; i += kTile) {
+    for (Index j = 0; j < view.cols; ++j) {
+      const double* column = from + i * view.row_stride + j * view.col_stride;
+      double* to = &out(i, j);
+      for (Index k = 0; k < kTile; ++k) to[k] = column[k * view.row_stride];
+    }
+  }
+  for (; i < block.count; ++i) {
+    for (Index j = 0; j < view.cols; ++j) out(i, j) = view(block.first + i, j);
+  }
+}
+
+Mat copy_of(const MatrixView& view) {
+  Mat values(view.rows, view.cols);
+  gather(view, {0, 0, view.rows}, values);
+  return values;
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,164 @@
+#include "panel/gapped/cell_layout.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numeric>
+
+namespace phtt::core {
+namespace {
+
+/// Reading units out of order is slower, so they are sorted only if their spells, from the first
+/// cell to the last, cover less than this share of the grid.
+constexpr double kSortedBelowShare = 0.8;
+
+/// A run costs about as much as this many cells of a matrix product.
+constexpr Index kCellsPerRun = 12;
+
+/// A pass needs about this many arrays beside the variables: the weights, and two for its results.
+constexpr Index kWorkingArrays = 3;
+
+}  // namespace
+
+Mask observed_cells(const Panel& panel, Side columns) {
+  const std::vector<MatrixView> views = views_of(panel);
+  const MatrixView shape = oriented(panel.y, columns);
+  Mask observed = Mask::Ones(shape.rows, shape.cols);
+  const Partition partition(shape.rows, count_of(views) * shape.cols);
+  for_blocks(partition, 8, [&](Block block, Mat& values) {
+    values.resize(block.count, shape.cols);
+    for (Index a = 0; a < count_of(views); ++a) {
+      gather(oriented(views[a], columns), block, values);
+      // Comparisons with NaN are false, and a weight must be positive.
+      const double floor = a <= count_of(panel.x) ? -std::numeric_limits<double>::infinity() : 0;
+      for (Index j = 0; j < shape.cols; ++j) {
+        std::uint8_t* const marks = &observed(block.first, j);
+        const double* const column = values.col(j).data();
+        for (Index i = 0, count = block.count; i < count; ++i)
+          marks[i] &= column[i] > floor ? 1U : 0U;
+      }
+    }
+  });
+  return observed;
+}
+
+CellLayout::CellLayout(const Panel& panel, Side columns, Index variables, Index group) {
+  const Mask observed = observed_cells(panel, columns);
+  const Index rows = observed.rows();
+  cols_ = observed.cols();
+  std::vector<Index> first(rows, cols_);
+  std::vector<Index> last(rows, 0);
+  for (Index j = 0; j < cols_; ++j) {
+    const std::uint8_t* const marks = &observed(0, j);
+    for (Index i = 0; i < rows; ++i) {
+      if (marks[i] == 0) continue;
+      first[i] = std::min(first[i], j);
+      last[i] = j;
+    }
+  }
+  Index spanned = 0;
+  for (Index i = 0; i < rows; ++i) spanned += std::max<Index>(1, last[i] - first[i] + 1);
+
+  order_.resize(rows);
+  std::iota(order_.begin(), order_.end(), 0);
+  reordered_ = columns == Side::periods && group <= 1 &&
+               real(spanned) < kSortedBelowShare * real(rows * cols_);
+  partition_ = Partition(rows, (variables + kWorkingArrays) * (reordered_ ? spanned / rows : cols_),
+                         group > 1 ? group : kBlockRowMultiple);
+  if (reordered_) sort_by_spell(first, last);
+
+  blocks_.resize(partition_.size());
+  for_blocks(partition_, 2, [&](Block block, Mat& /*scratch*/) {
+    blocks_[block.index] = cells_of(block, observed, !weighted(panel));
+  });
+  for (Index b = 0; b < partition_.size(); ++b) {
+    blocks_[b].offset = stored_cells_;
+    stored_cells_ += partition_[b].count * width(partition_[b]);
+  }
+}
+
+/// Sorts the units by entry, cuts them into slices of a few blocks, and sorts each slice by exit.
+void CellLayout::sort_by_spell(const std::vector<Index>& first, const std::vector<Index>& last) {
+  std::stable_sort(order_.begin(), order_.end(), [&](Index a, Index b) {
+    return first[a] != first[b] ? first[a] < first[b] : last[a] < last[b];
+  });
+  const Index slice = partition_[0].count * std::lround(std::sqrt(real(partition_.size())));
+  for (Index start = 0; start < rows(); start += slice) {
+    std::stable_sort(order_.begin() + start, order_.begin() + std::min(rows(), start + slice),
+                     [&](Index a, Index b) { return last[a] < last[b]; });
+  }
+}
+
+CellLayout::BlockCells CellLayout::cells_of(Block block, const Mask& observed,
+                                            bool with_runs) const {
+  const Index* const rows = order_.data() + block.first;
+  BlockCells cells;
+  for (Index j = 0; j < cols_; ++j) {
+    const std::uint8_t* const marks = &observed(0, j);
+    if (std::any_of(rows, rows + block.count, [&](Index i) { return marks[i] != 0; })) {
+      cells.columns.push_back(j);
+    }
+  }
+  const Index width = count_of(cells.columns);
+  std::vector<Index> open(block.count, -1);  // Where each row's current run began.
+  for (Index j = 0; with_runs && j <= width; ++j) {
+    for (Index i = 0; i < block.count; ++i) {
+      const bool seen = j < width && observed(rows[i], cells.columns[j]) != 0;
+      if (seen == (open[i] >= 0)) continue;
+      if (!seen) cells.runs.push_back({i, open[i], j});
+      open[i] = seen ? j : -1;
+    }
+    with_runs = count_of(cells.runs) * kCellsPerRun <= block.count * width;
+  }
+  if (!with_runs) cells.runs = {};
+  return cells;
+}
+
+Mat CellLayout::to_stored_order(In by_row) const { return by_row(order_, all_of(by_row.cols())); }
+
+Mat CellLayout::to_panel_order(In by_row) const {
+  Mat result(by_row.rows(), by_row.cols());
+  for (Index i = 0; i < by_row.rows(); ++i) result.row(order_[i]) = by_row.row(i);
+  return result;
+}
+
+void CellLayout::load(Block block, const MatrixView& view, Out out) const {
+  if (!reordered_ && width(block) == cols_) {
+    gather(view, block, out);
+    return;
+  }
+  const Index* const rows = order_.data() + block.first;
+  for (Index j = 0; j < width(block); ++j) {
+    const double* const column = view.data + columns(block)[j] * view.col_stride;
+    for (Index i = 0; i < block.count; ++i) out(i, j) = column[rows[i] * view.row_stride];
+  }
+}
+
+Mat CellLayout::select(Block block, In by_column) const {
+  if (width(block) == cols_) return by_column;
+  Mat part(width(block), by_column.cols());
+  const Index* const stored = columns(block).data();
+  for (Index k = 0; k < part.cols(); ++k) {
+    for (Index j = 0; j < part.rows(); ++j) part(j, k) = by_column(stored[j], k);
+  }
+  return part;
+}
+
+void CellLayout::add_to(Block block, In part, Out by_column) const {
+  const Index* const stored = columns(block).data();
+  for (Index k = 0; k < part.cols(); ++k) {
+    for (Index j = 0; j < part.rows(); ++j) by_column(stored[j], k) += part(j, k);
+  }
+}
+
+Mat CellLayout::widened(Block block, In values) const {
+  const Index stored = width(block);
+  if (stored == cols_) return values;
+  Mat wide = Mat::Zero(block.count, values.cols() / stored * cols_);
+  for (Index j = 0; j < values.cols(); ++j) {
+    wide.col(j / stored * cols_ + columns(block)[j % stored]) = values.col(j);
+  }
+  return wide;
+}
+
+}  // namespace phtt::core

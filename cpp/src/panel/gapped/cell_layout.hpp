@@ -1,0 +1,81 @@
+/// Where the observed cells of a panel with gaps lie.
+///
+/// The rows are cut into blocks, and each block keeps only the columns in which it has a cell.
+/// Units that enter and leave at similar times are put into one block. So time and memory follow
+/// the number of observed cells, even where they fill little of the grid.
+#pragma once
+
+#include <cstdint>
+
+#include "panel/blocks.hpp"
+#include "panel/model.hpp"
+
+namespace phtt::core {
+
+/// 1 for an observed cell, and 0 for a gap.
+using Mask = Eigen::Array<std::uint8_t, Eigen::Dynamic, Eigen::Dynamic>;
+
+/// The cells that have every variable and a positive weight, with `columns` across.
+Mask observed_cells(const Panel& panel, Side columns);
+
+class CellLayout {
+ public:
+  /// Consecutive observed cells of one row. All three count within the block.
+  struct Run {
+    Index row = 0;
+    Index first = 0;
+    Index end = 0;
+  };
+
+  /// Blocks will hold `variables` variables. With a `group` above 1, the rows keep their order, and
+  /// no block splits a group of that many.
+  CellLayout(const Panel& panel, Side columns, Index variables, Index group);
+
+  Index rows() const { return count_of(order_); }
+  Index cols() const { return cols_; }
+  const Partition& partition() const { return partition_; }
+
+  /// The panel's row for each stored row.
+  const std::vector<Index>& order() const { return order_; }
+  /// Reorder a matrix that has one row for each row of the panel.
+  Mat to_stored_order(In by_row) const;
+  Mat to_panel_order(In by_row) const;
+
+  const std::vector<Index>& columns(Block block) const { return blocks_[block.index].columns; }
+  Index width(Block block) const { return count_of(columns(block)); }
+  /// How many cells the blocks before this one store, and how many all of them do.
+  Index offset(Block block) const { return blocks_[block.index].offset; }
+  Index stored_cells() const { return stored_cells_; }
+  /// Whether a block typically spans under a third of the columns.
+  bool has_short_spells() const { return 3 * stored_cells_ < rows() * cols_; }
+  /// Empty if the panel has weights, or if the block has so many runs that they save no work.
+  const std::vector<Run>& runs(Block block) const { return blocks_[block.index].runs; }
+
+  /// The block's cells of a variable, which has the layout's columns across.
+  void load(Block block, const MatrixView& view, Out out) const;
+  /// The block's part of a matrix that has one row for each column of the panel.
+  Mat select(Block block, In by_column) const;
+  /// Adds such a part to the whole matrix.
+  void add_to(Block block, In part, Out by_column) const;
+  /// Variables that stand side by side, with zeros in the columns that the block does not store.
+  Mat widened(Block block, In values) const;
+
+ private:
+  struct BlockCells {
+    std::vector<Index> columns;
+    std::vector<Run> runs;
+    Index offset = 0;
+  };
+
+  void sort_by_spell(const std::vector<Index>& first, const std::vector<Index>& last);
+  BlockCells cells_of(Block block, const Mask& observed, bool with_runs) const;
+
+  Index cols_ = 0;
+  bool reordered_ = false;
+  std::vector<Index> order_;
+  Partition partition_;
+  std::vector<BlockCells> blocks_;
+  Index stored_cells_ = 0;
+};
+
+}  // namespace phtt::core

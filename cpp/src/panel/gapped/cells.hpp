@@ -1,0 +1,91 @@
+/// A working copy of a panel with gaps or weights, and weighted regressions along its rows.
+#pragma once
+
+#include "linalg/small_systems.hpp"
+#include "panel/gapped/cell_layout.hpp"
+
+namespace phtt::core {
+
+/// Each block holds the variables side by side, then the weights. A missing cell has weight zero,
+/// and any finite value.
+class Cells : public CellLayout {
+ public:
+  Cells(const Panel& panel, Side columns, Index variables, Index group)
+      : CellLayout(panel, columns, variables, group),
+        variables_(variables),
+        store_(stored_cells(), variables + 1) {}
+
+  using Part = Eigen::Map<Mat>;
+  using ConstPart = Eigen::Map<const Mat>;
+
+  /// `count` variables side by side, from variable a on.
+  Part values(Block block, Index a, Index count = 1) {
+    return {start(block, a), block.count, count * width(block)};
+  }
+  ConstPart values(Block block, Index a, Index count = 1) const {
+    return {start(block, a), block.count, count * width(block)};
+  }
+  /// The same values, with each variable stacked into a single column.
+  ConstPart flat(Block block, Index a, Index count) const {
+    return {start(block, a), block.count * width(block), count};
+  }
+  Part weights(Block block) { return values(block, variables_); }
+  ConstPart weights(Block block) const { return values(block, variables_); }
+  /// 1 in the observed cells, and 0 in the gaps.
+  Mat observed(Block block) const;
+
+  /// weights * by_column, where `by_column` has a row for each column of the panel.
+  Mat row_sums(Block block, In by_column) const;
+  /// sums += weights' * by_row. With runs, the rounding error of a very large row reaches the
+  /// columns after its run too, so the rows should be of similar size.
+  void add_column_sums(Block block, In by_row, Out sums) const;
+
+ private:
+  double* start(Block block, Index a) const {
+    return store_.row(offset(block)) + a * block.count * width(block);
+  }
+
+  Index variables_;
+  BlockStore store_;
+};
+
+/// `columns`, followed by a constant column of norm 1 if `wanted`.
+inline Mat with_level(In columns, bool wanted) {
+  Mat design(columns.rows(), columns.cols() + (wanted ? 1 : 0));
+  design.leftCols(columns.cols()) = columns;
+  if (wanted) design.rightCols(1).setConstant(1 / std::sqrt(real(columns.rows())));
+  return design;
+}
+
+/// The regressors that every row shares. They have one row for each column of the panel, and should
+/// be about orthonormal.
+struct RowDesign {
+  explicit RowDesign(Mat design) : matrix(std::move(design)), pairs(pair_products(matrix)) {}
+
+  Mat matrix;
+  Mat pairs;
+};
+
+/// The weighted regressions of a block's rows on a design.
+class RowRegression {
+ public:
+  RowRegression() = default;
+  RowRegression(const Cells& cells, Block block, const RowDesign& design);
+
+  /// Returns the coefficients. `values` is overwritten with the residuals, and `weighted` with the
+  /// residuals times the weights.
+  Mat regress(Mat& values, Mat& weighted) const;
+
+ private:
+  const double* weights_ = nullptr;
+  Mat design_;
+  SmallSystems equations_;
+};
+
+/// Workspace for RowRegression::regress.
+struct RowScratch {
+  Mat values;
+  Mat weighted;
+};
+
+}  // namespace phtt::core

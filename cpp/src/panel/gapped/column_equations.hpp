@@ -1,0 +1,38 @@
+/// Normal equations for the columns' coefficients in z_ij = delta_i' a_j + omega_j' b_i.
+///
+/// Once each row's delta_i is eliminated, the omega_j of columns that share a row depend on each
+/// other. Ignoring that gives a cheap approximation, which is good if most rows span most columns.
+/// Where units are seen for short spells only, the dependence forms long chains, and iterations on
+/// the approximation crawl. There the exact equations pay.
+#pragma once
+
+#include <optional>
+
+#include "linalg/decompositions.hpp"
+#include "panel/gapped/cells.hpp"
+
+namespace phtt::core {
+
+class ColumnEquations {
+ public:
+  ColumnEquations() = default;
+  /// The approximation. Row j of `packed` is the sum over rows of w_ij b_i b_i'.
+  ColumnEquations(Mat packed, Index size)
+      : blocks_(std::move(packed), size, SmallSystems::Scale::own) {}
+
+  /// Whether the exact equations cost less than `passes` passes over the cells.
+  static bool exact_is_cheap(const Cells& cells, Index a_size, Index b_size, double passes);
+
+  /// Changes to the exact equations, unless rounding leaves them indefinite.
+  void make_exact(const Cells& cells, const RowDesign& a, In b);
+
+  /// `right` has one row for each column, and is overwritten with the solution.
+  void solve(Out right) const;
+
+ private:
+  SmallSystems blocks_;
+  std::optional<Cholesky> exact_;
+  Vec scales_;  ///< Give the exact matrix a diagonal of at most 1.
+};
+
+}  // namespace phtt::core

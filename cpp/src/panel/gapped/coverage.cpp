@@ -1,0 +1,138 @@
+#include "panel/gapped/coverage.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "panel/blocks.hpp"
+#include "support/errors.hpp"
+
+namespace phtt::core {
+namespace {
+
+Index count_groups(const Mask& seen) {
+  // Counts connected groups by union-find: two columns are in one group if some row is observed in
+  // both. first[i] is the first column in which row i is observed.
+  std::vector<Index> parent(seen.cols());
+  std::iota(parent.begin(), parent.end(), 0);
+  const auto root = [&](Index j) {
+    while (parent[j] != j) j = parent[j] = parent[parent[j]];
+    return j;
+  };
+  std::vector<Index> first(seen.rows(), -1);
+  Index groups = 0;
+  for (Index j = 0; j < seen.cols(); ++j) {
+    const Index before = groups;
+    bool counted = false;
+    for (Index i = 0; i < seen.rows(); ++i) {
+      const bool all_joined = counted && groups == 1 && before > 0;
+      if (all_joined && first[i] >= 0) continue;
+      if (seen(i, j) == 0) continue;
+      if (!counted) ++groups;
+      counted = true;
+      if (first[i] < 0) first[i] = j;
+      if (root(first[i]) == root(j)) continue;
+      parent[root(j)] = root(first[i]);
+      --groups;
+    }
+  }
+  return groups;
+}
+
+}  // namespace
+
+Coverage::Coverage(const Panel& panel, const Model& model)
+    : panel_(panel), model_(model), seen_(observed_cells(panel, model.short_side())) {}
+
+Index Coverage::cells_needed(Side side, Index d) const {
+  return d == 0 ? 1 : d + (model_.has_effects(side) ? 2 : 1);
+}
+
+Selection Coverage::select(Index d) const {
+  const Side across = model_.short_side();
+  const Index row_needs = cells_needed(other(across), d);
+  const Index col_needs = cells_needed(across, d);
+  Mask seen = seen_;
+  Eigen::ArrayXi in_row = Eigen::ArrayXi::Zero(seen.rows());
+  Eigen::Array<Index, Eigen::Dynamic, 1> in_col(seen.cols());
+  for (Index j = 0; j < seen.cols(); ++j) {
+    in_row += seen.col(j).cast<int>();
+    in_col[j] = seen.col(j).cast<Index>().sum();
+  }
+  if (in_col.sum() == 0) {
+    fail("no cell has a value for every variable",
+         weighted(panel_) ? " and a positive weight" : "");
+  }
+  for (bool again = true; again;) {
+    checkpoint();
+    again = false;
+    for (Index i = 0; i < seen.rows(); ++i) {
+      if (in_row[i] == 0 || in_row[i] >= row_needs) continue;
+      in_col -= seen.row(i).transpose().cast<Index>();
+      seen.row(i).setZero();
+      in_row[i] = 0;
+    }
+    for (Index j = 0; j < seen.cols(); ++j) {
+      if (in_col[j] == 0 || in_col[j] >= col_needs) continue;
+      in_row -= seen.col(j).cast<int>();
+      seen.col(j).setZero();
+      in_col[j] = 0;
+      again = true;
+    }
+  }
+
+  Selection selection;
+  selection.cells = in_col.sum();
+  if (selection.cells == 0) {
+    fail("factor_dim=", d, " is too large for this panel: each unit needs ",
+         cells_needed(Side::units, d), " observed periods and each period ",
+         cells_needed(Side::periods, d), " observed units, which leaves none; use fewer factors");
+  }
+  const auto list_empty = [&](Side side, const auto& counts) {
+    auto& dropped = side == Side::periods ? selection.dropped_periods : selection.dropped_units;
+    for (Index k = 0; k < counts.size(); ++k) {
+      if (counts[k] == 0) dropped.push_back(k);
+    }
+  };
+  list_empty(across, in_col);
+  list_empty(other(across), in_row);
+  selection.equal_weights = has_equal_weights(seen);
+  selection.groups = count_groups(seen);
+  return selection;
+}
+
+bool Coverage::has_equal_weights(const Mask& seen) const {
+  if (!weighted(panel_)) return true;
+  const MatrixView weights = oriented(panel_.weights, model_.short_side());
+  double first = 0;
+  for (Index j = 0; j < seen.cols(); ++j) {
+    for (Index i = 0; i < seen.rows(); ++i) {
+      if (seen(i, j) == 0) continue;
+      if (first == 0) first = weights(i, j);
+      if (weights(i, j) != first) return false;
+    }
+  }
+  return true;
+}
+
+std::vector<Warning> Coverage::warnings(const Selection& selection, Index d) const {
+  std::vector<Warning> warnings;
+  for (const Side side : {Side::units, Side::periods}) {
+    const std::vector<Index>& dropped = selection.dropped(side);
+    const Index count = count_of(dropped);
+    if (count == 0) continue;
+    warnings.push_back({Warning::Kind::data,
+                        text("dropped ", count, side == Side::units ? " unit" : " period",
+                             count > 1 ? "s" : "", " with too few observed cells (the model needs ",
+                             cells_needed(side, d), "): ", labels(panel_, side, dropped))});
+  }
+  if (selection.groups > 1 && (d > 0 || model_.effects == AdditiveEffects::twoways)) {
+    warnings.push_back({Warning::Kind::data,
+                        text("the units fall into ", selection.groups,
+                             " groups that share no period, so effects cannot be compared between "
+                             "groups, and predictions for another group's periods mean nothing")});
+  }
+  return warnings;
+}
+
+}  // namespace phtt::core

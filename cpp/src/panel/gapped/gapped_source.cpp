@@ -1,0 +1,146 @@
+#include "panel/gapped/gapped_source.hpp"
+
+#include <cmath>
+#include <utility>
+
+#include "linalg/products.hpp"
+#include "panel/gapped/two_way.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// The additive effects are fitted until the sum of squares is within this share of its minimum,
+/// which leaves relative errors of about 1e-14 in the values.
+constexpr double kEffectsTolerance = 1e-28;
+/// A regressor that keeps less than this share of its sum of squares is absorbed by the effects.
+constexpr double kAbsorbedShare = 1e-20;
+
+/// Sets a value to zero where its mark is zero, negative or NaN.
+void zero_unless_positive(Cells::Part values, const Mat& marks) {
+  double* const to = values.data();
+  const double* const mark = marks.data();
+  for (Index i = 0, size = values.size(); i < size; ++i) to[i] = mark[i] > 0 ? to[i] : 0;
+}
+
+}  // namespace
+
+GappedSource::GappedSource(const Panel& panel, Model model, Side columns, bool constant,
+                           Index group)
+    : model_(std::move(model)),
+      side_(columns),
+      cells_(panel, columns, model_.variables() + (constant ? 1 : 0), group) {
+  load(panel);
+  Mat variable_gram = centre();
+  if (model_.additive()) variable_gram = remove_effects(variable_gram.diagonal());
+  coordinates_ = Coordinates(model_, summary_, variable_gram);
+  for_blocks(cells_.partition(), 3, [&](Block block, Mat& /*scratch*/) {
+    coordinates_.mix(cells_.values(block, 0, model_.variables()));
+    if (constant) cells_.values(block, model_.variables()).setConstant(coordinates_.constant());
+  });
+}
+
+/// Copies the data, and sets the means.
+void GappedSource::load(const Panel& panel) {
+  const Index variables = model_.variables();
+  const std::vector<MatrixView> views = views_of(panel);
+  Vec by_row(cells_.rows());
+  const auto [sums, by_col] = sum_blocks<2>(
+      cells_.partition(), {{{variables, 1}, {cells_.cols(), 1}}}, 8,
+      [&](Block block, Sums<2>& partial, Mat& gaps) {
+        auto weights = cells_.weights(block);
+        weights.setOnes();
+        if (weighted(panel)) cells_.load(block, oriented(panel.weights, side_), weights);
+        gaps = weights;
+        for (Index a = 0; a < variables; ++a) {
+          auto values = cells_.values(block, a);
+          cells_.load(block, oriented(views[a], side_), values);
+          gaps += 0 * values;  // 0 * NaN is NaN, which marks the cell as missing.
+        }
+        for (Index a = 0; a < variables; ++a) zero_unless_positive(cells_.values(block, a), gaps);
+        zero_unless_positive(weights, gaps);
+        add_cross(partial[0], cells_.flat(block, 0, variables),
+                  Cells::ConstPart(weights.data(), weights.size(), 1));
+        by_row.segment(block.first, block.count) = product(weights, Vec::Ones(weights.cols()));
+        cells_.add_to(block, cross(weights, Vec::Ones(block.count)), partial[1]);
+      });
+  summary_.means = sums / by_col.sum();
+  period_shares_ = (side_ == Side::periods ? Vec(by_col) : by_row) / by_col.sum();
+  mean_weight_ = by_col.sum() / real(model_.cells);
+}
+
+void GappedSource::add_variable_gram(Block block, Mat& variable_gram, Mat& scratch) const {
+  for (Index a = 0; a < model_.variables(); ++a) {
+    scratch = cells_.values(block, a).cwiseProduct(cells_.weights(block));
+    add_cross(variable_gram.col(a), cells_.flat(block, 0, model_.variables()),
+              as_columns(scratch, 1));
+  }
+}
+
+/// Scales the weights, subtracts the means if the model has a level, and gives the inner products.
+Mat GappedSource::centre() {
+  const Index variables = model_.variables();
+  const bool level = model_.intercept || model_.additive();
+  auto [variable_gram, total] = sum_blocks<2>(
+      cells_.partition(), {{{variables, variables}, {1, 1}}}, 4,
+      [&](Block block, Sums<2>& sums, Mat& scratch) {
+        cells_.weights(block) *= 1 / mean_weight_;
+        sums[1](0) += ((cells_.values(block, 0).array() - summary_.means[0]).square() *
+                       cells_.weights(block).array())
+                          .sum();
+        for (Index a = 0; level && a < variables; ++a)
+          cells_.values(block, a).array() -= summary_.means[a];
+        add_variable_gram(block, sums[0], scratch);
+      });
+  summary_.total_ss = total(0);
+  summary_.magnitudes =
+      (variable_gram.diagonal() / real(model_.cells) + (level ? 1 : 0) * summary_.means.cwiseAbs2())
+          .cwiseSqrt();
+  return std::move(variable_gram);
+}
+
+Mat GappedSource::remove_effects(const Vec& squares_before) {
+  const Index variables = model_.variables();
+  const TwoWayRegression regression(cells_, with_level(Mat(cells_.cols(), 0), row_effects()),
+                                    with_level(Mat(cells_.rows(), 0), col_effects()));
+  Mat of_rows(row_effects() ? cells_.rows() : 0, variables);
+  Mat of_cols(col_effects() ? cells_.cols() : 0, variables);
+  std::vector<TwoWayRegression::Coefficients> fits;
+  for (Index a = 0; a < variables; ++a) {
+    const auto& fit = fits.emplace_back(regression.fit(a, kEffectsTolerance));
+    effects_converged_ &= fit.converged;
+    if (row_effects())
+      of_rows.col(a) =
+          (cells_.to_panel_order(fit.of_rows) * regression.a()(0)).array() + summary_.means[a];
+    if (col_effects())
+      of_cols.col(a) = (fit.of_cols * regression.b()(0)).array() + summary_.means[a];
+  }
+  (side_ == Side::periods ? summary_.period_means : summary_.unit_means) = of_cols;
+  (side_ == Side::periods ? summary_.unit_means : summary_.period_means) = of_rows;
+
+  auto [variable_gram] =
+      sum_blocks<1>(cells_.partition(), {{{variables, variables}}}, 4,
+                    [&](Block block, Sums<1>& sums, Mat& scratch) {
+                      for (Index a = 0; a < variables; ++a)
+                        regression.subtract(block, fits[a], cells_.values(block, a));
+                      add_variable_gram(block, sums[0], scratch);
+                    });
+  for (Index a = 1; a < variables; ++a) {
+    // The remainder of an absorbed regressor is only the iteration's error, so count it as zero.
+    if (variable_gram(a, a) < kAbsorbedShare * squares_before[a]) variable_gram(a, a) = 0;
+  }
+  return std::move(variable_gram);
+}
+
+void GappedSource::load_residual(const Vec& slopes, Block block, Mat& values) const {
+  values.resize(block.count, cells_.width(block));
+  const auto stored = cells_.flat(block, 0, slopes.size() + 1);
+  Eigen::Map<Vec> w(values.data(), values.size());
+  const auto term = [&](Index p) { return slopes[p] * stored.col(p + 1); };
+  switch (slopes.size()) {  // The common cases take one sweep.
+    case 1: w = stored.col(0) - term(0); return;
+    case 2: w = stored.col(0) - term(0) - term(1); return;
+    default: w = stored.col(0); add_product(w, stored.rightCols(slopes.size()), slopes, -1);
+  }
+}
+
+}  // namespace phtt::core

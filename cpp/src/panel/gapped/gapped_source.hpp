@@ -1,0 +1,56 @@
+/// A panel with gaps or weights, in working coordinates.
+///
+/// The additive effects are projected out once, as if there were no factors. That only conditions
+/// the problem and shows absorbed regressors: the solver estimates the effects again, jointly.
+#pragma once
+
+#include "panel/coordinates.hpp"
+#include "panel/gapped/cells.hpp"
+
+namespace phtt::core {
+
+class GappedSource {
+ public:
+  /// Every unit and period must have an observed cell. `columns` is the side that forms the blocks'
+  /// columns. With `constant`, the working constant is stored as the last variable. `group` is as
+  /// in CellLayout.
+  GappedSource(const Panel& panel, Model model, Side columns, bool constant, Index group = 1);
+
+  const Model& model() const { return model_; }
+  /// Its means are weighted. Those by unit and by period are the grand mean plus the effects.
+  const PanelSummary& summary() const { return summary_; }
+  const Coordinates& coordinates() const { return coordinates_; }
+  /// The weights have mean 1 over the observed cells.
+  const Cells& cells() const { return cells_; }
+
+  Side side() const { return side_; }
+  bool row_effects() const { return model_.has_effects(other(side_)); }
+  bool col_effects() const { return model_.has_effects(side_); }
+  /// Each period's share of the weight.
+  const Vec& period_shares() const { return period_shares_; }
+
+  /// The mean of the weights as they were given.
+  double mean_weight() const { return mean_weight_; }
+  /// False if the iteration that removes two-way effects stopped short.
+  bool effects_converged() const { return effects_converged_; }
+
+  /// A block of W = Y - X b for the working `slopes`, without the effects that were removed.
+  void load_residual(const Vec& slopes, Block block, Mat& values) const;
+
+ private:
+  void load(const Panel& panel);
+  Mat centre();
+  Mat remove_effects(const Vec& squares_before);
+  void add_variable_gram(Block block, Mat& variable_gram, Mat& scratch) const;
+
+  Model model_;
+  Side side_;
+  Cells cells_;
+  PanelSummary summary_;
+  Coordinates coordinates_;
+  Vec period_shares_;
+  double mean_weight_ = 1;
+  bool effects_converged_ = true;
+};
+
+}  // namespace phtt::core

@@ -1,0 +1,92 @@
+#include "panel/gapped/two_way.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "linalg/products.hpp"
+
+namespace phtt::core {
+
+TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b)
+    : cells_(cells),
+      a_(std::move(a)),
+      b_(std::move(b)),
+      row_regressions_(cells.partition().size()) {
+  auto [packed] = sum_blocks<1>(cells.partition(), {{{cells.cols(), pair_count(b_.cols())}}}, 4,
+                                [&](Block block, Sums<1>& sums, Mat& /*scratch*/) {
+                                  row_regressions_[block.index] = RowRegression(cells, block, a_);
+                                  const Mat pairs =
+                                      pair_products(b_.middleRows(block.first, block.count));
+                                  cells.add_to(block, cross(cells.weights(block), pairs), sums[0]);
+                                });
+  col_equations_ = ColumnEquations(std::move(packed), b_.cols());
+  constexpr double kPassesSaved = 20;  // At least, for each variable, where spells are short.
+  if (cells.has_short_spells() &&
+      ColumnEquations::exact_is_cheap(cells, a_.matrix.cols(), b_.cols(), kPassesSaved)) {
+    col_equations_.make_exact(cells, a_, b_);
+  }
+}
+
+Sums<2> TwoWayRegression::sweep(std::optional<Index> variable, const Mat& omega, Mat& delta) const {
+  return sum_blocks<2, RowScratch>(
+      cells_.partition(), {{{cells_.cols(), b_.cols()}, {1, 1}}}, 2 + real(b_.cols()),
+      [&](Block block, Sums<2>& sums, RowScratch& scratch) {
+        const auto weights = cells_.weights(block);
+        const auto b = b_.middleRows(block.first, block.count);
+        if (variable) {
+          scratch.values = cells_.values(block, *variable);
+          sums[1](0) += inner(scratch.values.cwiseAbs2(), weights);
+        } else {
+          scratch.values.setZero(block.count, cells_.width(block));
+        }
+        add_outer(scratch.values, b, cells_.select(block, omega), -1);
+        delta.middleRows(block.first, block.count) =
+            row_regressions_[block.index].regress(scratch.values, scratch.weighted);
+        cells_.add_to(block, cross(scratch.weighted, b), sums[0]);
+      });
+}
+
+TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tolerance) const {
+  // Conjugate gradients need one step per unknown in exact arithmetic. This allows for rounding.
+  constexpr int kBaseSteps = 100;
+  constexpr int kStepsPerUnknown = 10;
+  // Below this relative curvature, a direction lies in the system's null space.
+  constexpr double kNullCurvature = 1e-12;
+  // Rounding may end the iteration early. An error of this share of the sum of squares is harmless.
+  constexpr double kAcceptedShare = 1e-9;
+  Coefficients found{Mat(cells_.rows(), a().cols()), Mat::Zero(cells_.cols(), b_.cols())};
+  auto [residual, squares] = sweep(variable, found.of_cols, found.of_rows);
+  Mat direction = Mat::Zero(cells_.cols(), b_.cols());
+  Mat delta(found.of_rows.rows(), found.of_rows.cols());
+  double last_gain = 1;
+  double size = 0;  // The direction's squared norm, in the preconditioner's metric.
+  for (Index step = 0; step < kBaseSteps + kStepsPerUnknown * direction.size(); ++step) {
+    checkpoint();
+    Mat preconditioned = residual;
+    col_equations_.solve(preconditioned);
+    const double gain = inner(preconditioned, residual);
+    found.converged = gain <= std::max(tolerance, kAcceptedShare) * squares(0);
+    if (!(gain > tolerance * squares(0))) break;
+    const double share = gain / std::exchange(last_gain, gain);
+    direction = preconditioned + share * direction;
+    size = gain + share * share * size;
+    const Mat change = sweep(std::nullopt, direction, delta)[0];
+    const double curvature = -inner(direction, change);
+    // The system is singular, since a term b_i' C a_j fits in either delta or omega. Only rounding
+    // errors point in such a direction, so stop there.
+    if (!(curvature > kNullCurvature * size)) break;
+    found.of_cols += gain / curvature * direction;
+    found.of_rows += gain / curvature * delta;
+    residual += gain / curvature * change;
+  }
+  return found;
+}
+
+void TwoWayRegression::subtract(Block block, const Coefficients& coefficients, Out values) const {
+  add_outer(values, coefficients.of_rows.middleRows(block.first, block.count),
+            cells_.select(block, a()), -1);
+  add_outer(values, b_.middleRows(block.first, block.count),
+            cells_.select(block, coefficients.of_cols), -1);
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,42 @@
+/// A full panel of which only the moments are known.
+#pragma once
+
+#include "panel/source.hpp"
+#include "phtt/moments.hpp"
+
+namespace phtt::core {
+
+/// Throws unless `moments` hold some units, and are as the library made them.
+void require_intact(const Moments& moments);
+
+Model model_of(const Moments& moments, AdditiveEffects effects);
+
+class MomentSource final : public CrossProductSource {
+ public:
+  MomentSource(const Moments& moments, const Model& model);
+
+  std::optional<Within> data(Side /*columns*/) const override { return std::nullopt; }
+  Side side() const override { return Side::periods; }
+  CrossProducts cross_products() const override;
+  Mat gram_of(const Combination& w) const override;
+  Mat variable_gram() const override;
+  Mat spectrum(const Spline& spline) const override;
+  Mat times_loadings(const Vec& slopes, const Mat& basis) const override;
+  Projection project(Side columns, const Combination& w, In basis, In weights) const override;
+
+  /// Whether rounding errors in the cross products may reach the fit's leading digits.
+  bool is_imprecise(const Fit& fit) const;
+
+ private:
+  /// Z_a' W for each within variable Z_a, stacked vertically, where W = sum_a weights_a Z_a and
+  /// both are centred on their means across units.
+  Mat spread_with(const Vec& weights) const;
+  Vec mean_of(const Combination& w) const;
+
+  /// The within variables' means across units (T x variables), and their cross products about them.
+  Mat means_;
+  Mat spread_;
+  Mat within_gram_;
+};
+
+}  // namespace phtt::core

@@ -1,0 +1,81 @@
+// Forming moments, and adding them. Everything is kept about its mean, so that large means and
+// large additive effects cost no precision.
+
+#include "panel/moments/moment_sums.hpp"
+
+#include "linalg/products.hpp"
+#include "panel/moments/moment_source.hpp"
+#include "support/errors.hpp"
+
+namespace phtt::core {
+namespace {
+
+std::string joined(const std::vector<std::string>& names) {
+  std::string all;
+  for (const std::string& name : names) all += text(all.empty() ? "'" : ", '", name, "'");
+  return all;
+}
+
+void require_alike(const Moments::Internal& a, const Moments::Internal& b) {
+  if (a.periods != b.periods) {
+    fail("chunks disagree on the periods: one has ", a.periods, " and another ", b.periods,
+         "; split a panel by units, with every period in each chunk");
+  }
+  if (a.names != b.names) {
+    fail("chunks disagree on the variables: one has ", joined(a.names), " and another ",
+         joined(b.names));
+  }
+  if (a.intercept != b.intercept) fail("chunks disagree on the intercept: only one has it");
+}
+
+}  // namespace
+
+Moments moments_of(const Panel& chunk) {
+  const Model model = make_model(chunk, AdditiveEffects::twoways);
+  const PanelSummary summary = summarize(chunk, model);
+  require_full(chunk, model, summary, "a fit from chunks");
+  const Within data(chunk, model, summary, Side::periods);
+  const Index variables = model.variables();
+  const Index width = variables * model.periods;
+  const Index size = width + variables;
+
+  auto [products] =
+      sum_blocks<1>(data.partition(), {{{size, size}}}, 10 + real(size) / 2,
+                    [&](Block block, Sums<1>& sums, Mat& values) {
+                      values.resize(block.count, size);
+                      data.load(block, values.leftCols(width));
+                      values.rightCols(variables) =
+                          summary.unit_means.middleRows(block.first, block.count).rowwise() -
+                          summary.means.transpose();
+                      add_gram(sums[0], values);
+                    });
+  mirror_lower(products);
+  Vec mean(size);
+  mean.head(width) = as_columns(summary.period_means.rowwise() - summary.means.transpose(), 1);
+  mean.tail(variables) = summary.means;
+  return {{model.periods, model.units, chunk.intercept, model.names, summary.fingerprint,
+           to_vector(mean), to_matrix(products)}};
+}
+
+// Chan, Golub and LeVeque (1983).
+void add_moments(Moments& sum, const Moments& other) {
+  if (other.units() == 0) return;
+  if (sum.units() == 0) {
+    sum = other;
+    return;
+  }
+  require_intact(sum);
+  require_intact(other);
+  require_alike(sum.internal, other.internal);
+  const Index size = count_of(sum.internal.mean);
+  const double share = real(other.units()) / real(sum.units() + other.units());
+  const Vec gap = to_eigen(other.internal.mean) - to_eigen(sum.internal.mean);
+  Eigen::Map<Mat> products(sum.internal.products.values.data(), size, size);
+  products += to_eigen(other.internal.products);
+  add_outer(products, gap, gap, real(sum.units()) * share);
+  Eigen::Map<Vec>(sum.internal.mean.data(), size) += share * gap;
+  sum.internal.units += other.units();
+  sum.internal.fingerprint += other.internal.fingerprint;
+}
+
+}  // namespace phtt::core

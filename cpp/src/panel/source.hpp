@@ -1,0 +1,88 @@
+/// The interface through which the estimators read a full panel. Every quantity is a sum over
+/// units, so it can come from the data or from their moments. Z_a is working variable a, and W is a
+/// Combination (see coordinates.hpp).
+#pragma once
+
+#include "panel/balanced/within.hpp"
+
+namespace phtt::core {
+
+class Spline;
+
+/// The working variables' cross products on one side of the panel, which has m elements.
+struct CrossProducts {
+  Mat stacked;  ///< Block (a, b), of m x m, is Z_a' Z_b.
+  Mat sums;     ///< Column a is Z_a' 1.
+};
+
+/// Each row of W regressed on a basis.
+struct Projection {
+  Mat loadings;  ///< One row for each row of W; none if the source holds no data.
+  Mat moments;   ///< If there is no data: the loadings' means (row 0) and variances (row 1).
+  double ssr = 0;
+};
+
+class CrossProductSource {
+ public:
+  CrossProductSource(const CrossProductSource&) = delete;
+  CrossProductSource& operator=(const CrossProductSource&) = delete;
+  CrossProductSource(CrossProductSource&&) = delete;
+  CrossProductSource& operator=(CrossProductSource&&) = delete;
+  virtual ~CrossProductSource() = default;
+
+  const Model& model() const { return model_; }
+  const PanelSummary& summary() const { return summary_; }
+  const Coordinates& coordinates() const { return coordinates_; }
+
+  /// The data with the side `columns` as columns, or nothing if the source holds only moments.
+  virtual std::optional<Within> data(Side columns) const = 0;
+  /// The side that forms the columns in cross_products, gram_of and variable_gram.
+  virtual Side side() const = 0;
+  /// Whether a working copy of the data is to be avoided.
+  virtual bool memory_mapped() const { return false; }
+
+  virtual CrossProducts cross_products() const = 0;
+  /// W' W.
+  virtual Mat gram_of(const Combination& w) const = 0;
+  /// The inner products of the working variables.
+  virtual Mat variable_gram() const = 0;
+
+  /// Row j, seen as a square matrix, holds the inner products of the working variables'
+  /// coefficients on the spline's basis vector j.
+  virtual Mat spectrum(const Spline& spline) const = 0;
+
+  /// Z_a' W B for each working variable, side by side, where B is `basis` and the columns of Z_a
+  /// and W are periods. W is the residual at the working `slopes`. If they include a coefficient
+  /// for the constant, the constant counts as a variable too.
+  virtual Mat times_loadings(const Vec& slopes, const Mat& basis) const = 0;
+
+  /// Returns the loadings L = W * weights and the sum of squares of W - L * basis', where the
+  /// columns of W are the side `columns`.
+  virtual Projection project(Side columns, const Combination& w, In basis, In weights) const = 0;
+
+ protected:
+  CrossProductSource(Model model, PanelSummary summary)
+      : model_(std::move(model)), summary_(std::move(summary)) {}
+  void set_coordinates(const Mat& within_gram) {
+    coordinates_ = Coordinates(model_, summary_, within_gram);
+  }
+
+ private:
+  Model model_;
+  PanelSummary summary_;
+  Coordinates coordinates_;
+};
+
+/// The variables' inner products: entry (a, b) is the trace of the block Z_a' Z_b of `stacked`.
+inline Mat gram_of_blocks(const Mat& stacked, Index variables) {
+  const Index size = stacked.rows() / variables;
+  Mat variable_gram(variables, variables);
+  for (Index b = 0; b < variables; ++b) {
+    for (Index a = 0; a < variables; ++a) {
+      variable_gram(a, b) = stacked.block(a * size, b * size, size, size).trace();
+    }
+  }
+  return variable_gram;
+}
+
+}  // namespace phtt::core

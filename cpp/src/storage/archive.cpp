@@ -1,0 +1,107 @@
+#include "storage/archive.hpp"
+
+#include <cstring>
+
+#include "linalg/dense.hpp"
+
+namespace phtt::core {
+
+StoredArray& Archive::array(const std::string& name, const char* type,
+                            const std::vector<Index>& shape) {
+  if (!loading_) return container_.arrays[name] = {type, shape, {}};
+  const auto found = container_.arrays.find(name);
+  if (found == container_.arrays.end()) fail_damaged("it lacks '" + name + "'");
+  if (found->second.type != type || found->second.shape.size() != shape.size())
+    fail_damaged("'" + name + "' has the wrong type");
+  return found->second;
+}
+
+template <class Word>
+void Archive::words(const std::string& name, const char* type, std::vector<Index>& shape,
+                    std::vector<Word>& values) {
+  static_assert(sizeof(Word) == sizeof(std::uint64_t), "stored files need a 64-bit platform");
+  StoredArray& stored = array(name, type, shape);
+  shape = stored.shape;
+  if (loading_) values.resize(stored.bytes.size() / sizeof(Word));
+  for (std::size_t k = 0; k < values.size(); ++k) {
+    std::uint64_t word = loading_ ? word_at(stored.bytes, k) : 0;
+    if (loading_) {
+      std::memcpy(&values[k], &word, sizeof word);
+    } else {
+      std::memcpy(&word, &values[k], sizeof word);
+      append_word(stored.bytes, word);
+    }
+  }
+}
+
+template <class Word>
+void Archive::scalar(const std::string& name, const char* type, Word& value) {
+  std::vector<Index> shape;
+  std::vector<Word> values{value};
+  words(name, type, shape, values);
+  value = values.front();
+}
+
+void Archive::operator()(const std::string& name, Index& value) { scalar(name, "I64", value); }
+void Archive::operator()(const std::string& name, std::uint64_t& value) {
+  scalar(name, "U64", value);
+}
+void Archive::operator()(const std::string& name, double& value) { scalar(name, "F64", value); }
+
+void Archive::operator()(const std::string& name, bool& value) {
+  Index number = value ? 1 : 0;
+  scalar(name, "I64", number);
+  value = number != 0;
+}
+
+void Archive::operator()(const std::string& name, std::vector<double>& values) {
+  std::vector<Index> shape{count_of(values)};
+  words(name, "F64", shape, values);
+}
+
+void Archive::operator()(const std::string& name, std::vector<Index>& values) {
+  std::vector<Index> shape{count_of(values)};
+  words(name, "I64", shape, values);
+}
+
+void Archive::operator()(const std::string& name, std::vector<std::uint8_t>& values) {
+  StoredArray& stored = array(name, "U8", {count_of(values)});
+  if (loading_) {
+    values.assign(stored.bytes.begin(), stored.bytes.end());
+  } else {
+    stored.bytes.assign(values.begin(), values.end());
+  }
+}
+
+void Archive::operator()(const std::string& name, Matrix& matrix) {
+  const auto turned = [](const std::vector<double>& values, Index run) {
+    std::vector<double> result(values.size());
+    for (Index k = 0; k < count_of(values); ++k)
+      result[k % run * (count_of(values) / run) + k / run] = values[k];
+    return result;
+  };
+  std::vector<Index> shape{matrix.rows, matrix.cols};
+  std::vector<double> by_rows = turned(matrix.values, matrix.rows);
+  words(name, "F64", shape, by_rows);
+  if (loading_) matrix = {shape[0], shape[1], turned(by_rows, shape[1])};
+}
+
+void Archive::operator()(const std::string& name, std::vector<std::string>& texts) {
+  std::vector<std::uint8_t> bytes;
+  std::vector<Index> ends;
+  for (const std::string& each : texts) {
+    bytes.insert(bytes.end(), each.begin(), each.end());
+    ends.push_back(count_of(bytes));
+  }
+  (*this)(name + ".text", bytes);
+  (*this)(name + ".ends", ends);
+  if (!loading_) return;
+  texts.clear();
+  Index start = 0;
+  for (const Index end : ends) {
+    if (end < start || end > count_of(bytes)) fail_damaged("the texts of '" + name + "' overlap");
+    texts.emplace_back(bytes.begin() + std::exchange(start, end), bytes.begin() + end);
+  }
+}
+
+}  // namespace phtt::core
