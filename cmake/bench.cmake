@@ -1,7 +1,12 @@
-# The benchmark of the linear algebra beside Eigen's. It compiles only the sources that it times.
+# The benchmark of the linear algebra beside Eigen's, which gets the kernels' best instruction set.
+# It compiles only the sources that it times.
 
 file(GLOB linalg_sources CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/cpp/src/linalg/*.cpp)
-add_executable(phtt_bench_linalg bench/linalg.cpp cpp/src/support/threads.cpp
-               cpp/src/support/cores.cpp ${linalg_sources})
 list(GET PHTT_ISAS -1 fastest)
-phtt_use_internals(phtt_bench_linalg ${fastest})
+add_executable(phtt_bench_linalg bench/linalg.cpp cpp/src/support/threads.cpp
+               cpp/src/support/cores.cpp cpp/src/kernels/choice.cpp ${linalg_sources}
+               $<TARGET_OBJECTS:phtt_${fastest}>)
+phtt_use_internals(phtt_bench_linalg)
+string(TOUPPER ${fastest} capitals)
+target_compile_definitions(phtt_bench_linalg PRIVATE PHTT_HAS_${capitals})
+target_compile_options(phtt_bench_linalg PRIVATE ${PHTT_FLAGS_${fastest}})

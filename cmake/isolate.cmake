@@ -1,7 +1,7 @@
-# Gives a build of the core private copies of the standard library's inline functions.
+# Gives the library private copies of the standard library's inline functions.
 #
-# The linker otherwise keeps one copy of each for the whole program. That could be the AVX2 build's,
-# which the baseline must not run, or a parent project's std::isnan, compiled with -ffast-math.
+# The linker otherwise keeps one copy of each for the whole program. That could be the program's
+# std::isnan, compiled with -ffast-math, which sees no gaps.
 
 set(PHTT_ISOLATES OFF)
 if(CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF" AND CMAKE_OBJCOPY AND CMAKE_SIZEOF_VOID_P EQUAL 8)
@@ -18,32 +18,25 @@ if(CMAKE_EXECUTABLE_FORMAT STREQUAL "ELF" AND CMAKE_OBJCOPY AND CMAKE_SIZEOF_VOI
   endforeach()
 endif()
 
-# Sets `result` to the objects of TARGETS. Where the tools allow, they are merged into one, which
-# shares only the symbols that match KEEP, and the types' identities that exceptions need.
-function(phtt_isolate result name)
-  cmake_parse_arguments(PARSE_ARGV 2 arg "" "" "TARGETS;KEEP")
-  list(TRANSFORM arg_TARGETS REPLACE ".+" "$<TARGET_OBJECTS:\\0>" OUTPUT_VARIABLE objects)
+# Puts the core into the library `target`. Where the tools allow, its objects are merged into one,
+# which shares only the public functions, and the types' identities that exceptions need.
+function(phtt_link_isolated_core target)
   if(NOT PHTT_ISOLATES)
-    set(${result} ${objects} PARENT_SCOPE)
+    phtt_link_core(${target})
     return()
-  endif()
-  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-    foreach(target IN LISTS arg_TARGETS)
-      target_compile_options(${target} PRIVATE -fno-gnu-unique)  # objcopy cannot hide such symbols.
-    endforeach()
   endif()
   if(CMAKE_CONFIGURATION_TYPES)
     set(configuration "_$<CONFIG>")
   endif()
-  set(merged ${PROJECT_BINARY_DIR}/phtt_${name}${configuration}.o)
-  list(APPEND arg_KEEP "_ZT[IS]*")
-  list(TRANSFORM arg_KEEP PREPEND --keep-global-symbol=)
+  set(merged ${PROJECT_BINARY_DIR}/phtt${configuration}.o)
+  set(keep "_ZN4phtt*" "_ZNK4phtt*" "_ZT[IS]*")
+  list(TRANSFORM keep PREPEND --keep-global-symbol=)
   add_custom_command(OUTPUT ${merged}
-    COMMAND ${PHTT_LINKER} -r --force-group-allocation -o ${merged}.whole ${objects}
-    COMMAND ${CMAKE_OBJCOPY} --wildcard ${arg_KEEP} ${merged}.whole ${merged}
+    COMMAND ${PHTT_LINKER} -r --force-group-allocation -o ${merged}.whole ${PHTT_OBJECTS}
+    COMMAND ${CMAKE_OBJCOPY} --wildcard ${keep} ${merged}.whole ${merged}
     COMMAND ${CMAKE_COMMAND} -E rm ${merged}.whole
-    DEPENDS ${arg_TARGETS} ${objects} COMMAND_EXPAND_LISTS VERBATIM
-    COMMENT "Isolating the ${name} build of phtt")
-  add_custom_target(phtt_isolated_${name} DEPENDS ${merged})
-  set(${result} ${merged} PARENT_SCOPE)
+    DEPENDS ${PHTT_PARTS} ${PHTT_OBJECTS} COMMAND_EXPAND_LISTS VERBATIM
+    COMMENT "Isolating the core of phtt")
+  target_sources(${target} PRIVATE ${merged})
+  target_link_libraries(${target} PRIVATE Threads::Threads)
 endfunction()

@@ -2,9 +2,10 @@
 
 include(CMakePackageConfigHelpers)
 include(GNUInstallDirs)
+include(${CMAKE_CURRENT_LIST_DIR}/isolate.cmake)
 
 add_library(phtt)
-phtt_link_core(phtt)
+phtt_link_isolated_core(phtt)
 add_library(phtt::phtt ALIAS phtt)
 target_compile_features(phtt PUBLIC cxx_std_17)
 target_include_directories(phtt PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>

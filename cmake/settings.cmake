@@ -8,13 +8,23 @@ check_cxx_source_compiles("
   #error
   #endif
   int main() {}" PHTT_TARGETS_X86_64)
-set(PHTT_HAS_AVX2 ${PHTT_TARGETS_X86_64})
-set(PHTT_AVX2_FLAGS "$<IF:$<BOOL:${MSVC}>,/arch:AVX2,-mavx2;-mfma>")
-if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND PHTT_HAS_AVX2)
+
+# The instruction sets that this compiler can build the kernels for, and the flags of each.
+set(PHTT_POSSIBLE_ISAS baseline)
+if(MSVC)
+  set(PHTT_FLAGS_avx2 /arch:AVX2)
+else()
+  set(PHTT_FLAGS_avx2 -mavx2 -mfma -ffp-contract=fast)
+endif()
+set(has_avx2 ${PHTT_TARGETS_X86_64})
+if(MINGW AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND has_avx2)
   # GCC does not align the stack on Windows for AVX, and then assumes that it did.
   check_cxx_compiler_flag(-Wa,-muse-unaligned-vector-move PHTT_MOVES_UNALIGNED)
-  set(PHTT_HAS_AVX2 ${PHTT_MOVES_UNALIGNED})
-  list(APPEND PHTT_AVX2_FLAGS -Wa,-muse-unaligned-vector-move)
+  set(has_avx2 ${PHTT_MOVES_UNALIGNED})
+  list(APPEND PHTT_FLAGS_avx2 -Wa,-muse-unaligned-vector-move)
+endif()
+if(has_avx2)
+  list(APPEND PHTT_POSSIBLE_ISAS avx2)
 endif()
 
 function(phtt_set_warnings target)
@@ -33,27 +43,19 @@ function(phtt_optimise target level)
   endif()
 endfunction()
 
-# Lets `target` include the core's private headers, for `isa`: baseline or avx2.
-function(phtt_use_internals target isa)
+# Lets `target` include the core's private headers.
+function(phtt_use_internals target)
   target_compile_features(${target} PUBLIC cxx_std_17)
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/cpp/src
                                                ${PROJECT_SOURCE_DIR}/cpp/include)
   target_include_directories(${target} SYSTEM PRIVATE
                              $<TARGET_PROPERTY:Eigen3::Eigen,INTERFACE_INCLUDE_DIRECTORIES>)
-  # Templates are weak symbols, of which the linker keeps one copy. Code built with other flags
-  # aligns its memory differently, so each build has its own namespaces for the core and for Eigen.
-  target_compile_definitions(${target} PRIVATE core=core_${isa} Eigen=phtt_linalg_${isa}
-                                               EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
-  if(NOT PHTT_EIGEN_INTERNALS)
-    target_compile_definitions(${target} PRIVATE PHTT_NO_EIGEN_INTERNALS)
-  endif()
+  # The linker keeps one copy of each template, and a program may compile its own Eigen with other
+  # flags. So ours gets another namespace. Its matrices start on cache lines, which suits any kernel.
+  target_compile_definitions(${target} PRIVATE Eigen=phtt_linalg EIGEN_MPL2_ONLY
+    EIGEN_DONT_PARALLELIZE EIGEN_MAX_ALIGN_BYTES=64 EIGEN_MAX_STATIC_ALIGN_BYTES=16)
   # A gap is a NaN, which a parent project's -ffast-math would assume away.
   target_compile_options(${target} PRIVATE "$<IF:$<BOOL:${MSVC}>,/fp:precise,-fno-fast-math>")
-  if(isa STREQUAL "avx2")
-    target_compile_options(${target} PRIVATE "${PHTT_AVX2_FLAGS}")
-  elseif(NOT isa STREQUAL "baseline")
-    message(FATAL_ERROR "PHTT_ISA must be auto, baseline or avx2, not '${isa}'")
-  endif()
   if(MINGW)
     target_compile_options(${target} PRIVATE -Wa,-mbig-obj)
   endif()

@@ -20,18 +20,12 @@ add_executable(phtt_tests ${sources})
 phtt_use_internals(phtt_tests ${PHTT_FIRST_ISA})
 phtt_link_core(phtt_tests)
 target_link_libraries(phtt_tests PRIVATE phtt_doctest)
+target_compile_definitions(phtt_tests PRIVATE
+                           $<TARGET_PROPERTY:phtt_hot,INTERFACE_COMPILE_DEFINITIONS>)
 add_test(NAME default COMMAND phtt_tests)
 set_tests_properties(default PROPERTIES SKIP_RETURN_CODE 77)
 
 if(PHTT_ISAS STREQUAL "baseline;avx2")
-  target_compile_definitions(phtt_tests PRIVATE PHTT_ALSO_AVX2)
   add_test(NAME baseline COMMAND phtt_tests)
   set_tests_properties(baseline PROPERTIES ENVIRONMENT PHTT_BASELINE=1)
-
-  # The program above reaches the private functions of the first build alone.
-  add_executable(phtt_tests_avx2 main.cpp numerics.cpp)
-  phtt_use_internals(phtt_tests_avx2 avx2)
-  target_link_libraries(phtt_tests_avx2 PRIVATE phtt_avx2_hot phtt_avx2 phtt_doctest)
-  add_test(NAME avx2_numerics COMMAND phtt_tests_avx2)
-  set_tests_properties(avx2_numerics PROPERTIES SKIP_RETURN_CODE 77)
 endif()

@@ -125,7 +125,7 @@ TEST_CASE("predictions are the same on any number of threads and can be cancelle
   }
 }
 
-#if defined(PHTT_ALSO_AVX2) && defined(__GNUC__)
+#if defined(PHTT_HAS_BASELINE) && defined(PHTT_HAS_AVX2) && defined(__GNUC__)
 TEST_CASE("the build follows the processor and the environment") {
   const bool capable = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
   const bool forced = std::getenv("PHTT_BASELINE") != nullptr;  // NOLINT(concurrency-mt-unsafe)

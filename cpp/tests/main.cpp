@@ -1,7 +1,7 @@
 #include <doctest/doctest.h>
 
 int main(int argc, char** argv) {
-#if defined(__AVX2__) && defined(__GNUC__)
+#if !defined(PHTT_HAS_BASELINE) && defined(__GNUC__)
   constexpr int skipped = 77;  // As CMakeLists.txt tells ctest.
   if (!__builtin_cpu_supports("avx2")) return skipped;
 #endif

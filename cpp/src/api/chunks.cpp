@@ -1,21 +1,28 @@
 // Panels that come in chunks of units: their moments, and the second pass for inference.
 
-#include "api/entries.hpp"
+#include "api/call.hpp"
 #include "inference/balanced_inference.hpp"
 #include "outputs/validate.hpp"
 #include "panel/moments/moment_source.hpp"
 #include "panel/moments/moment_sums.hpp"
 
-namespace phtt::core::entry {
+namespace phtt {
 
-Moments from_panel(const Panel& chunk, const Execution& execution) {
+using namespace core;
+
+Moments Moments::from_panel(const Panel& chunk, const Execution& execution) {
   const Run run(execution);
   return moments_of(chunk);
 }
 
-detail::InferenceSums inference_sums(const Moments& moments, const Fit& fit,
-                                     const InferenceOptions& options, const Panel& chunk) {
-  const Run run(options);
+Moments& Moments::operator+=(const Moments& other) {
+  add_moments(*this, other);
+  return *this;
+}
+
+detail::InferenceSums detail::inference_sums(const Moments& moments, const Fit& fit,
+                                             const InferenceOptions& options, const Panel& chunk) {
+  const Call call(fit, options);
   require_estimator(fit, Estimator::eup, "inference");
   const Moments used = fitted_part(moments, fit);
   const MomentSource source(used, fitted_model(used, fit));
@@ -34,9 +41,9 @@ detail::InferenceSums inference_sums(const Moments& moments, const Fit& fit,
           fit.dropped_regressors.empty() ? means.fingerprint : fingerprint(chunk)};
 }
 
-Fit finish_inference(const Moments& moments, const Fit& fit, const InferenceOptions& options,
-                     const detail::InferenceSums& sums) {
-  const Run run(options);
+Fit detail::finish_inference(const Moments& moments, const Fit& fit,
+                             const InferenceOptions& options, const detail::InferenceSums& sums) {
+  const Call call(fit, options);
   require_estimator(fit, Estimator::eup, "inference");
   if (sums.fingerprint != fit.internal.fingerprint)
     fail("the data has changed since the fit; fit again");
@@ -47,8 +54,8 @@ Fit finish_inference(const Moments& moments, const Fit& fit, const InferenceOpti
                to_eigen(sums.bands)});
 }
 
-std::uint64_t fingerprint(const Panel& panel) {
+std::uint64_t detail::fingerprint(const Panel& panel) {
   return summarize(panel, make_model(panel, AdditiveEffects::none)).fingerprint;
 }
 
-}  // namespace phtt::core::entry
+}  // namespace phtt

@@ -1,11 +1,14 @@
 // Treatment effects.
 
-#include "api/entries.hpp"
+#include "api/call.hpp"
 #include "support/errors.hpp"
 #include "support/threads.hpp"
 #include "treatment/effects.hpp"
 
-namespace phtt::core::entry {
+namespace phtt {
+
+using namespace core;
+
 namespace {
 
 /// Far above any practical count of draws, periods or factors, and far below an overflow.
@@ -41,4 +44,4 @@ Placebo placebo_test(const Panel& panel, const MatrixView& treatment,
   return estimate_placebo(panel, treatment, options, periods);
 }
 
-}  // namespace phtt::core::entry
+}  // namespace phtt

@@ -1,6 +1,6 @@
 // The criteria for the number of factors, on a panel and on moments.
 
-#include "api/entries.hpp"
+#include "api/call.hpp"
 #include "criteria/chooser.hpp"
 #include "criteria/criterion_table.hpp"
 #include "criteria/gapped_criteria.hpp"
@@ -9,7 +9,9 @@
 #include "panel/balanced/balanced_source.hpp"
 #include "panel/moments/moment_source.hpp"
 
-namespace phtt::core::entry {
+namespace phtt {
+
+using namespace core;
 
 Dimensions opt_dim(const Panel& panel, const DimOptions& options) {
   const Run run(options);
@@ -26,7 +28,7 @@ Dimensions opt_dim(const Panel& panel, const DimOptions& options) {
   }
   const Trimmed data(panel, model,
                      Coverage(panel, model).select(0));  // Without empty rows or columns.
-  if (data.full()) return entry::opt_dim(data.panel(), options);
+  if (data.full()) return opt_dim(data.panel(), options);
   require_two_by_two(data.model());
   return gapped_criteria(data.panel(),
                          GappedSource(data.panel(), data.model(), data.model().short_side(), false),
@@ -34,7 +36,7 @@ Dimensions opt_dim(const Panel& panel, const DimOptions& options) {
 }
 
 Dimensions opt_dim(const Panel& panel, const Fit& fit, const DimOptions& options) {
-  const Run run(options);
+  const Call call(fit, options);
   FittedData fitted(fitted_part(panel, fit), fit);
   const Trimmed& data = fitted.trimmed();
   if (data.full()) {
@@ -48,16 +50,17 @@ Dimensions opt_dim(const Panel& panel, const Fit& fit, const DimOptions& options
 }
 
 Index suggested_dimension(const Panel& panel, const Fit& fit, const Execution& execution) {
+  require_valid(fit);
   DimOptions options = own_criterion(fit, execution);
   // Dropping units or periods may have left room for fewer factors than d_max.
   const Index shorter = std::min(panel.y.rows - count_of(fit.dropped_periods),
                                  panel.y.cols - count_of(fit.dropped_units));
   options.d_max = std::min(fit.d_max, shorter - 1);
-  return required_choice(entry::opt_dim(panel, fit, options));
+  return required_choice(opt_dim(panel, fit, options));
 }
 
 Dimensions opt_dim(const Moments& moments, const Fit& fit, const DimOptions& options) {
-  const Run run(options);
+  const Call call(fit, options);
   if (options.standardize != Standardize::none) {
     fail(
         "standardize needs the units' own data, not only their moments; apply opt_dim to a fit of "
@@ -68,9 +71,9 @@ Dimensions opt_dim(const Moments& moments, const Fit& fit, const DimOptions& opt
 }
 
 Index suggested_dimension(const Moments& moments, const Fit& fit, const Execution& execution) {
-  return required_choice(entry::opt_dim(moments, fit, own_criterion(fit, execution)));
+  return required_choice(opt_dim(moments, fit, own_criterion(fit, execution)));
 }
 
 const char* name(Criterion criterion) { return rule_of(criterion).name; }
 
-}  // namespace phtt::core::entry
+}  // namespace phtt

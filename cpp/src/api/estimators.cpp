@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "api/entries.hpp"
+#include "api/call.hpp"
 #include "estimators/eup/balanced/balanced_fit.hpp"
 #include "estimators/eup/eup_fit.hpp"
 #include "estimators/eup/search.hpp"
@@ -14,7 +14,9 @@
 #include "panel/moments/moment_source.hpp"
 #include "support/errors.hpp"
 
-namespace phtt::core::entry {
+namespace phtt {
+
+using namespace core;
 
 namespace {
 
@@ -164,7 +166,7 @@ Fit kss(const Panel& panel, const KssOptions& options) { return run_kss(panel, o
 Fit kss(const Moments& moments, const KssOptions& options) { return run_kss(moments, options); }
 
 double cv_score(const Panel& panel, const Fit& fit, const Execution& execution) {
-  const Run run(execution);
+  const Call call(fit, execution);
   require_estimator(fit, Estimator::kss, "cv_score");
   const Panel used = fitted_part(panel, fit);
   const Model model = fitted_model(used, fit);
@@ -174,4 +176,4 @@ double cv_score(const Panel& panel, const Fit& fit, const Execution& execution) 
   return CrossValidation(source, spline, spectrum, fit.factor_dim).score(spar_of(fit));
 }
 
-}  // namespace phtt::core::entry
+}  // namespace phtt

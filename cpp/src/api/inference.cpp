@@ -1,6 +1,6 @@
 // Covariances, specification tests, resampling and debiasing.
 
-#include "api/entries.hpp"
+#include "api/call.hpp"
 #include "estimators/eup/balanced/balanced_fit.hpp"
 #include "estimators/eup/eup_fit.hpp"
 #include "inference/bootstrap.hpp"
@@ -17,7 +17,9 @@
 #include "support/errors.hpp"
 #include "support/threads.hpp"
 
-namespace phtt::core::entry {
+namespace phtt {
+
+using namespace core;
 
 namespace {
 
@@ -51,26 +53,29 @@ Index largest_dimension(const Model& model, const Fit& fit, const ByDimensionOpt
 }  // namespace
 
 Fit inference(const Panel& panel, const Fit& fit, const InferenceOptions& options) {
-  const Run run(options);
+  const Call call(fit, options);
   require_eup(fit, "inference");
   return with_inference(fitted_part(panel, fit), fit, options);
 }
 
 TestResult hausman_test(const Fit& first, const Fit& second, const TestOptions& options) {
+  for (const Fit* fit : {&first, &second}) {
+    require_valid(*fit);
+    require_eup(*fit, "the Hausman test");
+  }
   require_level(options.level);
-  for (const Fit* fit : {&first, &second}) require_eup(*fit, "the Hausman test");
   return compare_by_hausman(first, second, options);
 }
 
 TestResult factor_test(const Panel& panel, const Fit& fit, const TestOptions& options) {
-  const Run run(options);
+  const Call call(fit, options);
   require_level(options.level);
   require_between("draws", options.draws, 1, kMostDraws);
   return test_for_factors(fitted_part(panel, fit), fit, options);
 }
 
 Bootstrap bootstrap(const Panel& panel, const Fit& fit, const BootstrapOptions& options) {
-  const Run run(options);
+  const Call call(fit, options);
   require_between("draws", options.draws, 2, kMostDraws);
   return bootstrap_units(fitted_part(panel, fit), fit, options);
 }
@@ -81,7 +86,7 @@ Matrix percentile_intervals(const Bootstrap& result, double alpha) {
 }
 
 Jackknife jackknife(const Panel& panel, const Fit& fit, const JackknifeOptions& options) {
-  const Run run(options);
+  const Call call(fit, options);
   require_slopes(fit, "the jackknife");
   return two_way_jackknife(fitted_part(panel, fit), fit, options.ar1);
 }
@@ -92,7 +97,7 @@ Matrix confidence_intervals(const Jackknife& result, double alpha) {
 }
 
 Debiased debias(const Panel& panel, const Fit& fit, const DebiasOptions& options) {
-  const Run run(options);
+  const Call call(fit, options);
   require_slopes(fit, "debias");
   return debias_slopes(fitted_part(panel, fit), fit, options);
 }
@@ -109,7 +114,7 @@ Matrix confidence_intervals(const Debiased& result, double alpha) {
 }
 
 ByDimension by_dimension(const Panel& panel, const Fit& fit, const ByDimensionOptions& options) {
-  const Run run(options);
+  const Call call(fit, options);
   require_eup(fit, "by_dimension");
   const Panel used = fitted_part(panel, fit);
   const Model model = fitted_model(used, fit);
@@ -124,7 +129,7 @@ ByDimension by_dimension(const Panel& panel, const Fit& fit, const ByDimensionOp
 
 ByDimension by_dimension(const Moments& moments, const Fit& fit,
                          const ByDimensionOptions& options) {
-  const Run run(options);
+  const Call call(fit, options);
   require_eup(fit, "by_dimension");
   if (fit.error_type != ErrorType::iid || fit.bias_corrected) {
     fail(
@@ -140,9 +145,9 @@ ByDimension by_dimension(const Moments& moments, const Fit& fit,
 
 SerialCorrelation serial_correlation(const Panel& panel, const Fit& fit,
                                      const Execution& execution) {
-  const Run run(execution);
+  const Call call(fit, execution);
   require_eup(fit, "the serial correlation");
   return residual_correlation(unchanged_part(panel, fit), fit);
 }
 
-}  // namespace phtt::core::entry
+}  // namespace phtt

@@ -1,6 +1,6 @@
 // What follows from a fit: predictions, residuals, rotation and efficiency.
 
-#include "api/entries.hpp"
+#include "api/call.hpp"
 #include "outputs/apply.hpp"
 #include "outputs/efficiency.hpp"
 #include "outputs/predict.hpp"
@@ -8,7 +8,9 @@
 #include "outputs/validate.hpp"
 #include "support/threads.hpp"
 
-namespace phtt::core::entry {
+namespace phtt {
+
+using namespace core;
 
 namespace {
 
@@ -19,6 +21,7 @@ Prediction checked_prediction(const Panel& panel, const Fit& fit, bool shrink) {
 }
 
 Mat checked_performance(const Fit& fit, Frontier frontier) {
+  require_valid(fit);
   require_estimator(fit, Estimator::kss, "efficiency");
   require_loadings(fit, "efficiency");
   return performance(fit, frontier);
@@ -26,39 +29,45 @@ Mat checked_performance(const Fit& fit, Frontier frontier) {
 
 }  // namespace
 
-Matrix factor_structure(const Fit& fit) { return factor_structure_of(fit); }
+Matrix factor_structure(const Fit& fit) {
+  require_valid(fit);
+  return factor_structure_of(fit);
+}
 
 Matrix predict(const Panel& panel, const Fit& fit, const Execution& execution) {
-  const Run run(execution);
+  const Call call(fit, execution);
   return checked_prediction(panel, fit, true).values;
 }
 
 Prediction predict_least_squares(const Panel& panel, const Fit& fit, const Execution& execution) {
-  const Run run(execution);
+  const Call call(fit, execution);
   return checked_prediction(panel, fit, false);
 }
 
-Prediction predict_cells(const Panel& panel, const Fit& fit, const detail::CellList& cells) {
+Prediction detail::predict_cells(const Panel& panel, const Fit& fit,
+                                 const detail::CellList& cells) {
+  require_valid(fit);
   require_loadings(fit, "a prediction");
   return predict_list(panel, fit, cells);
 }
 
 Matrix residuals(const Panel& panel, const Fit& fit, const Execution& execution) {
-  const Run run(execution);
+  const Call call(fit, execution);
   return residuals_of(unchanged_part(panel, fit), fit);
 }
 
 void check_unchanged(const Panel& panel, const Fit& fit, const Execution& execution) {
-  const Run run(execution);
+  const Call call(fit, execution);
   unchanged_part(panel, fit);
 }
 
 UnitResults apply_fit(const Panel& chunk, const Fit& fit, const Execution& execution) {
-  const Run run(execution);
+  const Call call(fit, execution);
   return results_of_units(fitted_part(chunk, fit), fit);
 }
 
 Fit varimax(const Fit& fit) {
+  require_valid(fit);
   require_loadings(fit, "a rotation");
   return rotate_by_varimax(fit);
 }
@@ -69,16 +78,18 @@ Matrix efficiency(const Fit& fit, Frontier frontier) {
   return relative_efficiency(std::move(effects), best);
 }
 
-std::vector<double> frontier_of(const Fit& fit, Frontier frontier) {
+std::vector<double> detail::frontier_of(const Fit& fit, Frontier frontier) {
   return to_vector(checked_performance(fit, frontier).rowwise().maxCoeff());
 }
 
-Matrix efficiency_against(const Fit& fit, Frontier frontier, const std::vector<double>& best) {
+Matrix detail::efficiency_against(const Fit& fit, Frontier frontier,
+                                  const std::vector<double>& best) {
   return relative_efficiency(checked_performance(fit, frontier), to_eigen(best));
 }
 
-Fit align_signs(const Fit& fit, const Matrix& reference) {
+Fit detail::align_signs(const Fit& fit, const Matrix& reference) {
+  require_valid(fit);
   return with_aligned_signs(fit, reference);
 }
 
-}  // namespace phtt::core::entry
+}  // namespace phtt

@@ -52,13 +52,10 @@ class SignFlipSampler {
   }
 
   double draw(Random random) const {
-    Mat flipped = values_;
-    for (Index first = 0; first < flipped.size(); first += kSignsPerWord) {
-      std::uint64_t bits = random.bits();
-      for (Index i = first; i < std::min(first + kSignsPerWord, flipped.size()); ++i, bits >>= 1U) {
-        flipped(i) *= 1 - 2 * static_cast<double>(static_cast<int>(bits & 1U));
-      }
-    }
+    std::vector<std::uint64_t> bits((values_.size() + kSignsPerWord - 1) / kSignsPerWord);
+    for (std::uint64_t& word : bits) word = random.bits();
+    Mat flipped(values_.rows(), values_.cols());
+    kernel().flip_signs(values_.data(), values_.size(), bits.data(), flipped.data());
     if (row_effects_)
       flipped.colwise() -=
           product(flipped, Vec::Ones(flipped.cols())).col(0) / real(flipped.cols());

@@ -20,18 +20,18 @@ constexpr double kCollinearShare = 1e-12;
 /// A random column is almost never collinear. The limit ends the loop if the input holds NaN.
 constexpr int kMaxRandomColumns = 8;
 
-/// With this many right-hand sides, Eigen's triangular solves are faster than plain loops.
-constexpr Index kManyRightSides = 10;
+/// With this many right-hand sides, a step of a triangular solve takes them all at once.
+constexpr Index kManyRightSides = 8;
 
 /// Replaces `column` by its residual on the orthonormal `basis`, scaled to length 1. Returns false
 /// if the residual is no longer than `tolerance` times the column.
 bool normalize_against(In basis, Out column, double tolerance) {
-  const double original = column.norm();
+  const double original = std::sqrt(inner(column, column));
   double length = original;
   for (int pass = 0; pass < kMaxProjections && basis.cols() > 0; ++pass) {
     const double before = length;
     add_product(column, basis, cross(basis, column), -1);
-    length = column.norm();
+    length = std::sqrt(inner(column, column));
     if (length > kSafeShareOfLength * before) break;
   }
   if (!(length > tolerance * original)) return false;
@@ -44,11 +44,9 @@ bool normalize_against(In basis, Out column, double tolerance) {
 // Eigen's LLT does not say which column failed, and messages must name it.
 Cholesky::Cholesky(In matrix, double floor) : upper_(matrix) {
   for (Index j = 0; j < upper_.cols(); ++j) {
-    auto column = upper_.col(j);
-    for (Index i = 0; i < j; ++i) {
-      column[i] = (column[i] - upper_.col(i).head(i).dot(column.head(i))) / upper_(i, i);
-    }
-    const double pivot = column[j] - column.head(j).squaredNorm();
+    double* const column = &upper_(0, j);
+    solve_leading(column, j);
+    const double pivot = column[j] - kernel().dot(column, column, j);
     if (!(pivot > floor)) {
       dependent_ = j;
       return;
@@ -57,30 +55,31 @@ Cholesky::Cholesky(In matrix, double floor) : upper_(matrix) {
   }
 }
 
+void Cholesky::solve_leading(double* x, Index count) const {
+  for (Index i = 0; i < count; ++i)
+    x[i] = (x[i] - kernel().dot(&upper_(0, i), x, i)) / upper_(i, i);
+}
+
 Mat Cholesky::half_solve(In right) const {
-  Mat x = right;
-  if (x.cols() >= kManyRightSides) {
-    upper_.transpose().triangularView<Eigen::Lower>().solveInPlace(x);
+  if (right.cols() < kManyRightSides) {
+    Mat x = right;
+    for (Index j = 0; j < x.cols(); ++j) solve_leading(x.col(j).data(), x.rows());
     return x;
   }
-  for (Index j = 0; j < x.cols(); ++j) {
-    for (Index i = 0; i < x.rows(); ++i) {
-      x(i, j) = (x(i, j) - upper_.col(i).head(i).dot(x.col(j).head(i))) / upper_(i, i);
-    }
+  Mat turned = right.transpose();
+  for (Index i = 0; i < turned.cols(); ++i) {
+    add_product(turned.col(i), turned.leftCols(i), upper_.col(i).head(i), -1);
+    turned.col(i) /= upper_(i, i);
   }
-  return x;
+  return turned.transpose();
 }
 
 Mat Cholesky::solve(In right) const {
   Mat x = half_solve(right);
-  if (x.cols() >= kManyRightSides) {
-    upper_.triangularView<Eigen::Upper>().solveInPlace(x);
-    return x;
-  }
   for (Index j = 0; j < x.cols(); ++j) {
     for (Index i = x.rows() - 1; i >= 0; --i) {
       x(i, j) /= upper_(i, i);
-      x.col(j).head(i) -= x(i, j) * upper_.col(i).head(i);
+      kernel().add_multiple(&x(0, j), -x(i, j), &upper_(0, i), i);
     }
   }
   return x;

@@ -26,6 +26,9 @@ class Cholesky {
   Mat solve(In right) const;
 
  private:
+  /// Overwrites the first `count` entries of x with those of L^-1 x.
+  void solve_leading(double* x, Index count) const;
+
   Mat upper_;  ///< L' in the upper triangle.
   std::optional<Index> dependent_;
 };

@@ -5,6 +5,7 @@
 #include <limits>
 #include <vector>
 
+#include "kernels/kernels.hpp"
 #include "phtt/panel.hpp"
 
 namespace phtt::core {
@@ -29,10 +30,15 @@ Index count_of(const Container& container) {
   return static_cast<Index>(container.size());
 }
 
-/// The sum of elementwise products, trace(a' b).
-template <class A, class B>
-double inner(const A& a, const B& b) {
-  return a.cwiseProduct(b).sum();
+/// A matrix as the kernels take it.
+inline kernels::Source source_of(In matrix) { return {matrix.data(), matrix.outerStride()}; }
+inline kernels::Target target_of(Out matrix) {
+  return {matrix.data(), matrix.rows(), matrix.cols(), matrix.outerStride()};
+}
+
+/// The smallest multiple of `multiple` that is at least `count`.
+inline Index round_up(Index count, Index multiple) {
+  return (count + multiple - 1) / multiple * multiple;
 }
 
 /// Selects all of `count` rows or columns. Eigen's own name for that differs between versions.

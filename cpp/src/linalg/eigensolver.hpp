@@ -35,7 +35,7 @@ class Eigensolver {
 
   Index size_ = 0;
   /// Q is the product of the reflections I - v_k v_k'. Column k is v_k, padded with zeros to a
-  /// whole number of packets (see simd.hpp).
+  /// whole number of vector registers.
   Mat reflectors_;
   Tridiagonal tridiagonal_;
 };

@@ -1,9 +1,7 @@
-/// Every matrix product of the core.
+/// Every matrix product of the core, and the operations on entries that passes over the data use.
 ///
-/// In a fit, one operand usually has only a few columns, or both are already in the cache. Eigen's
-/// product first copies its operands into another layout, which for such shapes can cost more than
-/// the arithmetic. These functions read them in place; bench/linalg.cpp times both ways.
-/// Large products use the call's threads, and give the same result for any number of threads.
+/// They run in the kernels, so with the processor's best instructions, which Eigen's own operators
+/// do not. Large products use the call's threads, and give the same result for any number of them.
 #pragma once
 
 #include "linalg/dense.hpp"
@@ -18,6 +16,16 @@ void add_outer(Out c, In a, In b, double scale = 1);
 void add_cross(Out c, In a, In b, double scale = 1);
 /// c += scale a' a, in the lower triangle. What lies above it is left undefined.
 void add_gram(Out c, In a, double scale = 1);
+
+/// c = a b. If b is one column of at most 64 rows, c may be a column of a.
+void set_product(Out c, In a, In b);
+
+/// The sum of elementwise products, trace(a' b).
+double inner(In a, In b);
+/// c += scale a
+void add_scaled(Out c, In a, double scale = 1);
+/// c = a b, entry by entry. c may be a or b.
+void multiply_entries(Out c, In a, In b);
 
 /// Copies the lower triangle to the upper one.
 void mirror_lower(Mat& matrix);

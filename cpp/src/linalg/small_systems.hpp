@@ -1,6 +1,6 @@
 /// The normal equations of many small regressions, such as one for each unit's loadings.
 ///
-/// Each row holds one system, so that every step of the solution is a fast operation on columns.
+/// Each row holds one system, so that the processor solves several with each instruction.
 #pragma once
 
 #include "linalg/dense.hpp"
@@ -29,10 +29,14 @@ class SmallSystems {
   /// diagonal entry, for regressors on one scale. `own` is the pivot's own diagonal entry.
   enum class Scale { common, own };
 
+  /// A pivot below this share of its scale counts as collinear. Its rounding error is about 1e-16
+  /// of that scale, so at most five of its digits would be correct.
+  static constexpr double kLeastPivot = 1e-11;
+
   SmallSystems() = default;
   /// Each row of `packed` is a size x size positive semidefinite matrix, in the order of
   /// pair_products. A regressor that is collinear with those before it gets the coefficient zero.
-  SmallSystems(Mat packed, Index size, Scale scale);
+  SmallSystems(Mat packed, Index size, Scale scale, double least_pivot = kLeastPivot);
 
   /// Each row of `right` is one system's right-hand side, and is overwritten with its solution.
   void solve(Out right) const;

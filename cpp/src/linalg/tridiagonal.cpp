@@ -5,23 +5,12 @@
 #include <utility>
 
 #include "linalg/decompositions.hpp"
-#include "linalg/simd.hpp"
 #include "support/random.hpp"
 #include "support/threads.hpp"
 
 namespace phtt::core {
 namespace {
 
-using namespace simd;
-
-/// Bisection rescales the minors after this many rows, before they can overflow or underflow.
-constexpr Index kRowsPerRescaling = 8;
-/// Squared subdiagonal entries are raised to this, which moves no eigenvalue beyond rounding error.
-/// It keeps the minors from all becoming zero, and in range between two rescalings.
-constexpr double kLeastSquaredSubdiagonal = 1e-36;
-/// Each row of a bisection waits for the row before it, so several eigenvalues are located together
-/// to keep the processor busy. leading_values has a case for each size of group.
-constexpr Index kValuesPerGroup = 5;
 /// The time that bisection takes for one eigenvalue and one row, as multiply-adds of a product.
 constexpr double kBisectionWork = 1e3;
 
@@ -116,68 +105,15 @@ Tridiagonal::Tridiagonal(Vec diagonal, Vec subdiagonal)
   subdiagonal_ /= scale_;
 }
 
-// The number of eigenvalues above a point x is the number of sign changes among the leading minors
-// of x I - T (a Sturm sequence). With diagonal d and subdiagonal e, the minors follow
-//   m_i = (x - d_i) m_(i-1) - e_(i-1)^2 m_(i-2).
-// Each eigenvalue lies in [low, low + width]. A round counts at one packet of evenly spaced points
-// in that interval, and keeps the part that holds the eigenvalue. The usual recursion in the ratios
-// m_i / m_(i-1) needs no rescaling, but has a slow division in every row.
-template <int Group>
-void Tridiagonal::locate_values(Index first, Vec& values) const {
-  double offsets[kWidth];
-  for (Index lane = 0; lane < kWidth; ++lane) offsets[lane] = real(lane + 1);
-  double low[Group];
-  std::fill_n(low, Group, -1.0);
-  const Packet zero = broadcast(0);
-  const Packet one = broadcast(1);
-  double width = 2;
-  while (width > kEpsilon) {
-    width /= real(kWidth + 1);
-    Packet point[Group];
-    Packet minor[Group];
-    Packet previous_minor[Group];
-    Packet count_above[Group];
-    for (int g = 0; g < Group; ++g) {
-      point[g] = multiply_add(load(offsets), broadcast(width), broadcast(low[g]));
-      minor[g] = one;
-      previous_minor[g] = count_above[g] = zero;
-    }
-    double coupling = 0;
-    for (Index i = 0; i < diagonal_.size(); ++i) {
-      for (int g = 0; g < Group; ++g) {
-        const Packet next = multiply_add(subtract(point[g], broadcast(diagonal_[i])), minor[g],
-                                         multiply(broadcast(coupling), previous_minor[g]));
-        count_above[g] = add(count_above[g], signs_differ(next, minor[g]));
-        previous_minor[g] = std::exchange(minor[g], next);
-      }
-      coupling = -std::max(subdiagonal_[i] * subdiagonal_[i], kLeastSquaredSubdiagonal);
-      for (int g = 0; g < Group && i % kRowsPerRescaling == kRowsPerRescaling - 1; ++g) {
-        const Packet scale = divide(one, add(absolute(minor[g]), absolute(previous_minor[g])));
-        minor[g] = multiply(minor[g], scale);
-        previous_minor[g] = multiply(previous_minor[g], scale);
-      }
-    }
-    for (int g = 0; g < Group; ++g) {
-      low[g] += width * sum_entries(is_less(broadcast(real(first + g)), count_above[g]));
-    }
-  }
-  for (int g = 0; g < Group; ++g) values[first + g] = (low[g] + width / 2) * scale_;
-}
-
 Vec Tridiagonal::leading_values(Index count) const {
   Vec values(count);
-  const Index groups = (count + kValuesPerGroup - 1) / kValuesPerGroup;
+  const Index groups = (count + kernels::kValuesPerGroup - 1) / kernels::kValuesPerGroup;
   parallel_for(groups, kBisectionWork * real(count) * real(diagonal_.size()), [&](Index group) {
     const Index first = count * group / groups;
-    switch (count * (group + 1) / groups - first) {
-      case 1: locate_values<1>(first, values); break;
-      case 2: locate_values<2>(first, values); break;
-      case 3: locate_values<3>(first, values); break;
-      case 4: locate_values<4>(first, values); break;
-      default: locate_values<kValuesPerGroup>(first, values);
-    }
+    kernel().locate_values(diagonal_.data(), subdiagonal_.data(), diagonal_.size(), first,
+                           count * (group + 1) / groups - first, values.data());
   });
-  return values;
+  return scale_ * values;
 }
 
 // Inverse iteration: x becomes (r I - T)^-1 x, which magnifies its part along r's eigenvector.
@@ -201,7 +137,10 @@ Mat Tridiagonal::vectors(const Vec& values) const {
       // error may matter in what is left, so project once more.
       for (int pass = 0; pass < 2; ++pass) {
         const double before = x.squaredNorm();
-        for (Index k = 0; k < l; ++k) x -= vectors.col(k).dot(x) * vectors.col(k);
+        for (Index k = 0; k < l; ++k) {
+          const double* const earlier = vectors.col(k).data();
+          kernel().add_multiple(x.data(), -kernel().dot(earlier, x.data(), size), earlier, size);
+        }
         if (x.squaredNorm() > before / 2) break;
       }
       x *= 1 / x.norm();

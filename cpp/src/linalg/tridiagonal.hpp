@@ -21,10 +21,6 @@ class Tridiagonal {
   void solve_shifted(double shift, Out right) const;
 
  private:
-  /// Finds eigenvalues `first` to `first + Group - 1`, and writes them to those places of `values`.
-  template <int Group>
-  void locate_values(Index first, Vec& values) const;
-
   /// Both are divided by `scale_`, so the eigenvalues lie in [-1, 1].
   Vec diagonal_;
   Vec subdiagonal_;

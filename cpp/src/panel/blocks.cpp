@@ -1,12 +1,8 @@
 #include "panel/blocks.hpp"
 
-#include <cstring>
-
 #ifdef __linux__
 #include <sys/mman.h>
 #endif
-
-#include "linalg/simd.hpp"
 
 namespace phtt::core {
 
@@ -23,7 +19,7 @@ Partition::Partition(Index rows, Index width, Index multiple) : rows_(rows), wid
                                                : kWideHeight;
   Index blocks = (rows + target - 1) / target;
   if (blocks > 1) blocks += blocks % 2;
-  height_ = simd::round_up((rows + blocks - 1) / blocks, multiple);
+  height_ = round_up((rows + blocks - 1) / blocks, multiple);
   blocks_ = (rows + height_ - 1) / height_;
 }
 
@@ -56,34 +52,9 @@ BlockStore::BlockStore(Index rows, Index cols) : cols_(cols) {
 #endif
 }
 
-void prefetch_ahead(const MatrixView& view, Index j, Index count) {
-  constexpr Index kAhead = 2;
-  if (j + kAhead < view.cols && count < view.rows) {
-    simd::prefetch(view.data + (j + kAhead) * view.col_stride, count);
-  }
-}
-
 void gather(const MatrixView& view, Block block, Out out) {
-  const double* from = view.data + block.first * view.row_stride;
-  if (view.row_stride == 1) {
-    for (Index j = 0; j < view.cols; ++j) {
-      prefetch_ahead({from, view.rows, view.cols, 1, view.col_stride}, j, block.count);
-      std::memcpy(out.col(j).data(), from + j * view.col_stride, sizeof(double) * block.count);
-    }
-    return;
-  }
-  constexpr Index kTile = 4;
-  Index i = 0;
-  for (; i + kTile <= block.count; i += kTile) {
-    for (Index j = 0; j < view.cols; ++j) {
-      const double* column = from + i * view.row_stride + j * view.col_stride;
-      double* to = &out(i, j);
-      for (Index k = 0; k < kTile; ++k) to[k] = column[k * view.row_stride];
-    }
-  }
-  for (; i < block.count; ++i) {
-    for (Index j = 0; j < view.cols; ++j) out(i, j) = view(block.first + i, j);
-  }
+  kernel().gather({view.data + block.first * view.row_stride, view.col_stride, view.row_stride},
+                  {out.data(), block.count, view.cols, out.outerStride()});
 }
 
 Mat copy_of(const MatrixView& view) {

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "linalg/dense.hpp"
+#include "linalg/products.hpp"
 #include "support/threads.hpp"
 
 namespace phtt::core {
@@ -77,7 +78,7 @@ Sums<N> sum_blocks(const Partition& partition, const std::array<Shape, N>& shape
     }
   });
   for (Index run = 1; run < runs; ++run) {
-    for (std::size_t k = 0; k != N; ++k) partial[0][k] += partial[run][k];
+    for (std::size_t k = 0; k != N; ++k) add_scaled(partial[0][k], partial[run][k]);
   }
   return std::move(partial[0]);
 }
@@ -109,9 +110,6 @@ class BlockStore {
   std::unique_ptr<double[]> memory_;
   double* start_ = nullptr;
 };
-
-/// Prefetches the first `count` rows of a column that comes soon after column j.
-void prefetch_ahead(const MatrixView& view, Index j, Index count);
 
 /// out = the block's rows of `view`.
 void gather(const MatrixView& view, Block block, Out out);

@@ -137,7 +137,7 @@ Coordinates::Coordinates(const Model& model, const PanelSummary& summary, const 
 
 void Coordinates::mix(Out block) const {
   eigen_assert(block.outerStride() == block.rows());
-  constexpr Index kChunk = 256;  // Rows at a time, few enough to stay in the cache.
+  constexpr Index kChunk = 512;  // Rows at a time, few enough to stay in the cache.
   const Index p = regressors();
   Eigen::Map<Mat> values(block.data(), block.size() / (p + 1), p + 1);
   // With many variables, one matrix product is quicker than their many pairs.
@@ -150,16 +150,9 @@ void Coordinates::mix(Out block) const {
     }
     // To work in place, do the outcome first and then the regressors from last to first, so that no
     // column is overwritten while another still needs it.
-    for (Index step = 0; step <= p; ++step) {
-      const Index a = step == 0 ? 0 : p + 1 - step;
-      const Index sources = step == 0 ? p : a - 1;
-      if (sources == 0) {
-        chunk.col(a) *= mixing_(a, a);
-        continue;
-      }
-      chunk.col(a) = mixing_(a, a) * chunk.col(a) + mixing_(1, a) * chunk.col(1);
-      for (Index b = 2; b <= sources; ++b) chunk.col(a) += mixing_(b, a) * chunk.col(b);
-    }
+    set_product(chunk.col(0), chunk, mixing_.col(0));
+    for (Index a = p; a > 0; --a)
+      set_product(chunk.col(a), chunk.middleCols(1, a), mixing_.col(a).segment(1, a));
   }
 }
 

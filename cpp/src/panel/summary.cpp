@@ -1,7 +1,6 @@
 #include "panel/summary.hpp"
 
 #include <cmath>
-#include <cstring>
 
 #include "panel/blocks.hpp"
 #include "support/errors.hpp"
@@ -17,22 +16,6 @@ constexpr double kSmallest = 1e-70;
 constexpr std::uint64_t kPeriodKey = 0x9E3779B97F4A7C15U;
 constexpr std::uint64_t kUnitKey = 0xC2B2AE3D27D4EB4FU;
 constexpr std::uint64_t kVariableKey = 0xD6E8FEB86659FD93U;
-
-/// The hash is a sum over cells, so they can be visited in any order. Each term adds a key for the
-/// cell's position to the value's bits, and multiplies the two 32-bit halves, as in the NH hash.
-/// Compilers vectorise this.
-/// Stored fits hold this hash, so it must not change.
-std::uint64_t hash_column(const double* values, Index count, std::uint64_t key,
-                          std::uint64_t step) {
-  std::uint64_t sum = 0;
-  for (Index i = 0; i < count; ++i, key += step) {
-    std::uint64_t bits = 0;
-    std::memcpy(&bits, values + i, sizeof bits);
-    bits += key;
-    sum += (bits & 0xFFFFFFFFU) * (bits >> 32U) + bits;
-  }
-  return sum;
-}
 
 /// Checks a variable cell by cell, after its sums were NaN or out of range. Throws for unusable
 /// values, and returns whether any is NaN.
@@ -90,27 +73,25 @@ PanelSummary summarize(const Panel& panel, const Model& model) {
   const Partition partition(rows, variables * cols);
   std::vector<std::uint64_t> hashes(partition.size());
 
-  auto [col_means, squares] = sum_blocks<2>(
-      partition, {{{cols, variables}, {variables, 1}}}, 12,
-      [&](Block block, Sums<2>& sums, Mat& values) {
-        values.resize(block.count, cols);
-        std::uint64_t hash = 0;
-        for (Index a = 0; a < variables; ++a) {
-          gather(oriented(views[a], side), block, values);
-          for (Index j = 0; j < cols; ++j) {
-            hash +=
-                hash_column(values.col(j).data(), block.count,
-                            (a + 1) * kVariableKey + j * col_key + block.first * row_key, row_key);
-            const auto centred = values.col(j).array() - origin[a];
-            sums[0](j, a) += centred.sum();
-            sums[1](a) += centred.square().sum();
-            if (row_means.rows() > 0) {
-              row_means.col(a).segment(block.first, block.count).array() += centred;
-            }
-          }
-        }
-        hashes[block.index] = hash;
-      });
+  auto [col_means, squares] =
+      sum_blocks<2>(partition, {{{cols, variables}, {variables, 1}}}, 12,
+                    [&](Block block, Sums<2>& sums, Mat& values) {
+                      values.resize(block.count, cols);
+                      std::uint64_t hash = 0;
+                      for (Index a = 0; a < variables; ++a) {
+                        gather(oriented(views[a], side), block, values);
+                        for (Index j = 0; j < cols; ++j) {
+                          const kernels::Totals totals = kernel().scan(
+                              &values(0, j), block.count, origin[a],
+                              (a + 1) * kVariableKey + j * col_key + block.first * row_key, row_key,
+                              row_means.rows() > 0 ? &row_means(block.first, a) : nullptr);
+                          hash += totals.hash;
+                          sums[0](j, a) += totals.sum;
+                          sums[1](a) += totals.squares;
+                        }
+                      }
+                      hashes[block.index] = hash;
+                    });
 
   PanelSummary result;
   const double cells = real(rows) * real(cols);

@@ -17,42 +17,28 @@ Within::Within(const Panel& panel, const Model& model, const PanelSummary& summa
   }
 }
 
-template <class Use>
-void Within::for_columns(Block block, Index a, const Use& use) const {
+void Within::load_variable(Block block, Index a, double weight, bool add, Out out) const {
+  const double* const by_row = row_means_.rows() > 0 ? &row_means_(block.first, a) : nullptr;
   MatrixView view = views_[a];
   view.data += block.first * view.row_stride;
-  const auto from = [&](Index j, const double* values) {
-    const Eigen::Map<const Eigen::ArrayXd> column(values, block.count);
-    if (row_means_.rows() > 0) {
-      use(j, column - row_means_.col(a).segment(block.first, block.count).array() -
-                 col_offsets_(j, a));
-    } else {
-      use(j, column - col_offsets_(j, a));
-    }
-  };
   if (view.row_stride == 1) {
-    for (Index j = 0; j < cols(); ++j) {
-      prefetch_ahead(view, j, block.count);
-      from(j, view.data + j * view.col_stride);
-    }
+    kernel().centre({view.data, view.col_stride}, by_row, &col_offsets_(0, a), weight, add,
+                    target_of(out));
     return;
   }
-  constexpr Index kStrip = 64;
+  constexpr Index kStrip = 64;  // Columns at a time, few enough to stay in the cache.
   Mat strip(block.count, std::min(kStrip, cols()));
-  for (Index first = 0; first < cols(); first += kStrip) {
-    MatrixView part = view;
-    part.data += first * view.col_stride;
-    part.cols = std::min(kStrip, cols() - first);
-    gather(part, {0, 0, block.count}, strip);
-    for (Index j = 0; j < part.cols; ++j) from(first + j, strip.col(j).data());
+  for (Index first = 0; first < cols(); first += kStrip, view.data += kStrip * view.col_stride) {
+    view.cols = std::min(kStrip, cols() - first);
+    gather(view, {0, 0, block.count}, strip);
+    kernel().centre(source_of(strip), by_row, &col_offsets_(first, a), weight, add,
+                    target_of(out.middleCols(first, view.cols)));
   }
 }
 
 void Within::load(Block block, Out out) const {
-  for (Index a = 0; a < variables(); ++a) {
-    for_columns(block, a,
-                [&](Index j, const auto& column) { out.col(a * cols() + j).array() = column; });
-  }
+  for (Index a = 0; a < variables(); ++a)
+    load_variable(block, a, 1, false, out.middleCols(a * cols(), cols()));
 }
 
 void Within::load_working(Block block, const Coordinates& coordinates, Out out) const {
@@ -63,11 +49,8 @@ void Within::load_working(Block block, const Coordinates& coordinates, Out out) 
 }
 
 void Within::load(Block block, const Combination& w, Out out) const {
-  out.setConstant(-w.offset);
-  for (Index a = 0; a < variables(); ++a) {
-    for_columns(block, a,
-                [&](Index j, const auto& column) { out.col(j).array() += w.weights[a] * column; });
-  }
+  for (Index a = 0; a < variables(); ++a) load_variable(block, a, w.weights[a], a > 0, out);
+  if (w.offset != 0) out.array() -= w.offset;
 }
 
 Mat Within::materialize(const Combination& w) const {

@@ -29,9 +29,8 @@ class Within {
   Mat variable_gram(const Coordinates* coordinates = nullptr) const;
 
  private:
-  /// Calls use(j, column) with an expression for each within-transformed column of variable a.
-  template <class Use>
-  void for_columns(Block block, Index a, const Use& use) const;
+  /// Sets `out` to the block's rows of within variable a times `weight`, or adds those.
+  void load_variable(Block block, Index a, double weight, bool add, Out out) const;
 
   std::vector<MatrixView> views_;
   const Mat& row_means_;

@@ -54,21 +54,12 @@ RowRegression::RowRegression(const Cells& cells, Block block, const RowDesign& d
 }
 
 Mat RowRegression::regress(Mat& values, Mat& weighted) const {
-  const Cells::ConstPart weights(weights_, values.rows(), values.cols());
-  weighted = weights.cwiseProduct(values);
+  weighted.resize(values.rows(), values.cols());
+  kernel().multiply(weighted.data(), weights_, values.data(), values.size());
   Mat coefficients = product(weighted, design_);
   equations_.solve(coefficients);
-  // A column at a time, which stays in the cache until it has been weighted.
-  const Index k = design_.cols();
-  for (Index j = 0; j < values.cols(); ++j) {
-    auto column = values.col(j);
-    const auto term = [&](Index a) { return design_(j, a) * coefficients.col(a); };
-    Index a = 0;
-    for (; a + 4 <= k; a += 4) column -= (term(a) + term(a + 1)) + (term(a + 2) + term(a + 3));
-    for (; a + 2 <= k; a += 2) column -= term(a) + term(a + 1);
-    if (a < k) column -= term(a);
-    weighted.col(j) = weights.col(j).cwiseProduct(column);
-  }
+  kernel().residualise(source_of(coefficients), source_of(design_), design_.cols(), weights_,
+                       target_of(values), weighted.data());
   return coefficients;
 }
 

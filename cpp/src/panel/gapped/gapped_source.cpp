@@ -70,7 +70,8 @@ void GappedSource::load(const Panel& panel) {
 
 void GappedSource::add_variable_gram(Block block, Mat& variable_gram, Mat& scratch) const {
   for (Index a = 0; a < model_.variables(); ++a) {
-    scratch = cells_.values(block, a).cwiseProduct(cells_.weights(block));
+    scratch.resize(block.count, cells_.width(block));
+    multiply_entries(scratch, cells_.values(block, a), cells_.weights(block));
     add_cross(variable_gram.col(a), cells_.flat(block, 0, model_.variables()),
               as_columns(scratch, 1));
   }
@@ -133,14 +134,8 @@ Mat GappedSource::remove_effects(const Vec& squares_before) {
 
 void GappedSource::load_residual(const Vec& slopes, Block block, Mat& values) const {
   values.resize(block.count, cells_.width(block));
-  const auto stored = cells_.flat(block, 0, slopes.size() + 1);
-  Eigen::Map<Vec> w(values.data(), values.size());
-  const auto term = [&](Index p) { return slopes[p] * stored.col(p + 1); };
-  switch (slopes.size()) {  // The common cases take one sweep.
-    case 1: w = stored.col(0) - term(0); return;
-    case 2: w = stored.col(0) - term(0) - term(1); return;
-    default: w = stored.col(0); add_product(w, stored.rightCols(slopes.size()), slopes, -1);
-  }
+  set_product(Cells::Part(values.data(), values.size(), 1),
+              cells_.flat(block, 0, slopes.size() + 1), residual_weights(slopes));
 }
 
 }  // namespace phtt::core

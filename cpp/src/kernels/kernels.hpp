@@ -1,0 +1,103 @@
+/// The loops in which calls spend their time. They alone are compiled for each instruction set.
+///
+/// They work on raw pointers, allocate nothing and throw nothing. Matrices are stored column after
+/// column. Each is explained where it is defined, in the file that is named above its group.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace phtt::core::kernels {
+
+using Index = std::ptrdiff_t;
+
+/// A matrix that is read. Entry (i, j) is data[i * down + j * across].
+struct Source {
+  const double* data;
+  Index across;
+  Index down = 1;
+};
+
+/// A matrix that is written. Entry (i, j) is data[i + j * across].
+struct Target {
+  double* data;
+  Index rows;
+  Index cols;
+  Index across;
+};
+
+/// c += scale a b, for an `a` of `depth` columns. With `overwrite`, c starts from zero.
+struct Product {
+  Target c;
+  Source a;
+  Source b;
+  Index depth;
+  double scale;
+  bool overwrite;
+  /// Column j is needed only from row j + skipped_rows on.
+  Index skipped_rows;
+};
+
+/// The totals of a column of values, about some origin.
+struct Totals {
+  double sum;
+  double squares;
+  std::uint64_t hash;
+};
+
+struct Table {
+  const char* instruction_set;
+  Index width;  ///< The number of doubles in a vector register.
+
+  // vector_loops.hpp
+  double (*dot)(const double* x, const double* y, Index count);
+  void (*add_multiple)(double* y, double scale, const double* x, Index count);
+  void (*multiply)(double* out, const double* x, const double* y, Index count);
+
+  // product_loops.hpp
+  void (*product)(const Product& operands);
+
+  // eigen_loops.hpp
+  void (*tridiagonalise)(Target a, Index step, double negligible, double* reflectors, double* work);
+  void (*reflect)(Target x, const double* reflectors, Index count, bool transposed);
+  void (*locate_values)(const double* diagonal, const double* subdiagonal, Index size, Index first,
+                        Index count, double* values);
+
+  // system_loops.hpp
+  void (*factor_systems)(Target packed, Index size, double least_pivot, bool common_scale);
+  void (*solve_systems)(Source factors, Target right);
+  void (*invert_systems)(Source factors, Index size, Target inverses);
+
+  // pass_loops.hpp
+  void (*gather)(Source from, Target out);
+  Totals (*scan)(const double* values, Index count, double origin, std::uint64_t key,
+                 std::uint64_t step, double* row_sums);
+  void (*centre)(Source from, const double* by_row, const double* by_column, double weight,
+                 bool add, Target out);
+  void (*residualise)(Source coefficients, Source design, Index count, const double* weights,
+                      Target values, double* weighted);
+  void (*flip_signs)(const double* values, Index count, const std::uint64_t* bits, double* out);
+};
+
+/// locate_values takes at most this many eigenvalues at once.
+constexpr Index kValuesPerGroup = 5;
+
+/// table.cpp defines one of these each time that it is compiled.
+extern const Table baseline;
+extern const Table avx2;
+
+/// The best table that this library holds and this processor can run. PHTT_BASELINE=1 in the
+/// environment asks for the baseline.
+const Table& best_table();
+
+}  // namespace phtt::core::kernels
+
+namespace phtt::core {
+
+/// The kernels of this process. They are chosen at the first call, so results never mix two sets.
+inline const kernels::Table& kernel() {
+  static const kernels::Table& chosen = kernels::best_table();
+  return chosen;
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,187 @@
+/// Matrix products, by tiles of the result whose sums fit in the processor's 16 vector registers.
+///
+/// In a fit, one operand usually has only a few columns. Copying the operands into another layout,
+/// as general libraries do, would then cost more than the arithmetic, so they are read in place.
+/// The sums run over the index k.
+#pragma once
+
+#include "kernels/packet.hpp"
+
+namespace phtt::core::kernels {
+namespace {
+
+/// A full tile holds its sums in 12 registers, and leaves 4 for the operands.
+constexpr int kTilePackets = 3;
+constexpr int kTileCols = 4;
+constexpr Index kTileRows = kTilePackets * kWidth;
+
+/// Long sums are taken in chunks of this many terms, so that what tiles share stays in the cache.
+constexpr Index kProductChunk = 128;
+constexpr Index kCopiedChunk = 256;
+constexpr Index kCrossChunk = 384;
+/// A product with few columns and sums longer than kLongSum is limited by reading memory. The
+/// processor reads ahead in only a few columns of `a` at once, so its chunks are short.
+constexpr Index kLongSum = 64;
+constexpr Index kThinChunk = 16;
+/// With this many columns in the result, copying a tile's rows of `a` pays. Copying them from a
+/// transpose costs more.
+constexpr Index kColsToCopy = 24;
+constexpr Index kColsToTranspose = 100;
+
+/// Rows packets by Cols columns from entry (i, j), where the columns of `a` are contiguous.
+template <class P, int Rows, int Cols>
+void product_tile(const Product& op, Index i, Index j) {
+  constexpr Index kStep = kWidthOf<P>;
+  P sum[Rows][Cols];
+  for (auto& row : sum) {
+    for (P& entry : row) entry = P{};
+  }
+  const double* a = op.a.data + i;
+  const double* b = op.b.data + j * op.b.across;
+  for (Index k = 0; k < op.depth; ++k, a += op.a.across, b += op.b.down) {
+    P left[Rows];
+    for (int r = 0; r < Rows; ++r) left[r] = load<P>(a + r * kStep);
+    for (int s = 0; s < Cols; ++s) {
+      const double right = b[s * op.b.across];
+      for (int r = 0; r < Rows; ++r) sum[r][s] += left[r] * right;
+    }
+  }
+  const double scale = op.scale;
+  const bool overwrite = op.overwrite;
+  const Index across = op.c.across;
+  double* const c = op.c.data + i + j * across;
+  for (int s = 0; s < Cols; ++s) {
+    for (int r = 0; r < Rows; ++r) {
+      double* to = c + r * kStep + s * across;
+      store(to, overwrite ? scale * sum[r][s] : scale * sum[r][s] + load<P>(to));
+    }
+  }
+}
+
+/// All rows of Cols columns. A single column has room for taller tiles.
+template <int Cols>
+void product_strip(const Product op, Index j) {
+  constexpr int kPackets = Cols == 1 ? 8 : kTilePackets;
+  const Index end = op.c.rows;
+  Index i = 0;
+  for (; i + kPackets * kWidth <= end; i += kPackets * kWidth) {
+    product_tile<Packet, kPackets, Cols>(op, i, j);
+  }
+  for (; i + 2 * kWidth <= end; i += 2 * kWidth) product_tile<Packet, 2, Cols>(op, i, j);
+  for (; i + kWidth <= end; i += kWidth) product_tile<Packet, 1, Cols>(op, i, j);
+  for (; i + 2 <= end; i += 2) product_tile<double, 2, Cols>(op, i, j);
+  if (i < end) product_tile<double, 1, Cols>(op, i, j);
+}
+
+inline void product_in_place(const Product& op) {
+  Index j = 0;
+  for (; j + kTileCols <= op.c.cols; j += kTileCols) product_strip<kTileCols>(op, j);
+  if (op.c.cols - j == 3) product_strip<3>(op, j);
+  if (op.c.cols - j == 2) product_strip<2>(op, j);
+  if (op.c.cols - j == 1) product_strip<1>(op, j);
+}
+
+/// Copies a tile's rows of `a`, so that they stay in the nearest cache while all columns use them.
+inline void product_by_copies(const Product& op) {
+  alignas(64) double copy[kTileRows * kCopiedChunk];
+  for (Index i = 0; i < op.c.rows; i += kTileRows) {
+    const Index rows = smaller(kTileRows, op.c.rows - i);
+    const Index cols = smaller(op.c.cols, i + rows - op.skipped_rows);
+    for (Index k = 0; cols > 0 && k < op.depth; ++k) {
+      const double* from = op.a.data + i * op.a.down + k * op.a.across;
+      if (op.a.down == 1 && rows == kTileRows) {
+        memcpy(copy + k * kTileRows, from, sizeof(double) * kTileRows);
+      } else {
+        for (Index r = 0; r < rows; ++r) copy[k * kTileRows + r] = from[r * op.a.down];
+      }
+    }
+    Product part = op;
+    part.c = {op.c.data + i, rows, cols, op.c.across};
+    part.a = {copy, kTileRows};
+    if (cols > 0) product_in_place(part);
+  }
+}
+
+/// Rows by Cols inner products, where the rows of `a` and the columns of `b` are contiguous.
+template <int Rows, int Cols>
+void cross_tile(const Product& op, Index i, Index j) {
+  Packet sum[Rows][Cols];
+  for (auto& row : sum) {
+    for (Packet& entry : row) entry = Packet{};
+  }
+  const double* a = op.a.data + i * op.a.down;
+  const double* b = op.b.data + j * op.b.across;
+  Index k = 0;
+  for (; k + kWidth <= op.depth; k += kWidth) {
+    Packet right[Cols];
+    for (int s = 0; s < Cols; ++s) right[s] = load(b + k + s * op.b.across);
+    for (int r = 0; r < Rows; ++r) {
+      const Packet left = load(a + k + r * op.a.down);
+      for (int s = 0; s < Cols; ++s) sum[r][s] += left * right[s];
+    }
+  }
+  double total[Cols][Rows];
+  for (int s = 0; s < Cols; ++s) {
+    for (int r = 0; r < Rows; ++r) total[s][r] = sum_entries(sum[r][s]);
+  }
+  for (; k < op.depth; ++k) {
+    for (int s = 0; s < Cols; ++s) {
+      for (int r = 0; r < Rows; ++r) total[s][r] += a[k + r * op.a.down] * b[k + s * op.b.across];
+    }
+  }
+  for (int s = 0; s < Cols; ++s) {
+    double* to = op.c.data + i + (j + s) * op.c.across;
+    for (int r = 0; r < Rows; ++r) to[r] = op.scale * total[s][r] + (op.overwrite ? 0 : to[r]);
+  }
+}
+
+/// The full tile is 4 by 3 inner products, which again takes 12 registers.
+template <int Cols>
+void cross_strip(const Product op, Index j) {
+  const Index end = op.c.rows;
+  Index i = larger<Index>(0, j + op.skipped_rows);
+  if constexpr (Cols == 1) {
+    for (; i + 8 <= end; i += 8) cross_tile<8, Cols>(op, i, j);
+  }
+  for (; i + 4 <= end; i += 4) cross_tile<4, Cols>(op, i, j);
+  if (end - i == 3) cross_tile<3, Cols>(op, i, j);
+  if (end - i == 2) cross_tile<2, Cols>(op, i, j);
+  if (end - i == 1) cross_tile<1, Cols>(op, i, j);
+}
+
+inline void product_by_inner_products(const Product& op) {
+  Index j = 0;
+  for (; j + 3 <= op.c.cols; j += 3) cross_strip<3>(op, j);
+  if (op.c.cols - j == 2) cross_strip<2>(op, j);
+  if (op.c.cols - j == 1) cross_strip<1>(op, j);
+}
+
+template <class Method>
+void by_chunks(Product op, Index chunk, Method method) {
+  Index left = op.depth;
+  do {
+    op.depth = smaller(chunk, left);
+    method(op);
+    left -= op.depth;
+    op.a.data += op.depth * op.a.across;
+    op.b.data += op.depth * op.b.down;
+    op.overwrite = false;
+  } while (left > 0);
+}
+
+/// Either `a` is stored by columns, or it is a transpose and `b` is stored by columns.
+inline void product(const Product& op) {
+  const bool transposed = op.a.down != 1;
+  if (op.c.cols >= (transposed ? kColsToTranspose : kColsToCopy) && op.c.rows >= kTileRows &&
+      op.depth > kThinChunk) {
+    by_chunks(op, kCopiedChunk, product_by_copies);
+  } else if (transposed) {
+    by_chunks(op, kCrossChunk, product_by_inner_products);
+  } else {
+    const bool thin = op.c.cols <= kTileCols && op.depth > kLongSum;
+    by_chunks(op, thin ? kThinChunk : kProductChunk, product_in_place);
+  }
+}
+
+}  // namespace
+}  // namespace phtt::core::kernels

@@ -1,0 +1,28 @@
+// All kernels for one instruction set, which CMake names in PHTT_TABLE.
+//
+// A linker keeps one copy of an inline function for the whole program, and that copy might use
+// instructions that the processor lacks. So the table is this file's only public symbol: the loops
+// are in an unnamed namespace, and use no function of the C++ library or of Eigen.
+
+#include "kernels/eigen_loops.hpp"
+#include "kernels/pass_loops.hpp"
+#include "kernels/product_loops.hpp"
+#include "kernels/system_loops.hpp"
+#include "kernels/vector_loops.hpp"
+
+#define PHTT_QUOTED(name) #name
+#define PHTT_NAME_OF(table) PHTT_QUOTED(table)
+
+namespace phtt::core::kernels {
+
+// clang-format off
+const Table PHTT_TABLE{
+    PHTT_NAME_OF(PHTT_TABLE), kWidth,
+    dot, add_multiple, multiply,
+    product,
+    tridiagonalise, reflect, locate_values,
+    factor_systems, solve_systems, invert_systems,
+    gather, scan, centre, residualise, flip_signs};
+// clang-format on
+
+}  // namespace phtt::core::kernels
