@@ -16,7 +16,7 @@ PIP_INSTALL := $(BIN)/pip install --quiet --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 # An editable install with the extras $(1), and with the C++ tests if $(2) is ON. The build tools
 # stay in the environment, so that a rebuild compiles only what has changed. APART lists the sources
-# that you are editing, as in `make test APART='kss/ data/cells'`, and makes their rebuilds quick.
+# that you are editing, as in `make test APART='treatment/ panel/sample'`, and makes their rebuilds quick.
 install = $(PIP_INSTALL) --no-build-isolation --editable '.$(1)' -Cbuild-dir=build/python \
 	-Ccmake.define.PHTT_TESTS=$(2) -Ccmake.define.PHTT_WERROR=$(WERROR) \
 	-Ccmake.define.PHTT_APART='$(subst $() ,;,$(strip $(APART)))'

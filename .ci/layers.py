@@ -8,28 +8,38 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-# A folder may include its own headers, and those of the rows above its own.
+# A folder may include its own headers, and those of the folders before it.
 LAYERS = [
-    ["support"],
-    ["linalg"],
-    ["spline"],
-    ["data"],
-    ["results"],
-    ["criteria"],
-    ["eup", "kss"],
-    ["inference"],
-    ["treatment"],
-    ["api"],
+    *("support", "kernels", "linalg", "spline", "table", "panel", "estimate", "imputation"),
+    *(
+        "criteria",
+        "estimators",
+        "resampling",
+        "inference",
+        "treatment",
+        "storage",
+        "outputs",
+        "api",
+    ),
 ]
-DEPTH = {folder: depth for depth, row in enumerate(LAYERS) for folder in row}
+DEPTH = {folder: depth for depth, folder in enumerate(LAYERS)}
+# No estimator uses another, and resampling and treatment serve any of them.
+ESTIMATORS = re.compile(r"estimators/(\w+)/")
+KNOW_ESTIMATORS = {"estimators", "inference", "api"}
+# The private part of the public Fit stays at the edge.
+FIT_INTERNALS = re.compile(r"\bFit::Internal\b|\bfit\.internal\b")
+KNOW_FIT_INTERNALS = {"storage", "outputs"}
 
 INCLUDE = re.compile(r'\s*#\s*include\s*(["<])([^">]+)')
 PUBLIC_NAMESPACE = re.compile(r"\s*namespace\s+phtt\s*\{")
 
 
-def problem_in(line: str, folder: str) -> str | None:
+def problem_in(line: str, path: Path) -> str | None:
+    folder = path.parts[0]
     if PUBLIC_NAMESPACE.match(line) and folder != "api":
         return "only api defines public functions; use namespace phtt::core here"
+    if FIT_INTERNALS.search(line) and folder not in KNOW_FIT_INTERNALS:
+        return f"{folder} works with an Estimate, and may not reach into a Fit"
     include = INCLUDE.match(line)
     if not include:
         return None
@@ -41,6 +51,10 @@ def problem_in(line: str, folder: str) -> str | None:
         return f"give the path of {header} from cpp/src, starting with its layer"
     if used != folder and DEPTH[used] >= DEPTH[folder]:
         return f"{folder} may not use {used}; move what both need to a layer that both may use"
+    if estimator := ESTIMATORS.match(header):
+        within = ESTIMATORS.match(path.as_posix())
+        if folder not in KNOW_ESTIMATORS or (within and within[1] != estimator[1]):
+            return f"{path.parent.as_posix()} may not use {estimator[1]}; use a Fitter"
     return None
 
 
@@ -58,7 +72,7 @@ def problems(root: Path) -> Iterator[str]:
             yield f"{root / path}: not in a layer; move it, or add its folder to .ci/layers.py"
             continue
         for number, line in enumerate((root / path).read_text("utf-8").splitlines(), 1):
-            if problem := problem_in(line, folder):
+            if problem := problem_in(line, path):
                 yield f"{root / path}:{number}: {problem}"
 
 

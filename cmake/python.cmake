@@ -6,7 +6,7 @@ find_package(pybind11 CONFIG REQUIRED)
 # As a target of their own, the bindings compile beside the core. The module would wait for it.
 add_library(phtt_bindings OBJECT cpp/bindings/functions.cpp cpp/bindings/module.cpp
             cpp/bindings/tables.cpp)
-target_include_directories(phtt_bindings PRIVATE cpp/include)
+target_include_directories(phtt_bindings PRIVATE cpp/include cpp/src)
 target_compile_features(phtt_bindings PRIVATE cxx_std_17)
 target_link_libraries(phtt_bindings PRIVATE pybind11::module)
 if(MSVC)

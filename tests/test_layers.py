@@ -9,10 +9,10 @@ import pytest
 SCRIPT = Path(__file__).parents[1] / ".ci" / "layers.py"
 SOUND = {
     "support/errors.hpp": '#include <string>\n#include "phtt/runtime.hpp"\nnamespace phtt::core {',
-    "eup/search.hpp": '#include <Eigen/Core>\n#include "support/errors.hpp"',
-    "eup/search.cpp": '#include "eup/search.hpp"',
-    "eup/gapped/starts.cpp": '#include "eup/search.hpp"',
-    "api/estimators.cpp": '#include "eup/search.hpp"\nnamespace phtt {',
+    "estimators/eup/search.hpp": '#include <Eigen/Core>\n#include "support/errors.hpp"',
+    "estimators/eup/search.cpp": '#include "estimators/eup/search.hpp"',
+    "estimators/eup/gapped/starts.cpp": '#include "estimators/eup/search.hpp"',
+    "api/estimators.cpp": '#include "estimators/eup/search.hpp"\nnamespace phtt {',
 }
 
 pytestmark = [
@@ -40,13 +40,23 @@ def test_an_empty_tree_fails(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "complaint"),
     [
-        ("data/model.cpp", '\n#include "eup/search.hpp"', "model.cpp:2: data may not use eup"),
-        ("data/model.cpp", "#include <eup/search.hpp>", "data may not use eup"),
-        ("kss/slopes.cpp", '#include "eup/search.hpp"', "kss may not use eup"),
-        ("data/model.cpp", '#include "../eup/search.hpp"', "give the path"),
-        ("data/model.cpp", '#include "data/../eup/search.hpp"', "give the path"),
-        ("data/model.cpp", "namespace phtt {", "only api defines public functions"),
-        ("kss/search.hpp", "", "has the same name"),
+        (
+            "panel/model.cpp",
+            '\n#include "estimators/eup/search.hpp"',
+            "model.cpp:2: panel may not use estimators",
+        ),
+        ("panel/model.cpp", "#include <estimators/eup/search.hpp>", "panel may not use estimators"),
+        (
+            "estimators/kss/slopes.cpp",
+            '#include "estimators/eup/search.hpp"',
+            "kss may not use eup",
+        ),
+        ("panel/model.cpp", '#include "../api/search.hpp"', "give the path"),
+        ("panel/model.cpp", '#include "panel/../api/search.hpp"', "give the path"),
+        ("panel/model.cpp", "namespace phtt {", "only api defines public functions"),
+        ("estimators/kss/search.hpp", "", "has the same name"),
+        ("treatment/study.cpp", '#include "estimators/eup/search.hpp"', "use a Fitter"),
+        ("inference/meat.cpp", "return fit.internal.gapped;", "may not reach into a Fit"),
         ("extras/tool.cpp", "", "not in a layer"),
         ("tool.cpp", "", "not in a layer"),
     ],

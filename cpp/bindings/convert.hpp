@@ -9,6 +9,7 @@
 #include <type_traits>
 #include <unordered_map>
 
+#include "enumerations.hpp"
 #include "gil.hpp"
 #include "records.hpp"
 
@@ -25,15 +26,21 @@ constexpr bool kIsVector = false;
 template <class T>
 constexpr bool kIsVector<std::vector<T>> = true;
 
-/// The Python string for a name that lives as long as the program. Making the strings anew would
-/// take a twentieth of a small fit. The GIL guards the table.
-inline py::handle interned(const char* name) {
+/// The Python string for a name that lives as long as the program. Making the
+/// strings anew would take a twentieth of a small fit. The GIL guards the table.
+inline py::handle interned(const char* name, char dot = '.') {
   static std::unordered_map<const char*, py::handle> strings;
   py::handle& string = strings[name];
-  if (!string) string = PyUnicode_InternFromString(name);
+  if (string) return string;
+  std::string spelled = name;
+  std::replace(spelled.begin(), spelled.end(), '.', dot);
+  string = PyUnicode_InternFromString(spelled.c_str());
   if (!string) throw py::error_already_set();
   return string;
 }
+
+/// A field's key in its dict. The dots of stored names become underscores.
+inline py::handle key_of(const char* field) { return interned(field, '_'); }
 
 /// An array that takes over `values`, without a copy unless they are few.
 inline py::array to_array(std::vector<double>& values, py::array::ShapeContainer shape) {
@@ -49,14 +56,11 @@ inline py::array to_array(std::vector<double>& values, py::array::ShapeContainer
 
 using Notes = decltype(Description::notes);
 
-inline py::object to_python(Moments& moments);
-
 /// May move from `value`.
 template <class T>
 py::object to_python(T& value) {
   if constexpr (std::is_enum_v<T>) {
-    return py::reinterpret_borrow<py::object>(
-        interned(names(value).at(static_cast<std::size_t>(value))));
+    return py::reinterpret_borrow<py::object>(interned(core::name_of(value)));
   } else if constexpr (std::is_arithmetic_v<T> || std::is_same_v<T, std::string> ||
                        std::is_same_v<T, const char*>) {
     return py::cast(value);
@@ -78,7 +82,7 @@ py::object to_python(T& value) {
     return list;
   } else {
     py::dict dict;
-    fields(value, [&](const char* name, auto& field) { dict[interned(name)] = to_python(field); });
+    fields(value, [&](const char* name, auto& field) { dict[key_of(name)] = to_python(field); });
     return dict;
   }
 }
@@ -87,7 +91,7 @@ inline std::string must_be_message(const char* name, const std::string& wanted, 
   return std::string(name) + " must be " + wanted + "; got " + py::repr(got).cast<std::string>();
 }
 
-inline int enum_from(const char* name, py::handle object, const Names& all) {
+inline int enum_from(const char* name, py::handle object, const core::Names& all) {
   const std::string given = py::isinstance<py::str>(object) ? object.cast<std::string>() : "";
   std::string valid;
   for (std::size_t i = 0; i < all.size(); ++i) {
@@ -119,7 +123,7 @@ template <class T>
 void from_python(const char* name, py::handle object, T& value) {
   if (object.is_none()) return;
   if constexpr (std::is_enum_v<T>) {
-    value = static_cast<T>(enum_from(name, object, names(value)));
+    value = static_cast<T>(enum_from(name, object, core::names<T>()));
   } else if constexpr (std::is_arithmetic_v<T>) {
     value = number_from<T>(name, object);
   } else if constexpr (std::is_same_v<T, std::string>) {
@@ -163,25 +167,20 @@ void from_python(const char* name, py::handle object, T& value) {
     const auto dict = object.cast<py::dict>();
     std::size_t known = 0;
     fields(value, [&](const char* field_name, auto& field) {
-      if (PyObject* item = PyDict_GetItem(dict.ptr(), interned(field_name).ptr())) {
+      if (PyObject* item = PyDict_GetItem(dict.ptr(), key_of(field_name).ptr())) {
         from_python(field_name, item, field);
         ++known;
       }
     });
     if (known == dict.size()) return;
     const py::set unknown(dict);
-    fields(value,
-           [&](const char* field_name, auto& /*field*/) { unknown.attr("discard")(field_name); });
+    fields(value, [&](const char* field_name, auto& /*field*/) {
+      unknown.attr("discard")(key_of(field_name));
+    });
     throw py::type_error("the core does not know the keys " +
                          py::repr(unknown).cast<std::string>());
   }
 }
-
-inline void from_python(const char* name, py::handle object, Moments& moments) {
-  from_python(name, object, moments.internal);
-}
-
-inline py::object to_python(Moments& moments) { return to_python(moments.internal); }
 
 /// Reads a matrix in place. Python has made sure of its type and alignment.
 inline MatrixView view_from(py::handle object) {

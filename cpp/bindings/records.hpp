@@ -1,55 +1,49 @@
-/// The Python names of the API's enumerations, and of the fields of its structs.
+/// The fields of the structs that cross into Python.
 #pragma once
 
-#include <string>
 #include <vector>
 
 #include "phtt/detail.hpp"
 #include "phtt/phtt.hpp"
+#include "storage/fields.hpp"
 
 namespace phtt::python {
 
-/// Each enumeration's names, in the order of its values.
-using Names = std::vector<const char*>;
+/// The core's tables of rules.
+struct Tables {
+  std::vector<core::EstimatorRule> estimators{core::kEstimators.begin(), core::kEstimators.end()};
+  std::vector<core::ErrorTypeRule> error_types{core::kErrorTypes.begin(), core::kErrorTypes.end()};
+  std::vector<core::CriterionRule> criteria{core::kCriteria.begin(), core::kCriteria.end()};
+};
 
-inline Names names(AdditiveEffects) { return {"none", "individual", "time", "twoways"}; }
-inline Names names(RestrictMode) { return {"factors", "loadings"}; }
-inline Names names(Standardize) { return {"none", "periods", "units"}; }
-inline Names names(Frontier) { return {"production", "cost"}; }
-inline Names names(FactorsFrom) { return {"never-treated", "untreated"}; }
-inline Names names(EffectInference) { return {"none", "jackknife", "parametric"}; }
-inline Names names(Status) { return {"converged", "iteration_limit", "stalled", "diverged"}; }
-inline Names names(Warning::Kind) { return {"convergence", "data", "inference"}; }
-inline Names names(detail::Form) { return {"automatic", "moments", "passes", "general"}; }
-inline Names names(detail::CriterionFamily) {
-  return {"penalised",        "tuned",       "sequential_test", "edge_distribution",
-          "eigenvalue_ratio", "growth_ratio"};
-}
-
-/// The names in one of the core's tables. A value without a row gets a null.
-template <class Row, class Enum>
-Names names_in(const std::vector<Row>& table, Enum Row::* key) {
-  Names all;
-  for (const Row& row : table) {
-    const auto value = static_cast<std::size_t>(row.*key);
-    if (all.size() <= value) all.resize(value + 1);
-    all[value] = row.name;
+/// Lets a `visit` of this file read the core's list of a fit's fields.
+template <class Visit>
+struct FitVisitor {
+  template <class Value>
+  void operator()(const char* name, Value& value, bool /*sound*/) const {
+    visit(name, value);
   }
-  return all;
+
+  template <class Part>
+  bool has(const char* /*name*/, std::optional<Part>& part) const {
+    bool present = part.has_value();
+    visit("has_gaps", present);
+    if (present && !part) part = Part();
+    return present;
+  }
+
+  const Visit& visit;
+};
+
+template <class Visit>
+void fields(Fit& record, const Visit& visit) {
+  const FitVisitor<Visit> visitor{visit};
+  core::visit_fit(record, visitor);
 }
 
-inline const detail::Tables& tables() {
-  static const detail::Tables all = detail::tables();
-  return all;
-}
-inline Names names(Estimator) {
-  return names_in(tables().estimators, &detail::EstimatorRule::estimator);
-}
-inline Names names(ErrorType) {
-  return names_in(tables().error_types, &detail::ErrorTypeRule::type);
-}
-inline Names names(Criterion) {
-  return names_in(tables().criteria, &detail::CriterionRule::criterion);
+template <class Visit>
+void fields(Moments& record, const Visit& visit) {
+  core::visit_moments(record, visit);
 }
 
 /// fields(record, visit) calls visit(name, field) for each field.
@@ -59,111 +53,15 @@ template <class Visit>
 void fields(Warning& record, const Visit& visit) {
   PHTT_FIELD(kind);
   PHTT_FIELD(message);
-}
-
-template <class Visit>
-void fields(InferenceSettings& record, const Visit& visit) {
-  PHTT_FIELD(kernel_weights);
-  PHTT_FIELD(small_sample);
-  PHTT_FIELD(dynamic_lags);
-  PHTT_FIELD(clusters);
-}
-
-template <class Visit>
-void fields(Fit::Internal::Settings& record, const Visit& visit) {
-  PHTT_FIELD(sig2_hat);
-  PHTT_FIELD(level);
-  PHTT_FIELD(convergence);
-  PHTT_FIELD(max_iteration);
-  PHTT_FIELD(form);
-}
-
-template <class Visit>
-void fields(Fit::Internal::Uncorrected& record, const Visit& visit) {
-  PHTT_FIELD(params);
-  PHTT_FIELD(sigma2);
-  PHTT_FIELD(unscaled_cov);
-}
-
-template <class Visit>
-void fields(Fit::Internal::Heterogeneity& record, const Visit& visit) {
-  PHTT_FIELD(factors);
-  PHTT_FIELD(loadings);
-  PHTT_FIELD(individual_effects);
-  PHTT_FIELD(time_effects);
-}
-
-template <class Visit>
-void fields(Fit::Internal::UnitPrior& record, const Visit& visit) {
-  PHTT_FIELD(mean);
-  PHTT_FIELD(root);
-  PHTT_FIELD(variance);
-}
-
-template <class Visit>
-void fields(Fit::Internal::Gaps& record, const Visit& visit) {
-  PHTT_FIELD(least_squares);
-  PHTT_FIELD(shrunk);
-  PHTT_FIELD(prior);
-  PHTT_FIELD(cell_states);
+  auto code = static_cast<Index>(record.code);
+  visit("code", code);
+  record.code = static_cast<detail::WarningCode>(code);
 }
 
 template <class Visit>
 void fields(Prediction& record, const Visit& visit) {
   PHTT_FIELD(values);
   PHTT_FIELD(warnings);
-}
-
-template <class Visit>
-void fields(Fit::Internal& record, const Visit& visit) {
-  PHTT_FIELD(gaps);
-  PHTT_FIELD(mean_weight);
-  PHTT_FIELD(settings);
-  PHTT_FIELD(uncorrected);
-  PHTT_FIELD(fingerprint);
-  PHTT_FIELD(loading_weights);
-  PHTT_FIELD(gapped);
-  PHTT_FIELD(dropped_for);
-}
-
-template <class Visit>
-void fields(Fit& record, const Visit& visit) {
-  PHTT_FIELD(estimator);
-  PHTT_FIELD(additive_effects);
-  PHTT_FIELD(restrict_mode);
-  PHTT_FIELD(intercept);
-  PHTT_FIELD(joint_intercept);
-  PHTT_FIELD(params);
-  PHTT_FIELD(std_errors);
-  PHTT_FIELD(cov);
-  PHTT_FIELD(error_type);
-  PHTT_FIELD(factor_dim);
-  PHTT_FIELD(factor_dim_estimated);
-  PHTT_FIELD(dim_criterion);
-  PHTT_FIELD(d_max);
-  PHTT_FIELD(factors);
-  PHTT_FIELD(loadings);
-  PHTT_FIELD(variance_shares);
-  PHTT_FIELD(individual_effects);
-  PHTT_FIELD(time_effects);
-  PHTT_FIELD(dropped_periods);
-  PHTT_FIELD(dropped_units);
-  PHTT_FIELD(ssr);
-  PHTT_FIELD(sigma2);
-  PHTT_FIELD(rsquared);
-  PHTT_FIELD(df_resid);
-  PHTT_FIELD(nobs);
-  PHTT_FIELD(spar);
-  PHTT_FIELD(status);
-  PHTT_FIELD(iterations);
-  PHTT_FIELD(minima);
-  PHTT_FIELD(warnings);
-  PHTT_FIELD(inference_settings);
-  PHTT_FIELD(bias_corrected);
-  PHTT_FIELD(rotated);
-  PHTT_FIELD(shrunk);
-  PHTT_FIELD(dropped_regressors);
-  PHTT_FIELD(internal);
 }
 
 template <class Visit>
@@ -280,17 +178,6 @@ void fields(Bootstrap& record, const Visit& visit) {
 }
 
 template <class Visit>
-void fields(Moments::Internal& record, const Visit& visit) {
-  PHTT_FIELD(periods);
-  PHTT_FIELD(units);
-  PHTT_FIELD(intercept);
-  PHTT_FIELD(names);
-  PHTT_FIELD(fingerprint);
-  PHTT_FIELD(mean);
-  PHTT_FIELD(products);
-}
-
-template <class Visit>
 void fields(UnitResults& record, const Visit& visit) {
   PHTT_FIELD(loadings);
   PHTT_FIELD(individual_effects);
@@ -326,7 +213,7 @@ void fields(detail::CellList& record, const Visit& visit) {
 }
 
 template <class Visit>
-void fields(detail::EstimatorRule& record, const Visit& visit) {
+void fields(core::EstimatorRule& record, const Visit& visit) {
   PHTT_FIELD(name);
   PHTT_FIELD(title);
   PHTT_FIELD(needs_time_order);
@@ -334,7 +221,7 @@ void fields(detail::EstimatorRule& record, const Visit& visit) {
 }
 
 template <class Visit>
-void fields(detail::ErrorTypeRule& record, const Visit& visit) {
+void fields(core::ErrorTypeRule& record, const Visit& visit) {
   PHTT_FIELD(name);
   PHTT_FIELD(alias);
   PHTT_FIELD(description);
@@ -347,7 +234,7 @@ void fields(detail::ErrorTypeRule& record, const Visit& visit) {
 }
 
 template <class Visit>
-void fields(detail::CriterionRule& record, const Visit& visit) {
+void fields(core::CriterionRule& record, const Visit& visit) {
   PHTT_FIELD(name);
   PHTT_FIELD(source);
   PHTT_FIELD(family);
@@ -357,7 +244,7 @@ void fields(detail::CriterionRule& record, const Visit& visit) {
 }
 
 template <class Visit>
-void fields(detail::Tables& record, const Visit& visit) {
+void fields(Tables& record, const Visit& visit) {
   PHTT_FIELD(estimators);
   PHTT_FIELD(error_types);
   PHTT_FIELD(criteria);

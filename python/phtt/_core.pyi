@@ -52,12 +52,6 @@ class Tables(TypedDict):
     error_types: list[ErrorTypeRow]
     criteria: list[CriterionRow]
 
-class InferenceSettings(TypedDict):
-    kernel_weights: Array | None
-    small_sample: bool
-    dynamic_lags: int
-    clusters: list[int]
-
 class Cells(TypedDict):
     periods: NDArray[np.intp]
     units: NDArray[np.intp]
@@ -67,6 +61,7 @@ class Cells(TypedDict):
 class WarningRecord(TypedDict):
     kind: str
     message: str
+    code: int
 
 class FitRecord(TypedDict):
     estimator: str
@@ -78,7 +73,10 @@ class FitRecord(TypedDict):
     std_errors: Array
     cov: Array
     error_type: str
-    inference_settings: InferenceSettings
+    inference_kernel_weights: Array | None
+    inference_small_sample: bool
+    inference_dynamic_lags: int
+    inference_clusters: list[int]
     bias_corrected: bool
     rotated: bool
     shrunk: bool
@@ -104,7 +102,8 @@ class FitRecord(TypedDict):
     iterations: int
     minima: int
     warnings: list[WarningRecord]
-    internal: dict[str, Any]
+    gapped: bool
+    fingerprint: int
 
 class Predictions(TypedDict):
     values: Array
@@ -213,7 +212,7 @@ class MomentsRecord(TypedDict):
     periods: int
     units: int
     intercept: bool
-    names: list[str]
+    variables: list[str]
     fingerprint: int
     mean: Array
     products: Array

@@ -80,7 +80,7 @@ def opt_dim(
             record = core.opt_dim_of_fit(data, fit.record, options)
         else:
             record = core.opt_dim_of_moments(data.record, fit.record, options)
-        gapped = fit.record["internal"]["gapped"]
+        gapped = fit.record["gapped"]
     else:
         data = _matrix_in_memory(matrix_or_fit)
         record = core.opt_dim(data, options)

@@ -62,7 +62,7 @@ def load(path: str | os.PathLike[str], data: Any = None, *, weights: Any = None)
 
 def _outline_of(record: MomentsRecord) -> Outline:
     periods = record["periods"]
-    names = record["names"] or default_names(len(record["mean"]) // (periods + 1) - 1)
+    names = record["variables"] or default_names(len(record["mean"]) // (periods + 1) - 1)
     return Outline(names, record["intercept"], (periods, record["units"]))
 
 
@@ -81,7 +81,7 @@ def _attached(fit: FitState, data: Any, weights: Any) -> FitState:
             core.check_unchanged(found, fit.record, fit.execution)
         except InputError:
             raise _other_data("its values differ") from None
-    elif found.record["fingerprint"] != fit.record["internal"]["fingerprint"]:
+    elif found.record["fingerprint"] != fit.record["fingerprint"]:
         raise _other_data("its values differ, or its split into chunks")
     attached = FitState(fit.record, found, None, fit.noted)
     attached.clusters = fit.clusters

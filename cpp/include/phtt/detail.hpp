@@ -9,66 +9,6 @@
 
 namespace phtt::detail {
 
-struct EstimatorRule {
-  Estimator estimator;
-  const char* name;
-  const char* title;
-  bool needs_time_order;
-  bool needs_full_panel;
-};
-
-/// How an error type sums the scores z_it e_it into the middle of the sandwich covariance.
-enum class ScoreSums {
-  none,              ///< The covariance is that of the fit.
-  unit_variances,    ///< z z' times each unit's error variance.
-  period_variances,  ///< z z' times each period's error variance.
-  within_series,     ///< Products within a unit or a block of units, under the kernel.
-  cluster_totals,    ///< Products of each cluster's total.
-  period_totals      ///< Products of the periods' totals, under the kernel.
-};
-
-struct ErrorTypeRule {
-  ErrorType type;
-  const char* name;
-  const char* alias;  ///< Empty if it has none.
-  const char* description;
-  ScoreSums sums;
-  bool uses_kernel;  ///< Errors may be correlated over time, so the periods' order matters.
-  bool uses_blocks;  ///< Errors may be correlated within blocks of neighbouring units.
-  bool corrects_bias;
-  bool takes_clusters;
-  bool needs_full_panel;
-  bool takes_weights;
-};
-
-/// Criteria of one family differ only in their constants.
-enum class CriterionFamily {
-  penalised,
-  tuned,
-  sequential_test,
-  edge_distribution,
-  eigenvalue_ratio,
-  growth_ratio
-};
-
-struct CriterionRule {
-  Criterion criterion;
-  const char* name;
-  const char* source;
-  CriterionFamily family;
-  bool by_default;  ///< Whether opt_dim applies it unless told otherwise.
-  bool needs_time_order;
-  bool smooths;
-};
-
-struct Tables {
-  std::vector<EstimatorRule> estimators;
-  std::vector<ErrorTypeRule> error_types;
-  std::vector<CriterionRule> criteria;
-};
-
-Tables tables();
-
 /// The number of threads that n_threads = 0 stands for.
 Index default_threads();
 

@@ -63,6 +63,8 @@ enum class Status {
 namespace detail {
 /// Forces a path through Eup's solver. Not part of the API.
 enum class Form { automatic, moments, passes, general };
+/// What a warning is about. Not part of the API.
+enum class WarningCode : int;
 }  // namespace detail
 
 /// Something that the user should know of a result.
@@ -70,6 +72,7 @@ struct Warning {
   enum class Kind { convergence, data, inference };
   Kind kind = Kind::data;
   std::string message;
+  detail::WarningCode code{};
 };
 
 /// How a fit's covariance was computed, beside its error type. InferenceOptions explains the

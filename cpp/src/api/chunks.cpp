@@ -2,7 +2,8 @@
 
 #include "api/call.hpp"
 #include "inference/balanced_inference.hpp"
-#include "outputs/validate.hpp"
+#include "outputs/public_fit.hpp"
+#include "panel/identification.hpp"
 #include "panel/moments/moment_source.hpp"
 #include "panel/moments/moment_sums.hpp"
 
@@ -24,19 +25,24 @@ detail::InferenceSums detail::inference_sums(const Moments& moments, const Fit& 
                                              const InferenceOptions& options, const Panel& chunk) {
   const Call call(fit, options);
   require_estimator(fit, Estimator::eup, "inference");
-  const Moments used = fitted_part(moments, fit);
-  const MomentSource source(used, fitted_model(used, fit));
-  const Panel part = fitted_part(chunk, fit);
-  const Model model = make_model(part, fit.additive_effects);
+  const Moments used = without_regressors(moments, fit.dropped_regressors);
+  const Estimate estimate = estimate_of(used, fit);
+  const MomentSource source(used, estimate.model);
+  const Panel part = without_regressors(chunk, fit.dropped_regressors);
+  Model model = make_model(part, estimate.model.effects);
+  model.intercept = fit.intercept;
   if (model.periods != moments.periods() || model.names != source.model().names) {
     fail("the data has changed since the fit; fit again");
   }
-  // Unit means come from the chunk. Grand means and period means come from the whole panel.
+  // The units' effects come from the chunk. The means and the periods' effects are the whole
+  // panel's.
   PanelSummary means = summarize(part, model);
+  if (model.intercept)
+    means.effects.units.rowwise() += (means.means - source.summary().means).transpose();
   means.means = source.summary().means;
-  means.period_means = source.summary().period_means;
+  means.effects.periods = source.summary().effects.periods;
   const auto [information, meat, bias, bands] =
-      BalancedInference(source, fit, options).accumulate({part, model, means, Side::periods});
+      BalancedInference(source, estimate, options).accumulate({part, model, means, Side::periods});
   return {to_matrix(information), to_matrix(meat), to_matrix(bias), to_matrix(bands),
           fit.dropped_regressors.empty() ? means.fingerprint : fingerprint(chunk)};
 }
@@ -45,17 +51,20 @@ Fit detail::finish_inference(const Moments& moments, const Fit& fit,
                              const InferenceOptions& options, const detail::InferenceSums& sums) {
   const Call call(fit, options);
   require_estimator(fit, Estimator::eup, "inference");
-  if (sums.fingerprint != fit.internal.fingerprint)
+
+  const Moments used = without_regressors(moments, fit.dropped_regressors);
+  const Estimate estimate = estimate_of(used, fit);
+  const MomentSource source(used, estimate.model);
+  if (sums.fingerprint != estimate.fingerprint)
     fail("the data has changed since the fit; fit again");
-  const Moments used = fitted_part(moments, fit);
-  const MomentSource source(used, fitted_model(used, fit));
-  return BalancedInference(source, fit, options)
-      .finish({to_eigen(sums.information), to_eigen(sums.meat), to_eigen(sums.bias),
-               to_eigen(sums.bands)});
+  const Inference found = BalancedInference(source, estimate, options)
+                              .finish({to_eigen(sums.information), to_eigen(sums.meat),
+                                       to_eigen(sums.bias), to_eigen(sums.bands)});
+  return with_inference(fit, found, options);
 }
 
 std::uint64_t detail::fingerprint(const Panel& panel) {
-  return summarize(panel, make_model(panel, AdditiveEffects::none)).fingerprint;
+  return summarize(panel, make_model(panel)).fingerprint;
 }
 
 }  // namespace phtt

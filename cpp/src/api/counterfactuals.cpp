@@ -1,9 +1,10 @@
 // Treatment effects.
 
 #include "api/call.hpp"
+#include "estimators/eup/eup_fit.hpp"
 #include "support/errors.hpp"
 #include "support/threads.hpp"
-#include "treatment/effects.hpp"
+#include "treatment/counterfactual.hpp"
 
 namespace phtt {
 
@@ -19,8 +20,7 @@ void check_treatment_options(const CounterfactualOptions& options) {
   require_between("d_max", options.d_max, 0, kLargestCount);
   require_between("min_untreated", options.min_untreated, 1, kLargestCount);
   require_between("draws", options.draws, 2, kLargestCount);
-  require_member("additive_effects", options.additive_effects, AdditiveEffects::none,
-                 AdditiveEffects::twoways);
+
   require_member("factors_from", options.factors_from.value_or(FactorsFrom::untreated),
                  FactorsFrom::never_treated, FactorsFrom::untreated);
   require_member("inference", options.inference.value_or(EffectInference::none),
@@ -33,7 +33,7 @@ Counterfactual counterfactual(const Panel& panel, const MatrixView& treatment,
                               const CounterfactualOptions& options) {
   const Run run(options);
   check_treatment_options(options);
-  return estimate_effects(panel, treatment, options);
+  return estimate_effects(*eup_fitter({}), panel, treatment, options);
 }
 
 Placebo placebo_test(const Panel& panel, const MatrixView& treatment,
@@ -41,7 +41,7 @@ Placebo placebo_test(const Panel& panel, const MatrixView& treatment,
   const Run run(options);
   check_treatment_options(options);
   require_between("periods", periods, 1, kLargestCount);
-  return estimate_placebo(panel, treatment, options, periods);
+  return estimate_placebo(*eup_fitter({}), panel, treatment, options, periods);
 }
 
 }  // namespace phtt

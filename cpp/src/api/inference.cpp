@@ -1,8 +1,7 @@
 // Covariances, specification tests, resampling and debiasing.
 
 #include "api/call.hpp"
-#include "estimators/eup/balanced/balanced_fit.hpp"
-#include "estimators/eup/eup_fit.hpp"
+#include "estimators/estimation.hpp"
 #include "inference/bootstrap.hpp"
 #include "inference/by_dimension.hpp"
 #include "inference/covariance.hpp"
@@ -11,8 +10,8 @@
 #include "inference/hausman.hpp"
 #include "inference/jackknife.hpp"
 #include "inference/prewhiten.hpp"
-#include "outputs/validate.hpp"
-#include "panel/moments/moment_source.hpp"
+#include "outputs/public_fit.hpp"
+#include "panel/identification.hpp"
 #include "support/distributions.hpp"
 #include "support/errors.hpp"
 #include "support/threads.hpp"
@@ -29,7 +28,6 @@ constexpr Index kMostDraws = 1000000000;
 void require_eup(const Fit& fit, const char* what) { require_estimator(fit, Estimator::eup, what); }
 
 void require_slopes(const Fit& fit, const char* what) {
-  require_eup(fit, what);
   if (fit.slopes().empty()) fail(what, " is for slopes, so it needs a regressor");
 }
 
@@ -55,7 +53,7 @@ Index largest_dimension(const Model& model, const Fit& fit, const ByDimensionOpt
 Fit inference(const Panel& panel, const Fit& fit, const InferenceOptions& options) {
   const Call call(fit, options);
   require_eup(fit, "inference");
-  return with_inference(fitted_part(panel, fit), fit, options);
+  return with_inference(fit, infer(estimate_of(panel, fit), options), options);
 }
 
 TestResult hausman_test(const Fit& first, const Fit& second, const TestOptions& options) {
@@ -64,20 +62,21 @@ TestResult hausman_test(const Fit& first, const Fit& second, const TestOptions& 
     require_eup(*fit, "the Hausman test");
   }
   require_level(options.level);
-  return compare_by_hausman(first, second, options);
+  return compare_by_hausman(estimate_of(first), estimate_of(second), options);
 }
 
 TestResult factor_test(const Panel& panel, const Fit& fit, const TestOptions& options) {
   const Call call(fit, options);
   require_level(options.level);
   require_between("draws", options.draws, 1, kMostDraws);
-  return test_for_factors(fitted_part(panel, fit), fit, options);
+  return test_for_factors(*unchanged_sample(panel, fit), options);
 }
 
 Bootstrap bootstrap(const Panel& panel, const Fit& fit, const BootstrapOptions& options) {
   const Call call(fit, options);
   require_between("draws", options.draws, 2, kMostDraws);
-  return bootstrap_units(fitted_part(panel, fit), fit, options);
+  const Estimate estimate = estimate_of(panel, fit);
+  return bootstrap_units(*fitter_of(estimate), estimate, fit.inference_settings.clusters, options);
 }
 
 Matrix percentile_intervals(const Bootstrap& result, double alpha) {
@@ -87,8 +86,12 @@ Matrix percentile_intervals(const Bootstrap& result, double alpha) {
 
 Jackknife jackknife(const Panel& panel, const Fit& fit, const JackknifeOptions& options) {
   const Call call(fit, options);
+  // Leaving out a period makes a gap.
+  if (rule_of(fit.estimator).needs_full_panel) require_eup(fit, "the jackknife");
   require_slopes(fit, "the jackknife");
-  return two_way_jackknife(fitted_part(panel, fit), fit, options.ar1);
+  const Estimate estimate = estimate_of(panel, fit);
+  return two_way_jackknife(*fitter_of(estimate), estimate, fit.inference_settings.clusters,
+                           options.ar1);
 }
 
 Matrix confidence_intervals(const Jackknife& result, double alpha) {
@@ -98,8 +101,9 @@ Matrix confidence_intervals(const Jackknife& result, double alpha) {
 
 Debiased debias(const Panel& panel, const Fit& fit, const DebiasOptions& options) {
   const Call call(fit, options);
+  require_eup(fit, "debias");
   require_slopes(fit, "debias");
-  return debias_slopes(fitted_part(panel, fit), fit, options);
+  return debias_slopes(estimate_of(panel, fit), options);
 }
 
 Matrix confidence_intervals(const Debiased& result, double alpha) {
@@ -116,15 +120,12 @@ Matrix confidence_intervals(const Debiased& result, double alpha) {
 ByDimension by_dimension(const Panel& panel, const Fit& fit, const ByDimensionOptions& options) {
   const Call call(fit, options);
   require_eup(fit, "by_dimension");
-  const Panel used = fitted_part(panel, fit);
-  const Model model = fitted_model(used, fit);
-  summarize_fitted(used, model, fit);
-  const bool plain = fit.error_type == ErrorType::iid && fit.inference_settings.dynamic_lags == 0;
+  const Estimate estimate = estimate_of(panel, fit);
+  const auto fitter = fitter_of(estimate);
   return fits_by_dimension(
-      fit, largest_dimension(model, fit, options), [&](const EupOptions& each) {
-        const Fit row = fit_eup(used, each);
-        return plain ? row : with_inference(used, row, inference_options_of(fit));
-      });
+      estimate, to_eigen(fit.cov), inference_options_of(fit),
+      largest_dimension(estimate.whole->model, fit, options),
+      [&](const Request& request) { return fitter->fit(estimate.whole, request); });
 }
 
 ByDimension by_dimension(const Moments& moments, const Fit& fit,
@@ -136,18 +137,19 @@ ByDimension by_dimension(const Moments& moments, const Fit& fit,
         "from moments or chunks, by_dimension has only iid standard errors; call it on a fit with "
         "error_type=1");
   }
-  const Moments used = fitted_part(moments, fit);
-  const MomentSource source(used, fitted_model(used, fit));
+  const Moments used = without_regressors(moments, fit.dropped_regressors);
+  const Estimate estimate = estimate_of(used, fit);
+  const auto fitter = fitter_of(estimate);
   return fits_by_dimension(
-      fit, largest_dimension(source.model(), fit, options),
-      [&](const EupOptions& each) { return fit_balanced_eup(source, each, fit.d_max); });
+      estimate, to_eigen(fit.cov), {}, largest_dimension(estimate.model, fit, options),
+      [&](const Request& request) { return fitter->fit_moments(used, estimate.model, request); });
 }
 
 SerialCorrelation serial_correlation(const Panel& panel, const Fit& fit,
                                      const Execution& execution) {
   const Call call(fit, execution);
   require_eup(fit, "the serial correlation");
-  return residual_correlation(unchanged_part(panel, fit), fit);
+  return residual_correlation(estimate_of(panel, fit));
 }
 
 }  // namespace phtt

@@ -5,7 +5,7 @@
 #include "outputs/efficiency.hpp"
 #include "outputs/predict.hpp"
 #include "outputs/rotation.hpp"
-#include "outputs/validate.hpp"
+#include "panel/identification.hpp"
 #include "support/threads.hpp"
 
 namespace phtt {
@@ -14,10 +14,9 @@ using namespace core;
 
 namespace {
 
-Prediction checked_prediction(const Panel& panel, const Fit& fit, bool shrink) {
-  const Panel used = fitted_part(panel, fit);
-  fitted_model(used, fit);  // Throws if the panel does not match the fit.
-  return predict_grid(used, fit, shrink);
+void require_loadings(const Fit& fit, const char* what) {
+  if (fit.loadings.rows == 0)
+    fail(what, " needs a fit with the loadings of its units, which a fit to moments lacks");
 }
 
 Mat checked_performance(const Fit& fit, Frontier frontier) {
@@ -36,12 +35,12 @@ Matrix factor_structure(const Fit& fit) {
 
 Matrix predict(const Panel& panel, const Fit& fit, const Execution& execution) {
   const Call call(fit, execution);
-  return checked_prediction(panel, fit, true).values;
+  return predict_grid(shaped_like(panel, fit).panel, fit, true).values;
 }
 
 Prediction predict_least_squares(const Panel& panel, const Fit& fit, const Execution& execution) {
   const Call call(fit, execution);
-  return checked_prediction(panel, fit, false);
+  return predict_grid(shaped_like(panel, fit).panel, fit, false);
 }
 
 Prediction detail::predict_cells(const Panel& panel, const Fit& fit,
@@ -53,17 +52,17 @@ Prediction detail::predict_cells(const Panel& panel, const Fit& fit,
 
 Matrix residuals(const Panel& panel, const Fit& fit, const Execution& execution) {
   const Call call(fit, execution);
-  return residuals_of(unchanged_part(panel, fit), fit);
+  return residuals_of(unchanged_sample(panel, fit)->panel, fit);
 }
 
 void check_unchanged(const Panel& panel, const Fit& fit, const Execution& execution) {
   const Call call(fit, execution);
-  unchanged_part(panel, fit);
+  unchanged_sample(panel, fit);
 }
 
 UnitResults apply_fit(const Panel& chunk, const Fit& fit, const Execution& execution) {
   const Call call(fit, execution);
-  return results_of_units(fitted_part(chunk, fit), fit);
+  return results_of_units(without_regressors(chunk, fit.dropped_regressors), fit);
 }
 
 Fit varimax(const Fit& fit) {

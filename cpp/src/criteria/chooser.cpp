@@ -87,8 +87,8 @@ Dimensions standardize_and_apply(const Panel& labels, const CrossProductSource& 
   Panel panel;
   panel.y = oriented(view_of(values), side);
   panel.intercept = false;
-  const Model model = make_model(panel, AdditiveEffects::none);
-  return apply_criteria(BalancedSource(panel, model, summarize(panel, model)), {Vec::Ones(1)},
+  const SamplePtr sample = sample_of(panel, make_model(panel));
+  return apply_criteria(BalancedSource(*sample), {Vec::Ones(1)},
                         std::min({source.model().rank(), values.rows() - 1, values.cols()}),
                         options);
 }
@@ -149,22 +149,12 @@ Dimensions apply_criteria(const Panel& labels, const CrossProductSource& source,
              : standardize_and_apply(labels, source, w, options);
 }
 
-Dimensions criteria_of_fit(const Panel& labels, const CrossProductSource& source, const Fit& fit,
-                           DimOptions options) {
-  if (!options.spar) options.spar = fit.spar;
-  const Coordinates& coordinates = source.coordinates();
-  return apply_criteria(
-      labels, source, coordinates.residual(coordinates.working_of(fit.params, fit.joint_intercept)),
-      options);
-}
-
-DimOptions own_criterion(const Fit& fit, const Execution& execution) {
+DimOptions own_criterion(const Settings& settings) {
   DimOptions options;
-  static_cast<Execution&>(options) = execution;
-  options.criteria = {fit.dim_criterion};
-  options.d_max = fit.d_max;
-  options.sig2_hat = fit.internal.settings.sig2_hat;
-  options.level = fit.internal.settings.level;
+  options.criteria = {settings.criterion};
+  options.d_max = settings.d_max;
+  options.sig2_hat = settings.sig2_hat;
+  options.level = settings.level;
   return options;
 }
 
@@ -185,8 +175,7 @@ void standardize_columns(Mat& values, const Panel& labels, Side side, double rou
     column -= sum(column) / count;
     const double squares = sum(column.square());
     if (squares <= noise) {
-      fail(side == Side::periods ? "period " : "unit ", label(labels, side, j),
-           " is constant, so it cannot be standardized");
+      fail(named(labels, side, {j}), " is constant, so it cannot be standardized");
     }
     column *= std::sqrt((count - 1) / squares);
   }

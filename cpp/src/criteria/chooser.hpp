@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "criteria/criterion_table.hpp"
+#include "estimate/estimate.hpp"
 #include "panel/source.hpp"
 #include "phtt/criteria.hpp"
 
@@ -18,12 +19,8 @@ Dimensions apply_criteria(const CrossProductSource& source, const Combination& w
 Dimensions apply_criteria(const Panel& labels, const CrossProductSource& source,
                           const Combination& w, const DimOptions& options);
 
-/// The criteria on a fit's W.
-Dimensions criteria_of_fit(const Panel& labels, const CrossProductSource& source, const Fit& fit,
-                           DimOptions options);
-
-/// The options that repeat a fit's own criterion.
-DimOptions own_criterion(const Fit& fit, const Execution& execution);
+/// The options that repeat an estimate's own criterion.
+DimOptions own_criterion(const Settings& settings);
 
 /// The first criterion's choice. Throws if it could not be computed.
 Index required_choice(const Dimensions& dimensions);

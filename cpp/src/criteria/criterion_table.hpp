@@ -1,11 +1,20 @@
 /// The table of criteria for the number of factors. The Python package reads it too.
 #pragma once
 
+#include "phtt/fit.hpp"
 #include "support/tables.hpp"
 
 namespace phtt::core {
 
-using detail::CriterionFamily;
+/// Criteria of one family differ only in their constants.
+enum class CriterionFamily {
+  penalised,
+  tuned,
+  sequential_test,
+  edge_distribution,
+  eigenvalue_ratio,
+  growth_ratio
+};
 
 /// The penalty on each factor; docs/methods.md has the formulas.
 enum class Penalty { none, g1, g2, g3, bic };
@@ -17,7 +26,14 @@ enum class PenaltyForm {
   integrated,  ///< V(k) + k s2 g T / (4 ln ln T), for factors with a unit root
 };
 
-struct CriterionRule : detail::CriterionRule {
+struct CriterionRule {
+  Criterion criterion;
+  const char* name;  ///< Stored files hold it, so it must not change.
+  const char* source;
+  CriterionFamily family;
+  bool by_default = true;  ///< Whether opt_dim applies it unless told otherwise.
+  bool needs_time_order = false;
+  bool smooths = false;
   Penalty penalty = Penalty::none;
   PenaltyForm form = PenaltyForm::level;
   bool exact_traces = false;  ///< Whether the sequential test projects the factors out exactly.
@@ -29,27 +45,31 @@ constexpr const char* kBaiNg = "Bai and Ng (2002)";
 constexpr const char* kBai = "Bai (2004)";
 constexpr const char* kAhnHorenstein = "Ahn and Horenstein (2013)";
 
-/// A criterion that needs only the eigenvalues.
-constexpr CriterionRule of_scree(Criterion criterion, const char* name, const char* source,
-                                 CriterionFamily family) {
-  return {{criterion, name, source, family, true, false, false}};
-}
-
 constexpr CriterionRule penalised(Criterion criterion, const char* name, const char* source,
                                   Penalty penalty, PenaltyForm form) {
-  return {of_scree(criterion, name, source, CriterionFamily::penalised), penalty, form};
+  return {criterion, name, source, CriterionFamily::penalised, true, false, false, penalty, form};
 }
 
 constexpr CriterionRule tuned(Criterion criterion, const char* name, Penalty penalty) {
-  return {{criterion, name, "Alessi, Barigozzi and Capasso (2010)", CriterionFamily::tuned, true,
-           true, false},
+  return {criterion,
+          name,
+          "Alessi, Barigozzi and Capasso (2010)",
+          CriterionFamily::tuned,
+          true,
+          true,
+          false,
           penalty,
           PenaltyForm::logarithm};
 }
 
 constexpr CriterionRule sequential_test(Criterion criterion, const char* name, bool exact) {
-  return {{criterion, name, "Kneip, Sickles and Song (2012)", CriterionFamily::sequential_test,
-           !exact, true, true},
+  return {criterion,
+          name,
+          "Kneip, Sickles and Song (2012)",
+          CriterionFamily::sequential_test,
+          !exact,
+          true,
+          true,
           Penalty::none,
           PenaltyForm::level,
           exact};
@@ -69,9 +89,9 @@ inline constexpr std::array kCriteria{
     tuned(Criterion::abc_ic1, "ABC.IC1", Penalty::g1),
     tuned(Criterion::abc_ic2, "ABC.IC2", Penalty::g2),
     sequential_test(Criterion::kss_c, "KSS.C", false),
-    of_scree(Criterion::ed, "ED", "Onatski (2010)", CriterionFamily::edge_distribution),
-    of_scree(Criterion::er, "ER", kAhnHorenstein, CriterionFamily::eigenvalue_ratio),
-    of_scree(Criterion::gr, "GR", kAhnHorenstein, CriterionFamily::growth_ratio),
+    CriterionRule{Criterion::ed, "ED", "Onatski (2010)", CriterionFamily::edge_distribution},
+    CriterionRule{Criterion::er, "ER", kAhnHorenstein, CriterionFamily::eigenvalue_ratio},
+    CriterionRule{Criterion::gr, "GR", kAhnHorenstein, CriterionFamily::growth_ratio},
     sequential_test(Criterion::kss_exact, "KSS.exact", true),
 };
 

@@ -49,8 +49,8 @@ Mat residual_matrix(const GappedSource& source, const Vec& slopes) {
   for_blocks(cells.partition(), 4, [&](Block block, Mat& values) {
     source.load_residual(slopes, block, values);
     all.middleRows(block.first, block.count) =
-        (cells.widened(block, cells.weights(block)).array() > 0)
-            .select(cells.widened(block, values), kNaN);
+        (cells.padded(block, cells.weights(block)).array() > 0)
+            .select(cells.padded(block, values), kNaN);
   });
   return source.coordinates().scale() * cells.to_panel_order(all);
 }
@@ -96,8 +96,8 @@ Vec ShrunkVariances::values() const {
   const Coordinates& coordinates = fit_.source().coordinates();
   const double columns = real(fit_.source().cells().cols());
   const double rows = real(fit_.source().cells().rows());
-  const double row_effects = fit_.source().row_effects() ? 1 : 0;
-  const double column_effects = fit_.source().col_effects() ? 1 : 0;
+  const double row_effects = real(fit_.source().row_basis().cols());
+  const double column_effects = real(fit_.source().col_basis().cols());
   // A variance this small against that without factors is an exact fit, up to EM's accuracy.
   constexpr double kExactShare = 1e-10;
   Vec rest(count_of(fits_));
@@ -156,9 +156,10 @@ Dimensions gapped_criteria(const Panel& panel, const GappedSource& source, const
   Panel standardized;
   standardized.y = oriented(view_of(values), side);
   standardized.intercept = false;
-  Model model = make_model(standardized, AdditiveEffects::none);
+  Model model = make_model(standardized);
   model.cells = source.model().cells;
-  return apply_gapped(GappedSource(standardized, model, model.short_side(), false), Vec(), options);
+  return apply_gapped(GappedSource(*sample_of(standardized, model), model.short_side(), false),
+                      Vec(), options);
 }
 
 }  // namespace phtt::core

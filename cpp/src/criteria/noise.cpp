@@ -29,24 +29,24 @@ Vec variances_of_noise(double shorter, double longer, Index most) {
 
 }  // namespace
 
-void warn_of_factors_in_noise(Fit& fit, const Model& model) {
-  if (!fit.factor_dim_estimated || fit.factor_dim == 0 || fit.internal.settings.sig2_hat) return;
+void warn_of_factors_in_noise(Estimate& estimate, const Model& model) {
+  const Settings& settings = estimate.settings;
+  if (!settings.chooses_dimension || estimate.dimension() == 0 || settings.sig2_hat) return;
   const double share = real(model.cells) / real(model.periods * model.units);
   const double shorter = real(model.rank());
   const double longer = std::max(shorter, share * real(std::max(model.periods, model.units)));
-  const Vec rest = variances_of_noise(shorter, longer, fit.d_max);
+  const Vec rest = variances_of_noise(shorter, longer, settings.d_max);
   const Index found = search_dimension(rest.size() - 1, [&](Index d) -> DimensionRound {
-    return {d, lowest(penalised_curve(fit.dim_criterion, model.periods, model.units,
+    return {d, lowest(penalised_curve(settings.criterion, model.periods, model.units,
                                       rest.head(d + 1), std::nullopt, share))};
   });
   if (found == 0) return;
-  fit.warnings.push_back(
-      {Warning::Kind::inference,
-       text(rule_of(fit.dim_criterion).name, " would find ", found,
-            found > 1 ? " factors" : " factor", " even in pure noise of ", model.periods,
-            " periods x ", model.units, " units, so its choice of ", fit.factor_dim,
-            " says little; compare the criteria of "
-            "opt_dim, and see by_dimension() for whether the slopes depend on it")});
+  estimate.warnings.push_back(
+      warning(Code::factors_in_noise, rule_of(settings.criterion).name, " would find ", found,
+              found > 1 ? " factors" : " factor", " even in pure noise of ", model.periods,
+              " periods x ", model.units, " units, so its choice of ", estimate.dimension(),
+              " says little; compare the criteria of "
+              "opt_dim, and see by_dimension() for whether the slopes depend on it"));
 }
 
 }  // namespace phtt::core

@@ -5,6 +5,7 @@
 
 #include "criteria/criterion_table.hpp"
 #include "linalg/dense.hpp"
+#include "phtt/criteria.hpp"
 
 namespace phtt::core {
 

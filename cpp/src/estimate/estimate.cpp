@@ -1,109 +1,109 @@
 #include "estimate/estimate.hpp"
 
-#include <cmath>
+#include <algorithm>
+#include <utility>
 
-#include "linalg/products.hpp"
-#include "support/errors.hpp"
+#include "panel/gapped/coverage.hpp"
+#include "panel/moments/moment_source.hpp"
 
 namespace phtt::core {
 
-double leading_sign(const Eigen::Ref<const Vec>& column) {
-  // Entries this close to the largest count as ties, so that rounding cannot flip the sign.
-  constexpr double kSignTieTolerance = 1e-6;
-  const double largest = column.cwiseAbs().maxCoeff();
-  for (const double entry : column) {
-    if (std::abs(entry) >= (1 - kSignTieTolerance) * largest) return std::copysign(1.0, entry);
+Heterogeneity Heterogeneity::at(const BySide<Positions>& positions) const {
+  Heterogeneity part;
+  for (const Side side : kSides) {
+    part.interactive(side) = rows_at(interactive(side), positions[side]);
+    part.effects[side] = rows_at(effects[side], positions[side]);
   }
-  return 1;
+  return part;
 }
 
-Fit blank_fit(Estimator estimator, const Model& model, const FitOptions& options, Index d_max) {
-  Fit fit;
-  fit.estimator = estimator;
-  fit.additive_effects = model.effects;
-  fit.restrict_mode = options.restrict_mode;
-  fit.intercept = model.intercept;
-  fit.factor_dim_estimated = !options.factor_dim;
-  fit.d_max = d_max;
-  fit.internal.settings.sig2_hat = options.sig2_hat;
-  fit.internal.settings.convergence = options.convergence;
-  return fit;
+Estimate blank_estimate(Estimator estimator, const Model& model, const FitOptions& options,
+                        Index d_max) {
+  Estimate estimate;
+  estimate.model = model;
+  Settings& settings = estimate.settings;
+  settings.estimator = estimator;
+  settings.restrict_mode = options.restrict_mode;
+  settings.chooses_dimension = !options.factor_dim;
+  settings.d_max = d_max;
+  settings.sig2_hat = options.sig2_hat;
+  settings.convergence = options.convergence;
+  return estimate;
 }
 
-void set_covariance(Fit& fit, const Mat& covariance) {
-  fit.cov = to_matrix(covariance);
-  fit.std_errors = to_vector(covariance.diagonal().cwiseMax(0).cwiseSqrt());
+void set_data(Estimate& estimate, SamplePtr whole, SamplePtr kept) {
+  estimate.fingerprint = whole->summary->fingerprint;
+  estimate.whole = std::move(whole);
+  estimate.kept = std::move(kept);
 }
 
-void set_statistics(Fit& fit, const Model& model, const PanelSummary& summary, const Vec& params,
-                    double ssr) {
-  fit.params = to_vector(params);
-  fit.nobs = model.cells;
-  fit.df_resid = model.df_resid(fit.factor_dim);
-  fit.ssr = ssr;
-  fit.sigma2 = ssr / real(fit.df_resid);
-  fit.rsquared = 1 - ssr / summary.total_ss;
+Estimate from_moments(const MomentSource& source, Estimate estimate) {
+  estimate.fingerprint = source.summary().fingerprint;
+  if (source.is_imprecise(estimate.params, estimate.uncorrected.unscaled_cov, estimate.ssr)) {
+    estimate.warnings.push_back(
+        warning(Code::imprecise_moments,
+                "the fit is so nearly exact, or the regressors so nearly collinear, that moments "
+                "keep fewer than six digits of it; subtract the known part from the variables "
+                "first, or fit the panel in memory"));
+  }
+  return estimate;
 }
 
-void set_estimates(Fit& fit, const Model& model, const PanelSummary& summary,
-                   const Coordinates& coordinates, const Vec& working, const Mat& inverse,
-                   double ssr) {
-  set_statistics(fit, model, summary, coordinates.params(working), ssr);
+void set_params(Estimate& estimate, const PanelSummary& summary, Vec params, double ssr) {
+  estimate.params = std::move(params);
+  estimate.ssr = ssr;
+  estimate.rsquared = 1 - ssr / summary.total_ss;
+}
 
+void set_uncorrected(Estimate& estimate, const PanelSummary& summary,
+                     const Coordinates& coordinates, const Vec& working, const Mat& inverse,
+                     double ssr) {
+  set_params(estimate, summary, coordinates.params(working), ssr);
   // Subtracting the grand mean is the same as including a constant that is orthogonal to the other
   // regressors, so its row and column are those of the identity.
-  Mat extended = Mat::Identity(count_of(fit.params), count_of(fit.params));
+  Mat extended = Mat::Identity(estimate.params.size(), estimate.params.size());
   extended.topLeftCorner(inverse.rows(), inverse.cols()) = inverse;
-  const Mat unscaled = coordinates.covariance(extended);
-  set_covariance(fit, fit.sigma2 * unscaled);
-  fit.internal.fingerprint = summary.fingerprint;
-  fit.internal.uncorrected.params = fit.params;
-  fit.internal.uncorrected.sigma2 = fit.sigma2;
-  fit.internal.uncorrected.unscaled_cov = to_matrix(unscaled);
+  estimate.uncorrected = {estimate.params, estimate.sigma2(), coordinates.covariance(extended)};
+  if (!is_exact(ssr, summary, coordinates)) return;
+  estimate.warnings.push_back(warning(Code::exact_fit,
+                                      "the model fits the data exactly, so inference is void: "
+                                      "standard errors and tests reflect rounding errors alone"));
+}
 
-  if (is_exact(ssr, summary, coordinates)) {
-    fit.warnings.push_back({Warning::Kind::inference,
-                            "the model fits the data exactly, so inference is void: standard "
-                            "errors and tests reflect rounding errors alone"});
+void set_effects(Estimate& estimate, const PanelSummary& summary) {
+  const Vec weights = residual_weights(estimate.slopes());
+  for (const Side side : kSides)
+    estimate.parts.effects[side] = effects_of(summary, estimate.model, side, weights);
+}
+
+bool is_exact(double ssr, const PanelSummary& summary, const Coordinates& coordinates) {
+  // Residuals below 1e-9 of the outcome's variation are within the solvers' own error.
+  constexpr double kExactFitShare = 1e-18;
+  return ssr <= std::max(kExactFitShare * summary.total_ss, coordinates.rounding_ss());
+}
+
+Warnings selection_warnings(const Estimate& estimate) {
+  const Selection& selection = estimate.selection;
+  const Model& model = estimate.model;
+  Warnings warnings;
+  for (const Side side : kSides) {
+    const Positions& dropped = selection.dropped[side];
+    if (dropped.empty()) continue;
+    warnings.push_back(warning(side == Side::units ? Code::dropped_units : Code::dropped_periods,
+                               "dropped ", dropped.size(), ' ', noun_of(side),
+                               dropped.size() > 1 ? "s" : "",
+                               " with too few observed cells (the model needs ",
+                               cells_needed(model, side, selection.factor_dim),
+                               "): ", labels(estimate.whole->panel, side, dropped)));
   }
-}
-
-Vec effects_of_means(const Model& model, const PanelSummary& summary, Side side,
-                     const Vec& weights) {
-  Mat means = summary.means_by(side);
-  if (means.rows() == 0) return {};
-  if (model.intercept) means.rowwise() -= summary.means.transpose();
-  return product(means, weights);
-}
-
-void set_effects(Fit& fit, const Model& model, const PanelSummary& summary) {
-  const Vec weights = residual_weights(to_eigen(fit.params).tail(model.regressors()));
-  fit.individual_effects = to_vector(effects_of_means(model, summary, Side::units, weights));
-  fit.time_effects = to_vector(effects_of_means(model, summary, Side::periods, weights));
-}
-
-void set_factors(Fit& fit, const Mat& basis, const Projection& projection, const Mat& weights) {
-  const Index d = basis.cols();
-  const Mat& loadings = projection.loadings;
-  Vec stretch(d);
-  Vec variances(d);
-  for (Index l = 0; l < d; ++l) {
-    const bool has_loadings = loadings.rows() > 0;
-    const double mean = has_loadings ? loadings.col(l).mean() : projection.moments(0, l);
-    variances[l] =
-        has_loadings ? (loadings.col(l).array() - mean).square().mean() : projection.moments(1, l);
-    const double spread = std::sqrt(variances[l] + mean * mean);
-    const bool by_loadings = fit.restrict_mode == RestrictMode::loadings && spread > 0;
-    stretch[l] =
-        leading_sign(basis.col(l)) * (by_loadings ? spread : std::sqrt(real(basis.rows())));
+  if (selection.groups > 1 && (selection.factor_dim > 0 || (model.has_effects(Side::units) &&
+                                                            model.has_effects(Side::periods)))) {
+    warnings.push_back(
+        warning(Code::separate_groups, "the units fall into ", selection.groups,
+                " groups that share no period, so effects cannot be compared between groups, and "
+                "predictions for another group's periods mean nothing"));
   }
-  const Vec shrink = stretch.cwiseInverse();
-  fit.factor_dim = d;
-  fit.factors = to_matrix(basis * stretch.asDiagonal());
-  fit.loadings = to_matrix(loadings * shrink.asDiagonal());
-  fit.internal.loading_weights = to_matrix(weights * shrink.asDiagonal());
-  if (variances.sum() == 0) variances.setOnes();
-  fit.variance_shares = to_vector(variances * (100 / variances.sum()));
+  return warnings;
 }
 
 }  // namespace phtt::core

@@ -1,46 +1,124 @@
-/// Builds a Fit from a solver's solution: estimates, statistics, effects and factors.
+/// What an estimator finds on the cells that it keeps. The solvers, inference and treatment effects
+/// all work with this. Only outputs/ turns it into the public Fit, and back.
 #pragma once
 
-#include "panel/source.hpp"
+#include <memory>
+#include <optional>
+
+#include "estimate/warnings.hpp"
+#include "panel/coordinates.hpp"
+#include "panel/sample.hpp"
 
 namespace phtt::core {
 
-/// A fit that holds only the settings.
-Fit blank_fit(Estimator estimator, const Model& model, const FitOptions& options, Index d_max);
+class GappedSource;
+class MomentSource;
 
-/// Sets the parameters, and the statistics that follow from the SSR. Needs `fit.factor_dim`.
-void set_statistics(Fit& fit, const Model& model, const PanelSummary& summary, const Vec& params,
-                    double ssr);
+/// f_t' l_i + h_t' a_i + b_t' z_i. An estimate from moments has no rows for the units.
+struct Heterogeneity {
+  Mat factors;
+  Mat loadings;
+  BySide<Mat> effects;  ///< The b_t and the a_i, one a row.
 
-/// Calls set_statistics, then sets the covariance under iid errors and records the estimate as the
-/// uncorrected one. `inverse` is the covariance of `working` for errors of variance 1.
-void set_estimates(Fit& fit, const Model& model, const PanelSummary& summary,
-                   const Coordinates& coordinates, const Vec& working, const Mat& inverse,
-                   double ssr);
+  /// The factors for the periods, and the loadings for the units.
+  Mat& interactive(Side side) { return side == Side::periods ? factors : loadings; }
+  const Mat& interactive(Side side) const { return side == Side::periods ? factors : loadings; }
+
+  /// The rows of some periods and units.
+  Heterogeneity at(const BySide<Positions>& positions) const;
+};
+
+/// The options that a result reports, or that a refit repeats.
+struct Settings {
+  Estimator estimator = Estimator::eup;
+  RestrictMode restrict_mode = RestrictMode::factors;
+  bool chooses_dimension = false;
+  Criterion criterion = Criterion::pc1;
+  Index d_max = 0;
+  std::optional<double> sig2_hat;
+  double level = KssOptions().level;
+  double convergence = FitOptions().convergence;
+  Index max_iteration = EupOptions().max_iteration;
+  detail::Form form = detail::Form::automatic;
+};
+
+struct Estimate {
+  Settings settings;
+  Model model;  ///< Of the kept cells and regressors.
+  Selection selection;
+  Positions dropped_regressors;
+  std::uint64_t fingerprint = 0;
+
+  /// The data as it was given, and its kept cells. Both are null if it is not in memory.
+  SamplePtr whole;
+  SamplePtr kept;
+  /// The solver's copy of a panel with gaps, which the shrunk fit can use again. It may be null.
+  std::shared_ptr<const GappedSource> working_copy;
+
+  Vec params;  ///< The intercept, if there is one, then the slopes.
+  bool joint_intercept = false;
+  double ssr = kNaN;
+  double rsquared = kNaN;
+  /// Never the shrunk fit's. A solver gives orthonormal factors, and leaves their signs open.
+  Heterogeneity parts;
+  Mat loading_weights;  ///< Unit i's loadings are W_i' times this. It has no rows with gaps.
+  Mat loading_moments;  ///< Without loadings: their means (row 0) and variances (row 1).
+  std::optional<double> spar;
+
+  /// The fields above may have been moved to correct a bias. These never are.
+  struct {
+    Vec params;
+    double sigma2 = kNaN;
+    Mat unscaled_cov;  ///< The covariance under iid errors of variance 1.
+  } uncorrected;
+  bool bias_corrected = false;
+
+  bool gapped = false;     ///< Whether the solver for gaps and weights made it.
+  double mean_weight = 1;  ///< The variances are those of a cell with this weight.
+  Status status = Status::converged;
+  Index iterations = 0;
+  Index minima = 1;
+  Warnings warnings;
+
+  Index dimension() const { return parts.factors.cols(); }
+  bool converged() const { return status == Status::converged; }
+  Index df_resid() const { return model.df_resid(dimension()); }
+  double sigma2() const { return ssr / real(df_resid()); }
+  double intercept() const { return model.intercept ? params[0] : 0; }
+  Vec slopes() const { return params.tail(model.regressors()); }
+  Vec uncorrected_slopes() const { return uncorrected.params.tail(model.regressors()); }
+  Mat iid_cov() const { return uncorrected.sigma2 * uncorrected.unscaled_cov; }
+};
+
+inline Vec standard_errors(const Mat& cov) { return cov.diagonal().cwiseMax(0).cwiseSqrt(); }
+
+/// An estimate that holds only the model and the settings.
+Estimate blank_estimate(Estimator estimator, const Model& model, const FitOptions& options,
+                        Index d_max);
+
+/// Records the data that an estimate was made from.
+void set_data(Estimate& estimate, SamplePtr whole, SamplePtr kept);
+
+/// The same for moments. It warns if their rounding errors may reach the leading digits.
+Estimate from_moments(const MomentSource& source, Estimate estimate);
+
+/// Sets the parameters, the sum of squares and R-squared.
+void set_params(Estimate& estimate, const PanelSummary& summary, Vec params, double ssr);
+
+/// As set_params, and records them as the uncorrected estimate. Needs the factors. `inverse` is the
+/// covariance of `working` for errors of variance 1.
+void set_uncorrected(Estimate& estimate, const PanelSummary& summary,
+                     const Coordinates& coordinates, const Vec& working, const Mat& inverse,
+                     double ssr);
+
+/// Sets the additive effects of a full panel from those of its variables. Needs the parameters.
+void set_effects(Estimate& estimate, const PanelSummary& summary);
 
 /// Whether a sum of squared residuals is zero but for rounding.
-inline bool is_exact(double ssr, const PanelSummary& summary, const Coordinates& coordinates) {
-  // Residuals below 1e-9 of the outcome's variation are within the solvers' own error.
-  constexpr double kExactFitShare = 1e-18;
-  return ssr <= std::max(kExactFitShare * summary.total_ss, coordinates.rounding_ss());
-}
+bool is_exact(double ssr, const PanelSummary& summary, const Coordinates& coordinates);
 
-void set_covariance(Fit& fit, const Mat& covariance);
-
-/// The additive effects on `side`: the unit or period means of W = sum_a weights_a V_a over the
-/// variables V_a, less the grand mean if there is an intercept. Empty if the model has none.
-Vec effects_of_means(const Model& model, const PanelSummary& summary, Side side,
-                     const Vec& weights);
-
-/// Sets the additive effects of a full panel from its means. Needs `fit.params`.
-void set_effects(Fit& fit, const Model& model, const PanelSummary& summary);
-
-/// The sign of the entry of largest magnitude. Of entries that tie up to rounding, the first
-/// counts.
-double leading_sign(const Eigen::Ref<const Vec>& column);
-
-/// Normalises the factors' scales and signs, and sets the factors, loadings and variance shares.
-/// `basis` (T x d) is orthonormal, and `projection` holds the loadings on it, W' * weights.
-void set_factors(Fit& fit, const Mat& basis, const Projection& projection, const Mat& weights);
+/// Warnings that name what was dropped, and say if the units form groups that share no period.
+/// They read the labels, so only the calling thread may ask for them.
+Warnings selection_warnings(const Estimate& estimate);
 
 }  // namespace phtt::core

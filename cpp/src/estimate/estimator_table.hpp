@@ -1,18 +1,27 @@
 /// The table of estimators. The Python package reads it too.
 #pragma once
 
+#include "phtt/fit.hpp"
 #include "support/tables.hpp"
 
 namespace phtt::core {
 
-inline constexpr std::array<detail::EstimatorRule, 2> kEstimators{{
-    // The two flags: needs the periods in time order, and needs a full panel.
-    {Estimator::eup, "eup", "Interactive fixed effects (Eup)", false, false},
-    {Estimator::kss, "kss", "Smooth time-varying effects (KSS)", true, true},
-}};
+struct EstimatorRule {
+  Estimator estimator;
+  const char* name;  ///< Stored files hold it, so it must not change.
+  const char* title;
+  bool needs_time_order;
+  bool needs_full_panel;
+};
 
-inline const detail::EstimatorRule& rule_of(Estimator estimator) {
-  return row_of(kEstimators, &detail::EstimatorRule::estimator, estimator, "estimator");
+inline constexpr std::array kEstimators{
+
+    EstimatorRule{Estimator::eup, "eup", "Interactive fixed effects (Eup)", false, false},
+    EstimatorRule{Estimator::kss, "kss", "Smooth time-varying effects (KSS)", true, true},
+};
+
+inline const EstimatorRule& rule_of(Estimator estimator) {
+  return row_of(kEstimators, &EstimatorRule::estimator, estimator, "estimator");
 }
 
 }  // namespace phtt::core

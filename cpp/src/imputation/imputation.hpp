@@ -1,22 +1,27 @@
-/// What a fit to a panel with gaps keeps in order to predict them.
+/// What an estimate on a panel with gaps needs in order to predict them.
 #pragma once
+
+#include <optional>
 
 #include "imputation/shrunk_fit.hpp"
 
 namespace phtt::core {
 
-/// Sets the fit's factors, loadings and additive effects, normalised as on a full panel.
-/// `period_shares` weights the time effects, whose mean is made zero if there are two-way effects.
-void set_decomposition(Fit& fit, Decomposition parts, const Vec& period_shares);
+/// Normalises a fit to a panel with gaps as one to a full panel is: H'F = 0 and Z'L = 0, with
+/// orthonormal factors. With effects on both sides, the periods' levels get a weighted mean of
+/// zero.
+Heterogeneity normalised(Heterogeneity parts, const GappedSource& source);
 
-/// Adds the shrunk fit to a least squares fit of `source`, which was made from `panel`. If some gap
-/// has extreme leverage, it takes the place of the fit's factors, loadings and effects.
-void add_shrunk_fit(Fit& fit, const Panel& panel, const GappedSource& source);
+struct Imputation {
+  Heterogeneity shrunk;  ///< Normalised.
+  UnitPrior prior;
+  std::vector<std::uint8_t> cell_states;  ///< T x n, unit after unit.
+  bool unpinned = false;                  ///< Whether some gap has extreme leverage.
+  Warnings warnings;
+};
 
-/// A fit without its dropped units and periods, as it was before add_shrunk_fit.
-Fit without_shrunk_fit(Fit fit);
-
-/// Puts back what without_shrunk_fit took from `original`.
-void restore_shrunk_fit(Fit& fit, const Fit& original);
+/// The shrunk fit at the estimate's slopes, or nothing if its kept cells have no gap. It can take
+/// longer than the estimate, so refits and comparisons never ask for it.
+std::optional<Imputation> impute(const Estimate& estimate);
 
 }  // namespace phtt::core

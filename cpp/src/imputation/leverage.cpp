@@ -9,10 +9,6 @@
 namespace phtt::core {
 namespace {
 
-/// Added to the diagonal, whose entries are at most 1. It is above what SmallSystems takes for
-/// zero.
-constexpr double kLeverageRidge = 1e-10;
-
 std::vector<Index> worst_first(const Vec& terms) {
   std::vector<Index> positions;
   for (Index k = 0; k < terms.size(); ++k) {
@@ -25,18 +21,13 @@ std::vector<Index> worst_first(const Vec& terms) {
 
 }  // namespace
 
-Mat leverage_inverses(Mat packed, Index size) {
-  for (Index a = 0; a < size; ++a) packed.col(pair_at(a, a)).array() += kLeverageRidge;
-  return SmallSystems(std::move(packed), size, SmallSystems::Scale::own).inverses();
-}
-
 Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
   const Cells& cells = source.cells();
   const Index cols = cells.cols();
-  const Mat a = orthonormalize(with_level(by_column, source.row_effects()));
-  const Mat b = orthonormalize(with_level(by_row, source.col_effects()));
+  const Mat a = orthonormalize(side_by_side(by_column, source.row_basis()));
+  const Mat b = orthonormalize(side_by_side(by_row, source.col_basis()));
   const Mat a_pairs = pair_products(a);
-  const Mat a_terms = quadratic_terms(a);
+
   auto [column_sums] =
       sum_blocks<1>(cells.partition(), {{{cols, pair_count(b.cols())}}}, 4,
                     [&](Block block, Sums<1>& sums, Mat& /*scratch*/) {
@@ -57,17 +48,16 @@ Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
       cells.partition(), {{{1, 1}}}, 4 + real(a_pairs.cols()),
       [&](Block block, Sums<1>& sums, Mat& /*scratch*/) {
         const Mat stored = cells.observed(block);
-        const Mat observed = cells.widened(block, stored);
-        const Mat of_row = outer(
-            leverage_inverses(product(stored, cells.select(block, a_pairs)), a.cols()), a_terms);
-        const Mat of_column =
-            outer(quadratic_terms(b.middleRows(block.first, block.count)), column_inverses);
+        const Mat observed = cells.padded(block, stored);
+        const Mat of_row = leverages(
+            leverage_inverses(product(stored, cells.select(block, a_pairs)), a.cols()), a);
+        const Mat of_column = leverages(column_inverses, b.middleRows(block.first, block.count));
         double block_highest = 0;
         for (Index j = 0; j < cols; ++j) {
           for (Index i = 0; i < block.count; ++i) {
             const Index row = cells.order()[block.first + i];
             std::uint8_t& state = result.cell_states[row * row_step + j * col_step];
-            const double leverage = (1 - observed(i, j)) * (of_row(i, j) + of_column(i, j));
+            const double leverage = (1 - observed(i, j)) * (of_row(i, j) + of_column(j, i));
             block_highest = std::max(block_highest, leverage);
             state = observed(i, j) > 0 ? kUsedCell : kMissingCell;
             if (leverage <= kExtremeLeverage) continue;
@@ -75,16 +65,15 @@ Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
             sums[0](0) += 1;
             worst_of_row[row] = std::max(worst_of_row[row], of_row(i, j));
             worst_of_column(j, block.index) =
-                std::max(worst_of_column(j, block.index), of_column(i, j));
+                std::max(worst_of_column(j, block.index), of_column(j, i));
           }
         }
         highest[block.index] = block_highest;
       });
   result.highest = highest.maxCoeff();
   result.unpinned = static_cast<Index>(unpinned(0));
-  result.units_at_fault = worst_first(worst_of_row);
-  result.periods_at_fault = worst_first(worst_of_column.rowwise().maxCoeff());
-  if (!periods_across) std::swap(result.units_at_fault, result.periods_at_fault);
+  result.at_fault[other(source.side())] = worst_first(worst_of_row);
+  result.at_fault[source.side()] = worst_first(worst_of_column.rowwise().maxCoeff());
   return result;
 }
 

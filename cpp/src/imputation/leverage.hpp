@@ -1,24 +1,17 @@
 /// Which gaps of a panel least squares cannot predict.
 ///
-/// With g_t = (f_t, 1) and k_i = (l_i, 1), a cell's leverage is g_t' (sum_s g_s g_s')^-1 g_t +
+/// With g_t = (f_t, h_t) and k_i = (l_i, z_i), a cell's leverage is g_t' (sum_s g_s g_s')^-1 g_t +
 /// k_i' (sum_j k_j k_j')^-1 k_i, summing over the fitted cells of its unit and of its period. It is
 /// the variance of the cell's prediction, in units of the error variance.
 #pragma once
 
+#include "imputation/series.hpp"
 #include "panel/gapped/gapped_source.hpp"
 
 namespace phtt::core {
 
-/// A prediction with more leverage than this is not pinned down by the data. In resampled fits of
-/// real panels, this caught all whose loadings had run away, and few others.
-inline constexpr double kExtremeLeverage = 50;
-
-/// The values in Fit::Internal::Gaps::cell_states.
+/// Stored fits hold these numbers.
 enum CellState : std::uint8_t { kUsedCell, kMissingCell, kUnpinnedCell };
-
-/// The inverses of packed sums of x x', where the x are rows of an orthonormal matrix. A singular
-/// sum gives a very large inverse.
-Mat leverage_inverses(Mat packed, Index size);
 
 struct Leverage {
   double highest = 0;  ///< Among the gaps.
@@ -26,8 +19,7 @@ struct Leverage {
   std::vector<std::uint8_t> cell_states;  ///< T x n, unit after unit.
   /// The positions whose own term is over half of kExtremeLeverage in an unpinned cell, worst
   /// first.
-  std::vector<Index> periods_at_fault;
-  std::vector<Index> units_at_fault;
+  BySide<Positions> at_fault;
 };
 
 /// `by_column` and `by_row` are the factors and the loadings, or the reverse if the source has the

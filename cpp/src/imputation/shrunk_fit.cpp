@@ -4,7 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "estimate/estimate.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "panel/gapped/principal_axes.hpp"
@@ -30,7 +29,7 @@ constexpr double kUnitsPerCoefficient = 3;
 constexpr double kCovarianceRidge = 1e-10;
 
 /// Sets the prior under which a unit's path is basis * c, for c with this mean and covariance. The
-/// root is lower triangular, so a constant last column of the basis stays constant.
+/// root is lower triangular, so the last columns of the basis keep their span.
 void set_prior(ShrunkModel& model, const Mat& basis, const Vec& mean, Mat covariance) {
   covariance.diagonal() *= 1 + kCovarianceRidge;
   Cholesky root(covariance);
@@ -43,22 +42,14 @@ void set_prior(ShrunkModel& model, const Mat& basis, const Vec& mean, Mat covari
   model.design = product(basis, lower);
 }
 
-Mat with_ones(In columns, Index count) {
-  Mat wider = Mat::Ones(columns.rows(), columns.cols() + count);
-  wider.leftCols(columns.cols()) = columns;
-  return wider;
-}
-
-/// The products of pairs among the design's columns and theta.
+/// The products of pairs among the columns of the design and of theta.
 Mat design_pairs(const ShrunkModel& model) {
-  Mat both = with_ones(model.design, 1);
-  both.rightCols(1) = model.theta;
-  return pair_products(both);
+  return pair_products(side_by_side(model.design, model.theta));
 }
 
 }  // namespace
 
-/// The z_i of a block's units.
+/// The c_i of a block's units.
 struct ShrunkFit::Posterior {
   Mat means;
   SmallSystems precisions;  ///< Times the error variance.
@@ -66,32 +57,34 @@ struct ShrunkFit::Posterior {
 
 ShrunkFit::ShrunkFit(const GappedSource& source, const Vec& slopes)
     : source_(source),
-      unit_effects_(source.row_effects() ? 1 : 0),
-      time_effects_(source.col_effects() ? 1 : 0) {
+      known_factors_(source.model().known(other(source.side()))),
+      period_effects_(source.col_basis().cols()),
+      known_loadings_(period_effects_ > 0
+                          ? source.cells().to_stored_order(source.model().known(source.side()))
+                          : Mat(Mat::Ones(source.cells().rows(), 1))) {
   set_slopes(slopes);
 }
 
 void ShrunkFit::set_slopes(const Vec& slopes) {
   const GappedSource& data = source();
   const Cells& cells = data.cells();
-  const Vec weights = data.coordinates().residual(slopes).weights / data.coordinates().scale();
+  const double scale = data.coordinates().scale();
   slopes_ = slopes;
-  removed_time_ = effects_of_means(data.model(), data.summary(), data.side(), weights);
-  Vec effects = Vec::Zero(cells.rows());
-  if (unit_effects_ > 0) {
-    effects = cells.to_stored_order(
-        effects_of_means(data.model(), data.summary(), other(data.side()), weights));
-    unit_level_ = effects.mean();
-    effects.array() -= unit_level_;
-    unit_variance_ = effects.squaredNorm() / real(effects.size());
-  }
+  removed_theta_ = data.removed_effects(data.side(), slopes) / scale;
+  Mat effects = cells.to_stored_order(data.removed_effects(other(data.side()), slopes) / scale);
+  unit_means_ = effects.colwise().mean();
+  effects.rowwise() -= unit_means_.transpose();
+  unit_variances_ = gram(effects).diagonal() / real(effects.rows());
+
   weighted_.resize(cells.partition().size());
   const auto [squares, seen] = sum_blocks<2>(
       cells.partition(), {{{1, 1}, {cells.cols(), 1}}}, 4,
       [&](Block block, Sums<2>& sums, Mat& values) {
         data.load_residual(slopes, block, values);
-        values.colwise() += effects.segment(block.first, block.count);
-        weighted_[block.index] = values.cwiseProduct(cells.weights(block));
+        add_outer(values, effects.middleRows(block.first, block.count),
+                  cells.select(block, known_factors_));
+        weighted_[block.index].resize(values.rows(), values.cols());
+        multiply_entries(weighted_[block.index], values, cells.weights(block));
         sums[0](0) += inner(values, weighted_[block.index]);
         cells.add_to(block, cross(cells.observed(block), Vec::Ones(block.count)), sums[1]);
       });
@@ -106,34 +99,34 @@ ShrunkModel ShrunkFit::start(Index d) const {
   ShrunkModel model;
   // The working variables are orthonormal, so W has the sum of squares 1 + |slopes|^2 at most.
   model.variance = std::min(1 + slopes_.squaredNorm(), squares_) / real(shape.cells);
-  model.theta.setZero(source().cells().cols());
-  Vec variances = Vec::Constant(d + unit_effects_, unit_variance_);
+  model.theta.setZero(source().cells().cols(), known_loadings_.cols());
+  Vec variances(d + unit_variances_.size());
+  variances.tail(unit_variances_.size()) = unit_variances_;
   variances.head(d) = leading.values / real(source().cells().rows());
   variances.array() += kLeastStartVariance * model.variance;
-  set_prior(model, with_ones(leading.vectors, unit_effects_), Vec::Zero(variances.size()),
+  set_prior(model, side_by_side(leading.vectors, known_factors_), Vec::Zero(variances.size()),
             variances.asDiagonal());
   return model;
 }
 
-ShrunkModel ShrunkFit::start(const Decomposition& fit, double variance) const {
+ShrunkModel ShrunkFit::start(const Heterogeneity& fit, double variance) const {
   const double scale = source().coordinates().scale();
   Mat basis = fit.factors;
   Mat loadings = fit.loadings / scale;
   to_principal_axes(basis, loadings);
-  Mat coefficients = with_ones(loadings, unit_effects_);
-  if (unit_effects_ > 0)
-    coefficients.rightCols(1) = fit.individual_effects.array() / scale - unit_level_;
+  Mat coefficients =
+      side_by_side(loadings, (fit.effects.units / scale).rowwise() - unit_means_.transpose());
   const Vec mean = coefficients.colwise().mean();
   coefficients.rowwise() -= mean.transpose();
 
   ShrunkModel model;
   model.variance = std::max(variance / (scale * scale),
                             kLeastVarianceShare * squares_ / real(source().model().cells));
-  model.theta.setZero(basis.rows());
-  if (time_effects_ > 0) model.theta = fit.time_effects / scale - removed_time_;
+  model.theta.setZero(basis.rows(), 1);
+  if (period_effects_ > 0) model.theta = fit.effects.periods / scale - removed_theta_;
   Mat covariance = gram(coefficients) / real(coefficients.rows());
   covariance.diagonal().array() += kLeastStartVariance * model.variance;
-  set_prior(model, with_ones(basis, unit_effects_), mean, covariance);
+  set_prior(model, side_by_side(basis, known_factors_), mean, covariance);
   return model;
 }
 
@@ -142,26 +135,23 @@ ShrunkModel ShrunkFit::reduced(const ShrunkModel& model) const {
   const Index periods = model.design.rows();
   // A factor's strength counts the mean of its loadings as well as their spread.
   const Vec mean_path = product(model.design, model.mean);
-  Mat paths = with_ones(model.design.leftCols(d), 1);
-  paths.rightCols(1) = time_effects_ > 0 ? Vec::Zero(periods) : mean_path;
-  if (unit_effects_ > 0) paths.rowwise() -= paths.colwise().mean().eval();
+  Mat paths = project_off(source().row_basis(), side_by_side(model.design.leftCols(d), mean_path));
+  if (period_effects_ > 0) paths.rightCols(1).setZero();
   Mat axes = Mat::Identity(d + 1, d + 1);
   to_principal_axes(axes, paths);
-  Mat level_first(periods, unit_effects_ + d - 1);
-  level_first << Mat::Ones(periods, unit_effects_), paths.leftCols(d - 1);
-  const Mat basis = orthonormalize(level_first).rowwise().reverse();
-
+  const Mat basis =
+      orthonormalize(side_by_side(known_factors_, paths.leftCols(d - 1))).rowwise().reverse();
   ShrunkModel smaller = model;
   smaller.variance += paths.rightCols(2).squaredNorm() / real(periods);
   Mat covariance = gram(cross(model.design, basis));
   covariance.diagonal().array() += kLeastStartVariance * smaller.variance;
-  if (time_effects_ > 0) smaller.theta += project_off(basis, mean_path);
+  if (period_effects_ > 0) smaller.theta.leftCols(1) += project_off(basis, mean_path);
   set_prior(smaller, basis, cross(basis, mean_path), covariance);
   return smaller;
 }
 
-// With G the design's observed rows, z_i has the mean (G'G + s2 I)^-1 (G'(w_i - theta) + s2 mean)
-// and the covariance s2 (G'G + s2 I)^-1.
+// With G the design's observed rows, c_i has the mean (G'G + s2 I)^-1 (G'(w_i - theta z_i) + s2
+// mean) and the covariance s2 (G'G + s2 I)^-1.
 ShrunkFit::Posterior ShrunkFit::posterior_of(const ShrunkModel& model, const Mat& pairs,
                                              Block block) const {
   const Cells& cells = source().cells();
@@ -170,6 +160,10 @@ ShrunkFit::Posterior ShrunkFit::posterior_of(const ShrunkModel& model, const Mat
   Mat means = product(weighted_[block.index], cells.select(block, model.design));
   for (Index a = 0; a < k; ++a) {
     means.col(a).array() += model.variance * model.mean[a] - sums.col(pair_at(k, a)).array();
+    for (Index c = 1; c < known_loadings_.cols(); ++c) {
+      means.col(a) -= sums.col(pair_at(k + c, a))
+                          .cwiseProduct(known_loadings_.col(c).segment(block.first, block.count));
+    }
     sums.col(pair_at(a, a)).array() += model.variance;
   }
   sums.conservativeResize(Eigen::NoChange, pair_count(k));
@@ -182,24 +176,24 @@ double ShrunkFit::step(ShrunkModel& model, bool shrink_periods) const {
   checkpoint();
   const Cells& cells = source().cells();
   const Index k = model.design.cols();
-  const Index packed = pair_count(k + 1);
+  const Index width = k + known_loadings_.cols();
+  const Index packed = pair_count(width);
   const Mat pairs = design_pairs(model);
-  // With u_i = (z_i, 1): each period's sums of E[u u'] and of w u, and the sum of E[u u'] in all.
+  // With u_i = (c_i, z_i): each period's sums of E[u u'] and of w u, and the sum of E[u u'] in all.
   const auto [moments, sums, total] = sum_blocks<3>(
-      cells.partition(), {{{cells.cols(), packed}, {cells.cols(), k + 1}, {packed, 1}}},
+      cells.partition(), {{{cells.cols(), packed}, {cells.cols(), width}, {packed, 1}}},
       2 + real(packed) / 4, [&](Block block, Sums<3>& partial, Mat& /*scratch*/) {
-        const Posterior z = posterior_of(model, pairs, block);
-        const Mat u = with_ones(z.means, 1);
+        const Posterior c = posterior_of(model, pairs, block);
+        const Mat u = side_by_side(c.means, known_loadings_.middleRows(block.first, block.count));
         Mat second = pair_products(u);
-        second.leftCols(pair_count(k)) += model.variance * z.precisions.inverses();
+        add_scaled(second.leftCols(pair_count(k)), c.precisions.inverses(), model.variance);
         cells.add_column_sums(block, second, partial[0]);
         cells.add_to(block, cross(weighted_[block.index], u), partial[1]);
-        partial[2] += second.colwise().sum().transpose();
+        add_cross(partial[2], second, u.col(k));
       });
   fit_periods(model, moments, sums, shrink_periods);
 
-  Mat coefficients = with_ones(model.design, 1);
-  coefficients.rightCols(1) = model.theta;
+  const Mat coefficients = side_by_side(model.design, model.theta);
   const double ssr =
       squares_ - 2 * inner(coefficients, sums) + inner(quadratic_terms(coefficients), moments);
   const double floor = kLeastVarianceShare * squares_;
@@ -207,34 +201,35 @@ double ShrunkFit::step(ShrunkModel& model, bool shrink_periods) const {
   const double before = std::exchange(model.variance, std::max(ssr, floor) / count);
 
   // Estimating the prior too, and folding it into the design, makes EM far faster.
-  const Mat average = unpack_pairs(total / real(cells.rows()), k + 1);
+  const Mat average = unpack_pairs(total / real(cells.rows()), width);
   const Vec mean = average.col(k).head(k);
   set_prior(model, Mat(model.design), mean, average.topLeftCorner(k, k) - outer(mean, mean));
-  if (time_effects_ > 0) {
-    model.theta += product(model.design, model.mean);
+  if (period_effects_ > 0) {
+    add_product(model.theta.col(0), model.design, model.mean);
     model.mean.setZero();
   }
   return std::max(0.0, std::abs(model.variance - before) - floor / count) / model.variance;
 }
 
-/// Each period's regression of w - alpha on the loadings and, with time effects, a constant.
+/// Each period's regression of w, less the units' effects, on the loadings and the known loadings.
 void ShrunkFit::fit_periods(ShrunkModel& model, const Mat& moments, const Mat& sums,
                             bool shrink) const {
   const Index d = dimension(model);
-  const Index size = d + time_effects_;
-  const auto column = [&](Index a) { return a < d ? a : d + unit_effects_; };
+  const Index size = d + period_effects_;
+  const auto column = [&](Index a) { return a < d ? a : a + known_factors_.cols(); };
   Mat matrices(moments.rows(), pair_count(size));
   Mat right(moments.rows(), size);
   for (Index a = 0; a < size; ++a) {
     right.col(a) = sums.col(column(a));
-    if (unit_effects_ > 0) right.col(a) -= model.design(0, d) * moments.col(pair_at(column(a), d));
+    for (Index c = d; c < model.design.cols(); ++c)
+      right.col(a) -= model.design.col(c).cwiseProduct(moments.col(pair_at(column(a), c)));
     for (Index b = 0; b <= a; ++b)
       matrices.col(pair_at(a, b)) = moments.col(pair_at(column(a), column(b)));
   }
   if (shrink && d > 0) add_period_prior(model, matrices, right);
   SmallSystems(std::move(matrices), size, SmallSystems::Scale::own).solve(right);
   model.design.leftCols(d) = right.leftCols(d);
-  if (time_effects_ > 0) model.theta = right.col(d);
+  model.theta.leftCols(period_effects_) = right.rightCols(period_effects_);
 }
 
 /// Treats the f_t of a period with few units as a draw from those of all periods.
@@ -265,28 +260,31 @@ bool ShrunkFit::converge(ShrunkModel& model) const {
   return quiet_steps == 2;
 }
 
-Decomposition ShrunkFit::posterior(const ShrunkModel& model) const {
+Heterogeneity ShrunkFit::posterior(const ShrunkModel& model) const {
   const Cells& cells = source().cells();
   const double scale = source().coordinates().scale();
   const Index d = dimension(model);
   const Mat pairs = design_pairs(model);
-  Mat z(cells.rows(), model.design.cols());
+  Mat c(cells.rows(), model.design.cols());
   for_blocks(cells.partition(), 2 + real(pairs.cols()) / 4, [&](Block block, Mat& /*scratch*/) {
-    z.middleRows(block.first, block.count) = posterior_of(model, pairs, block).means;
+    c.middleRows(block.first, block.count) = posterior_of(model, pairs, block).means;
   });
-  z = cells.to_panel_order(z);
-  Decomposition fit{model.design.leftCols(d), scale * z.leftCols(d), {}, {}};
-  if (unit_effects_ > 0)
-    fit.individual_effects = scale * (model.design(0, d) * z.col(d).array() + unit_level_);
-  if (time_effects_ > 0) fit.time_effects = scale * (model.theta + removed_time_);
-  return fit;
+  c = cells.to_panel_order(c);
+
+  const Index p = known_factors_.cols();
+  Mat of_units = outer(c.rightCols(p), coefficients_on(known_factors_, model.design.rightCols(p)));
+  of_units.rowwise() += unit_means_.transpose();
+  const Mat of_periods = model.theta.leftCols(period_effects_) + removed_theta_;
+  return {model.design.leftCols(d), scale * c.leftCols(d), {scale * of_periods, scale * of_units}};
 }
 
-Fit::Internal::UnitPrior ShrunkFit::prior(const ShrunkModel& model) const {
+UnitPrior ShrunkFit::prior(const ShrunkModel& model) const {
   const double scale = source().coordinates().scale();
-  Vec mean = (model.theta + product(model.design, model.mean)).array() + unit_level_;
-  if (time_effects_ > 0) mean += removed_time_;
-  return {to_vector(scale * mean), to_matrix(scale * model.design), scale * scale * model.variance};
+  Mat mean = model.theta;
+  mean.leftCols(period_effects_) += removed_theta_;
+  add_product(mean.col(0), model.design, model.mean);
+  add_product(mean.col(0), known_factors_, unit_means_);
+  return {scale * mean, scale * model.design, scale * scale * model.variance};
 }
 
 }  // namespace phtt::core

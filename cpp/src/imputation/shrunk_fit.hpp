@@ -1,29 +1,30 @@
 /// The shrunk fit: a factor model whose loadings are random (Tipping and Bishop 1999).
 ///
-/// Given the slopes, w_it = theta_t + alpha_i + f_t' l_i + e_it, where (l_i, alpha_i) is normal. A
+/// Given the slopes, w_it = b_t' z_i + h_t' a_i + f_t' l_i + e_it, where (l_i, a_i) is normal. A
 /// unit's values are their posterior means, so one with few cells is drawn towards the typical
 /// unit. The EM algorithm finds the maximum of the likelihood.
 #pragma once
 
+#include "estimate/estimate.hpp"
 #include "panel/gapped/gapped_source.hpp"
 
 namespace phtt::core {
 
-/// The parameters, in working coordinates. Unit i has the path theta + design z_i, and z_i is
+/// The parameters, in working coordinates. Unit i has the path theta z_i + design c_i, and c_i is
 /// normal with covariance I. Writing the prior so keeps it usable when a factor fades to nothing.
 struct ShrunkModel {
-  Mat design;  ///< T x k: the factors, then a constant column if units have effects.
-  Vec mean;    ///< Of z_i.
-  Vec theta;   ///< Zero without time effects.
+  Mat design;  ///< T x (d + p): the factors, then columns that span the known factors.
+  Vec mean;    ///< Of c_i.
+  Mat theta;   ///< The b_t, one a row. If periods have no effects, one column of zeros.
   double variance = 0;
 };
 
-/// A shrunk fit in the outcome's units. The effects are empty if the model has none.
-struct Decomposition {
-  Mat factors;
-  Mat loadings;
-  Vec individual_effects;
-  Vec time_effects;
+/// What the shrunk fit expects of a unit before seeing it. Its heterogeneity over the periods is
+/// mean z_i + root c, with c standard normal, and its errors have this variance.
+struct UnitPrior {
+  Mat mean;
+  Mat root;
+  double variance = 0;
 };
 
 class ShrunkFit {
@@ -35,12 +36,14 @@ class ShrunkFit {
   void set_slopes(const Vec& slopes);
 
   const GappedSource& source() const { return source_; }
-  Index dimension(const ShrunkModel& model) const { return model.design.cols() - unit_effects_; }
+  Index dimension(const ShrunkModel& model) const {
+    return model.design.cols() - known_factors_.cols();
+  }
 
   /// Starts from the principal components of W, with zeros in the gaps.
   ShrunkModel start(Index d) const;
   /// Starts from a least squares fit and its error variance.
-  ShrunkModel start(const Decomposition& fit, double variance) const;
+  ShrunkModel start(const Heterogeneity& fit, double variance) const;
   /// Drops the weakest factor.
   ShrunkModel reduced(const ShrunkModel& model) const;
 
@@ -50,8 +53,9 @@ class ShrunkFit {
   /// Steps, shrinking the periods too, until the variance has settled. Says whether it did.
   bool converge(ShrunkModel& model) const;
 
-  Decomposition posterior(const ShrunkModel& model) const;
-  Fit::Internal::UnitPrior prior(const ShrunkModel& model) const;
+  /// Both are in the units of the outcome.
+  Heterogeneity posterior(const ShrunkModel& model) const;
+  UnitPrior prior(const ShrunkModel& model) const;
 
  private:
   struct Posterior;
@@ -60,17 +64,18 @@ class ShrunkFit {
   void add_period_prior(const ShrunkModel& model, Mat& matrices, Mat& right) const;
 
   const GappedSource& source_;
-  Index unit_effects_;  ///< 1 if the model has them, else 0.
-  Index time_effects_;
+  Mat known_factors_;
+  Index period_effects_;  ///< How many each period has.
+  Mat known_loadings_;    ///< In the stored order. Ones, if periods have no effects.
   Vec slopes_;
   std::vector<Mat> weighted_;  ///< Each block of W, times the weights.
   Vec units_seen_;             ///< In each period.
   double squares_ = 0;         ///< W's weighted sum of squares.
-  /// W holds the individual effects less their mean, and no time effects. These are the parts left
-  /// out, and the variance of the part kept.
-  double unit_level_ = 0;
-  Vec removed_time_;
-  double unit_variance_ = 0;
+  /// W holds the units' effects less their means, and not the periods'. These are the parts left
+  /// out, and the variances of the part kept.
+  Vec unit_means_;
+  Mat removed_theta_;
+  Vec unit_variances_;
 };
 
 }  // namespace phtt::core

@@ -27,16 +27,18 @@ struct BalancedInference::Scratch {
   Mat regressor_loadings;  ///< The loadings of each X_p M_L, side by side.
 };
 
-BalancedInference::BalancedInference(const CrossProductSource& source, const Fit& fit,
+BalancedInference::BalancedInference(const CrossProductSource& source, const Estimate& estimate,
                                      const InferenceOptions& options)
     : source_(source),
       options_(options),
-      meat_(source.model(), options, fit, source.coordinates()),
-      sandwich_(fit, source.coordinates(),
-                [&source](Fit start, const Vec& slopes) {
+      meat_(estimate, options, source.coordinates()),
+      sandwich_(estimate, source.coordinates(),
+                [&source](Estimate start, const Vec& slopes) {
                   return refit_at_slopes(source, std::move(start), slopes);
                 }),
-      basis_(orthonormalize(to_eigen(sandwich_.fit().factors))) {
+      basis_(orthonormalize(sandwich_.estimate().parts.factors)) {
+  if (options.dynamic_lags > 0)
+    projected_ = side_by_side(basis_, orthonormalize(estimate.model.known(Side::units)));
   const Index d = basis_.cols();
   const Index periods = basis_.rows();
   on_loadings_.resize(periods, sandwich_.slopes().size() * d);
@@ -53,7 +55,7 @@ BalancedInference::BalancedInference(const CrossProductSource& source, const Fit
 }
 
 std::array<Shape, 4> BalancedInference::shapes() const {
-  const Index columns = count_of(sandwich_.fit().params);
+  const Index columns = sandwich_.estimate().params.size();
   const Index bands = meat_.corrects() ? meat_.kernel().size() + 1 : 0;
   return {
       {{columns, columns}, meat_.shape(), {sandwich_.slopes().size(), 1}, {basis_.rows(), bands}}};
@@ -96,7 +98,7 @@ void BalancedInference::add_block(const Within& units, Block block, Totals& tota
   if (meat_.corrects() && d > 0) add_unit_bias(bias, scratch);
   for (Index lag = 0; lag < bands.cols(); ++lag) {
     for (Index t = lag; t < periods; ++t)
-      bands(t, lag) += residuals.col(t).dot(residuals.col(t - lag));
+      bands(t, lag) += inner(residuals.col(t), residuals.col(t - lag));
   }
   if (options_.dynamic_lags > 0) add_dynamic_bias(bias, scratch);
 }
@@ -123,13 +125,13 @@ void BalancedInference::add_unit_bias(Out bias, const Scratch& scratch) const {
 /// a_p = the sum over t < s <= t + M of (P_F)_ts times the sum over units of e_it x_p,is.
 void BalancedInference::add_dynamic_bias(Out bias, const Scratch& scratch) const {
   const Index periods = basis_.rows();
-  const double shared = source_.model().has_effects(Side::units) ? 1 / real(periods) : 0;
+
   for (Index t = 0; t < periods; ++t) {
     for (Index s = t + 1; s < periods && s <= t + options_.dynamic_lags; ++s) {
-      const double projection = basis_.row(t).dot(basis_.row(s)) + shared;
+      const double projection = projected_.row(t).dot(projected_.row(s));
       for (Index p = 0; p < sandwich_.slopes().size(); ++p) {
         bias(p, 0) +=
-            projection * scratch.residuals.col(t).dot(scratch.values.col((p + 1) * periods + s));
+            projection * inner(scratch.residuals.col(t), scratch.values.col((p + 1) * periods + s));
       }
     }
   }
@@ -153,14 +155,15 @@ Vec BalancedInference::period_bias(const Mat& bands) const {
   return bias;
 }
 
-Fit BalancedInference::finish(const Totals& totals) const {
+Inference BalancedInference::finish(const Totals& totals) const {
   const auto& [information, meat, unit_bias, bands] = totals;
   Vec bias = unit_bias;
   if (meat_.corrects()) bias += period_bias(bands);
-  Fit fit =
-      sandwich_.finish({information, meat_.finish(meat, sandwich_.fit().df_resid), bias}, options_);
-  meat_.warn_of_few_clusters(fit, meat);
-  return fit;
+  Inference found =
+      sandwich_.finish({information, meat_.finish(meat, sandwich_.estimate().df_resid()), bias},
+                       options_.error_type);
+  meat_.warn_of_few_clusters(found.warnings, meat);
+  return found;
 }
 
 }  // namespace phtt::core

@@ -13,8 +13,8 @@ class BalancedInference {
   /// A, Meat's sums, the bias terms that are sums over units, and the bands of E E'.
   using Totals = Sums<4>;
 
-  /// `fit` may be bias-corrected, in which case the correction is undone first.
-  BalancedInference(const CrossProductSource& source, const Fit& fit,
+  /// A bias correction of the estimate is undone first. All arguments must outlive this.
+  BalancedInference(const CrossProductSource& source, const Estimate& estimate,
                     const InferenceOptions& options);
 
   std::array<Shape, 4> shapes() const;
@@ -23,8 +23,8 @@ class BalancedInference {
   /// labels must refer to these units.
   Totals accumulate(const Within& units) const;
 
-  /// The fit with its covariance and any bias correction, from the totals over all units.
-  Fit finish(const Totals& totals) const;
+  /// The covariance and any bias correction, from the totals over all units.
+  Inference finish(const Totals& totals) const;
 
  private:
   struct Scratch;
@@ -38,6 +38,7 @@ class BalancedInference {
   Meat meat_;
   Sandwich sandwich_;
   Mat basis_;            ///< U: the orthonormal factors. S = W U are the units' loadings.
+  Mat projected_;        ///< An orthonormal basis of those and the known factors, for dynamic_lags.
   Mat inverse_squares_;  ///< (S'S)^-1
   Mat on_loadings_;      ///< X_p' S (S'S)^-1 for each regressor, side by side.
 };

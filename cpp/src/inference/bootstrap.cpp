@@ -3,14 +3,16 @@
 #include <algorithm>
 #include <cmath>
 
-#include "outputs/fitted_data.hpp"
 #include "resampling/refitter.hpp"
-#include "support/errors.hpp"
+#include "resampling/replicates.hpp"
 #include "support/random.hpp"
-#include "support/threads.hpp"
 
 namespace phtt::core {
 namespace {
+
+/// A draw has so few distinct units that the factors fit it exactly, if its sigma2 is below this
+/// share of the estimate's.
+constexpr double kExactDrawShare = 1e-12;
 
 /// The units of groups drawn with replacement. They are sorted, so that memory is read in order.
 Positions draw_units(const std::vector<Positions>& groups, Random random) {
@@ -25,40 +27,31 @@ Positions draw_units(const std::vector<Positions>& groups, Random random) {
 
 }  // namespace
 
-Bootstrap bootstrap_units(const Panel& panel, const Fit& fit, const BootstrapOptions& options) {
-  const FittedData fitted(panel, fit);
-  const Refitter refit(fitted.trimmed(), fit);
-  const std::vector<Positions> groups = unit_groups(fitted.trimmed(), fit);
-  const Positions periods = all_positions(fitted.trimmed().model().periods);
-  const Vec correction = to_eigen(fit.params) - to_eigen(fit.internal.uncorrected.params);
-
-  Mat draws(options.draws, correction.size());
-  std::vector<char> usable(options.draws);
-  parallel_stage("draws", options.draws, refit.work() * real(options.draws), [&](Index k) {
-    try {
-      const Refitter::Refit draw = refit(periods, draw_units(groups, Random(options.seed, k)));
-      usable[k] = draw.converged && !draw.exact && draw.params.allFinite() ? 1 : 0;
-      draws.row(k) = draw.params + correction;
-    } catch (const InvalidInput&) {
-      usable[k] = 0;
-    }
-  });
-  Index kept = 0;
-  for (Index k = 0; k < options.draws; ++k) {
-    if (usable[k] != 0) draws.row(kept++) = draws.row(k);
-  }
-  draws.conservativeResize(kept, Eigen::NoChange);
+Bootstrap bootstrap_units(const Fitter& fitter, const Estimate& estimate,
+                          const std::vector<Index>& clusters, const BootstrapOptions& options) {
+  const Refitter refitter(fitter, estimate);
+  const std::vector<Positions> groups = unit_groups(estimate, clusters);
+  const Vec correction = estimate.params - estimate.uncorrected.params;
+  Mat draws(correction.size(), options.draws);
+  const Positions usable =
+      Replicates("draws", options.draws, refitter.work(), [&](Index k) {
+        const Estimate draw =
+            refitter.on_units(draw_units(groups, Random(options.seed, k)), Needs::params);
+        draws.col(k) = draw.params + correction;
+        const bool exact = draw.uncorrected.sigma2 < kExactDrawShare * estimate.uncorrected.sigma2;
+        return draw.converged() && !exact && draw.params.allFinite();
+      }).with(Replicates::Outcome::converged);
 
   Bootstrap result;
-  result.skipped = options.draws - kept;
+  result.skipped = options.draws - count_of(usable);
   const std::string loss = text(result.skipped, " of ", options.draws,
                                 " bootstrap draws left a slope unidentified or did not converge");
-  if (kept < 2) fail(loss, "; the panel has too few units for this model");
+  if (usable.size() < 2) fail(loss, "; the panel has too few units for this model");
   if (result.skipped > 0)
-    result.warnings.push_back({Warning::Kind::inference, loss + ", and were skipped"});
-  result.draws = to_matrix(draws);
-  draws.rowwise() -= draws.colwise().mean().eval();
-  result.std_errors = to_vector(draws.colwise().norm() / std::sqrt(real(kept - 1)));
+    result.warnings.push_back(warning(Code::failed_refits, loss, ", and were skipped"));
+  draws = columns_at(draws, usable);
+  result.draws = to_matrix(draws.transpose());
+  result.std_errors = to_vector(row_deviations(draws));
   return result;
 }
 

@@ -1,49 +1,50 @@
 #include "inference/by_dimension.hpp"
 
-#include "estimators/eup/search.hpp"
-#include "support/errors.hpp"
-#include "support/threads.hpp"
+#include "inference/covariance.hpp"
+#include "resampling/replicates.hpp"
 
 namespace phtt::core {
 
-InferenceOptions inference_options_of(const Fit& fit) {
-  const InferenceSettings& settings = fit.inference_settings;
-  return {{},
-          fit.error_type,
-          settings.kernel_weights,
-          settings.small_sample,
-          settings.dynamic_lags,
-          settings.clusters};
-}
-
-ByDimension fits_by_dimension(const Fit& fit, Index d_max,
-                              const std::function<Fit(const EupOptions&)>& refit) {
-  Mat params = Mat::Constant(d_max + 1, count_of(fit.params), kNaN);
+ByDimension fits_by_dimension(const Estimate& own, const Mat& cov, const InferenceOptions& options,
+                              Index d_max, const std::function<Estimate(const Request&)>& fit) {
+  Mat params = Mat::Constant(d_max + 1, own.params.size(), kNaN);
   Mat errors = params;
   ByDimension table;
   table.ssr.assign(d_max + 1, kNaN);
   table.sigma2 = table.ssr;
   table.nobs.resize(d_max + 1);
-  EupOptions options = options_of(fit);
-  options.start_beta = fit.slopes();
-  for (Index d = 0; d <= d_max; ++d) {
-    report("dimensions", d, d_max + 1);
-    options.factor_dim = d;
-    const std::string where = text("with ", d, d == 1 ? " factor, " : " factors, ");
-    try {
-      const Fit row = d == fit.factor_dim ? fit : refit(options);
-      params.row(d) = to_eigen(row.params);
-      errors.row(d) = to_eigen(row.std_errors);
-      table.ssr[d] = row.ssr;
-      table.sigma2[d] = row.sigma2;
-      table.nobs[d] = row.nobs;
-      for (const Warning& warning : row.warnings) {
-        if (warning.kind == Warning::Kind::convergence)
-          table.warnings.push_back({warning.kind, where + warning.message});
-      }
-    } catch (const InvalidInput& error) {
-      table.warnings.push_back({Warning::Kind::inference, where + error.what()});
+  std::vector<Warnings> warnings(d_max + 1);
+
+  const auto set_row = [&](const Estimate& row, const Mat& row_cov) {
+    const Index d = row.dimension();
+    params.row(d) = row.params;
+    errors.row(d) = standard_errors(row_cov);
+    table.ssr[d] = row.ssr;
+    table.sigma2[d] = row.sigma2();
+    table.nobs[d] = row.model.cells;
+    for (const Warning& each : row.warnings) {
+      if (each.kind == Warning::Kind::convergence) warnings[d].push_back(each);
     }
+    return row.converged();
+  };
+  // With no work given, the fits run in turn, and each has all threads.
+  const Replicates rows("dimensions", d_max + 1, 0, [&](Index d) {
+    if (d == own.dimension()) return set_row(own, cov);
+    Estimate row = fit({d, to_vector(own.slopes())});
+    if (options.error_type == ErrorType::iid && options.dynamic_lags == 0)
+      return set_row(row, row.iid_cov());
+    Inference found = infer(row, options);
+    if (found.moved) row = *std::move(found.moved);
+    append(row.warnings, found.warnings);
+    return set_row(row, found.cov);
+  });
+  for (const Index d : rows.with(Replicates::Outcome::failed))
+    warnings[d] = {warning(Code::failed_refits, rows.why_failed(d))};
+
+  for (Index d = 0; d <= d_max; ++d) {
+    for (Warning& each : warnings[d])
+      each.message = text("with ", d, d == 1 ? " factor, " : " factors, ", each.message);
+    append(table.warnings, warnings[d]);
   }
   table.params = to_matrix(params);
   table.std_errors = to_matrix(errors);

@@ -3,15 +3,14 @@
 
 #include <functional>
 
+#include "estimate/fitter.hpp"
 #include "phtt/robustness.hpp"
 
 namespace phtt::core {
 
-/// `refit` fits the data with the options that it is given, and with the fit's error type.
-ByDimension fits_by_dimension(const Fit& fit, Index d_max,
-                              const std::function<Fit(const EupOptions&)>& refit);
-
-/// The options that repeat a fit's inference.
-InferenceOptions inference_options_of(const Fit& fit);
+/// `fit` fits the estimate's data. All rows get the errors that `options` ask for, and `cov` is the
+/// estimate's own covariance of that type.
+ByDimension fits_by_dimension(const Estimate& own, const Mat& cov, const InferenceOptions& options,
+                              Index d_max, const std::function<Estimate(const Request&)>& fit);
 
 }  // namespace phtt::core

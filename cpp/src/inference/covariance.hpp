@@ -1,10 +1,11 @@
-/// Robust covariances and bias corrections of an Eup fit, on any panel.
+/// Robust covariances and bias corrections of an Eup estimate, on any panel.
 #pragma once
 
-#include "phtt/inference.hpp"
+#include "inference/sandwich.hpp"
 
 namespace phtt::core {
 
-Fit with_inference(const Panel& panel, const Fit& fit, const InferenceOptions& options);
+/// The estimate must have its data. The options' clusters are those of all its units.
+Inference infer(const Estimate& estimate, InferenceOptions options);
 
 }  // namespace phtt::core

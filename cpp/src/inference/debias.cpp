@@ -6,7 +6,6 @@
 #include "linalg/decompositions.hpp"
 #include "linalg/eigensolver.hpp"
 #include "linalg/products.hpp"
-#include "outputs/validate.hpp"
 #include "panel/balanced/balanced_source.hpp"
 #include "support/errors.hpp"
 
@@ -93,17 +92,16 @@ class DebiasingWeights {
 
 }  // namespace
 
-Debiased debias_slopes(const Panel& panel, const Fit& fit, const DebiasOptions& options) {
-  const Index d = fit.factor_dim;
+Debiased debias_slopes(const Estimate& estimate, const DebiasOptions& options) {
+  const Index d = estimate.dimension();
   if (d == 0)
     fail(
         "debias takes the fit's number of factors as an upper bound, so it needs at least 1; set "
         "factor_dim");
   require_between("weak", options.weak, 0, d);
-  const Model model = fitted_model(panel, fit);
-  PanelSummary summary = summarize_fitted(panel, model, fit);
-  require_full(panel, model, summary, "debias", "; the jackknife takes gaps and weights");
-  const BalancedSource source(panel, model, std::move(summary));
+  require_full(*estimate.whole, "debias", "; the jackknife takes gaps and weights");
+  const Model& model = estimate.model;
+  const BalancedSource source(*estimate.whole);
   const Within data = source.within(source.side());
   const Index cols = data.cols();
   const Index p = model.regressors();
@@ -130,14 +128,14 @@ Debiased debias_slopes(const Panel& panel, const Fit& fit, const DebiasOptions& 
     settled[q] = converged ? 1 : 0;
   });
   if (std::count(settled.begin(), settled.end(), 0) > 0) {
-    result.warnings.push_back(
-        {Warning::Kind::convergence,
-         "the weights of debias did not settle, so its intervals may be longer than they need be"});
+    result.warnings.push_back(warning(
+        Code::weights_unsettled,
+        "the weights of debias did not settle, so its intervals may be longer than they need be"));
   }
 
   const Coordinates& coordinates = source.coordinates();
   Mat u = data.materialize(coordinates.residual(
-      coordinates.working_of(fit.internal.uncorrected.params, fit.joint_intercept)));
+      coordinates.working_of(estimate.uncorrected.params, estimate.joint_intercept)));
   const Mat without_factors = y - remove_low_rank(u, d);
   Vec preliminary(count);
   for (Index q = 0; q < count; ++q) preliminary[q] = inner(weights[q], without_factors);

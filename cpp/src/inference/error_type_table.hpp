@@ -1,12 +1,34 @@
 /// The table of error types, with the formulas of docs/methods.md. The Python package reads it too.
 #pragma once
 
+#include "phtt/fit.hpp"
 #include "support/tables.hpp"
 
 namespace phtt::core {
 
-using detail::ErrorTypeRule;
-using detail::ScoreSums;
+/// How an error type sums the scores z_it e_it into the middle of the sandwich covariance.
+enum class ScoreSums {
+  none,              ///< The covariance is that of the fit.
+  unit_variances,    ///< z z' times each unit's error variance.
+  period_variances,  ///< z z' times each period's error variance.
+  within_series,     ///< Products within a unit or a block of units, under the kernel.
+  cluster_totals,    ///< Products of each cluster's total.
+  period_totals      ///< Products of the periods' totals, under the kernel.
+};
+
+struct ErrorTypeRule {
+  ErrorType type;
+  const char* name;   ///< Stored files hold it, so it must not change.
+  const char* alias;  ///< Empty if it has none.
+  const char* description;
+  ScoreSums sums;
+  bool uses_kernel;  ///< Errors may be correlated over time, so the periods' order matters.
+  bool uses_blocks;  ///< Errors may be correlated within blocks of neighbouring units.
+  bool corrects_bias;
+  bool takes_clusters;
+  bool needs_full_panel;
+  bool takes_weights;
+};
 
 namespace error_type_table {
 

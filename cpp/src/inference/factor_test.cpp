@@ -6,9 +6,9 @@
 #include "criteria/scree.hpp"
 #include "estimate/estimate.hpp"
 #include "estimators/kss/slopes.hpp"
+#include "linalg/decompositions.hpp"
 #include "linalg/eigensolver.hpp"
 #include "linalg/products.hpp"
-#include "outputs/validate.hpp"
 #include "panel/balanced/balanced_source.hpp"
 #include "support/distributions.hpp"
 #include "support/errors.hpp"
@@ -40,9 +40,9 @@ constexpr double kRankRoundingGuard = 1e-9;
 class SignFlipSampler {
  public:
   SignFlipSampler(const Model& model, Mat values)
-      : intercept_(model.intercept),
-        row_effects_(model.has_effects(other(model.short_side()))),
-        col_effects_(model.has_effects(model.short_side())),
+      : grand_mean_(model.intercept && !model.additive()),
+        row_basis_(orthonormalize(model.known(other(model.short_side())))),
+        col_basis_(orthonormalize(model.known(model.short_side()))),
         values_(std::move(values)),
         column_squares_(values_.colwise().squaredNorm()) {
     // Demeaning makes unequal variances more alike. Undo that, for the individual effects first.
@@ -56,13 +56,11 @@ class SignFlipSampler {
     for (std::uint64_t& word : bits) word = random.bits();
     Mat flipped(values_.rows(), values_.cols());
     kernel().flip_signs(values_.data(), values_.size(), bits.data(), flipped.data());
-    if (row_effects_)
-      flipped.colwise() -=
-          product(flipped, Vec::Ones(flipped.cols())).col(0) / real(flipped.cols());
-    if (col_effects_) flipped.rowwise() -= flipped.colwise().mean().eval();
-    if (intercept_ && !row_effects_ && !col_effects_) flipped.array() -= flipped.mean();
+    add_outer(flipped, product(flipped, row_basis_), row_basis_, -1);
+    add_outer(flipped, col_basis_, cross(flipped, col_basis_), -1);
+    if (grand_mean_) flipped.array() -= flipped.mean();
     Mat squares = gram(flipped);
-    if (row_effects_) hold_variances(squares);
+    if (row_basis_.cols() > 0) hold_variances(squares);
     return squares.trace() > 0 ? Eigensolver(squares).values(1)[0] / squares.trace() : 1;
   }
 
@@ -74,8 +72,8 @@ class SignFlipSampler {
     for (int round = 0; round < kRescalingRounds && squares.diagonal().minCoeff() > 0; ++round) {
       const Vec scales = column_squares_.cwiseQuotient(squares.diagonal()).cwiseSqrt();
       squares = scales.asDiagonal() * squares * scales.asDiagonal();
-      squares.rowwise() -= squares.colwise().mean().eval();
-      squares.colwise() -= squares.rowwise().mean().eval();
+      add_outer(squares, row_basis_, cross(squares, row_basis_), -1);
+      add_outer(squares, product(squares, row_basis_), row_basis_, -1);
     }
     mirror_lower(squares);
   }
@@ -89,9 +87,10 @@ class SignFlipSampler {
     values_ = of_columns ? Mat(values_ * scales.asDiagonal()) : Mat(scales.asDiagonal() * values_);
   }
 
-  bool intercept_;
-  bool row_effects_;
-  bool col_effects_;
+  bool grand_mean_;
+  Mat row_basis_;  ///< Orthonormal bases of the known columns on which rows and columns have
+                   ///< effects.
+  Mat col_basis_;
   Mat values_;
   Vec column_squares_;
 };
@@ -116,13 +115,12 @@ double j_kss(const Scree& scree, Index d_max, double level) {
 
 }  // namespace
 
-TestResult test_for_factors(const Panel& panel, const Fit& fit, const TestOptions& options) {
-  const Model model = fitted_model(panel, fit);
-  PanelSummary summary = summarize_fitted(panel, model, fit);
-  require_full(panel, model, summary, "the test for factors");
+TestResult test_for_factors(const Sample& sample, const TestOptions& options) {
+  const Model& model = sample.model;
+  require_full(sample, "the test for factors");
   if (model.rank() < 2)
     fail("the test for factors needs more periods and units than this panel has");
-  const BalancedSource source(panel, model, std::move(summary));
+  const BalancedSource source(sample);
   Mat w = source.within(source.side())
               .materialize(source.coordinates().residual(least_squares(source.variable_gram())));
   const double ssr = w.squaredNorm();
@@ -154,10 +152,9 @@ TestResult test_for_factors(const Panel& panel, const Fit& fit, const TestOption
   result.reject = as_large < allowed;
   result.critical_value = allowed > 0 ? draws[std::min(allowed, options.draws) - 1] : 1;
   if (allowed == 0) {
-    result.warnings.push_back(
-        {Warning::Kind::inference,
-         text(options.draws, " draws can never reject at level ", options.level, "; use at least ",
-              std::ceil(1 / options.level) - 1)});
+    result.warnings.push_back(warning(Code::test_unreliable, options.draws,
+                                      " draws can never reject at level ", options.level,
+                                      "; use at least ", std::ceil(1 / options.level) - 1));
   }
   return result;
 }

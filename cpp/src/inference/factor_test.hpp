@@ -2,10 +2,11 @@
 /// signs.
 #pragma once
 
+#include "panel/sample.hpp"
 #include "phtt/inference.hpp"
 
 namespace phtt::core {
 
-TestResult test_for_factors(const Panel& panel, const Fit& fit, const TestOptions& options);
+TestResult test_for_factors(const Sample& sample, const TestOptions& options);
 
 }  // namespace phtt::core

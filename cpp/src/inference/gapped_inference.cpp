@@ -4,9 +4,7 @@
 
 #include "estimators/eup/gapped/gapped_fit.hpp"
 #include "estimators/eup/gapped/heterogeneity.hpp"
-#include "imputation/imputation.hpp"
 #include "inference/meat.hpp"
-#include "inference/sandwich.hpp"
 #include "linalg/products.hpp"
 #include "support/errors.hpp"
 
@@ -68,31 +66,33 @@ Vec type_7_bias(const ProjectedRegressors& regressors, Index d, const Mat& obser
 
 }  // namespace
 
-Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptions& options) {
+Inference gapped_inference(const Estimate& given, const InferenceOptions& options) {
   const ErrorTypeRule& rule = rule_of(options.error_type);
-  if (!rule.takes_weights && !data.equal_weights()) {
+  if (!rule.takes_weights && !given.selection.equal_weights) {
     fail("the bias correction of error type ", rule.name, " does not take weights; use type 6");
   }
-  const Index columns = count_of(given.params);
-  const GappedSource source(data.panel(), data.model(), Side::periods, given.joint_intercept,
-                            block_size(data.model(), options));
+  const Index columns = given.params.size();
+  const auto copy = std::make_shared<GappedSource>(
+      *given.kept, Side::periods, given.joint_intercept, block_size(given.model, options));
+  const GappedSource& source = *copy;
   const Cells& cells = source.cells();
   InferenceOptions reordered = options;
   for (Index i = 0; i < count_of(options.clusters); ++i)
     reordered.clusters[i] = options.clusters[cells.order()[i]];
-  const Meat meat(data.model(), reordered, given, source.coordinates());
-  const Sandwich sandwich(without_shrunk_fit(given), source.coordinates(),
-                          [&](Fit start, const Vec& working) {
-                            return refit_at_slopes(source, std::move(start), working);
-                          });
-  const Fit& fit = sandwich.fit();
+  const Meat meat(given, reordered, source.coordinates());
+  const Sandwich sandwich(given, source.coordinates(), [&](Estimate start, const Vec& working) {
+    start.working_copy = copy;
+    return refit_at_slopes(source, std::move(start), working);
+  });
+  const Estimate& estimate = sandwich.estimate();
   const Vec& slopes = sandwich.slopes();
 
   const GappedObjective objective(source, false);
-  const GappedPoint point = point_of(fit, objective, slopes);
+  const GappedPoint point = point_of(estimate.parts, objective, slopes);
   const RowDesign design = objective.design(point);
-  const ProjectedRegressors regressors(source, fit, slopes.size(), kRegressorProjectionTolerance);
-  const bool corrects = meat.corrects() && fit.factor_dim > 0;
+  const ProjectedRegressors regressors(source, estimate.parts, slopes.size(),
+                                       kRegressorProjectionTolerance);
+  const bool corrects = meat.corrects() && estimate.dimension() > 0;
   Mat all_observed(corrects ? cells.rows() : 0, cells.cols());
   Mat squares(all_observed.rows(), cells.cols());
   const auto [information, middle] = sum_blocks<2, RowScratch>(
@@ -100,16 +100,16 @@ Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptio
       [&](Block block, Sums<2>& sums, RowScratch& scratch) {
         const Index width = cells.width(block);
         const Mat roots = cells.weights(block).cwiseSqrt();
-        const Mat observed = cells.widened(block, cells.observed(block));
+        const Mat observed = cells.padded(block, cells.observed(block));
         objective.load_residual(point, block, scratch.values);
         RowRegression(cells, block, design).regress(scratch.values, scratch.weighted);
-        const Mat residuals = cells.widened(block, scratch.values.cwiseProduct(roots));
+        const Mat residuals = cells.padded(block, scratch.values.cwiseProduct(roots));
         Mat& z = scratch.weighted;
         z.resize(block.count, columns * width);
         regressors.load(block, roots, z);
         if (columns > slopes.size()) z.rightCols(width) = source.coordinates().constant() * roots;
         sums[0] += gram(as_columns(z, columns));
-        z = cells.widened(block, z);
+        z = cells.padded(block, z);
         meat.add(sums[1], block.first, z, residuals, observed);
         if (!corrects) return;
         all_observed.middleRows(block.first, block.count) = observed;
@@ -117,16 +117,12 @@ Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptio
       });
 
   const Vec bias =
-      corrects ? type_7_bias(regressors, fit.factor_dim, all_observed, squares) : Vec();
-  Fit result = sandwich.finish({information, meat.finish(middle, fit.df_resid), bias}, options);
-  if (given.bias_corrected || result.bias_corrected) {
-    add_shrunk_fit(result, data.panel(), source);
-  } else {
-    restore_shrunk_fit(result, given);
-  }
-  regressors.warn_if_unconverged(result);
-  meat.warn_of_few_clusters(result, middle);
-  return result;
+      corrects ? type_7_bias(regressors, estimate.dimension(), all_observed, squares) : Vec();
+  Inference found = sandwich.finish({information, meat.finish(middle, estimate.df_resid()), bias},
+                                    options.error_type);
+  regressors.warn_if_unconverged(found.warnings);
+  meat.warn_of_few_clusters(found.warnings, middle);
+  return found;
 }
 
 }  // namespace phtt::core

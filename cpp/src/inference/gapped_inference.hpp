@@ -1,12 +1,11 @@
 /// Inference for Eup on a panel with gaps or weights.
 #pragma once
 
-#include "panel/sample.hpp"
-#include "phtt/inference.hpp"
+#include "inference/sandwich.hpp"
 
 namespace phtt::core {
 
-/// `given` and the clusters are those of the trimmed panel.
-Fit gapped_inference(const Trimmed& data, const Fit& given, const InferenceOptions& options);
+/// The clusters are those of the kept units.
+Inference gapped_inference(const Estimate& given, const InferenceOptions& options);
 
 }  // namespace phtt::core

@@ -2,13 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <tuple>
+#include <utility>
 
-#include "estimators/eup/balanced/downdating.hpp"
 #include "inference/prewhiten.hpp"
-#include "outputs/fitted_data.hpp"
-#include "panel/identification.hpp"
+#include "resampling/refitter.hpp"
+#include "resampling/replicates.hpp"
 #include "support/distributions.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -16,106 +16,36 @@ namespace {
 /// A longer side is left out in this many groups, which bounds the work and loses little precision.
 constexpr Index kMostGroups = 100;
 
-std::vector<Positions> at_most_groups(const std::vector<Positions>& groups) {
-  std::vector<Positions> merged(std::min(count_of(groups), kMostGroups));
-  for (Index g = 0; g < count_of(groups); ++g) {
-    Positions& into = merged[g % kMostGroups];
-    into.insert(into.end(), groups[g].begin(), groups[g].end());
-  }
-  return merged;
-}
-
-class LeaveOut {
- public:
-  LeaveOut(const Panel& panel, const Fit& fit)
-      : fitted_(panel, fit), data_(fitted_.trimmed()), fit_(fit), refit_(data_, fit) {
-    if (data_.full() && fit.internal.settings.form != detail::Form::passes &&
-        DowndatedFits::is_quicker(data_.model())) {
-      downdated_.emplace(source_.emplace(data_.panel(), data_.model(), fitted_.full_summary()),
-                         fit);
-    }
-  }
-
-  std::vector<Positions> groups(Side side) const {
-    if (side == Side::units) return at_most_groups(unit_groups(data_, fit_));
-    std::vector<Positions> periods(data_.model().periods);
-    for (Index t = 0; t < data_.model().periods; ++t) periods[t] = {t};
-    return at_most_groups(periods);
-  }
-
-  /// The standard errors. Their centre is the fit's slopes, so they include the refits' shift.
-  std::vector<double> errors(Side side, const std::vector<Positions>& groups,
-                             std::vector<Warning>& warnings) const {
-    const Index count = count_of(groups);
-    const Index p = data_.model().regressors();
-    const char* const noun = side == Side::units ? "unit" : "period";
-    Mat moves(p, count);
-    std::vector<std::string> failures(count);
-    std::vector<char> stopped(count);
-    parallel_stage(side == Side::units ? "refits without units" : "refits without periods", count,
-                   refit_.work() * real(count), [&](Index g) {
-                     try {
-                       const Refitter::Refit refit = without(side, groups[g]);
-                       moves.col(g) = refit.params.tail(p) -
-                                      to_eigen(fit_.internal.uncorrected.params).tail(p);
-                       stopped[g] = refit.converged ? 0 : 1;
-                     } catch (const Unidentified& error) {
-                       failures[g] = text("the slope of '",
-                                          data_.model().names[error.regressors().front() + 1],
-                                          "' is not identified");
-                     } catch (const InvalidInput& error) {
-                       failures[g] = error.what();
-                     }
-                   });
-    for (Index g = 0; g < count; ++g) {
-      if (failures[g].empty()) continue;
-      fail("the jackknife cannot leave out ", noun, groups[g].size() > 1 ? "s " : " ",
-           labels(data_.panel(), side, groups[g]), ", as then ", failures[g],
-           ". It needs a model that can be fitted without any one ", noun);
-    }
-    if (const auto short_of = std::count(stopped.begin(), stopped.end(), 1); short_of > 0) {
-      warnings.push_back({Warning::Kind::convergence,
-                          text(short_of, " of the jackknife's ", count, " refits without ", noun,
-                               "s did not converge, so its errors may be off; raise max_iteration, "
-                               "or use fewer factors")});
-    }
-    return to_vector(moves.rowwise().norm() * std::sqrt(real(count - 1) / real(count)));
-  }
-
- private:
-  Refitter::Refit without(Side side, const Positions& left_out) const {
-    const Model& model = data_.model();
-    const Positions periods =
-        kept_positions(model.periods, side == Side::periods ? left_out : Positions());
-    const Positions units =
-        kept_positions(model.units, side == Side::units ? left_out : Positions());
-    if (!downdated_) return refit_(periods, units);
-    Model rest = model;
-    rest.periods = count_of(periods);
-    rest.units = count_of(units);
-    rest.cells = rest.periods * rest.units;
-    if (rest.df_resid(fit_.factor_dim) < 1) fail("no degrees of freedom are left");
-    return downdated_->without(side, left_out);
-  }
-
-  FittedData fitted_;
-  const Trimmed& data_;
-  const Fit& fit_;
-  Refitter refit_;
-  std::optional<BalancedSource> source_;
-  std::optional<DowndatedFits> downdated_;
-};
-
-Jackknife jackknife_of(const Panel& panel, const Fit& fit) {
-  const LeaveOut leave_out(panel, fit);
-  const std::vector<Positions> units = leave_out.groups(Side::units);
-  const std::vector<Positions> periods = leave_out.groups(Side::periods);
+Jackknife jackknife_of(const Fitter& fitter, const Estimate& estimate,
+                       const std::vector<Index>& clusters) {
+  const Refitter refitter(fitter, estimate);
+  const LeaveOutShortcut shortcut = fitter.shortcut(estimate);
   Jackknife result;
-  result.params = fit.slopes();
-  result.unit_groups = count_of(units);
-  result.period_groups = count_of(periods);
-  result.unit_errors = leave_out.errors(Side::units, units, result.warnings);
-  result.period_errors = leave_out.errors(Side::periods, periods, result.warnings);
+  const auto errors = [&](Side side, const std::vector<Positions>& groups) {
+    const auto without = [&](const Positions& left_out) -> Replicate {
+      if (shortcut) return shortcut(side, left_out);
+      const Estimate refit = refitter.without(side, left_out, Needs::params);
+      return {refit.slopes(), refit.converged()};
+    };
+    // Their centre is the estimate's slopes, so the errors include the refits' shift.
+    const JackknifePlan plan{
+        *estimate.kept,
+        side,
+        at_most_groups(groups, kMostGroups),
+        refitter.work(),
+        estimate.uncorrected_slopes(),
+        text("It needs a model that can be fitted without any one ", noun_of(side)),
+        "raise max_iteration, or use fewer factors"};
+    return std::pair(to_vector(jackknife_errors(plan, without, result.warnings)),
+                     count_of(plan.groups));
+  };
+  std::vector<Positions> periods(estimate.model.periods);
+  for (Index t = 0; t < estimate.model.periods; ++t) periods[t] = {t};
+
+  result.params = to_vector(estimate.slopes());
+  std::tie(result.unit_errors, result.unit_groups) =
+      errors(Side::units, unit_groups(estimate, clusters));
+  std::tie(result.period_errors, result.period_groups) = errors(Side::periods, periods);
   for (std::size_t p = 0; p < result.params.size(); ++p) {
     const auto pvalue = [&](double error, Index groups) {
       return result.params[p] == 0 ? 1 : student_two_tails(result.params[p] / error, groups - 1);
@@ -129,12 +59,14 @@ Jackknife jackknife_of(const Panel& panel, const Fit& fit) {
 
 }  // namespace
 
-Jackknife two_way_jackknife(const Panel& panel, const Fit& fit, bool ar1) {
-  if (!ar1) return jackknife_of(panel, fit);
-  const Prewhitened white(panel, fit);
-  Jackknife result = jackknife_of(white.panel(), white.fit());
-  result.rho = white.rho();
-  result.warnings.insert(result.warnings.begin(), white.warnings().begin(), white.warnings().end());
+Jackknife two_way_jackknife(const Fitter& fitter, const Estimate& estimate,
+                            const std::vector<Index>& clusters, bool ar1) {
+  if (!ar1) return jackknife_of(fitter, estimate, clusters);
+  Prewhitened white = prewhiten(fitter, estimate);
+  Jackknife result = jackknife_of(fitter, white.estimate, clusters);
+  result.rho = white.rho;
+  append(white.warnings, result.warnings);
+  result.warnings = std::move(white.warnings);
   return result;
 }
 

@@ -3,15 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "estimate/warnings.hpp"
 #include "linalg/products.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
-
-constexpr const char* kFewClustersOpening =
-    "clustered standard errors rest on few effective clusters for ";
 
 /// The sums of each `group` consecutive rows.
 Mat group_sums(In rows, Index group) {
@@ -26,22 +21,23 @@ Mat group_sums(In rows, Index group) {
 
 }  // namespace
 
-Meat::Meat(const Model& model, const InferenceOptions& options, const Fit& fit,
+Meat::Meat(const Estimate& estimate, const InferenceOptions& options,
            const Coordinates& coordinates)
     : rule_(rule_of(options.error_type)),
       small_sample_(options.small_sample),
-      periods_(model.periods),
-      cells_(model.cells),
-      columns_(count_of(fit.params)),
-      names_(model.names),
-      constant_cancels_(
-          fit.intercept &&
-          ((rule_.sums == ScoreSums::cluster_totals && model.has_effects(Side::units)) ||
-           (rule_.sums == ScoreSums::period_totals && model.has_effects(Side::periods)))) {
+      periods_(estimate.model.periods),
+      cells_(estimate.model.cells),
+      columns_(estimate.params.size()),
+      names_(estimate.model.names) {
+  const Model& model = estimate.model;
+  constant_cancels_ =
+      model.intercept &&
+      ((rule_.sums == ScoreSums::cluster_totals && model.has_effects(Side::units)) ||
+       (rule_.sums == ScoreSums::period_totals && model.has_effects(Side::periods)));
   if (rule_.takes_clusters) {
     // Under iid errors, the weights of slope p are Z times its column of the covariance.
     const Index p = model.regressors();
-    const Mat covariance = to_eigen(fit.internal.uncorrected.unscaled_cov).bottomRightCorner(p, p);
+    const Mat covariance = estimate.uncorrected.unscaled_cov.bottomRightCorner(p, p);
     const Mat mixing = coordinates.mixing().bottomRightCorner(p, p);
     influence_ = covariance * covariance.diagonal().cwiseSqrt().cwiseInverse().asDiagonal();
     for (Index q = p - 1; q >= 0; --q) {  // The mixing is upper triangular.
@@ -98,7 +94,8 @@ Mat Meat::long_run(const Mat& u) const {
   Mat lagged = Mat::Zero(size, columns_);
   for (Index lag = 1; lag <= kernel_.size(); ++lag) {
     const Index overlap = size - lag * u.rows();
-    lagged.bottomRows(overlap) += kernel_[lag - 1] * as_columns(u, columns_).topRows(overlap);
+    add_scaled(lagged.bottomRows(overlap), as_columns(u, columns_).topRows(overlap),
+               kernel_[lag - 1]);
   }
   const Mat half = cross(as_columns(u, columns_), lagged);
   return gram(as_columns(u, columns_)) + half + half.transpose();
@@ -106,7 +103,8 @@ Mat Meat::long_run(const Mat& u) const {
 
 void Meat::to_scores(Mat& z, In residuals) const {
   for (Index k = 0; k < columns_; ++k)
-    z.middleCols(k * periods_, periods_).array() *= residuals.array();
+    multiply_entries(z.middleCols(k * periods_, periods_), z.middleCols(k * periods_, periods_),
+                     residuals);
 }
 
 void Meat::add_cluster_totals(Mat& sums, Index first_unit, Mat& z, In residuals) const {
@@ -140,10 +138,10 @@ Mat Meat::with_constant_variance(Mat meat, double squared_scores) const {
 
 // With g_c a cluster's share of the information, 1 / sum g_c^2 is the effective number of clusters
 // (after Carter, Schnepel and Steigerwald 2017).
-void Meat::warn_of_few_clusters(Fit& fit, const Mat& sums) const {
+void Meat::warn_of_few_clusters(Warnings& warnings, const Mat& sums) const {
   // With fewer equal clusters than this, a normal 95% interval covers under 85%.
   constexpr double kFewClusters = 5;
-  drop_warnings(fit, kFewClustersOpening);  // They were about its earlier standard errors.
+
   if (!rule_.takes_clusters) return;
   const Mat products = cluster_products(sums);
   std::string slopes;
@@ -155,11 +153,10 @@ void Meat::warn_of_few_clusters(Fit& fit, const Mat& sums) const {
                    std::floor(10 * effective) / 10, ")");
   }
   if (slopes.empty()) return;
-  fit.warnings.push_back(
-      {Warning::Kind::inference,
-       text(kFewClustersOpening, slopes,
-            ", so they are probably far too small; "
-            "use finer clusters, or an error type that pools the units' residuals, such as 1")});
+  warnings.push_back(warning(
+      Code::few_clusters, "clustered standard errors rest on few effective clusters for ", slopes,
+      ", so they are probably far too small; "
+      "use finer clusters, or an error type that pools the units' residuals, such as 1"));
 }
 
 void Meat::add(Mat& sums, Index first_unit, Mat& z, In residuals, In observed) const {

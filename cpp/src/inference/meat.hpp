@@ -1,10 +1,10 @@
 /// H, the middle of the sandwich covariance, as sums over blocks of units.
 #pragma once
 
+#include "estimate/estimate.hpp"
 #include "inference/error_type_table.hpp"
 #include "panel/blocks.hpp"
-#include "panel/coordinates.hpp"
-#include "panel/model.hpp"
+#include "phtt/inference.hpp"
 
 namespace phtt::core {
 
@@ -17,9 +17,8 @@ constexpr int kInferenceWorkPerValue = 10;
 /// Accumulates H in V = A^-1 H A^-1. error_type_table.hpp gives H for each error type.
 class Meat {
  public:
-  /// Checks the options. H has one column for each of the fit's parameters.
-  Meat(const Model& model, const InferenceOptions& options, const Fit& fit,
-       const Coordinates& coordinates);
+  /// Checks the options. H has one column for each of the estimate's parameters.
+  Meat(const Estimate& estimate, const InferenceOptions& options, const Coordinates& coordinates);
 
   /// Whether the error type corrects the bias.
   bool corrects() const { return rule_.corrects_bias; }
@@ -40,7 +39,7 @@ class Meat {
   Mat finish(const Mat& sums, Index df_resid) const;
 
   /// Warns of the slopes whose clustered variance rests on few clusters.
-  void warn_of_few_clusters(Fit& fit, const Mat& sums) const;
+  void warn_of_few_clusters(Warnings& warnings, const Mat& sums) const;
 
  private:
   /// The sum over rows of u' W u, for the kernel's matrix W.
@@ -69,7 +68,7 @@ class Meat {
   Mat influence_;
   /// Whether the additive effects make the constant's scores sum to zero within the groups of cells
   /// that the error type sums over. Its variance then comes from the single cells.
-  bool constant_cancels_;
+  bool constant_cancels_ = false;
 };
 
 /// How many neighbouring units may be correlated under the error type.

@@ -2,18 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
-#include "estimators/eup/balanced/balanced_fit.hpp"
-#include "estimators/eup/eup_fit.hpp"
-#include "estimators/eup/search.hpp"
-#include "imputation/leverage.hpp"
+#include "imputation/series.hpp"
 #include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
-#include "outputs/predict.hpp"
-#include "outputs/validate.hpp"
-#include "panel/balanced/balanced_source.hpp"
-#include "panel/identification.hpp"
-#include "support/errors.hpp"
+#include "panel/blocks.hpp"
 
 namespace phtt::core {
 namespace {
@@ -48,124 +41,118 @@ void refuse_lagged_outcome(const Panel& panel, const Model& model) {
   }
 }
 
+/// The quasi-differences of a sample. A cell is missing if either of its periods is, or has no
+/// weight.
+SamplePtr quasi_differences(const SamplePtr& whole, const std::vector<Mat>& levels, double rho) {
+  const Index periods = whole->model.periods - 1;
+  std::vector<Mat> values;
+  for (Index a = 0; a < whole->model.variables(); ++a) {
+    values.emplace_back(levels[a].rightCols(periods) - rho * levels[a].leftCols(periods));
+  }
+  if (weighted(whole->panel)) {
+    values.front() = (levels.back().leftCols(periods).array() > 0).select(values.front(), kNaN);
+    values.emplace_back(levels.back().rightCols(periods));
+  }
+  return part_of(whole, {kept_positions(periods + 1, {0}), all_positions(whole->model.units)},
+                 std::move(values));
+}
+
+/// The block's residuals times the roots of their weights, and those roots, with a unit a row. Both
+/// are zero in the gaps.
+void load_weighted_residuals(const Estimate& estimate, const BySide<Mat>& terms, Block block,
+                             Mat& residuals, Mat& roots) {
+  const Panel& panel = estimate.kept->panel;
+  const Vec slopes = estimate.slopes();
+  residuals.resize(block.count, panel.y.rows);
+  roots.resize(block.count, panel.y.rows);
+  gather(panel.y.transposed(), block, residuals);
+  for (Index p = 0; p < slopes.size(); ++p) {
+    gather(panel.x[p].transposed(), block, roots);
+    add_scaled(residuals, roots, -slopes[p]);
+  }
+  add_outer(residuals, terms.units.middleRows(block.first, block.count), terms.periods, -1);
+  roots.setOnes();
+  if (weighted(panel)) {
+    gather(panel.weights.transposed(), block, roots);
+    roots = (roots / estimate.mean_weight).cwiseSqrt();
+  }
+  const double intercept = estimate.intercept();
+  for (Index k = 0; k < roots.size(); ++k) {
+    const double value = roots(k) * (residuals(k) - intercept);
+    residuals(k) = std::isnan(value) ? 0 : value;
+    if (std::isnan(value)) roots(k) = 0;
+  }
+}
+
 }  // namespace
 
 // Removing the columns G from a unit's series, by the hat matrix H, gives uncorrelated errors the
 // correlation -sum_t H_(t, t-1) / (cells - columns). That is added back.
-SerialCorrelation residual_correlation(const Panel& panel, const Fit& fit) {
-  const Index periods = panel.y.rows;
-  const std::vector<Index> kept = kept_positions(periods, fit.dropped_periods);
-  const Mat factors = fit.internal.gaps ? Mat(to_eigen(fit.internal.gaps->least_squares.factors))
-                                        : Mat(to_eigen(fit.factors)(kept, all_of(fit.factor_dim)));
-  const Mat basis = orthonormalize(with_level(factors, !fit.individual_effects.empty()));
-  const Index k = basis.cols();
-  Mat g = Mat::Zero(periods, k);
-  g(kept, all_of(k)) = basis;
-  const Mat now = g.bottomRows(periods - 1);
-  const Mat before = g.topRows(periods - 1);
+SerialCorrelation residual_correlation(const Estimate& estimate) {
+  const Model& model = estimate.model;
+  const Heterogeneity& parts = estimate.parts;
+  const Index steps = model.periods - 1;
+  const Positions periods = estimate.kept->positions(estimate.whole.get()).periods;
+  const Mat on_periods = side_by_side(parts.factors, model.known(Side::units));
+  const BySide<Mat> terms{
+      side_by_side(on_periods, parts.effects.periods),
+      side_by_side(side_by_side(parts.loadings, parts.effects.units), model.known(Side::periods))};
+  const Mat g = orthonormalize(on_periods);
   const Mat pairs = pair_products(g);
-  const Mat lagged_pairs = (quadratic_terms(now + before) - quadratic_terms(now - before)) / 4;
+  const Mat lagged_pairs = (quadratic_terms(g.bottomRows(steps) + g.topRows(steps)) -
+                            quadratic_terms(g.bottomRows(steps) - g.topRows(steps))) /
+                           4;
 
-  const Matrix residuals = residuals_of(panel, fit);
   enum Sum { kLagged, kSquares, kInduced, kFreedom, kPairs, kSums };
-  const auto [sums] = sum_blocks<1>(
-      Partition(panel.y.cols, 3 * periods), {{{kSums, 1}}}, 4 + real(pairs.cols()),
-      [&](Block block, Sums<1>& partial, Mat& e) {
-        e = to_eigen(residuals).middleCols(block.first, block.count);
-        Mat roots = Mat::Zero(periods, block.count);  // Of the weights, and zero in the gaps.
-        for (Index i = 0; i < block.count; ++i) {
-          Index cells = 0;
-          for (Index t = 0; t < periods; ++t) {
-            if (std::isnan(e(t, i))) {
-              e(t, i) = 0;
-              continue;
-            }
-            roots(t, i) =
-                weighted(panel)
-                    ? std::sqrt(panel.weights(t, block.first + i) / fit.internal.mean_weight)
-                    : 1;
-            e(t, i) *= roots(t, i);
-            ++cells;
-            if (t > 0 && roots(t - 1, i) > 0) partial[0](kPairs) += 1;
-          }
-          partial[0](kFreedom) += real(std::max<Index>(0, cells - k));
+  const auto [sums] = sum_blocks<1, std::array<Mat, 3>>(
+      Partition(model.units, 3 * model.periods), {{{kSums, 1}}}, 4 + real(pairs.cols()),
+      [&](Block block, Sums<1>& partial, std::array<Mat, 3>& scratch) {
+        auto& [e, roots, adjacent] = scratch;
+        load_weighted_residuals(estimate, terms, block, e, roots);
+        adjacent.setZero(block.count, steps);
+        for (Index t = 0; t < steps; ++t) {
+          if (periods[t + 1] != periods[t] + 1) continue;
+          multiply_entries(adjacent.col(t), roots.col(t), roots.col(t + 1));
+          partial[0](kLagged) += inner(e.col(t), e.col(t + 1));
         }
-        const Mat adjacent = roots.bottomRows(periods - 1).cwiseProduct(roots.topRows(periods - 1));
-        partial[0](kLagged) += inner(e.bottomRows(periods - 1), e.topRows(periods - 1));
-        partial[0](kSquares) += e.squaredNorm();
-        partial[0](kInduced) += inner(leverage_inverses(cross(roots.cwiseAbs2(), pairs), k),
-                                      cross(adjacent, lagged_pairs));
+        partial[0](kSquares) += inner(e, e);
+        partial[0](kPairs) += inner(positive_marks(adjacent), Mat::Ones(block.count, steps));
+        partial[0](kFreedom) +=
+            (product(positive_marks(roots), Vec::Ones(model.periods)).array() - real(g.cols()))
+                .max(0.0)
+                .sum();
+        multiply_entries(roots, roots, roots);
+        partial[0](kInduced) += inner(leverage_inverses(product(roots, pairs), g.cols()),
+                                      product(adjacent, lagged_pairs));
       });
   if (!(sums(kSquares) > 0 && sums(kFreedom) > 0)) return {};
   const double rho = sums(kLagged) / sums(kSquares) + sums(kInduced) / sums(kFreedom);
   return {rho, rho * std::sqrt(sums(kPairs))};
 }
 
-Prewhitened::Prewhitened(const Panel& panel, const Fit& fit) : panel_(panel) {
-  const Model whole = fitted_model(panel, fit);
-  summarize_fitted(panel, whole, fit);
-  refuse_lagged_outcome(panel, whole);
-  panel_.period_label = [&panel](Index t) { return label(panel, Side::periods, t + 1); };
-  if (weighted(panel)) {
-    panel_.weights.data += panel_.weights.row_stride;
-    --panel_.weights.rows;
-  }
-  transform(panel);
-
-  EupOptions options = options_of(fit);
-  options.start_beta =
-      to_vector(to_eigen(fit.internal.uncorrected.params).tail(whole.regressors()));
-  const Model model = make_model(panel_, fit.additive_effects);
-  PanelSummary summary = summarize(panel_, model);
-  if (summary.has_nan || weighted(panel_)) {
-    fit_ = fit_eup(panel_, options);
-  } else {  // The first residuals are those of the fit's own slopes.
-    checked_d_max(model, options);
-    const BalancedSource source(panel_, model, std::move(summary));
-    fit_ = refit_at_slopes(
-        source, fit,
-        source.coordinates().working_of(fit.internal.uncorrected.params, fit.joint_intercept));
-    fit_.dropped_periods.clear();
-  }
+Prewhitened prewhiten(const Fitter& fitter, const Estimate& original) {
+  const SamplePtr& whole = original.whole;
+  refuse_lagged_outcome(whole->panel, whole->model);
+  const std::vector<Mat> levels = values_at(whole->panel, whole->positions(whole.get()));
+  Prewhitened white{fitter.rough_fit(quasi_differences(whole, levels, 0), original), 0, {}};
+  Request request = Fitter::same_model_as(original);
   double step = 1;
   for (int round = 0; round < kMostRhoRounds && std::abs(step) >= kRhoTolerance; ++round) {
     report("rounds for rho", round, kMostRhoRounds);
-    step = residual_correlation(panel_, fit_).rho;
-    rho_ = std::clamp(rho_ + step, -kLargestRho, kLargestRho);
-    transform(panel);
-    fit_ = fit_eup(panel_, options);
-    options.start_beta = fit_.slopes();
+    step = residual_correlation(white.estimate).rho;
+    white.rho = std::clamp(white.rho + step, -kLargestRho, kLargestRho);
+    white.estimate = fitter.fit(quasi_differences(whole, levels, white.rho), request);
+    request = Fitter::same_model_as(white.estimate);
   }
-  fit_.inference_settings = fit.inference_settings;
-  for (const Warning& warning : fit_.warnings) {
-    if (warning.kind == Warning::Kind::convergence) warnings_.push_back(warning);
+  for (const Warning& each : white.estimate.warnings) {
+    if (each.kind == Warning::Kind::convergence) white.warnings.push_back(each);
   }
-  if (std::abs(rho_) == kLargestRho) {
-    warnings_.push_back(
-        {Warning::Kind::inference,
-         text("rho is at its bound of ", rho_,
-              ", so the errors may have a unit root, and "
-              "these intervals may be too short; consider a model in differences")});
+  if (std::abs(white.rho) == kLargestRho) {
+    white.warnings.push_back(warning(Code::unit_root, "rho is at its bound of ", white.rho,
+                                     ", so the errors may have a unit root, and these intervals "
+                                     "may be too short; consider a model in differences"));
   }
-}
-
-/// A cell is missing if either of its periods is, or has no weight.
-void Prewhitened::transform(const Panel& original) {
-  const Index periods = original.y.rows - 1;
-  const Index units = original.y.cols;
-  values_.resize(original.x.size() + 1);
-  for (std::size_t a = 0; a < values_.size(); ++a) {
-    const MatrixView& view = a == 0 ? original.y : original.x[a - 1];
-    Mat& values = values_[a];
-    values.resize(units, periods);
-    for (Index t = 0; t < periods; ++t) {
-      for (Index i = 0; i < units; ++i) {
-        const bool unused = weighted(original) && !(original.weights(t, i) > 0);
-        values(i, t) = unused ? kNaN : view(t + 1, i) - rho_ * view(t, i);
-      }
-    }
-    (a == 0 ? panel_.y : panel_.x[a - 1]) = view_of(values).transposed();
-  }
+  return white;
 }
 
 }  // namespace phtt::core

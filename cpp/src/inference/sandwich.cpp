@@ -3,7 +3,6 @@
 #include <cmath>
 #include <utility>
 
-#include "estimate/estimate.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "support/errors.hpp"
@@ -27,55 +26,40 @@ Mat bread_of(Mat information, Index slopes) {
   return floored_inverse(information, kInformationFloor);
 }
 
-void set_sandwich(Fit& fit, ErrorType type, const Coordinates& coordinates, const Mat& bread,
-                  const Mat& meat) {
-  const Mat iid = fit.internal.uncorrected.sigma2 * to_eigen(fit.internal.uncorrected.unscaled_cov);
-
-  if (type == ErrorType::iid) {
-    set_covariance(fit, iid);
-    return;
-  }
-  const Mat covariance =
-      std::pow(coordinates.scale(), 2) * coordinates.covariance(sandwich(bread, meat));
-  const Vec rounding =
-      (kNegativeVarianceShare * fit.internal.uncorrected.sigma2 + coordinates.rounding_ss()) *
-      to_eigen(fit.internal.uncorrected.unscaled_cov).diagonal();
-  if (((covariance.diagonal() + rounding).array() < 0).any()) {
-    fail(
-        "these kernel_weights give a negative variance; use weights that fall smoothly to zero, "
-        "as the default ones do");
-  }
-  set_covariance(fit, covariance);
-}
-
 }  // namespace
 
-Sandwich::Sandwich(Fit fit, const Coordinates& coordinates, Refit refit)
-    : coordinates_(coordinates),
+Sandwich::Sandwich(const Estimate& given, const Coordinates& coordinates, Refit refit)
+    : given_(given),
+      coordinates_(coordinates),
       refit_(std::move(refit)),
-      slopes_(coordinates.working_of(fit.internal.uncorrected.params, fit.joint_intercept)),
-      fit_(fit.bias_corrected ? refit_(std::move(fit), slopes_) : std::move(fit)) {
-  fit_.params = fit_.internal.uncorrected.params;
-  fit_.bias_corrected = false;
+      slopes_(coordinates.working_of(given.uncorrected.params, given.joint_intercept)) {
+  if (!given.bias_corrected) return;
+  undone_ = refit_(given, slopes_);
+  undone_->params = given.uncorrected.params;
+  undone_->bias_corrected = false;
 }
 
-Fit Sandwich::finish(SandwichTerms terms, const InferenceOptions& options) const {
+Inference Sandwich::finish(SandwichTerms terms, ErrorType type) const {
   const Index count = slopes_.size();
   const Mat bread = bread_of(std::move(terms.information), count);
-  Fit fit = fit_;
+  Inference found{given_.iid_cov(), undone_, {}};
   if (!terms.bias.isZero(0)) {
-    fit = refit_(std::move(fit), slopes_ + product(bread.topLeftCorner(count, count), terms.bias));
-    fit.bias_corrected = true;
+    found.moved =
+        refit_(estimate(), slopes_ + product(bread.topLeftCorner(count, count), terms.bias));
+    found.moved->bias_corrected = true;
   }
-  set_sandwich(fit, options.error_type, coordinates_, bread, terms.meat);
-  record_settings(fit, options);
-  return fit;
-}
-
-void record_settings(Fit& fit, const InferenceOptions& options) {
-  fit.error_type = options.error_type;
-  fit.inference_settings = {options.kernel_weights, options.small_sample, options.dynamic_lags,
-                            options.clusters};
+  if (type == ErrorType::iid) return found;
+  found.cov =
+      std::pow(coordinates_.scale(), 2) * coordinates_.covariance(sandwich(bread, terms.meat));
+  const Vec rounding =
+      (kNegativeVarianceShare * given_.uncorrected.sigma2 + coordinates_.rounding_ss()) *
+      given_.uncorrected.unscaled_cov.diagonal();
+  if (((found.cov.diagonal() + rounding).array() < 0).any()) {
+    fail(
+        "these kernel_weights give a negative variance; use weights that fall smoothly to zero, as "
+        "the default ones do");
+  }
+  return found;
 }
 
 }  // namespace phtt::core

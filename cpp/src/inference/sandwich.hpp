@@ -3,8 +3,9 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 
-#include "panel/coordinates.hpp"
+#include "estimate/estimate.hpp"
 #include "phtt/inference.hpp"
 
 namespace phtt::core {
@@ -16,29 +17,35 @@ struct SandwichTerms {
   Vec bias;         ///< The slopes move by A^-1 times this. Zero if nothing is corrected.
 };
 
+struct Inference {
+  Mat cov;
+  /// Set if making or undoing a bias correction has moved the estimate.
+  std::optional<Estimate> moved;
+  Warnings warnings;
+};
+
 class Sandwich {
  public:
-  /// Estimates a fit's factors and effects again, holding the given working slopes fixed.
-  using Refit = std::function<Fit(Fit, const Vec&)>;
+  /// Finds an estimate's factors and effects again, holding the given working slopes fixed.
+  using Refit = std::function<Estimate(Estimate, const Vec&)>;
 
-  /// Undoes any bias correction of `fit`. `coordinates` must outlive this.
-  Sandwich(Fit fit, const Coordinates& coordinates, Refit refit);
+  /// Undoes any bias correction of `given`. It and `coordinates` must outlive this.
+  Sandwich(const Estimate& given, const Coordinates& coordinates, Refit refit);
 
-  /// The least squares fit, and its working slopes, with the constant's if that is a regressor.
-  const Fit& fit() const { return fit_; }
+  /// The least squares estimate, and its working slopes, with the constant's if that is a
+  /// regressor.
+  const Estimate& estimate() const { return undone_ ? *undone_ : given_; }
   const Vec& slopes() const { return slopes_; }
 
-  /// The corrected fit, with its covariance. Throws if that has a negative variance.
-  Fit finish(SandwichTerms terms, const InferenceOptions& options) const;
+  /// Throws if the covariance has a negative variance.
+  Inference finish(SandwichTerms terms, ErrorType type) const;
 
  private:
+  const Estimate& given_;
   const Coordinates& coordinates_;
   Refit refit_;
   Vec slopes_;
-  Fit fit_;
+  std::optional<Estimate> undone_;
 };
-
-/// Notes in the fit how its covariance was computed.
-void record_settings(Fit& fit, const InferenceOptions& options);
 
 }  // namespace phtt::core

@@ -53,6 +53,7 @@ struct Table {
   double (*dot)(const double* x, const double* y, Index count);
   void (*add_multiple)(double* y, double scale, const double* x, Index count);
   void (*multiply)(double* out, const double* x, const double* y, Index count);
+  void (*where_positive)(double* out, const double* tests, const double* values, Index count);
 
   // product_loops.hpp
   void (*product)(const Product& operands);

@@ -37,5 +37,14 @@ inline void multiply(double* out, const double* x, const double* y, Index count)
   });
 }
 
+/// The values where the tests are above zero, and 0 elsewhere. Null values are all 1.
+inline void where_positive(double* out, const double* tests, const double* values, Index count) {
+  for_packets(count, [=](Index i, auto zero) {
+    using P = decltype(zero);
+    const P value = values != nullptr ? load<P>(values + i) : broadcast<P>(1);
+    store(out + i, load<P>(tests + i) > zero ? value : zero);
+  });
+}
+
 }  // namespace
 }  // namespace phtt::core::kernels

@@ -97,6 +97,11 @@ Mat floored_inverse(In matrix, double floor) {
   return outer(root, root);
 }
 
+Mat coefficients_on(In basis, In columns) {
+  const Mat squares = gram(basis);
+  return product(floored_inverse(squares, kEpsilon * squares.trace()), cross(basis, columns));
+}
+
 Mat project_off(In basis, In columns) {
   Mat rest = columns;
   add_product(rest, basis, cross(basis, columns), -1);

@@ -37,6 +37,9 @@ class Cholesky {
 /// eigenvalues below `floor` are first raised to it, so a singular matrix has a finite result.
 Mat floored_inverse(In matrix, double floor);
 
+/// The least squares coefficients of each of `columns` on a `basis` that is far from collinear.
+Mat coefficients_on(In basis, In columns);
+
 /// An orthonormal basis of what `columns` add to the span of the orthonormal `basis`.
 /// A column is left out if its residual is no longer than `tolerance` times its own length.
 Mat new_directions(In basis, In columns, double tolerance);

@@ -3,6 +3,7 @@
 
 #include <Eigen/Core>
 #include <limits>
+#include <numeric>
 #include <vector>
 
 #include "kernels/kernels.hpp"
@@ -41,8 +42,45 @@ inline Index round_up(Index count, Index multiple) {
   return (count + multiple - 1) / multiple * multiple;
 }
 
-/// Selects all of `count` rows or columns. Eigen's own name for that differs between versions.
-inline auto all_of(Index count) { return Eigen::seqN(0, count); }
+/// Rows or columns of a matrix, or units or periods of a panel, counted from 0.
+using Positions = std::vector<Index>;
+
+/// 0, 1, ..., count - 1.
+inline Positions all_positions(Index count) {
+  Positions positions(count);
+  std::iota(positions.begin(), positions.end(), 0);
+  return positions;
+}
+
+inline Mat rows_at(In matrix, const Positions& rows) {
+  Mat chosen(count_of(rows), matrix.cols());
+  for (Index j = 0; j < chosen.cols(); ++j) {
+    for (Index k = 0; k < chosen.rows(); ++k) chosen(k, j) = matrix(rows[k], j);
+  }
+  return chosen;
+}
+
+inline Mat columns_at(In matrix, const Positions& cols) {
+  Mat chosen(matrix.rows(), count_of(cols));
+  for (Index k = 0; k < chosen.cols(); ++k) chosen.col(k) = matrix.col(cols[k]);
+  return chosen;
+}
+
+/// A matrix of `count` rows, with those of `matrix` at the positions `rows`, and NaN elsewhere.
+inline Mat rows_placed(In matrix, const Positions& rows, Index count) {
+  Mat placed = Mat::Constant(count, matrix.cols(), kNaN);
+  for (Index j = 0; j < matrix.cols(); ++j) {
+    for (Index k = 0; k < matrix.rows(); ++k) placed(rows[k], j) = matrix(k, j);
+  }
+  return placed;
+}
+
+inline Mat side_by_side(In left, In right) {
+  Mat both(left.rows(), left.cols() + right.cols());
+  both.leftCols(left.cols()) = left;
+  both.rightCols(right.cols()) = right;
+  return both;
+}
 
 /// Reshapes to `cols` columns without a copy. For K blocks side by side and cols = K, column k is
 /// vec(block k).
@@ -69,7 +107,7 @@ inline Matrix to_matrix(const Mat& matrix) {
   return {matrix.rows(), matrix.cols(), {matrix.data(), matrix.data() + matrix.size()}};
 }
 
-inline std::vector<double> to_vector(const Vec& values) {
+inline std::vector<double> to_vector(const Mat& values) {
   return {values.data(), values.data() + values.size()};
 }
 

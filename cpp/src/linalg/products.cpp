@@ -151,6 +151,16 @@ void multiply_entries(Out c, In a, In b) {
   }
 }
 
+Mat positive_marks(In a) {
+  Mat marks(a.rows(), a.cols());
+  const Index runs = is_contiguous(a) ? 1 : a.cols();
+  for (Index j = 0; j < runs; ++j) {
+    kernel().where_positive(marks.data() + j * a.rows(), a.data() + j * a.outerStride(), nullptr,
+                            a.size() / runs);
+  }
+  return marks;
+}
+
 Mat combine(const Mat& blocks, Index block_cols, const Vec& weights) {
   Mat sum(blocks.rows(), block_cols);
   set_product(Eigen::Map<Mat>(sum.data(), sum.size(), 1),

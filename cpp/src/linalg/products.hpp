@@ -26,6 +26,8 @@ double inner(In a, In b);
 void add_scaled(Out c, In a, double scale = 1);
 /// c = a b, entry by entry. c may be a or b.
 void multiply_entries(Out c, In a, In b);
+/// 1 where a is above zero, and 0 elsewhere.
+Mat positive_marks(In a);
 
 /// Copies the lower triangle to the upper one.
 void mirror_lower(Mat& matrix);

@@ -24,6 +24,13 @@ void SmallSystems::solve(Out right) const {
   kernel().solve_systems(source_of(factors_), target_of(right));
 }
 
+bool SmallSystems::is_singular(Index i) const {
+  for (Index a = 0; a < size_; ++a) {
+    if (factors_(i, pair_at(a, a)) == 0) return true;
+  }
+  return false;
+}
+
 Mat SmallSystems::inverses() const {
   Mat inverses(factors_.rows(), factors_.cols());
   kernel().invert_systems(source_of(factors_), size_, target_of(inverses));

@@ -41,6 +41,9 @@ class SmallSystems {
   /// Each row of `right` is one system's right-hand side, and is overwritten with its solution.
   void solve(Out right) const;
 
+  /// Whether system i has lost a regressor.
+  bool is_singular(Index i) const;
+
   /// The inverses, packed as the matrices were.
   Mat inverses() const;
 

@@ -1,27 +1,27 @@
-/// Converts between a fit to the whole panel and one without the dropped units and periods.
+/// From a valid public Fit back to its estimate, with the data that it was made from.
 #pragma once
 
-#include "panel/sample.hpp"
+#include "estimate/estimate.hpp"
+#include "phtt/moments.hpp"
 
 namespace phtt::core {
 
-/// Expands a fit of the trimmed panel to the whole panel, with NaN in the rows that were dropped.
-Fit widen(const Trimmed& data, Fit fit);
-/// Removes the rows of the dropped units and periods from a fit.
-Fit narrow(const Trimmed& data, Fit fit);
+/// Least squares' estimate on the kept cells, without the data.
+Estimate estimate_of(const Fit& fit);
 
-/// The data that a fit used. Throws unless `panel` is the one that it was made from.
-class FittedData {
- public:
-  FittedData(const Panel& panel, const Fit& fit);
+/// The same with the data. Both throw unless that is what the fit was made from.
+Estimate estimate_of(const Panel& panel, const Fit& fit);
+/// `used` is without the regressors that the fit dropped.
+Estimate estimate_of(const Moments& used, const Fit& fit);
 
-  const Trimmed& trimmed() const { return trimmed_.value(); }
-  /// The summary of the trimmed panel, which must be full.
-  PanelSummary full_summary();
+/// The panel without the regressors that the fit dropped, with the fit's model. It has no summary,
+/// and may hold other values than the fitted ones. Throws unless it has their shape.
+Sample shaped_like(const Panel& panel, const Fit& fit);
 
- private:
-  std::optional<PanelSummary> summary_;
-  std::optional<Trimmed> trimmed_;
-};
+/// The same, with its summary. Throws unless it holds the values that the fit was made from.
+SamplePtr unchanged_sample(const Panel& panel, const Fit& fit);
+
+/// The options that repeat a fit's inference.
+InferenceOptions inference_options_of(const Fit& fit);
 
 }  // namespace phtt::core

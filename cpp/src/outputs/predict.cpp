@@ -2,11 +2,10 @@
 
 #include <cmath>
 
+#include "estimate/warnings.hpp"
 #include "imputation/leverage.hpp"
 #include "linalg/products.hpp"
-#include "outputs/validate.hpp"
 #include "panel/blocks.hpp"
-#include "panel/identification.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
@@ -63,11 +62,11 @@ class Unpinned {
     std::string cells;
     for (const auto& [t, i] : named_)
       cells += text(cells.empty() ? "" : "; ", cell_label(labels, t, i));
-    return {{Warning::Kind::data, text("the data do not pin down ", count_,
-                                       " of these least squares predictions, "
-                                       "which may be far off (",
-                                       cells, count_ > kNamedCells ? "; ..." : "",
-                                       "); use the shrunk predictions, which are the default")}};
+    return {warning(Code::unpinned_predictions, "the data do not pin down ", count_,
+                    " of these least squares predictions, "
+                    "which may be far off (",
+                    cells, count_ > kNamedCells ? "; ..." : "",
+                    "); use the shrunk predictions, which are the default")};
   }
 
  private:

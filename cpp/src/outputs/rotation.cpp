@@ -2,9 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
-#include "estimate/estimate.hpp"
 #include "linalg/products.hpp"
 #include "support/errors.hpp"
 
@@ -17,7 +15,7 @@ Mat kept_rows(const Matrix& matrix) {
   for (Index i = 0; i < matrix.rows; ++i) {
     if (!std::isnan(matrix(i, 0))) kept.push_back(i);
   }
-  return to_eigen(matrix)(kept, all_of(matrix.cols));
+  return rows_at(to_eigen(matrix), kept);
 }
 
 void rotate_column_pair(Mat& matrix, Index a, Index b, double angle) {
@@ -56,6 +54,16 @@ Mat varimax_rotation(Mat loadings) {
 
 }  // namespace
 
+double leading_sign(const Eigen::Ref<const Vec>& column) {
+  // Entries this close to the largest count as ties, so that rounding cannot flip the sign.
+  constexpr double kSignTieTolerance = 1e-6;
+  const double largest = column.cwiseAbs().maxCoeff();
+  for (const double entry : column) {
+    if (std::abs(entry) >= (1 - kSignTieTolerance) * largest) return std::copysign(1.0, entry);
+  }
+  return 1;
+}
+
 Fit rotate_by_varimax(Fit fit) {
   fit.rotated = true;
   const Index d = fit.factor_dim;
@@ -69,17 +77,16 @@ Fit rotate_by_varimax(Fit fit) {
     variances[l] = (loadings.col(l).array() - loadings.col(l).mean()).square().sum() *
                    factors.col(l).squaredNorm();
   }
-  std::vector<Index> order(d);
-  std::iota(order.begin(), order.end(), 0);
+  Positions order = all_positions(d);
   std::stable_sort(order.begin(), order.end(),
                    [&](Index a, Index b) { return variances[a] > variances[b]; });
-  const Mat ordered = rotation(all_of(d), order);
+  const Mat ordered = columns_at(rotation, order);
 
   for (Matrix* matrix : {&fit.factors, &fit.loadings, &fit.internal.loading_weights}) {
     *matrix = to_matrix(product(to_eigen(*matrix), ordered));
   }
   if (variances.sum() > 0)
-    fit.variance_shares = to_vector(variances(order) * (100 / variances.sum()));
+    fit.variance_shares = to_vector(rows_at(variances, order) * (100 / variances.sum()));
   return fit;
 }
 

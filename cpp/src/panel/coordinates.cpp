@@ -28,18 +28,13 @@ constexpr double kLeastResidualShare = 1e-14;
 std::string why_absorbed(const Model& model, const PanelSummary& summary, Index a) {
   const std::string regressor = text("regressor '", model.names[a], "' ");
   if (summary.magnitudes[a] == 0) return regressor + "is zero everywhere; remove it";
-  const auto absorbed = [&](const char* why) {
-    return text(
-        regressor, why,
-        ", so it is absorbed by the additive effects; remove it, or change additive_effects");
-  };
-  switch (model.effects) {
-    case AdditiveEffects::none: break;
-    case AdditiveEffects::individual: return absorbed("does not vary over time");
-    case AdditiveEffects::time: return absorbed("does not vary across units");
-    case AdditiveEffects::twoways: return absorbed("is a unit's part plus a period's part");
-  }
-  return regressor + "is constant, so it is collinear with the intercept; remove it";
+  if (!model.additive())
+    return regressor + "is constant, so it is collinear with the intercept; remove it";
+  return text(regressor,
+              !model.has_effects(Side::periods) ? "does not vary over time"
+              : !model.has_effects(Side::units) ? "does not vary across units"
+                                                : "is a unit's part plus a period's part",
+              ", so it is absorbed by the additive effects; remove it, or change additive_effects");
 }
 
 std::string why_collinear(const Model& model, const Mat& correlations, Index p) {
@@ -188,8 +183,8 @@ Vec Coordinates::working_slopes(const Vec& slopes) const {
   return product(root_, slopes - ols_) / scale_;
 }
 
-Vec Coordinates::working_of(const std::vector<double>& params, bool joint) const {
-  const Vec slopes = to_eigen(params).tail(regressors());
+Vec Coordinates::working_of(const Vec& params, bool joint) const {
+  const Vec slopes = params.tail(regressors());
   Vec working = working_slopes(slopes);
   if (joint) {
     working.conservativeResize(regressors() + 1);

@@ -48,7 +48,7 @@ class Coordinates {
   Combination residual(const Vec& working) const;
   Vec working_slopes(const Vec& slopes) const;
   /// The working slopes for a fit's parameters. With `joint`, the constant's coefficient follows.
-  Vec working_of(const std::vector<double>& params, bool joint) const;
+  Vec working_of(const Vec& params, bool joint) const;
 
   /// The covariance of the parameters, from that of the working slopes and, if there is an
   /// intercept, the constant. It is per unit of the working outcome's variance.

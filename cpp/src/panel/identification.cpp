@@ -20,23 +20,9 @@ void fail_unidentified(std::vector<Index> regressors, const std::string& message
   throw Unidentified(message + ". drop_absorbed=True drops such regressors", std::move(regressors));
 }
 
-std::vector<Index> kept_positions(Index count, const std::vector<Index>& dropped) {
-  std::vector<bool> is_dropped(count);
-  for (const Index position : dropped) {
-    if (position < 0 || position >= count)
-      fail("the fit dropped a position, ", position, ", that the data lacks");
-    is_dropped[position] = true;
-  }
-  std::vector<Index> kept;
-  for (Index k = 0; k < count; ++k) {
-    if (!is_dropped[k]) kept.push_back(k);
-  }
-  return kept;
-}
-
 Panel without_regressors(Panel panel, const std::vector<Index>& dropped) {
   if (dropped.empty()) return panel;
-  const Model model = make_model(panel, AdditiveEffects::none);
+  const Model model = make_model(panel);
   const std::vector<Index> kept = kept_positions(model.regressors(), dropped);
   panel.names = kept_variables(model.names, kept);
   panel.single_precision = kept_variables(model.single_precision, kept);
@@ -59,8 +45,9 @@ Moments without_regressors(const Moments& moments, const std::vector<Index>& dro
     for (Index t = 0; t < periods; ++t) entries.push_back((p + 1) * periods + t);
   }
   for (const Index p : kept) entries.push_back(variables * periods + p + 1);
-  fewer.internal.mean = to_vector(to_eigen(moments.internal.mean)(entries));
-  fewer.internal.products = to_matrix(to_eigen(moments.internal.products)(entries, entries));
+  fewer.internal.mean = to_vector(rows_at(to_eigen(moments.internal.mean), entries));
+  fewer.internal.products =
+      to_matrix(rows_at(columns_at(to_eigen(moments.internal.products), entries), entries));
   return fewer;
 }
 

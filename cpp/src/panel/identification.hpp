@@ -26,9 +26,6 @@ class Unidentified : public InvalidInput {
 /// Throws Unidentified, and says that drop_absorbed would drop them.
 [[noreturn]] void fail_unidentified(std::vector<Index> regressors, const std::string& message);
 
-/// The positions from 0 to count - 1 that are not among the `dropped`.
-std::vector<Index> kept_positions(Index count, const std::vector<Index>& dropped);
-
 Panel without_regressors(Panel panel, const std::vector<Index>& dropped);
 /// The result keeps the fingerprint of all variables.
 Moments without_regressors(const Moments& moments, const std::vector<Index>& dropped);

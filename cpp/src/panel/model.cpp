@@ -28,19 +28,36 @@ bool looks_single_precision(const MatrixView& view) {
 
 }  // namespace
 
-bool Model::has_effects(Side side) const {
-  return effects == AdditiveEffects::twoways ||
-         effects == (side == Side::units ? AdditiveEffects::individual : AdditiveEffects::time);
+Mat Model::known(Side side) const {
+  const KnownColumns& columns = effects[side];
+  Mat all = Mat::Ones(size(other(side)), columns.count());
+  if (columns.count() > 1) all.rightCols(columns.further.cols()) = columns.further;
+  return all;
+}
+
+Model Model::part(const BySide<Positions>& positions) const {
+  Model part = *this;
+  part.periods = count_of(positions.periods);
+  part.units = count_of(positions.units);
+  part.cells = part.periods * part.units;
+  for (const Side side : kSides) {
+    part.effects[side].further = rows_at(effects[side].further, positions[other(side)]);
+  }
+  return part;
 }
 
 Index Model::rank() const {
-  return std::min(periods - (has_effects(Side::units) ? 1 : 0),
-                  units - (has_effects(Side::periods) ? 1 : 0));
+  return std::min(periods - effects.units.count(), units - effects.periods.count());
 }
 
 Index Model::df_resid(Index factor_dim) const {
-  return cells - (units + periods) * factor_dim - regressors() - (intercept ? 1 : 0) -
-         (has_effects(Side::units) ? units : 0) - (has_effects(Side::periods) ? periods : 0);
+  const Index p = effects.units.count();
+  const Index q = effects.periods.count();
+  // A term H C Z' fits either side's effects. The paper counts that of the two constants twice.
+  const Index additive = units * p + periods * q - std::max<Index>(0, p * q - 1);
+  const Index further = effects.units.further.cols() + effects.periods.further.cols();
+  return cells - (units + periods - further) * factor_dim - regressors() - (intercept ? 1 : 0) -
+         additive;
 }
 
 Index Model::max_factor_dim() const {
@@ -52,18 +69,12 @@ Index Model::root_size() const {
 }
 
 Model make_model(Index periods, Index units, std::vector<std::string> names, bool intercept,
-                 AdditiveEffects effects) {
-  require_member("additive_effects", effects, AdditiveEffects::none, AdditiveEffects::twoways);
-  return {periods,
-          units,
-          periods * units,
-          intercept || effects == AdditiveEffects::twoways,
-          effects,
-          std::move(names),
-          {}};
+                 Effects effects) {
+  intercept = intercept || (effects.units.level && effects.periods.level);
+  return {periods, units, periods * units, intercept, std::move(effects), std::move(names), {}};
 }
 
-Model make_model(const Panel& panel, AdditiveEffects effects) {
+Model make_model(const Panel& panel, Effects effects) {
   const Index variables = count_of(panel.x) + 1;
   std::vector<std::string> names = panel.names;
   if (names.empty()) {
@@ -87,7 +98,7 @@ Model make_model(const Panel& panel, AdditiveEffects effects) {
     }
     if (views[a].data == nullptr) fail("'", name, "' has a null data pointer");
   }
-  Model model = make_model(y.rows, y.cols, std::move(names), panel.intercept, effects);
+  Model model = make_model(y.rows, y.cols, std::move(names), panel.intercept, std::move(effects));
   model.single_precision = panel.single_precision;
   model.single_precision.resize(variables);
   for (Index a = 1; a < variables; ++a) {
@@ -135,26 +146,6 @@ std::vector<MatrixView> views_of(const Panel& panel) {
   views.insert(views.end(), panel.x.begin(), panel.x.end());
   if (weighted(panel)) views.push_back(panel.weights);
   return views;
-}
-
-std::string label(const Panel& panel, Side side, Index position) {
-  const auto& labeller = side == Side::periods ? panel.period_label : panel.unit_label;
-  return labeller ? labeller(position) : std::to_string(position);
-}
-
-std::string cell_label(const Panel& panel, Index period, Index unit) {
-  return "unit " + label(panel, Side::units, unit) + ", period " +
-         label(panel, Side::periods, period);
-}
-
-std::string labels(const Panel& panel, Side side, const std::vector<Index>& positions) {
-  constexpr Index kNamed = 20;
-  const Index count = count_of(positions);
-  std::string names;
-  for (Index k = 0; k < std::min(count, kNamed); ++k) {
-    names += text(k > 0 ? ", " : "", label(panel, side, positions[k]));
-  }
-  return count > kNamed ? text(names, " and ", count - kNamed, " more") : names;
 }
 
 }  // namespace phtt::core

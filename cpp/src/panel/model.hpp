@@ -5,27 +5,17 @@
 #include <string>
 #include <vector>
 
+#include "panel/effects.hpp"
 #include "phtt/estimators.hpp"
 
 namespace phtt::core {
-
-/// A side of the panel. Blocks have one column for each element of a side, and one row for each
-/// element of the other.
-enum class Side { periods, units };
-
-inline Side other(Side side) { return side == Side::periods ? Side::units : Side::periods; }
-
-/// The T x n `view`, transposed if necessary so that its columns are the side `columns`.
-inline MatrixView oriented(const MatrixView& view, Side columns) {
-  return columns == Side::periods ? view.transposed() : view;
-}
 
 struct Model {
   Index periods = 0;
   Index units = 0;
   Index cells = 0;  ///< The number of observed cells.
   bool intercept = false;
-  AdditiveEffects effects = AdditiveEffects::none;
+  Effects effects;
   std::vector<std::string> names;  ///< The outcome's, then the regressors'.
 
   /// Whether each variable has only single precision. Empty if that is not known.
@@ -36,9 +26,14 @@ struct Model {
   Index size(Side side) const { return side == Side::periods ? periods : units; }
   Side short_side() const { return periods <= units ? Side::periods : Side::units; }
 
-  /// Whether each element of `side` has an additive effect.
-  bool has_effects(Side side) const;
-  bool additive() const { return effects != AdditiveEffects::none; }
+  /// Whether each element of `side` has additive effects.
+  bool has_effects(Side side) const { return effects[side].level; }
+  bool additive() const { return effects.units.level || effects.periods.level; }
+  /// H for the units, and Z for the periods. It has a row for each element of the other side.
+  Mat known(Side side) const;
+
+  /// The model on some of its periods and units, which may repeat, as if it had all their cells.
+  Model part(const BySide<Positions>& positions) const;
 
   /// The highest rank that a within-transformed variable can have.
   Index rank() const;
@@ -49,12 +44,12 @@ struct Model {
   Index root_size() const;
 };
 
-/// Sizes and terms, with the options' values checked.
+/// Effects on both sides bring an intercept with them.
 Model make_model(Index periods, Index units, std::vector<std::string> names, bool intercept,
-                 AdditiveEffects effects);
+                 Effects effects);
 
 /// Checks that the panel's variables agree in shape.
-Model make_model(const Panel& panel, AdditiveEffects effects);
+Model make_model(const Panel& panel, Effects effects = {});
 
 void require_two_by_two(const Model& model);
 
@@ -65,13 +60,5 @@ Index checked_d_max(const Model& model, const FitOptions& options);
 std::vector<MatrixView> views_of(const Panel& panel);
 
 inline bool weighted(const Panel& panel) { return panel.weights.data != nullptr; }
-
-std::string label(const Panel& panel, Side side, Index position);
-
-/// "unit 3, period 1970"
-std::string cell_label(const Panel& panel, Index period, Index unit);
-
-/// The labels at some positions, or the first of them and a count of the rest.
-std::string labels(const Panel& panel, Side side, const std::vector<Index>& positions);
 
 }  // namespace phtt::core

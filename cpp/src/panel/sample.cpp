@@ -3,42 +3,116 @@
 #include <algorithm>
 #include <utility>
 
-#include "panel/identification.hpp"
-
 namespace phtt::core {
+namespace {
 
-Trimmed::Trimmed(Panel panel, const Model& model, Selection selection)
-    : selection_(std::move(selection)), model_(model), panel_(std::move(panel)) {
-  model_.periods -= count_of(selection_.dropped_periods);
-  model_.units -= count_of(selection_.dropped_units);
-  model_.cells = selection_.cells;
-  if (selection_.equal_weights && model_.cells == model_.periods * model_.units)
-    panel_.weights = {};
-  if (model_.periods == model.periods && model_.units == model.units) return;
-
-  const std::vector<Index> periods = kept(Side::periods);
-  const std::vector<Index> units = kept(Side::units);
-  for (const MatrixView& view : views_of(panel_)) {
-    Mat& copy = copies_.emplace_back(model_.periods, model_.units);
-    for (Index i = 0; i < model_.units; ++i) {
-      for (Index t = 0; t < model_.periods; ++t) copy(t, i) = view(periods[t], units[i]);
-    }
-  }
-  panel_.y = view_of(copies_[0]);
-  for (Index p = 0; p < model_.regressors(); ++p) panel_.x[p] = view_of(copies_[p + 1]);
-  if (weighted(panel_)) panel_.weights = view_of(copies_.back());
-  Panel whole;  // Messages keep the labels, or the positions, of the whole panel.
-  whole.period_label = panel_.period_label;
-  whole.unit_label = panel_.unit_label;
-  panel_.period_label = [whole, periods](Index t) {
-    return label(whole, Side::periods, periods[t]);
+std::shared_ptr<Sample> unchecked_part(const SamplePtr& parent, BySide<Positions> origin,
+                                       std::vector<Mat> values) {
+  auto part = std::make_shared<Sample>(Sample{parent->panel, parent->model.part(origin), nullptr,
+                                              parent, std::move(origin), std::move(values)});
+  Panel& panel = part->panel;
+  const auto view = [&](std::size_t a) { return view_of(part->copies.at(a)).transposed(); };
+  panel.y = view(0);
+  for (std::size_t p = 0; p < panel.x.size(); ++p) panel.x[p] = view(p + 1);
+  if (weighted(panel)) panel.weights = view(panel.x.size() + 1);
+  panel.memory_mapped = false;
+  const auto labeller = [self = part.get()](Side side) {
+    return
+        [self, side](Index k) { return label(self->parent->panel, side, self->origin[side][k]); };
   };
-  panel_.unit_label = [whole, units](Index i) { return label(whole, Side::units, units[i]); };
+  panel.period_label = labeller(Side::periods);
+  panel.unit_label = labeller(Side::units);
+  return part;
 }
 
-std::vector<Index> Trimmed::kept(Side side) const {
-  const std::vector<Index>& dropped = selection_.dropped(side);
-  return kept_positions(model_.size(side) + count_of(dropped), dropped);
+SamplePtr summarized(const std::shared_ptr<Sample>& sample) {
+  sample->summary = std::make_shared<PanelSummary>(summarize(sample->panel, sample->model));
+  return sample;
+}
+
+}  // namespace
+
+BySide<Positions> Sample::positions(const Sample* ancestor) const {
+  BySide<Positions> found{all_positions(model.periods), all_positions(model.units)};
+  for (const Sample* at = this; at != ancestor && at->parent; at = at->parent.get()) {
+    for (const Side side : kSides) {
+      if (at->origin[side].empty()) continue;
+      for (Index& position : found[side]) position = at->origin[side][position];
+    }
+  }
+  return found;
+}
+
+SamplePtr sample_of(Panel panel, Model model) {
+  return summarized(std::make_shared<Sample>(
+      Sample{std::move(panel), std::move(model), nullptr, nullptr, {}, {}}));
+}
+
+void require_full(const Sample& sample, const char* what, const char* alternative) {
+  const Panel& panel = sample.panel;
+  const Model& model = sample.model;
+  if (weighted(panel)) fail(what, " does not take weights", alternative);
+  if (!sample.summary->has_nan) return;
+  const std::vector<MatrixView> views = views_of(panel);
+  constexpr Index kNamed = 5;
+  Index missing = 0;
+  std::string cells;
+  for (Index i = 0; i < model.units; ++i) {
+    for (Index t = 0; t < model.periods; ++t) {
+      const auto gap = std::find_if(views.begin(), views.end(),
+                                    [&](const MatrixView& view) { return std::isnan(view(t, i)); });
+      if (gap != views.end() && ++missing <= kNamed) {
+        cells += text(missing > 1 ? "; " : "", cell_label(panel, t, i), " in '",
+                      model.names[gap - views.begin()], "'");
+      }
+    }
+  }
+  fail(what, " needs a full (balanced) panel, but ", missing,
+       missing > 1 ? " cells are" : " cell is", " missing: ", cells,
+       missing > kNamed ? "; ..." : "", ". Fill the gaps, or leave out those units or periods",
+       alternative);
+}
+
+std::vector<Mat> values_at(const Panel& panel, const BySide<Positions>& positions) {
+  constexpr Index kUnitsAtOnce = 64;  // So that reading stays in the cache, whatever the layout.
+  std::vector<Mat> values;
+  for (const MatrixView& view : views_of(panel)) {
+    Mat& copy = values.emplace_back(count_of(positions.units), count_of(positions.periods));
+    for (Index first = 0; first < copy.rows(); first += kUnitsAtOnce) {
+      const Index end = std::min(copy.rows(), first + kUnitsAtOnce);
+      for (Index t = 0; t < copy.cols(); ++t) {
+        const double* const period = view.data + positions.periods[t] * view.row_stride;
+        for (Index i = first; i < end; ++i)
+          copy(i, t) = period[positions.units[i] * view.col_stride];
+      }
+    }
+  }
+  return values;
+}
+
+SamplePtr part_of(const SamplePtr& parent, BySide<Positions> origin, std::vector<Mat> values) {
+  return summarized(unchecked_part(parent, std::move(origin), std::move(values)));
+}
+
+SamplePtr kept_part(const SamplePtr& whole, const Selection& selection) {
+  std::shared_ptr<Sample> kept;
+  if (selection.dropped.periods.empty() && selection.dropped.units.empty()) {
+    if (whole->full()) return whole;
+    kept = std::make_shared<Sample>(Sample{whole->panel, whole->model, nullptr, whole, {}, {}});
+  } else {
+    BySide<Positions> origin;
+    for (const Side side : kSides)
+      origin[side] = kept_positions(whole->model.size(side), selection.dropped[side]);
+    kept = unchecked_part(whole, origin, values_at(whole->panel, origin));
+  }
+  kept->model.cells = selection.cells;
+  if (selection.equal_weights && selection.cells == kept->model.periods * kept->model.units) {
+    kept->panel.weights = {};
+    return summarized(kept);
+  }
+  kept->summary =
+      whole->summary;  // With gaps or weights, it only says that the sample is not full.
+  return kept;
 }
 
 }  // namespace phtt::core

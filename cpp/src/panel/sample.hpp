@@ -1,37 +1,59 @@
-/// A panel without its dropped units and periods, which is all that the solvers see.
+/// A panel with its model, as estimators take it, and the samples that are made from its cells.
 #pragma once
 
-#include "panel/gapped/coverage.hpp"
+#include <memory>
+#include <vector>
+
 #include "panel/summary.hpp"
 
 namespace phtt::core {
 
-class Trimmed {
- public:
-  /// Copies the data only if something is dropped. If the rest is full and its weights are all
-  /// equal, the weights are discarded, as they change nothing.
-  Trimmed(Panel panel, const Model& model, Selection selection);
-  Trimmed(const Trimmed&) = delete;
-  Trimmed& operator=(const Trimmed&) = delete;
-  Trimmed(Trimmed&&) = delete;
-  Trimmed& operator=(Trimmed&&) = delete;
-  ~Trimmed() = default;
+struct Sample;
+using SamplePtr = std::shared_ptr<const Sample>;
 
-  const Panel& panel() const { return panel_; }
-  const Model& model() const { return model_; }
-  bool full() const { return !weighted(panel_) && model_.cells == model_.periods * model_.units; }
-  bool equal_weights() const { return selection_.equal_weights; }
-  /// The positions, in the original panel, of the periods or units that were kept.
-  std::vector<Index> kept(Side side) const;
+struct Sample {
+  Panel panel;
+  Model model;
+  std::shared_ptr<const PanelSummary> summary;
 
-  const Selection& selection() const { return selection_; }
-  bool drops_any() const { return !copies_.empty(); }
+  /// The sample that this one was made from, if any, and the positions of its elements there. A
+  /// side without positions has the parent's elements.
+  SamplePtr parent;
+  BySide<Positions> origin;
+  std::vector<Mat> copies;  ///< The values, unless they are the caller's or the parent's.
 
- private:
-  Selection selection_;
-  Model model_;
-  std::vector<Mat> copies_;
-  Panel panel_;
+  /// Whether it has every cell, and no weights.
+  bool full() const { return !summary->has_nan && !weighted(panel); }
+
+  /// The positions of its elements in one of the samples that it comes from, by default the first.
+  BySide<Positions> positions(const Sample* ancestor = nullptr) const;
 };
+
+/// Reads `panel` in place. Throws if its values cannot be used.
+SamplePtr sample_of(Panel panel, Model model);
+
+/// Throws if the sample has weights or missing cells, which `what` cannot take.
+void require_full(const Sample& sample, const char* what, const char* alternative = "");
+
+/// Copies of the variables of views_of(panel) at some periods and units. Each has a unit a row.
+std::vector<Mat> values_at(const Panel& panel, const BySide<Positions>& positions);
+
+/// Some of the parent's periods and units, which may repeat, with values as values_at gives them.
+/// They keep their labels, and their known factors and loadings.
+SamplePtr part_of(const SamplePtr& parent, BySide<Positions> origin, std::vector<Mat> values);
+
+/// The units and periods that a fit leaves out, and a description of the cells that remain.
+struct Selection {
+  BySide<Positions> dropped;
+  Index factor_dim = 0;  ///< The number of factors that decided what was dropped.
+  Index cells = 0;       ///< Observed cells in the units and periods that are kept.
+  bool equal_weights = true;
+  Index groups = 1;  ///< How many groups of units there are that share no period.
+};
+
+/// The kept cells, which are all that a solver sees. They are copied only if something is dropped.
+/// If they fill their grid and have equal weights, the weights are discarded, as they change
+/// nothing.
+SamplePtr kept_part(const SamplePtr& whole, const Selection& selection);
 
 }  // namespace phtt::core

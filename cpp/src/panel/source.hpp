@@ -3,6 +3,8 @@
 /// Combination (see coordinates.hpp).
 #pragma once
 
+#include <memory>
+
 #include "panel/balanced/within.hpp"
 
 namespace phtt::core {
@@ -31,7 +33,7 @@ class CrossProductSource {
   virtual ~CrossProductSource() = default;
 
   const Model& model() const { return model_; }
-  const PanelSummary& summary() const { return summary_; }
+  const PanelSummary& summary() const { return *summary_; }
   const Coordinates& coordinates() const { return coordinates_; }
 
   /// The data with the side `columns` as columns, or nothing if the source holds only moments.
@@ -61,15 +63,15 @@ class CrossProductSource {
   virtual Projection project(Side columns, const Combination& w, In basis, In weights) const = 0;
 
  protected:
-  CrossProductSource(Model model, PanelSummary summary)
+  CrossProductSource(Model model, std::shared_ptr<const PanelSummary> summary)
       : model_(std::move(model)), summary_(std::move(summary)) {}
   void set_coordinates(const Mat& within_gram) {
-    coordinates_ = Coordinates(model_, summary_, within_gram);
+    coordinates_ = Coordinates(model_, *summary_, within_gram);
   }
 
  private:
   Model model_;
-  PanelSummary summary_;
+  std::shared_ptr<const PanelSummary> summary_;
   Coordinates coordinates_;
 };
 

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "linalg/decompositions.hpp"
 #include "panel/blocks.hpp"
 #include "support/errors.hpp"
 
@@ -55,7 +56,34 @@ void require_nonnegative(const Panel& panel) {
   }
 }
 
+/// Turns the variables' sums of products with each side's known columns into their effects.
+void solve_for_effects(const Model& model, BySide<Mat>& sums, const Vec& levels) {
+  const BySide<Mat> known{model.known(Side::periods), model.known(Side::units)};
+  for (const Side side : kSides) {
+    const Index count = known[side].cols();
+    sums[side].conservativeResize(model.size(side) * count, Eigen::NoChange);
+    if (count == 0) continue;
+    const Mat squares = gram(known[side]);
+    const Mat inverse = floored_inverse(squares, kEpsilon * squares.trace());
+    for (Index a = 0; a < levels.size(); ++a) {
+      Eigen::Map<Mat> effects(sums[side].col(a).data(), model.size(side), count);
+      effects = product(effects, inverse);
+      effects.col(0).array() += levels[a];
+      // A term H C Z' goes to the periods. For two constants it is the mean, which is gone.
+      if (side == Side::units && count * known.periods.cols() > 1) {
+        add_product(effects, known.periods, coefficients_on(known.periods, effects), -1);
+      }
+    }
+  }
+}
+
 }  // namespace
+
+Mat effects_of(const PanelSummary& summary, const Model& model, Side side, const Vec& weights) {
+  const Index count = model.effects[side].count();
+  if (summary.effects[side].size() == 0) return Mat::Zero(count == 0 ? model.size(side) : 0, count);
+  return as_columns(product(summary.effects[side], weights), count);
+}
 
 PanelSummary summarize(const Panel& panel, const Model& model) {
   const std::vector<MatrixView> views = views_of(panel);
@@ -69,41 +97,49 @@ PanelSummary summarize(const Panel& panel, const Model& model) {
   // Sums are taken about the first cell, so that a large mean costs no precision.
   Vec origin(variables);
   for (Index a = 0; a < variables; ++a) origin[a] = views[a](0, 0);
-  Mat row_means = Mat::Zero(model.has_effects(other(side)) ? rows : 0, variables);
+  const Mat& for_rows = model.effects[other(side)].further;
+  const Mat& for_cols = model.effects[side].further;
+  Mat row_sums = Mat::Zero(rows * model.effects[other(side)].count(), variables);
   const Partition partition(rows, variables * cols);
   std::vector<std::uint64_t> hashes(partition.size());
 
-  auto [col_means, squares] =
-      sum_blocks<2>(partition, {{{cols, variables}, {variables, 1}}}, 12,
-                    [&](Block block, Sums<2>& sums, Mat& values) {
-                      values.resize(block.count, cols);
-                      std::uint64_t hash = 0;
-                      for (Index a = 0; a < variables; ++a) {
-                        gather(oriented(views[a], side), block, values);
-                        for (Index j = 0; j < cols; ++j) {
-                          const kernels::Totals totals = kernel().scan(
-                              &values(0, j), block.count, origin[a],
+  auto [col_sums, squares] = sum_blocks<2>(
+      partition, {{{cols * (1 + for_cols.cols()), variables}, {variables, 1}}}, 12,
+      [&](Block block, Sums<2>& sums, Mat& values) {
+        values.resize(block.count, cols);
+        std::uint64_t hash = 0;
+        for (Index a = 0; a < variables; ++a) {
+          gather(oriented(views[a], side), block, values);
+          for (Index j = 0; j < cols; ++j) {
+            const kernels::Totals totals =
+                kernel().scan(&values(0, j), block.count, origin[a],
                               (a + 1) * kVariableKey + j * col_key + block.first * row_key, row_key,
-                              row_means.rows() > 0 ? &row_means(block.first, a) : nullptr);
-                          hash += totals.hash;
-                          sums[0](j, a) += totals.sum;
-                          sums[1](a) += totals.squares;
-                        }
-                      }
-                      hashes[block.index] = hash;
-                    });
+                              row_sums.rows() > 0 ? &row_sums(block.first, a) : nullptr);
+            hash += totals.hash;
+            sums[0](j, a) += totals.sum;
+            sums[1](a) += totals.squares;
+          }
+          if (for_rows.cols() + for_cols.cols() > 0) values.array() -= origin[a];
+          for (Index c = 0; c < for_rows.cols(); ++c) {
+            add_product(row_sums.block((c + 1) * rows + block.first, a, block.count, 1), values,
+                        for_rows.col(c));
+          }
+          for (Index c = 0; c < for_cols.cols(); ++c) {
+            add_cross(sums[0].block((c + 1) * cols, a, cols, 1), values,
+                      for_cols.block(block.first, c, block.count, 1));
+          }
+        }
+        hashes[block.index] = hash;
+      });
 
   PanelSummary result;
   const double cells = real(rows) * real(cols);
-  const Vec shift = col_means.colwise().sum().transpose() / cells;
+  const Vec shift = col_sums.topRows(cols).colwise().sum().transpose() / cells;
   const Vec variances = (squares.col(0) / cells - shift.cwiseAbs2()).cwiseMax(0);
   result.means = origin + shift;
   result.total_ss = cells * variances[0];
   result.magnitudes = (result.means.cwiseAbs2() + variances).cwiseSqrt();
-  if (!model.has_effects(side)) col_means.resize(0, variables);
   for (Index a = 0; a < variables; ++a) {
-    col_means.col(a).array() = col_means.col(a).array() / real(rows) + origin[a];
-    row_means.col(a).array() = row_means.col(a).array() / real(cols) + origin[a];
     const double size = result.magnitudes[a];
     if (!(size > kSmallest && size * std::sqrt(cells) < kLargest)) {
       result.has_nan |=
@@ -111,34 +147,12 @@ PanelSummary summarize(const Panel& panel, const Model& model) {
     }
   }
   if (weighted(panel)) require_nonnegative(panel);
-  (side == Side::periods ? result.period_means : result.unit_means) = std::move(col_means);
-  (side == Side::periods ? result.unit_means : result.period_means) = std::move(row_means);
+  result.effects[side] = std::move(col_sums);
+  result.effects[other(side)] = std::move(row_sums);
+  if (!result.has_nan)
+    solve_for_effects(model, result.effects, model.intercept ? Vec(-shift) : origin);
   for (const std::uint64_t hash : hashes) result.fingerprint += hash;
   return result;
-}
-
-void require_full(const Panel& panel, const Model& model, const PanelSummary& summary,
-                  const char* what, const char* alternative) {
-  if (weighted(panel)) fail(what, " does not take weights", alternative);
-  if (!summary.has_nan) return;
-  const std::vector<MatrixView> views = views_of(panel);
-  constexpr Index kNamed = 5;
-  Index missing = 0;
-  std::string cells;
-  for (Index i = 0; i < model.units; ++i) {
-    for (Index t = 0; t < model.periods; ++t) {
-      const auto gap = std::find_if(views.begin(), views.end(),
-                                    [&](const MatrixView& view) { return std::isnan(view(t, i)); });
-      if (gap != views.end() && ++missing <= kNamed) {
-        cells += text(missing > 1 ? "; " : "", cell_label(panel, t, i), " in '",
-                      model.names[gap - views.begin()], "'");
-      }
-    }
-  }
-  fail(what, " needs a full (balanced) panel, but ", missing,
-       missing > 1 ? " cells are" : " cell is", " missing: ", cells,
-       missing > kNamed ? "; ..." : "", ". Fill the gaps, or leave out those units or periods",
-       alternative);
 }
 
 }  // namespace phtt::core

@@ -12,23 +12,22 @@ namespace phtt::core {
 /// `has_nan` and `fingerprint` are valid.
 struct PanelSummary {
   Vec means;
-  Mat period_means;     ///< Empty without time effects.
-  Mat unit_means;       ///< Empty without individual effects.
+  /// Column a holds variable a's own additive effects, one column of them after the other. If the
+  /// model has an intercept, they are those of the variable less its mean.
+  BySide<Mat> effects;
   Vec magnitudes;       ///< Root mean squares, which set the size of the rounding errors.
   double total_ss = 0;  ///< Of the outcome, about its mean.
 
   bool has_nan = false;
   /// A hash of the values and their positions, the same for any memory layout and instruction set.
   std::uint64_t fingerprint = 0;
-
-  const Mat& means_by(Side side) const { return side == Side::periods ? period_means : unit_means; }
 };
 
 /// Throws for infinite values, for those too large or small to square, and for negative weights.
 PanelSummary summarize(const Panel& panel, const Model& model);
 
-/// Throws if the panel has weights or missing cells, which `what` cannot take.
-void require_full(const Panel& panel, const Model& model, const PanelSummary& summary,
-                  const char* what, const char* alternative = "");
+/// The effects of the combination of the variables that has these weights, one row for each element
+/// of `side`.
+Mat effects_of(const PanelSummary& summary, const Model& model, Side side, const Vec& weights);
 
 }  // namespace phtt::core

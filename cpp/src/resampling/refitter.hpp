@@ -1,45 +1,34 @@
-/// Fits a model again on some of its periods and units, starting from its fit.
+/// Fits an estimate's model again, on some of its periods and units.
 #pragma once
 
-#include "linalg/dense.hpp"
-#include "panel/sample.hpp"
-#include "spline/spline.hpp"
+#include "estimate/fitter.hpp"
 
 namespace phtt::core {
 
-using Positions = std::vector<Index>;
-
-/// 0, 1, ..., count - 1.
-Positions all_positions(Index count);
-
-/// The trimmed panel's units, grouped into the fit's clusters. Without any, each unit is a group.
-std::vector<Positions> unit_groups(const Trimmed& data, const Fit& fit);
-
 class Refitter {
  public:
-  /// `data` must outlive this. `fit` is that of the whole panel.
-  Refitter(const Trimmed& data, const Fit& fit);
+  /// Both must outlive this, and the estimate must have its data.
+  Refitter(const Fitter& fitter, const Estimate& original) : fitter_(fitter), original_(original) {}
 
-  struct Refit {
-    Vec params;
-    bool converged = true;
-    bool exact = false;  ///< So few distinct units are left that the factors fit them exactly.
-  };
+  /// The units are positions among the kept ones, and may repeat. `outcomes`, if given, has a row
+  /// for each of them, and replaces theirs.
+  Estimate on_units(Positions units, Needs needs, const Mat* outcomes = nullptr) const;
 
-  /// Positions are those of the trimmed panel, and may repeat. KSS needs all periods. Throws
-  /// InvalidInput if a slope is not identified.
-  Refit operator()(const Positions& periods, const Positions& units) const;
+  /// Leaves out some of the kept units or periods.
+  Estimate without(Side side, const Positions& left_out, Needs needs) const;
 
   /// A rough count of one refit's operations, which decides whether to use threads.
   double work() const;
 
  private:
-  Refit refit_eup(const Panel& panel, const Model& model, const Positions& periods,
-                  const Positions& units) const;
+  Estimate refit(BySide<Positions> positions, Needs needs, const Mat* outcomes) const;
 
-  const Trimmed& data_;
-  Fit fit_;
-  std::optional<Spline> spline_;
+  const Fitter& fitter_;
+  const Estimate& original_;
 };
+
+/// The estimate's kept units, grouped by `clusters`, which has a number for each unit of the whole
+/// panel. If it is empty, each unit is a group.
+std::vector<Positions> unit_groups(const Estimate& estimate, const std::vector<Index>& clusters);
 
 }  // namespace phtt::core

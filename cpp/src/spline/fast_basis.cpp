@@ -45,7 +45,9 @@ void FastBasis::for_end_terms(Index parity, const Use& use) const {
       terms.col(t).head<kWavesPerBatch>() = term;
       term *= decay;
     }
-    use(Eigen::seqN(lines_.cols() + first, count, 2), terms.topLeftCorner(count, reach));
+    Positions columns = all_positions(count);
+    for (Index& column : columns) column = lines_.cols() + first + 2 * column;
+    use(columns, terms.topLeftCorner(count, reach));
   }
 }
 
@@ -57,8 +59,9 @@ Mat FastBasis::rotate(In series) const {
   Mat folded;
   for (const Index parity : {0, 1}) {
     folded = series.rowwise().reverse() + waves_[parity].sign * series;
-    for_end_terms(parity, [&](const auto& columns, In terms) {
-      coefficients(all_of(series.rows()), columns) += outer(folded.leftCols(terms.cols()), terms);
+    for_end_terms(parity, [&](const Positions& columns, In terms) {
+      const Mat ends = outer(folded.leftCols(terms.cols()), terms);
+      for (Index k = 0; k < ends.cols(); ++k) coefficients.col(columns[k]) += ends.col(k);
     });
   }
   return coefficients;
@@ -71,9 +74,8 @@ Mat FastBasis::unrotate(In coefficients) const {
   Mat folded;
   for (const Index parity : {0, 1}) {
     folded.setZero(series.rows(), series.cols());
-    for_end_terms(parity, [&](const auto& columns, In terms) {
-      add_product(folded.leftCols(terms.cols()), Mat(coefficients(all_of(series.rows()), columns)),
-                  terms);
+    for_end_terms(parity, [&](const Positions& columns, In terms) {
+      add_product(folded.leftCols(terms.cols()), columns_at(coefficients, columns), terms);
     });
     series += folded.rowwise().reverse() + waves_[parity].sign * folded;
   }

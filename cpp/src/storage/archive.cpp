@@ -2,9 +2,38 @@
 
 #include <cstring>
 
+#include "estimate/warnings.hpp"
 #include "linalg/dense.hpp"
 
 namespace phtt::core {
+
+namespace {
+
+/// Format 1 has no codes for its warnings. These are the ones that a later call may withdraw, with
+/// the words that open their messages in every file of that format.
+constexpr std::pair<Code, const char*> kStoredOpenings[] = {
+    {Code::unpinned_gaps, "least squares does not pin down "},
+    {Code::shrunk_fit_unsettled, "the shrunk fit did not settle"},
+    {Code::projection_unsettled, "projecting the factors out of the regressors did not converge"},
+    {Code::few_clusters, "clustered standard errors rest on few effective clusters for "}};
+
+Code code_of_stored(const std::string& message) {
+  for (const auto& [code, opening] : kStoredOpenings) {
+    if (message.rfind(opening, 0) == 0) return code;
+  }
+  return Code::unknown;
+}
+
+}  // namespace
+
+std::size_t Archive::choice(const std::string& name, std::size_t position, const Names& options) {
+  std::string& stored = container_.metadata[name];
+  if (!loading_) stored = options.at(position);
+  for (std::size_t k = 0; k < options.size(); ++k) {
+    if (options[k] != nullptr && stored == options[k]) return k;
+  }
+  fail_damaged("its " + name + " is unknown");
+}
 
 StoredArray& Archive::array(const std::string& name, const char* type,
                             const std::vector<Index>& shape) {
@@ -101,6 +130,24 @@ void Archive::operator()(const std::string& name, std::vector<std::string>& text
   for (const Index end : ends) {
     if (end < start || end > count_of(bytes)) fail_damaged("the texts of '" + name + "' overlap");
     texts.emplace_back(bytes.begin() + std::exchange(start, end), bytes.begin() + end);
+  }
+}
+
+void Archive::operator()(const std::string& name, std::vector<Warning>& warnings) {
+  std::vector<Index> kinds;
+  std::vector<std::string> messages;
+  for (const Warning& each : warnings) {
+    kinds.push_back(static_cast<Index>(each.kind));
+    messages.push_back(each.message);
+  }
+  (*this)(name + ".kinds", kinds);
+  (*this)(name + ".messages", messages);
+  warnings.clear();
+  if (kinds.size() != messages.size()) fail_damaged("its warnings are incomplete");
+  for (std::size_t k = 0; k < kinds.size(); ++k) {
+    require_between("a warning's kind", kinds[k], 0, static_cast<Index>(Warning::Kind::inference));
+    warnings.push_back(
+        {static_cast<Warning::Kind>(kinds[k]), messages[k], code_of_stored(messages[k])});
   }
 }
 

@@ -2,16 +2,13 @@
 #pragma once
 
 #include <optional>
+#include <type_traits>
 #include <utility>
 
-#include "phtt/panel.hpp"
 #include "storage/container.hpp"
+#include "storage/names.hpp"
 
 namespace phtt::core {
-
-/// The stored names of an enumeration's values.
-template <class Enum>
-using Spellings = std::vector<std::pair<Enum, const char*>>;
 
 /// One list of calls serves both directions: each call writes its field or overwrites it.
 class Archive {
@@ -22,10 +19,17 @@ class Archive {
   Archive(Container& container, Direction direction)
       : container_(container), loading_(direction == Direction::load) {}
 
-  /// Whether an optional part is there: `present` when saving, and the container's word when
-  /// loading.
-  bool has(const std::string& name, bool present) const {
-    return loading_ ? container_.arrays.count(name) > 0 : present;
+  /// Whether an optional part is there. Loading makes it if the file has the array `name`.
+  template <class Part>
+  bool has(const std::string& name, std::optional<Part>& part) const {
+    if (loading_ && container_.arrays.count(name) > 0) part = Part();
+    return part.has_value();
+  }
+
+  /// The form in which fields.hpp calls. Whether a field is sound is checked apart from this.
+  template <class Value>
+  void operator()(const std::string& name, Value& value, bool /*sound*/) {
+    (*this)(name, value);
   }
 
   void operator()(const std::string& name, bool& value);
@@ -39,24 +43,24 @@ class Archive {
   void operator()(const std::string& name, Matrix& matrix);
   /// Stored as their bytes in name.text, and where each ends in name.ends.
   void operator()(const std::string& name, std::vector<std::string>& texts);
+  /// Stored as name.kinds and name.messages.
+  void operator()(const std::string& name, std::vector<Warning>& warnings);
+  /// Only tests force a form, so it is not stored.
+  void operator()(const std::string& /*name*/, detail::Form& /*form*/) {}
 
   template <class Value>
   void operator()(const std::string& name, std::optional<Value>& value) {
-    if (has(name, value.has_value())) (*this)(name, value ? *value : value.emplace());
+    if (has(name, value)) (*this)(name, value.value());
   }
 
   /// Stored in the metadata.
-  template <class Enum>
-  void operator()(const std::string& name, Enum& value, const Spellings<Enum>& spellings) {
-    std::string& stored = container_.metadata[name];
-    for (const auto& [option, spelling] : spellings) {
-      if (loading_ ? stored != spelling : value != option) continue;
-      stored = spelling;
-      value = option;
-      return;
-    }
-    fail_damaged("its " + name + " is unknown");
+  template <class Enum, class = std::enable_if_t<std::is_enum_v<Enum>>>
+  void operator()(const std::string& name, Enum& value) {
+    value = static_cast<Enum>(choice(name, static_cast<std::size_t>(value), names<Enum>()));
   }
+
+  /// The same for a position among `options`, which it returns.
+  std::size_t choice(const std::string& name, std::size_t position, const Names& options);
 
  private:
   /// The array, which is made if saving, and checked if loading.

@@ -3,7 +3,6 @@
 
 #include <array>
 
-#include "phtt/detail.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {

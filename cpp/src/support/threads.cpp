@@ -238,6 +238,8 @@ void checkpoint() {
   if (current_team != nullptr) current_team->checkpoint();
 }
 
+bool on_calling_thread() { return current_team == nullptr || current_team->on_caller(); }
+
 void report(const char* stage, Index done, Index total) {
   if (current_team != nullptr && !in_task) current_team->set_progress({stage, done, total});
   checkpoint();

@@ -36,6 +36,9 @@ class Run {
 /// failed. Long loops call this so that the user can interrupt them.
 void checkpoint();
 
+/// Whether this is the thread that made the public call, on which alone callbacks may run.
+bool on_calling_thread();
+
 /// Records that `done` of the `total` steps of `stage` are finished, then calls checkpoint().
 void report(const char* stage, Index done, Index total);
 

@@ -11,8 +11,8 @@ struct DimensionScores {
   Index chosen = 0;
 };
 
-/// Fits `units` with up to `d_max` factors, and stops early at a number that they cannot bear.
-DimensionScores score_dimensions(const Study& study, const Units& units, AdditiveEffects effects,
+/// Fits the sample with up to `d_max` factors, and stops early at a number that it cannot bear.
+DimensionScores score_dimensions(const Study& study, const Fitter& fitter, const SamplePtr& sample,
                                  Index d_max);
 
 }  // namespace phtt::core

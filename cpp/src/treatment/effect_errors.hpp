@@ -9,11 +9,11 @@ namespace phtt::core {
 struct EffectErrors {
   Vec errors;  ///< One for each average.
   Index refits = 0;
-  std::vector<Warning> warnings;
+  Warnings warnings;
 };
 
 /// Leaves out each unit, or `most_groups` groups of them if there are more units than that.
-EffectErrors jackknife_errors(const Study& study, const OutcomeModel& model,
+EffectErrors leave_out_errors(const Study& study, const OutcomeModel& model,
                               const Averages& averages, Index most_groups);
 
 /// Xu's bootstrap, with each treated unit's errors scaled to its own variance. The model must be of

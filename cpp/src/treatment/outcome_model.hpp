@@ -1,73 +1,61 @@
-/// The model of the untreated outcome: Eup, fitted to the untreated cells of some units.
+/// The model of the untreated outcome, which any estimator fits to the untreated cells of some
+/// units.
 #pragma once
 
-#include "phtt/estimators.hpp"
+#include "imputation/series.hpp"
+#include "resampling/refitter.hpp"
 #include "treatment/study.hpp"
 
 namespace phtt::core {
 
-/// The least squares fit of some values on a basis, over the rows where `use` is 1 and the basis is
-/// known.
-class MaskedRegression {
- public:
-  MaskedRegression(const Mat& basis, In use);
-
-  /// NaN if those rows do not determine them.
-  Mat coefficients(In values) const;
-  /// The fit, in every row.
-  Mat fitted(In values) const;
-  /// g' (sum g g')^-1 g for each row g of the basis.
-  Vec leverage() const;
-
- private:
-  const Mat& basis_;
-  Mat used_;  ///< The basis, with zeros in the other rows.
-  Vec use_;
-  Mat inverse_;  ///< Of used' used.
-};
-
+/// Positions and periods are positions in the study, and matrices have a column for each unit.
 class OutcomeModel {
  public:
-  /// Searches for the lowest minimum.
-  OutcomeModel(const Study& study, const Units& units, AdditiveEffects effects, Index d);
+  /// `estimate` is of a sample that comes from the study. The other arguments must outlive this.
+  OutcomeModel(const Study& study, const Fitter& fitter, Estimate estimate);
 
-  /// Fits other units, starting from this fit. They must be among its own, and may repeat. If
-  /// `outcomes` is given, its columns replace theirs.
-  OutcomeModel refit(const Units& units, const Mat* outcomes = nullptr) const;
+  /// Fits other units, starting from this estimate. They must be among its own, and may repeat. On
+  /// a full panel, the columns of `outcomes` may replace theirs.
+  OutcomeModel refit(const Positions& units, const Mat* outcomes = nullptr) const;
 
-  /// A unit's outcome less what all units share: the regressors' part and the time effects.
-  Vec own_part(Index unit, In outcome) const;
-  /// The regression that gives a unit its loadings, from its untreated cells.
-  MaskedRegression regression_of(Index unit) const;
-  /// A unit's untreated outcomes, NaN where the data do not give one.
-  Vec imputed(Index unit) const;
-  /// T x m: the outcomes of some units less their imputed ones.
-  Mat effects(const Units& units) const;
+  /// The part of the outcome that needs no unit's own coefficients: the regressors' part and the
+  /// periods' effects.
+  Mat shared_part(const Positions& units) const;
+
+  /// The regressions that give units their loadings and effects, from their untreated cells.
+  SeriesRegressions regressions(const Positions& units) const;
+
+  /// The untreated outcomes, NaN where the data do not give one.
+  Mat imputed(const Positions& units) const;
+
+  /// The outcomes less the imputed ones.
+  Mat effects(const Positions& units) const;
 
   /// The number of target cells whose imputed outcomes the data do not pin down.
   Index unpinned_targets() const;
-  /// The periods that have too few untreated cells to get factors.
-  std::vector<Index> unknown_periods() const;
 
-  const Fit& fit() const { return fit_; }
-  const Units& units() const { return units_; }
-  /// The factors, and a constant if units have additive effects.
+  /// The periods that have too few untreated cells to get factors.
+  const Positions& unknown_periods() const { return unknown_periods_; }
+
+  const Estimate& estimate() const { return estimate_; }
+  /// The units that it was given, whether or not the estimate kept them.
+  Positions units() const { return estimate_.whole->positions().units; }
+  /// The factors, then the known ones.
   const Mat& basis() const { return basis_; }
-  /// A rough count of one refit's operations, which decides whether to use threads.
-  double work() const;
+  double refit_work() const { return Refitter(*fitter_, estimate_).work(); }
 
  private:
-  OutcomeModel(const Study& study, Units units) : study_(&study), units_(std::move(units)) {}
-  void estimate(const EupOptions& options, const Mat* outcomes, const Fit* start);
-  void add_exact_periods(const Mat& outcomes);
-  /// The loadings, and a constant if periods have additive effects.
-  Mat unit_basis() const;
+  void add_exact_periods();
+  /// The regressions of some periods on the kept units' loadings and known loadings.
+  SeriesRegressions period_regressions(const Positions& periods) const;
 
   const Study* study_;
-  Units units_;
-  Fit fit_;  ///< With least squares' factors and effects, never the shrunk ones.
+  const Fitter* fitter_;
+  Estimate estimate_;
+  BySide<Positions> kept_;
   Mat basis_;
-  Vec level_;  ///< The intercept plus the time effects.
+  Mat period_effects_;
+  Positions unknown_periods_;
 };
 
 }  // namespace phtt::core

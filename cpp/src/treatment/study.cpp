@@ -3,7 +3,6 @@
 #include <cmath>
 
 #include "panel/blocks.hpp"
-#include "panel/model.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
@@ -72,9 +71,12 @@ void refuse_treatment_as_regressor(const Study& study, const std::vector<std::st
 
 }  // namespace
 
-Study::Study(const Panel& given, const MatrixView& treatment, Index min_untreated, Index hidden)
-    : panel(given) {
-  const std::vector<std::string> names = make_model(panel, AdditiveEffects::none).names;
+Study::Study(const Panel& panel, const MatrixView& treatment, const Effects& effects,
+             Index min_untreated, Index hidden)
+    : given(std::make_shared<Sample>(
+          Sample{panel, make_model(panel, effects), nullptr, nullptr, {}, {}})),
+      known{given->model.known(Side::periods), given->model.known(Side::units)} {
+  const std::vector<std::string>& names = given->model.names;
   if (weighted(panel)) fail("treatment effects take no weights");
   const Mat status = checked_treatment(panel, treatment);
   y = finite_copy(panel, panel.y, names[0]) + 0 * status;
@@ -113,8 +115,16 @@ Study::Study(const Panel& given, const MatrixView& treatment, Index min_untreate
   refuse_treatment_as_regressor(*this, names);
 }
 
+SamplePtr Study::untreated_sample(const Positions& units) const {
+  const BySide<Positions> positions{all_positions(y.rows()), units};
+  std::vector<Mat> values = values_at(given->panel, positions);
+  values.front() =
+      (columns_at(untreated, units).transpose().array() > 0).select(values.front(), kNaN);
+  return part_of(given, positions, std::move(values));
+}
+
 bool Study::full() const {
-  for (const Units* units : {&treated, &controls}) {
+  for (const Positions* units : {&treated, &controls}) {
     for (const Index i : *units) {
       if (y.col(i).hasNaN()) return false;
     }

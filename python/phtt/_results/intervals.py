@@ -80,7 +80,7 @@ class Jackknife(_Slopes):
     def __init__(self, record: JackknifeRecord, fit: FitState) -> None:
         super().__init__(fit)
         self._record = record
-        self._clustered = bool(fit.record["inference_settings"]["clusters"])
+        self._clustered = bool(fit.record["inference_clusters"])
 
     @property
     def pvalues(self) -> pd.Series:

@@ -141,7 +141,7 @@ class EupFit(Fit):
         state = self._state
         panel = state.panel("inference with other standard errors")
         if clusters is KEEP:
-            options = options | {"clusters": state.record["inference_settings"]["clusters"]}
+            options = options | {"clusters": state.record["inference_clusters"]}
         elif clusters is not None:
             from phtt._data.clusters import cluster_codes  # Loads pandas.
 
@@ -157,12 +157,12 @@ class EupFit(Fit):
 
 def _kept_settings(record: FitRecord, error_type: str) -> dict[str, Any]:
     """The fit's settings, with the defaults in place of those that `error_type` has no use for."""
-    settings, rule = record["inference_settings"], ERROR_TYPES[error_type]
+    rule = ERROR_TYPES[error_type]
     return {
-        "kernel_weights": settings["kernel_weights"] if rule["uses_kernel"] else None,
-        "small_sample": settings["small_sample"] or error_type == IID,
-        "dynamic_lags": settings["dynamic_lags"],
-        "clusters": KEEP if settings["clusters"] and rule["takes_clusters"] else None,
+        "kernel_weights": record["inference_kernel_weights"] if rule["uses_kernel"] else None,
+        "small_sample": record["inference_small_sample"] or error_type == IID,
+        "dynamic_lags": record["inference_dynamic_lags"],
+        "clusters": KEEP if record["inference_clusters"] and rule["takes_clusters"] else None,
     }
 
 
@@ -176,7 +176,7 @@ def _is_plain_iid(error_type: str, settings: dict[str, Any]) -> bool:
 
 
 def _has_plain_iid_errors(record: FitRecord) -> bool:
-    return record["error_type"] == IID and not record["inference_settings"]["dynamic_lags"]
+    return record["error_type"] == IID and not record["inference_dynamic_lags"]
 
 
 class KssFit(Fit):

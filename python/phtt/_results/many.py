@@ -36,7 +36,9 @@ _PLAIN_VALUES = (
     *("ssr", "sigma2", "rsquared", "df_resid", "nobs", "dropped_periods", "dropped_units"),
     *("bias_corrected", "rotated", "shrunk", "dropped_regressors"),
 )
-_SETTINGS = ("kernel_weights", "small_sample", "dynamic_lags", "clusters")
+_SETTINGS = [
+    f"inference_{name}" for name in ("kernel_weights", "small_sample", "dynamic_lags", "clusters")
+]
 
 
 class _LetGo(Outline):
@@ -56,7 +58,7 @@ def packed(fit: Fit) -> bytes:
     state = state_of(fit)
     record, data = cast("dict[str, Any]", state.record), state.data
     values = [record[name].tolist() for name in _ARRAYS] + [record[name] for name in _PLAIN_VALUES]
-    settings = [record["inference_settings"][name] for name in _SETTINGS]
+    settings = [record[name] for name in _SETTINGS]
     settings = [each.tolist() if isinstance(each, np.ndarray) else each for each in settings]
     # marshal takes neither labels nor classes, which few fits need.
     axes = (PERIODS, UNITS)
@@ -71,7 +73,7 @@ def _unpacked(item: bytes) -> Fit:
     values, settings, names, formula_text, shape, rare = marshal.loads(item)
     record: Any = dict(zip((*_ARRAYS, *_PLAIN_VALUES), values, strict=True))
     record |= {name: np.array(record[name], float) for name in _ARRAYS}
-    record["inference_settings"] = dict(zip(_SETTINGS, settings, strict=True))
+    record |= dict(zip(_SETTINGS, settings, strict=True))
     outline = _LetGo(names, record["intercept"], shape)
     outline.formula_text = formula_text
     outline.dropped, noted = pickle.loads(rare) if rare else (None, ())

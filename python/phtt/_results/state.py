@@ -85,7 +85,7 @@ class FitState:
 
     @property
     def has_gaps_or_weights(self) -> bool:
-        return self.data.has_units and bool(self.record["internal"]["gapped"])
+        return self.data.has_units and bool(self.record["gapped"])
 
     def refits(self, d_max: int | None) -> ByDimensionRecord:
         """This Eup fit's model with 0 to `d_max` factors."""

@@ -77,12 +77,13 @@ def model_facts(fit: FitState) -> dict[str, str]:
 
 
 def describe_errors(record: FitRecord) -> str:
-    name, settings = record["error_type"], record["inference_settings"]
+    name, clusters = record["error_type"], record["inference_clusters"]
+    lags = record["inference_dynamic_lags"]
     notes = {
-        f"{len(set(settings['clusters']))} clusters": settings["clusters"],
-        "given kernel weights": settings["kernel_weights"] is not None,
-        "no small-sample factor": not settings["small_sample"] and name != IID,
-        f"corrected for {settings['dynamic_lags']} dynamic lags": settings["dynamic_lags"],
+        f"{len(set(clusters))} clusters": clusters,
+        "given kernel weights": record["inference_kernel_weights"] is not None,
+        "no small-sample factor": not record["inference_small_sample"] and name != IID,
+        f"corrected for {lags} dynamic lags": lags,
     }
     applying = [note for note, applies in notes.items() if applies]
     return ", ".join([ERROR_TYPES[name]["description"], *applying])

@@ -3,7 +3,6 @@
 #include <cmath>
 
 #include "criteria/scree.hpp"
-#include "estimate/estimate.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "panel/identification.hpp"
@@ -126,17 +125,17 @@ std::vector<Vec> starting_slopes(const Coordinates& coordinates, Index regressor
   return starts;
 }
 
-Fit blank_eup_fit(const Model& model, const EupOptions& options, Index d_max) {
-  Fit fit = blank_fit(Estimator::eup, model, options, d_max);
-  fit.dim_criterion = options.dim_criterion;
-  fit.internal.settings.form = options.form;
-  fit.internal.settings.max_iteration = options.max_iteration;
-  return fit;
+Estimate blank_eup_estimate(const Model& model, const EupOptions& options, Index d_max) {
+  Estimate estimate = blank_estimate(Estimator::eup, model, options, d_max);
+  estimate.settings.criterion = options.dim_criterion;
+  estimate.settings.form = options.form;
+  estimate.settings.max_iteration = options.max_iteration;
+  return estimate;
 }
 
-void set_minimum(Fit& fit, const Model& model, const PanelSummary& summary,
-                 const Coordinates& coordinates, const Minimum& minimum, const Mat& information,
-                 double ssr) {
+void set_minimum(Estimate& estimate, const PanelSummary& summary, const Coordinates& coordinates,
+                 const Minimum& minimum, const Mat& information, double ssr) {
+  const Model& model = estimate.model;
   const Index p = model.regressors();
   Minimum outcome = minimum;
   if (outcome.status != Status::diverged && !is_exact(ssr, summary, coordinates)) {
@@ -144,61 +143,65 @@ void set_minimum(Fit& fit, const Model& model, const PanelSummary& summary,
     if (absorbed && *absorbed < p) {
       fail_unidentified(
           {*absorbed},
-          text("regressor '", model.names[*absorbed + 1], "' is absorbed by the ", fit.factor_dim,
+          text("regressor '", model.names[*absorbed + 1], "' is absorbed by the ",
+               estimate.dimension(),
                " factors, so its slope is not identified; remove it, or use fewer factors. Dummies "
                "for periods or units belong in additive_effects"));
     }
     if (absorbed) outcome.status = Status::diverged;
   }
-  fit.status = outcome.status;
-  fit.iterations = outcome.iterations;
-  fit.minima = outcome.minima;
-  set_estimates(fit, model, summary, coordinates, outcome.slopes,
-                floored_inverse(information, kInformationFloor), ssr);
-  if (!fit.converged()) {
-    fit.warnings.push_back({Warning::Kind::convergence, stop_message(model, outcome)});
+  estimate.status = outcome.status;
+  estimate.iterations = outcome.iterations;
+  estimate.minima = outcome.minima;
+  set_uncorrected(estimate, summary, coordinates, outcome.slopes,
+                  floored_inverse(information, kInformationFloor), ssr);
+  if (!estimate.converged()) {
+    estimate.warnings.push_back(warning(Code::descent_unsettled, stop_message(model, outcome)));
   } else if (outcome.slopes.size() > p && std::abs(outcome.slopes[p]) > kFarIntercept) {
-    fit.warnings.push_back(
-        {Warning::Kind::convergence,
-         "the joint intercept has run far from the data, offset by the factors, so it is barely "
-         "identified; the model probably lacks additive effects: set additive_effects, or "
-         "joint_intercept=False"});
+    estimate.warnings.push_back(warning(
+        Code::far_intercept,
+        "the joint intercept has run far from the data, offset by the factors, so it is barely "
+        "identified; the model probably lacks additive effects: set additive_effects, or "
+        "joint_intercept=False"));
   }
 }
 
-void compare_with_joint(Fit& fit, const Model& model, const Coordinates& coordinates,
-                        const Minimum& demeaned, const Minimum& joint) {
+void compare_with_joint(Estimate& estimate, const Coordinates& coordinates, const Minimum& demeaned,
+                        const Minimum& joint) {
   if (joint.ssr >= demeaned.ssr) return;
+  const Model& model = estimate.model;
   const Vec other = coordinates.slopes(joint.slopes);
+  const Vec errors = standard_errors(estimate.iid_cov());
   for (Index p = 0; p < model.regressors(); ++p) {
-    if (std::abs(other[p] - fit.params[p + 1]) <= fit.std_errors[p + 1]) continue;
-    fit.warnings.push_back(
-        {Warning::Kind::inference,
-         text("subtracting grand means for the intercept may bias this fit: a joint intercept fits "
-              "better, and moves the slope of '",
-              model.names[p + 1], "' from ", fit.params[p + 1], " to ", other[p],
-              ". Use joint_intercept=True, additive effects, one more factor or an estimated "
-              "factor_dim; joint_intercept=False keeps this fit without the warning")});
+    if (std::abs(other[p] - estimate.params[p + 1]) <= errors[p + 1]) continue;
+    estimate.warnings.push_back(warning(
+        Code::intercept_bias,
+        "subtracting grand means for the intercept may bias this fit: a joint intercept fits "
+        "better, and moves the slope of '",
+        model.names[p + 1], "' from ", estimate.params[p + 1], " to ", other[p],
+        ". Use joint_intercept=True, additive effects, one more factor or an estimated "
+        "factor_dim; joint_intercept=False keeps this fit without the warning"));
     return;
   }
 }
 
-void note_refit(Fit& fit, Status status) {
+void note_refit(Estimate& estimate, Status status) {
   if (status == Status::converged) return;
-  fit.status = status;
-  fit.warnings.push_back({Warning::Kind::convergence,
-                          "finding the factors at the corrected slopes did not converge, so the "
-                          "factors, loadings and residuals may be inaccurate; use fewer factors"});
+  estimate.status = status;
+  estimate.warnings.push_back(
+      warning(Code::correction_unsettled,
+              "finding the factors at the corrected slopes did not converge, so the "
+              "factors, loadings and residuals may be inaccurate; use fewer factors"));
 }
 
-EupOptions options_of(const Fit& fit) {
+EupOptions options_of(const Estimate& estimate) {
   EupOptions options;
-  options.additive_effects = fit.additive_effects;
-  options.factor_dim = fit.factor_dim;
-  options.joint_intercept = fit.joint_intercept;
-  options.convergence = fit.internal.settings.convergence;
-  options.max_iteration = fit.internal.settings.max_iteration;
-  options.form = fit.internal.settings.form;
+
+  options.factor_dim = estimate.dimension();
+  options.joint_intercept = estimate.joint_intercept;
+  options.convergence = estimate.settings.convergence;
+  options.max_iteration = estimate.settings.max_iteration;
+  options.form = estimate.settings.form;
   return options;
 }
 

@@ -2,8 +2,7 @@
 /// slopes, and the report of a minimum with its warnings.
 #pragma once
 
-#include "panel/coordinates.hpp"
-
+#include "estimate/estimate.hpp"
 namespace phtt::core {
 
 /// Where a descent ended, in working coordinates.
@@ -43,25 +42,24 @@ std::vector<Vec> starting_slopes(const Coordinates& coordinates, Index regressor
 /// `slopes` with a zero appended as the constant's coefficient.
 Vec with_zero_constant(const Vec& slopes);
 
-/// An Eup fit that holds only the settings.
-Fit blank_eup_fit(const Model& model, const EupOptions& options, Index d_max);
+/// An Eup estimate that holds only the model and the settings.
+Estimate blank_eup_estimate(const Model& model, const EupOptions& options, Index d_max);
 
-/// Sets the estimates and the solver's report, with their warnings. Throws if `information` shows
+/// Sets the parameters and the solver's report, with their warnings. Throws if `information` shows
 /// that the factors absorb a regressor.
-void set_minimum(Fit& fit, const Model& model, const PanelSummary& summary,
-                 const Coordinates& coordinates, const Minimum& minimum, const Mat& information,
-                 double ssr);
+void set_minimum(Estimate& estimate, const PanelSummary& summary, const Coordinates& coordinates,
+                 const Minimum& minimum, const Mat& information, double ssr);
 
-/// Warns if `joint` fits better than `demeaned`, which gave `fit`, and moves a slope by more than
-/// its standard error.
-void compare_with_joint(Fit& fit, const Model& model, const Coordinates& coordinates,
-                        const Minimum& demeaned, const Minimum& joint);
+/// Warns if `joint` fits better than `demeaned`, which gave the estimate, and moves a slope by more
+/// than its standard error.
+void compare_with_joint(Estimate& estimate, const Coordinates& coordinates, const Minimum& demeaned,
+                        const Minimum& joint);
 
 /// Warns if finding the factors at bias-corrected slopes ended with another status than converged.
-void note_refit(Fit& fit, Status status);
+void note_refit(Estimate& estimate, Status status);
 
 /// The options that fit the same model again, with the same number of factors.
-EupOptions options_of(const Fit& fit);
+EupOptions options_of(const Estimate& estimate);
 
 /// Whether SSR may well have minima that the fixed starts miss. That happens if the regressors are
 /// themselves close to a factor structure, so that the factors can take over a regressor's part.

@@ -102,9 +102,11 @@ Mat CrossValidation::factors_without(Index unit, const Vec& weights, const Vec& 
                         cross(combine(rotated_, kept.size(), weights), vectors));
 }
 
-double CrossValidation::score(double spar) const { return estimate(spar, kFactorTolerance).score; }
+double CrossValidation::score(double spar) const {
+  return score_within(spar, kFactorTolerance).value;
+}
 
-CrossValidation::Estimate CrossValidation::estimate(double spar, double tolerance) const {
+CrossValidation::Score CrossValidation::score_within(double spar, double tolerance) const {
   const Index periods = spline_.periods();
   const Index units = rotated_.rows();
   const Index variables = rotated_.cols() / periods;
@@ -158,16 +160,16 @@ double CrossValidation::best_spar(double largest) const {
   Index tried = 0;
   const auto evaluate = [&](double log_spar, double tolerance) {
     report("smoothing parameters", tried++, 0);
-    return estimate(std::exp(log_spar), tolerance);
+    return score_within(std::exp(log_spar), tolerance);
   };
-  const auto exact = [&](double log_spar) { return evaluate(log_spar, kFactorTolerance).score; };
+  const auto exact = [&](double log_spar) { return evaluate(log_spar, kFactorTolerance).value; };
 
   Vec floors(steps + 1);
   double ceiling = std::numeric_limits<double>::infinity();
   for (Index k = 0; k <= steps; ++k) {
-    const Estimate rough = evaluate(top - step * real(k), kScreeningTolerance);
-    floors[k] = rough.score - rough.error;
-    ceiling = std::min(ceiling, rough.score + rough.error);
+    const Score rough = evaluate(top - step * real(k), kScreeningTolerance);
+    floors[k] = rough.value - rough.error;
+    ceiling = std::min(ceiling, rough.value + rough.error);
   }
   Trial best{top, std::numeric_limits<double>::infinity()};
   for (Index k = 0; k <= steps; ++k) {

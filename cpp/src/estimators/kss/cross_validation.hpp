@@ -22,12 +22,12 @@ class CrossValidation {
   double best_spar(double largest) const;
 
  private:
-  struct Estimate {
-    double score = 0;
+  struct Score {
+    double value = 0;
     double error = 0;
   };
   /// The score, from factors whose error is within `tolerance`.
-  Estimate estimate(double spar, double tolerance) const;
+  Score score_within(double spar, double tolerance) const;
 
   /// The orthonormal factors without `unit`, in the spline's basis. `unit_residual` is the unit's
   /// W.

@@ -1,16 +1,18 @@
 #include "estimators/kss/kss_fit.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "criteria/chooser.hpp"
 #include "criteria/components.hpp"
 #include "criteria/criterion_table.hpp"
-#include "estimate/estimate.hpp"
 #include "estimators/kss/cross_validation.hpp"
 #include "estimators/kss/slopes.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
+#include "panel/balanced/balanced_source.hpp"
 #include "panel/identification.hpp"
+#include "panel/moments/moment_source.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
@@ -31,9 +33,9 @@ class Smoothing {
         rotated_(source, spline, w_),
         components_(rotated_, spline, spar) {}
 
-  Index choose_dimension(const Fit& fit) const {
-    const DimOptions options = own_criterion(fit, {});
-    const CriterionRule& rule = rule_of(fit.dim_criterion);
+  Index choose_dimension(const Settings& settings) const {
+    const DimOptions options = own_criterion(settings);
+    const CriterionRule& rule = rule_of(settings.criterion);
     if (rule.family == CriterionFamily::sequential_test) {
       return components_
           .test(rule.exact_traces, options.level, options.sig2_hat, 0, source_.model().rank() - 1,
@@ -43,19 +45,21 @@ class Smoothing {
     return required_choice(apply_criteria(source_, w_, source_.model().rank(), options));
   }
 
-  void fill(Fit& fit, Index d) const {
+  void fill(Estimate& estimate, Index d) const {
     const Mat vectors = components_.vectors(d);
-    const Mat basis = spline_.unrotate(vectors);
-    const Mat weights = spline_.unrotate(spline_.kept(spar_).asDiagonal() * vectors);
-    const Projection projection = source_.project(Side::periods, w_, basis, weights);
-    set_factors(fit, basis, projection, weights);
+    estimate.parts.factors = spline_.unrotate(vectors);
+    estimate.loading_weights = spline_.unrotate(spline_.kept(spar_).asDiagonal() * vectors);
+    Projection projection =
+        source_.project(Side::periods, w_, estimate.parts.factors, estimate.loading_weights);
+    estimate.parts.loadings = std::move(projection.loadings);
+    estimate.loading_moments = std::move(projection.moments);
 
     const Index p = slopes_.size();
     const Mat bread = floored_inverse(weighted_products(spectrum_, rough_).bottomRightCorner(p, p),
                                       kKssInverseFloor);
     const Mat meat = weighted_products(spectrum_, rough_.cwiseAbs2()).bottomRightCorner(p, p);
-    set_estimates(fit, source_.model(), source_.summary(), source_.coordinates(), slopes_,
-                  sandwich(bread, meat), projection.ssr);
+    set_uncorrected(estimate, source_.summary(), source_.coordinates(), slopes_,
+                    sandwich(bread, meat), projection.ssr);
   }
 
  private:
@@ -71,19 +75,19 @@ class Smoothing {
 };
 
 /// The fit without factors: OLS after removing the additive effects.
-void fill_within_ols(Fit& fit, const CrossProductSource& source, const Mat& spectrum) {
+void fill_within_ols(Estimate& estimate, const CrossProductSource& source, const Mat& spectrum) {
   const Mat variable_gram = weighted_products(spectrum, Vec::Ones(spectrum.rows()));
   const Vec slopes = least_squares(variable_gram);
   const Mat none(source.model().size(source.side()), 0);
   const double ssr =
       source.project(source.side(), source.coordinates().residual(slopes), none, none).ssr;
-  fit.factors.rows = source.model().periods;
-  fit.internal.loading_weights = fit.factors;
-  fit.loadings.rows = source.data(Side::periods) ? source.model().units : 0;
-  set_estimates(fit, source.model(), source.summary(), source.coordinates(), slopes,
-                floored_inverse(variable_gram.bottomRightCorner(slopes.size(), slopes.size()),
-                                kKssInverseFloor),
-                ssr);
+  estimate.parts.factors.resize(source.model().periods, 0);
+  estimate.parts.loadings.resize(source.data(Side::periods) ? source.model().units : 0, 0);
+  estimate.loading_weights = estimate.parts.factors;
+  set_uncorrected(estimate, source.summary(), source.coordinates(), slopes,
+                  floored_inverse(variable_gram.bottomRightCorner(slopes.size(), slopes.size()),
+                                  kKssInverseFloor),
+                  ssr);
 }
 
 /// The first regressor that is, given those before it, a straight line in time within each unit.
@@ -106,36 +110,29 @@ void refuse_absorbed(const Model& model, std::optional<Index> absorbed) {
           "; remove it, or use eup. Dummies for periods or units belong in additive_effects"));
 }
 
-double default_spar(Fit& fit, const Spline& spline, const Mat& spectrum, double tolerance) {
+double default_spar(Estimate& estimate, const Spline& spline, const Mat& spectrum,
+                    double tolerance) {
   const GcvChoice choice = alternate_gcv(spline, spectrum, tolerance);
-  fit.iterations = choice.iterations;
+  estimate.iterations = choice.iterations;
   if (!choice.converged) {
-    fit.status = Status::iteration_limit;
-    fit.warnings.push_back({Warning::Kind::convergence,
-                            text("the search for spar did not settle in ", choice.iterations,
-                                 " iterations; give spar, or a larger convergence")});
+    estimate.status = Status::iteration_limit;
+    estimate.warnings.push_back(warning(Code::spar_unsettled,
+                                        "the search for spar did not settle in ", choice.iterations,
+                                        " iterations; give spar, or a larger convergence"));
   }
   return kUndersmoothing * choice.spar;
 }
 
-Index capped_dimension(Fit& fit, const Model& model, Index chosen) {
+Index capped_dimension(Estimate& estimate, Index chosen) {
+  const Model& model = estimate.model;
   if (chosen <= model.max_factor_dim()) return chosen;
-  fit.warnings.push_back({Warning::Kind::inference,
-                          text(rule_of(fit.dim_criterion).name, " finds ", chosen,
-                               " factors, which would leave no degrees of freedom; the fit uses ",
-                               model.max_factor_dim())});
+  estimate.warnings.push_back(warning(
+      Code::capped_dimension, rule_of(estimate.settings.criterion).name, " finds ", chosen,
+      " factors, which would leave no degrees of freedom; the fit uses ", model.max_factor_dim()));
   return model.max_factor_dim();
 }
 
-}  // namespace
-
-void check_options(const KssOptions& options) {
-  rule_of(options.dim_criterion, "dim_criterion");
-  require_level(options.level);
-  require_spar(options.spar);
-  if (options.cv && options.spar) fail("cv chooses spar, so give only one of the two");
-}
-
+/// The parameters at a given spar, without estimating the factors.
 Vec kss_params(const CrossProductSource& source, const Spline& spline, double spar, Index d) {
   if (d == 0) return source.coordinates().params(least_squares(source.variable_gram()));
   const Mat spectrum = source.spectrum(spline);
@@ -144,11 +141,11 @@ Vec kss_params(const CrossProductSource& source, const Spline& spline, double sp
       least_squares(weighted_products(spectrum, rough_weights(spline, spar))));
 }
 
-Fit fit_kss(const CrossProductSource& source, const KssOptions& options, Index d_max) {
+Estimate fit_kss(const CrossProductSource& source, const KssOptions& options, Index d_max) {
   const Model& model = source.model();
-  Fit fit = blank_fit(Estimator::kss, model, options, d_max);
-  fit.dim_criterion = options.dim_criterion;
-  fit.internal.settings.level = options.level;
+  Estimate estimate = blank_estimate(Estimator::kss, model, options, d_max);
+  estimate.settings.criterion = options.dim_criterion;
+  estimate.settings.level = options.level;
   const Spline spline(model.periods);
   const Mat spectrum = source.spectrum(spline);
 
@@ -157,27 +154,95 @@ Fit fit_kss(const CrossProductSource& source, const KssOptions& options, Index d
   // Without factors the spline is not used, and the OLS residual's spar is reported.
   const double spar = options.spar ? *options.spar
                       : absorbed   ? kUndersmoothing * gcv_spar(spline, spectrum.col(0))
-                                   : default_spar(fit, spline, spectrum, options.convergence);
-  fit.spar = spar;
+                                   : default_spar(estimate, spline, spectrum, options.convergence);
+  estimate.spar = spar;
 
   std::optional<Smoothing> smoothing;
   Index d = 0;
   if (options.factor_dim != 0) {
     smoothing.emplace(source, spline, spectrum, spar);
-    d = options.factor_dim ? *options.factor_dim
-                           : capped_dimension(fit, model, smoothing->choose_dimension(fit));
+    d = options.factor_dim
+            ? *options.factor_dim
+            : capped_dimension(estimate, smoothing->choose_dimension(estimate.settings));
   }
   if (options.cv && d > 0) {
-    fit.spar = CrossValidation(source, spline, spectrum, d).best_spar(spar / kUndersmoothing);
-    smoothing.emplace(source, spline, spectrum, *fit.spar);
+    estimate.spar = CrossValidation(source, spline, spectrum, d).best_spar(spar / kUndersmoothing);
+    smoothing.emplace(source, spline, spectrum, *estimate.spar);
   }
   if (smoothing && d > 0) {
-    smoothing->fill(fit, d);
+    smoothing->fill(estimate, d);
   } else {
-    fill_within_ols(fit, source, spectrum);
+    fill_within_ols(estimate, source, spectrum);
   }
-  set_effects(fit, model, source.summary());
-  return fit;
+  set_effects(estimate, source.summary());
+  return estimate;
+}
+
+class KssFitter final : public Fitter {
+ public:
+  /// `spline`, if given, is that of the refits.
+  explicit KssFitter(KssOptions options, std::optional<Spline> spline = std::nullopt)
+      : options_(std::move(options)), spline_(std::move(spline)) {
+    rule_of(options_.dim_criterion, "dim_criterion");
+    require_level(options_.level);
+    require_spar(options_.spar);
+    if (options_.cv && options_.spar) fail("cv chooses spar, so give only one of the two");
+  }
+
+  Estimate fit(const SamplePtr& sample, const Request& request) const override {
+    require_full(*sample, "kss", "; eup takes gaps and weights");
+    const KssOptions options = options_for(request);
+    const Index d_max = checked_d_max(sample->model, options);
+    Estimate estimate = fit_kss(BalancedSource(*sample), options, d_max);
+    set_data(estimate, sample, sample);
+    return estimate;
+  }
+
+  Estimate fit_moments(const Moments& moments, const Model& model,
+                       const Request& request) const override {
+    if (options_.cv) {
+      fail(
+          "cross-validation leaves out single units, which moments cannot give; choose spar with "
+          "cv=True on a Panel of some of the units, and pass it as spar");
+    }
+    const KssOptions options = options_for(request);
+    const Index d_max = checked_d_max(model, options);
+    const MomentSource source(moments, model);
+    return from_moments(source, fit_kss(source, options, d_max));
+  }
+
+  Estimate refit(const SamplePtr& part, const Estimate& original, Needs needs) const override {
+    if (needs == Needs::everything || !spline_ || spline_->periods() != part->model.periods) {
+      return Fitter::refit(part, original, needs);
+    }
+    Estimate estimate;
+    estimate.model = part->model;
+    estimate.params =
+        kss_params(BalancedSource(*part), *spline_, original.spar.value(), original.dimension());
+    return estimate;
+  }
+
+ private:
+  KssOptions options_for(const Request& request) const {
+    KssOptions options = options_;
+    options.factor_dim = request.factor_dim;
+    return options;
+  }
+
+  KssOptions options_;
+  std::optional<Spline> spline_;
+};
+
+}  // namespace
+
+std::unique_ptr<Fitter> kss_fitter(KssOptions options) {
+  return std::make_unique<KssFitter>(std::move(options));
+}
+
+std::unique_ptr<Fitter> kss_fitter(const Estimate& original) {
+  KssOptions options;
+  options.spar = original.spar;
+  return std::make_unique<KssFitter>(options, Spline(original.model.periods));
 }
 
 }  // namespace phtt::core

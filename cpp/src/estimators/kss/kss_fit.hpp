@@ -1,16 +1,17 @@
 /// The estimator of Kneip, Sickles and Song (2012), whose factors are smooth in time.
 #pragma once
 
-#include "panel/source.hpp"
-#include "spline/spline.hpp"
+#include <memory>
+
+#include "estimate/fitter.hpp"
 
 namespace phtt::core {
 
-void check_options(const KssOptions& options);
+/// Requests take the place of the options' factor_dim, and the samples' models that of
+/// additive_effects.
+std::unique_ptr<Fitter> kss_fitter(KssOptions options);
 
-Fit fit_kss(const CrossProductSource& source, const KssOptions& options, Index d_max);
-
-/// The parameters at a given spar, without estimating the factors.
-Vec kss_params(const CrossProductSource& source, const Spline& spline, double spar, Index d);
+/// The fitter that repeats an estimate, with its spar.
+std::unique_ptr<Fitter> kss_fitter(const Estimate& original);
 
 }  // namespace phtt::core

@@ -5,8 +5,8 @@
 
 namespace phtt::core {
 
-BalancedSource::BalancedSource(const Panel& panel, Model model, PanelSummary summary)
-    : CrossProductSource(std::move(model), std::move(summary)), panel_(panel) {
+BalancedSource::BalancedSource(const Sample& sample)
+    : CrossProductSource(sample.model, sample.summary), panel_(sample.panel) {
   set_coordinates(within(side()).variable_gram());
 }
 
@@ -86,7 +86,7 @@ Projection BalancedSource::project(Side columns, const Combination& w, In basis,
                                          result.loadings.middleRows(block.first, block.count);
                                      add_product(loadings, values, weights);
                                      add_outer(values, loadings, basis, -1);
-                                     partial[0](0) += values.squaredNorm();
+                                     partial[0](0) += inner(values, values);
                                    });
   result.ssr = ssr(0);
   return result;

@@ -1,6 +1,7 @@
 /// A full panel in memory, as a source of cross products.
 #pragma once
 
+#include "panel/sample.hpp"
 #include "panel/source.hpp"
 
 namespace phtt::core {
@@ -8,8 +9,8 @@ namespace phtt::core {
 /// Reads the caller's data in place on every pass, and keeps no copy of it.
 class BalancedSource final : public CrossProductSource {
  public:
-  /// `panel` must be full, and outlive this.
-  BalancedSource(const Panel& panel, Model model, PanelSummary summary);
+  /// `sample` must be full, and outlive this.
+  explicit BalancedSource(const Sample& sample);
 
   std::optional<Within> data(Side columns) const override { return within(columns); }
   Side side() const override { return model().short_side(); }

@@ -5,34 +5,41 @@
 namespace phtt::core {
 
 Within::Within(const Panel& panel, const Model& model, const PanelSummary& summary, Side columns)
-    : views_(views_of(panel)), row_means_(summary.means_by(other(columns))) {
+    : views_(views_of(panel)),
+      for_rows_(model.effects[other(columns)].further),
+      for_cols_(model.effects[columns].further),
+      row_effects_(summary.effects[other(columns)]),
+      col_effects_(summary.effects[columns]) {
   for (MatrixView& view : views_) view = oriented(view, columns);
-  const bool by_row = model.has_effects(other(columns));
-  if (model.has_effects(columns)) {
-    col_offsets_ = summary.means_by(columns);
-    if (by_row) col_offsets_.rowwise() -= summary.means.transpose();
-  } else {
-    col_offsets_.setZero(cols(), variables());
-    if (model.intercept && !by_row) col_offsets_.rowwise() += summary.means.transpose();
-  }
+  col_offsets_.setZero(cols(), variables());
+  if (model.has_effects(columns)) col_offsets_ = col_effects_.topRows(cols());
+  if (model.intercept) col_offsets_.rowwise() += summary.means.transpose();
 }
 
 void Within::load_variable(Block block, Index a, double weight, bool add, Out out) const {
-  const double* const by_row = row_means_.rows() > 0 ? &row_means_(block.first, a) : nullptr;
+  const double* const by_row = row_effects_.rows() > 0 ? &row_effects_(block.first, a) : nullptr;
   MatrixView view = views_[a];
   view.data += block.first * view.row_stride;
   if (view.row_stride == 1) {
     kernel().centre({view.data, view.col_stride}, by_row, &col_offsets_(0, a), weight, add,
                     target_of(out));
-    return;
+  } else {
+    constexpr Index kStrip = 64;  // Columns at a time, few enough to stay in the cache.
+    Mat strip(block.count, std::min(kStrip, cols()));
+    for (Index first = 0; first < cols(); first += kStrip, view.data += kStrip * view.col_stride) {
+      view.cols = std::min(kStrip, cols() - first);
+      gather(view, {0, 0, block.count}, strip);
+      kernel().centre(source_of(strip), by_row, &col_offsets_(first, a), weight, add,
+                      target_of(out.middleCols(first, view.cols)));
+    }
   }
-  constexpr Index kStrip = 64;  // Columns at a time, few enough to stay in the cache.
-  Mat strip(block.count, std::min(kStrip, cols()));
-  for (Index first = 0; first < cols(); first += kStrip, view.data += kStrip * view.col_stride) {
-    view.cols = std::min(kStrip, cols() - first);
-    gather(view, {0, 0, block.count}, strip);
-    kernel().centre(source_of(strip), by_row, &col_offsets_(first, a), weight, add,
-                    target_of(out.middleCols(first, view.cols)));
+  for (Index c = 0; c < for_rows_.cols(); ++c) {
+    add_outer(out, row_effects_.block((c + 1) * rows() + block.first, a, block.count, 1),
+              for_rows_.col(c), -weight);
+  }
+  for (Index c = 0; c < for_cols_.cols(); ++c) {
+    add_outer(out, for_cols_.block(block.first, c, block.count, 1),
+              col_effects_.block((c + 1) * cols(), a, cols(), 1), -weight);
   }
 }
 

@@ -8,7 +8,7 @@ namespace phtt::core {
 
 class Within {
  public:
-  /// `columns` is the side that forms the blocks' columns. `summary` must outlive this object.
+  /// `columns` is the side that forms the blocks' columns. `model` and `summary` must outlive this.
   Within(const Panel& panel, const Model& model, const PanelSummary& summary, Side columns);
 
   Index rows() const { return views_[0].rows; }
@@ -33,8 +33,11 @@ class Within {
   void load_variable(Block block, Index a, double weight, bool add, Out out) const;
 
   std::vector<MatrixView> views_;
-  const Mat& row_means_;
-  Mat col_offsets_;
+  const Mat& for_rows_;  ///< The known columns after the constant, for each side.
+  const Mat& for_cols_;
+  const Mat& row_effects_;
+  const Mat& col_effects_;
+  Mat col_offsets_;  ///< The columns' effects on the constant, plus the grand mean.
 };
 
 }  // namespace phtt::core

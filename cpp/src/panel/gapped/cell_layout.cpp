@@ -114,13 +114,9 @@ CellLayout::BlockCells CellLayout::cells_of(Block block, const Mask& observed,
   return cells;
 }
 
-Mat CellLayout::to_stored_order(In by_row) const { return by_row(order_, all_of(by_row.cols())); }
+Mat CellLayout::to_stored_order(In by_row) const { return rows_at(by_row, order_); }
 
-Mat CellLayout::to_panel_order(In by_row) const {
-  Mat result(by_row.rows(), by_row.cols());
-  for (Index i = 0; i < by_row.rows(); ++i) result.row(order_[i]) = by_row.row(i);
-  return result;
-}
+Mat CellLayout::to_panel_order(In by_row) const { return rows_placed(by_row, order_, rows()); }
 
 void CellLayout::load(Block block, const MatrixView& view, Out out) const {
   if (!reordered_ && width(block) == cols_) {
@@ -135,13 +131,7 @@ void CellLayout::load(Block block, const MatrixView& view, Out out) const {
 }
 
 Mat CellLayout::select(Block block, In by_column) const {
-  if (width(block) == cols_) return by_column;
-  Mat part(width(block), by_column.cols());
-  const Index* const stored = columns(block).data();
-  for (Index k = 0; k < part.cols(); ++k) {
-    for (Index j = 0; j < part.rows(); ++j) part(j, k) = by_column(stored[j], k);
-  }
-  return part;
+  return width(block) == cols_ ? Mat(by_column) : rows_at(by_column, columns(block));
 }
 
 void CellLayout::add_to(Block block, In part, Out by_column) const {
@@ -151,7 +141,7 @@ void CellLayout::add_to(Block block, In part, Out by_column) const {
   }
 }
 
-Mat CellLayout::widened(Block block, In values) const {
+Mat CellLayout::padded(Block block, In values) const {
   const Index stored = width(block);
   if (stored == cols_) return values;
   Mat wide = Mat::Zero(block.count, values.cols() / stored * cols_);

@@ -58,7 +58,7 @@ class CellLayout {
   /// Adds such a part to the whole matrix.
   void add_to(Block block, In part, Out by_column) const;
   /// Variables that stand side by side, with zeros in the columns that the block does not store.
-  Mat widened(Block block, In values) const;
+  Mat padded(Block block, In values) const;
 
  private:
   struct BlockCells {

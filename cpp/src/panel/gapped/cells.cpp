@@ -4,15 +4,6 @@
 
 namespace phtt::core {
 
-Mat Cells::observed(Block block) const {
-  const auto given = weights(block);
-  Mat marks(given.rows(), given.cols());
-  const double* const from = given.data();
-  double* const to = marks.data();
-  for (Index k = 0, size = marks.size(); k < size; ++k) to[k] = from[k] > 0 ? 1 : 0;
-  return marks;
-}
-
 // The sum over a run is the difference of two cumulative sums, whatever its length.
 Mat Cells::row_sums(Block block, In by_column) const {
   const Mat part = select(block, by_column);

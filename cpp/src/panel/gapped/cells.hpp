@@ -32,7 +32,7 @@ class Cells : public CellLayout {
   Part weights(Block block) { return values(block, variables_); }
   ConstPart weights(Block block) const { return values(block, variables_); }
   /// 1 in the observed cells, and 0 in the gaps.
-  Mat observed(Block block) const;
+  Mat observed(Block block) const { return positive_marks(weights(block)); }
 
   /// weights * by_column, where `by_column` has a row for each column of the panel.
   Mat row_sums(Block block, In by_column) const;
@@ -48,14 +48,6 @@ class Cells : public CellLayout {
   Index variables_;
   BlockStore store_;
 };
-
-/// `columns`, followed by a constant column of norm 1 if `wanted`.
-inline Mat with_level(In columns, bool wanted) {
-  Mat design(columns.rows(), columns.cols() + (wanted ? 1 : 0));
-  design.leftCols(columns.cols()) = columns;
-  if (wanted) design.rightCols(1).setConstant(1 / std::sqrt(real(columns.rows())));
-  return design;
-}
 
 /// The regressors that every row shares. They have one row for each column of the panel, and should
 /// be about orthonormal.

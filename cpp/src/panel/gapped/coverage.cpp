@@ -41,17 +41,15 @@ Index count_groups(const Mask& seen) {
 
 }  // namespace
 
-Coverage::Coverage(const Panel& panel, const Model& model)
-    : panel_(panel), model_(model), seen_(observed_cells(panel, model.short_side())) {}
-
-Index Coverage::cells_needed(Side side, Index d) const {
-  return d == 0 ? 1 : d + (model_.has_effects(side) ? 2 : 1);
-}
+Coverage::Coverage(const Sample& sample)
+    : panel_(sample.panel),
+      model_(sample.model),
+      seen_(observed_cells(panel_, model_.short_side())) {}
 
 Selection Coverage::select(Index d) const {
   const Side across = model_.short_side();
-  const Index row_needs = cells_needed(other(across), d);
-  const Index col_needs = cells_needed(across, d);
+  const Index row_needs = cells_needed(model_, other(across), d);
+  const Index col_needs = cells_needed(model_, across, d);
   Mask seen = seen_;
   Eigen::ArrayXi in_row = Eigen::ArrayXi::Zero(seen.rows());
   Eigen::Array<Index, Eigen::Dynamic, 1> in_col(seen.cols());
@@ -82,16 +80,17 @@ Selection Coverage::select(Index d) const {
   }
 
   Selection selection;
+  selection.factor_dim = d;
   selection.cells = in_col.sum();
   if (selection.cells == 0) {
     fail("factor_dim=", d, " is too large for this panel: each unit needs ",
-         cells_needed(Side::units, d), " observed periods and each period ",
-         cells_needed(Side::periods, d), " observed units, which leaves none; use fewer factors");
+         cells_needed(model_, Side::units, d), " observed periods and each period ",
+         cells_needed(model_, Side::periods, d),
+         " observed units, which leaves none; use fewer factors");
   }
   const auto list_empty = [&](Side side, const auto& counts) {
-    auto& dropped = side == Side::periods ? selection.dropped_periods : selection.dropped_units;
     for (Index k = 0; k < counts.size(); ++k) {
-      if (counts[k] == 0) dropped.push_back(k);
+      if (counts[k] == 0) selection.dropped[side].push_back(k);
     }
   };
   list_empty(across, in_col);
@@ -113,26 +112,6 @@ bool Coverage::has_equal_weights(const Mask& seen) const {
     }
   }
   return true;
-}
-
-std::vector<Warning> Coverage::warnings(const Selection& selection, Index d) const {
-  std::vector<Warning> warnings;
-  for (const Side side : {Side::units, Side::periods}) {
-    const std::vector<Index>& dropped = selection.dropped(side);
-    const Index count = count_of(dropped);
-    if (count == 0) continue;
-    warnings.push_back({Warning::Kind::data,
-                        text("dropped ", count, side == Side::units ? " unit" : " period",
-                             count > 1 ? "s" : "", " with too few observed cells (the model needs ",
-                             cells_needed(side, d), "): ", labels(panel_, side, dropped))});
-  }
-  if (selection.groups > 1 && (d > 0 || model_.effects == AdditiveEffects::twoways)) {
-    warnings.push_back({Warning::Kind::data,
-                        text("the units fall into ", selection.groups,
-                             " groups that share no period, so effects cannot be compared between "
-                             "groups, and predictions for another group's periods mean nothing")});
-  }
-  return warnings;
 }
 
 }  // namespace phtt::core

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <utility>
 
+#include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "panel/gapped/two_way.hpp"
 
@@ -17,19 +18,22 @@ constexpr double kAbsorbedShare = 1e-20;
 
 /// Sets a value to zero where its mark is zero, negative or NaN.
 void zero_unless_positive(Cells::Part values, const Mat& marks) {
-  double* const to = values.data();
-  const double* const mark = marks.data();
-  for (Index i = 0, size = values.size(); i < size; ++i) to[i] = mark[i] > 0 ? to[i] : 0;
+  kernel().where_positive(values.data(), marks.data(), values.data(), values.size());
 }
 
 }  // namespace
 
-GappedSource::GappedSource(const Panel& panel, Model model, Side columns, bool constant,
-                           Index group)
-    : model_(std::move(model)),
+GappedSource::GappedSource(const Sample& sample, Side columns, bool constant, Index group)
+    : model_(sample.model),
       side_(columns),
-      cells_(panel, columns, model_.variables() + (constant ? 1 : 0), group) {
-  load(panel);
+      cells_(sample.panel, columns, model_.variables() + (constant ? 1 : 0), group) {
+  for (const Side side : kSides) {
+    const Mat known =
+        side == side_ ? cells_.to_stored_order(model_.known(side)) : model_.known(side);
+    bases_[side] = orthonormalize(known);
+    roots_[side] = cross(bases_[side], known);
+  }
+  load(sample.panel);
   Mat variable_gram = centre();
   if (model_.additive()) variable_gram = remove_effects(variable_gram.diagonal());
   coordinates_ = Coordinates(model_, summary_, variable_gram);
@@ -54,7 +58,7 @@ void GappedSource::load(const Panel& panel) {
         for (Index a = 0; a < variables; ++a) {
           auto values = cells_.values(block, a);
           cells_.load(block, oriented(views[a], side_), values);
-          gaps += 0 * values;  // 0 * NaN is NaN, which marks the cell as missing.
+          add_scaled(gaps, values, 0);  // 0 * NaN is NaN, which marks the cell as missing.
         }
         for (Index a = 0; a < variables; ++a) zero_unless_positive(cells_.values(block, a), gaps);
         zero_unless_positive(weights, gaps);
@@ -101,22 +105,21 @@ Mat GappedSource::centre() {
 
 Mat GappedSource::remove_effects(const Vec& squares_before) {
   const Index variables = model_.variables();
-  const TwoWayRegression regression(cells_, with_level(Mat(cells_.cols(), 0), row_effects()),
-                                    with_level(Mat(cells_.rows(), 0), col_effects()));
-  Mat of_rows(row_effects() ? cells_.rows() : 0, variables);
-  Mat of_cols(col_effects() ? cells_.cols() : 0, variables);
+  const TwoWayRegression regression(cells_, row_basis(), col_basis());
+  for (const Side side : kSides)
+    summary_.effects[side].resize(model_.size(side) * bases_[side].cols(), variables);
   std::vector<TwoWayRegression::Coefficients> fits;
   for (Index a = 0; a < variables; ++a) {
     const auto& fit = fits.emplace_back(regression.fit(a, kEffectsTolerance));
     effects_converged_ &= fit.converged;
-    if (row_effects())
-      of_rows.col(a) =
-          (cells_.to_panel_order(fit.of_rows) * regression.a()(0)).array() + summary_.means[a];
-    if (col_effects())
-      of_cols.col(a) = (fit.of_cols * regression.b()(0)).array() + summary_.means[a];
+    for (const Side side : kSides) {
+      if (!model_.has_effects(side)) continue;
+      Mat effects =
+          on_known(side, side == side_ ? fit.of_cols : cells_.to_panel_order(fit.of_rows));
+      if (!model_.intercept) effects.col(0).array() += summary_.means[a];
+      summary_.effects[side].col(a) = as_columns(effects, 1);
+    }
   }
-  (side_ == Side::periods ? summary_.period_means : summary_.unit_means) = of_cols;
-  (side_ == Side::periods ? summary_.unit_means : summary_.period_means) = of_rows;
 
   auto [variable_gram] =
       sum_blocks<1>(cells_.partition(), {{{variables, variables}}}, 4,
@@ -130,6 +133,17 @@ Mat GappedSource::remove_effects(const Vec& squares_before) {
     if (variable_gram(a, a) < kAbsorbedShare * squares_before[a]) variable_gram(a, a) = 0;
   }
   return std::move(variable_gram);
+}
+
+Mat GappedSource::on_known(Side side, In effects) const {
+  return outer(effects,
+               coefficients_on(roots_[side], Mat::Identity(effects.cols(), effects.cols())));
+}
+
+Mat GappedSource::on_basis(Side side, In effects) const { return outer(effects, roots_[side]); }
+
+Mat GappedSource::removed_effects(Side side, const Vec& slopes) const {
+  return effects_of(summary_, model_, side, coordinates_.residual(slopes).weights);
 }
 
 void GappedSource::load_residual(const Vec& slopes, Block block, Mat& values) const {

@@ -6,6 +6,7 @@
 
 #include "panel/coordinates.hpp"
 #include "panel/gapped/cells.hpp"
+#include "panel/sample.hpp"
 
 namespace phtt::core {
 
@@ -14,18 +15,27 @@ class GappedSource {
   /// Every unit and period must have an observed cell. `columns` is the side that forms the blocks'
   /// columns. With `constant`, the working constant is stored as the last variable. `group` is as
   /// in CellLayout.
-  GappedSource(const Panel& panel, Model model, Side columns, bool constant, Index group = 1);
+  GappedSource(const Sample& sample, Side columns, bool constant, Index group = 1);
 
   const Model& model() const { return model_; }
-  /// Its means are weighted. Those by unit and by period are the grand mean plus the effects.
+  /// Its means and effects are weighted.
   const PanelSummary& summary() const { return summary_; }
   const Coordinates& coordinates() const { return coordinates_; }
   /// The weights have mean 1 over the observed cells.
   const Cells& cells() const { return cells_; }
 
   Side side() const { return side_; }
-  bool row_effects() const { return model_.has_effects(other(side_)); }
-  bool col_effects() const { return model_.has_effects(side_); }
+
+  /// Orthonormal bases of the known columns. Each row has effects on the first, which has an entry
+  /// for each column. Each column has effects on the second, whose entries are in the stored order.
+  const Mat& row_basis() const { return bases_[other(side_)]; }
+  const Mat& col_basis() const { return bases_[side_]; }
+  /// Effects on a side's basis as effects on the model's known columns, and the reverse.
+  Mat on_known(Side side, In effects) const;
+  Mat on_basis(Side side, In effects) const;
+  /// The effects of W = Y - X b that were projected out, for the working `slopes`.
+  Mat removed_effects(Side side, const Vec& slopes) const;
+
   /// Each period's share of the weight.
   const Vec& period_shares() const { return period_shares_; }
 
@@ -46,6 +56,8 @@ class GappedSource {
   Model model_;
   Side side_;
   Cells cells_;
+  BySide<Mat> bases_;
+  BySide<Mat> roots_;  ///< R in (known columns) = basis R.
   PanelSummary summary_;
   Coordinates coordinates_;
   Vec period_shares_;

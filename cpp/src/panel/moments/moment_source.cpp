@@ -24,8 +24,10 @@ PanelSummary summary_of(const Moments& moments, const Model& model) {
   }
   PanelSummary summary;
   summary.means = to_eigen(moments.internal.mean).tail(variables);
-  if (model.has_effects(Side::periods))
-    summary.period_means = period_deviations(moments).rowwise() + summary.means.transpose();
+  if (model.has_effects(Side::periods)) {
+    summary.effects.periods = period_deviations(moments);
+    if (!model.intercept) summary.effects.periods.rowwise() += summary.means.transpose();
+  }
   summary.magnitudes = (summary.means.cwiseAbs2() + totals / real(model.cells)).cwiseSqrt();
   summary.total_ss = totals[0];
   summary.fingerprint = moments.internal.fingerprint;
@@ -43,14 +45,14 @@ void require_intact(const Moments& moments) {
   }
 }
 
-Model model_of(const Moments& moments, AdditiveEffects effects) {
+Model make_model(const Moments& moments, Effects effects) {
   require_intact(moments);
   return make_model(moments.periods(), moments.units(), moments.internal.names,
-                    moments.internal.intercept, effects);
+                    moments.internal.intercept, std::move(effects));
 }
 
 MomentSource::MomentSource(const Moments& moments, const Model& model)
-    : CrossProductSource(model, summary_of(moments, model)) {
+    : CrossProductSource(model, std::make_shared<PanelSummary>(summary_of(moments, model))) {
   const Index periods = model.periods;
   const Index variables = model.variables();
   const Index width = variables * periods;
@@ -160,18 +162,15 @@ Projection MomentSource::project(Side /*columns*/, const Combination& w, In basi
   return result;
 }
 
-bool MomentSource::is_imprecise(const Fit& fit) const {
+bool MomentSource::is_imprecise(const Vec& params, const Mat& unscaled_cov, double ssr) const {
   // Cross products carry about 16 digits. An SSR below this share of its largest terms, or a
   // variance inflation factor above the inverse, leaves fewer than 6 of them.
   constexpr double kResolved = 1e-10;
   const Index p = model().regressors();
   const Vec lengths = within_gram_.diagonal().cwiseMax(0).cwiseSqrt();
-  const double largest = residual_weights(to_eigen(fit.params).tail(p)).cwiseAbs().dot(lengths);
-  const auto inflation = to_eigen(fit.internal.uncorrected.unscaled_cov)
-                             .diagonal()
-                             .tail(p)
-                             .cwiseProduct(lengths.tail(p).cwiseAbs2());
-  return fit.ssr < kResolved * largest * largest || (inflation.array() > 1 / kResolved).any();
+  const double largest = residual_weights(params.tail(p)).cwiseAbs().dot(lengths);
+  const auto inflation = unscaled_cov.diagonal().tail(p).cwiseProduct(lengths.tail(p).cwiseAbs2());
+  return ssr < kResolved * largest * largest || (inflation.array() > 1 / kResolved).any();
 }
 
 }  // namespace phtt::core

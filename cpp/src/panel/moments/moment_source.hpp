@@ -9,7 +9,8 @@ namespace phtt::core {
 /// Throws unless `moments` hold some units, and are as the library made them.
 void require_intact(const Moments& moments);
 
-Model model_of(const Moments& moments, AdditiveEffects effects);
+/// Moments hold what the effects on a constant need, and no further known columns.
+Model make_model(const Moments& moments, Effects effects = {});
 
 class MomentSource final : public CrossProductSource {
  public:
@@ -24,8 +25,8 @@ class MomentSource final : public CrossProductSource {
   Mat times_loadings(const Vec& slopes, const Mat& basis) const override;
   Projection project(Side columns, const Combination& w, In basis, In weights) const override;
 
-  /// Whether rounding errors in the cross products may reach the fit's leading digits.
-  bool is_imprecise(const Fit& fit) const;
+  /// Whether rounding errors in the cross products may reach an estimate's leading digits.
+  bool is_imprecise(const Vec& params, const Mat& unscaled_cov, double ssr) const;
 
  private:
   /// Z_a' W for each within variable Z_a, stacked vertically, where W = sum_a weights_a Z_a and

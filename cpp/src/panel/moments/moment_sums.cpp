@@ -5,6 +5,7 @@
 
 #include "linalg/products.hpp"
 #include "panel/moments/moment_source.hpp"
+#include "panel/sample.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
@@ -31,27 +32,27 @@ void require_alike(const Moments::Internal& a, const Moments::Internal& b) {
 }  // namespace
 
 Moments moments_of(const Panel& chunk) {
-  const Model model = make_model(chunk, AdditiveEffects::twoways);
-  const PanelSummary summary = summarize(chunk, model);
-  require_full(chunk, model, summary, "a fit from chunks");
+  const SamplePtr sample =
+      sample_of(chunk, make_model(chunk, effects_of(AdditiveEffects::twoways)));
+  require_full(*sample, "a fit from chunks");
+  const Model& model = sample->model;
+  const PanelSummary& summary = *sample->summary;
   const Within data(chunk, model, summary, Side::periods);
   const Index variables = model.variables();
   const Index width = variables * model.periods;
   const Index size = width + variables;
 
-  auto [products] =
-      sum_blocks<1>(data.partition(), {{{size, size}}}, 10 + real(size) / 2,
-                    [&](Block block, Sums<1>& sums, Mat& values) {
-                      values.resize(block.count, size);
-                      data.load(block, values.leftCols(width));
-                      values.rightCols(variables) =
-                          summary.unit_means.middleRows(block.first, block.count).rowwise() -
-                          summary.means.transpose();
-                      add_gram(sums[0], values);
-                    });
+  auto [products] = sum_blocks<1>(data.partition(), {{{size, size}}}, 10 + real(size) / 2,
+                                  [&](Block block, Sums<1>& sums, Mat& values) {
+                                    values.resize(block.count, size);
+                                    data.load(block, values.leftCols(width));
+                                    values.rightCols(variables) =
+                                        summary.effects.units.middleRows(block.first, block.count);
+                                    add_gram(sums[0], values);
+                                  });
   mirror_lower(products);
   Vec mean(size);
-  mean.head(width) = as_columns(summary.period_means.rowwise() - summary.means.transpose(), 1);
+  mean.head(width) = as_columns(summary.effects.periods, 1);
   mean.tail(variables) = summary.means;
   return {{model.periods, model.units, chunk.intercept, model.names, summary.fingerprint,
            to_vector(mean), to_matrix(products)}};

@@ -5,7 +5,6 @@
 
 #include "criteria/noise.hpp"
 #include "criteria/scree.hpp"
-#include "estimate/estimate.hpp"
 #include "estimators/eup/balanced/newton.hpp"
 
 namespace phtt::core {
@@ -65,8 +64,8 @@ Solution choose_and_minimize(const CrossProductSource& source, BalancedObjective
 
 }  // namespace
 
-Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options, Index d_max,
-                     const Fit* only_start) {
+Estimate fit_balanced_eup(const CrossProductSource& source, const EupOptions& options, Index d_max,
+                          const Estimate* only_start) {
   const Model& model = source.model();
   const Coordinates& coordinates = source.coordinates();
   const Index d = options.factor_dim.value_or(d_max);
@@ -78,7 +77,7 @@ Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options
                               options.form);
   const std::vector<Vec> starts =
       only_start != nullptr
-          ? std::vector<Vec>{coordinates.working_of(only_start->internal.uncorrected.params, joint)}
+          ? std::vector<Vec>{coordinates.working_of(only_start->uncorrected.params, joint)}
           : starting_slopes(coordinates, p, objective.projected_start(p + (joint ? 1 : 0)),
                             options);
   DescentSettings settings{options.convergence, options.max_iteration, model.cells, nullptr,
@@ -99,12 +98,12 @@ Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options
       options.factor_dim ? minimize(objective, starts, d, settings)
                          : choose_and_minimize(source, objective, starts, d, options, settings);
 
-  Fit fit = blank_eup_fit(model, options, d_max);
-  fit.joint_intercept = joint && solution.values.size() > 0;
-  const double ssr = set_solution(fit, source, solution);
-  set_minimum(fit, model, source.summary(), coordinates, solution, solution.information, ssr);
-  set_effects(fit, model, source.summary());
-  warn_of_factors_in_noise(fit, model);
+  Estimate estimate = blank_eup_estimate(model, options, d_max);
+  estimate.joint_intercept = joint && solution.values.size() > 0;
+  const double ssr = set_solution(estimate, source, solution);
+  set_minimum(estimate, source.summary(), coordinates, solution, solution.information, ssr);
+  set_effects(estimate, source.summary());
+  warn_of_factors_in_noise(estimate, model);
 
   if (check_joint && !is_exact(ssr, source.summary(), coordinates)) {
     // The check only asks whether a slope moves by a standard error, so a rough fit is enough.
@@ -113,23 +112,24 @@ Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options
     settings.max_iteration = kJointCheckSteps;
     settings.more_starts = nullptr;
     compare_with_joint(
-        fit, model, coordinates, solution,
+        estimate, coordinates, solution,
         minimize(objective, {with_zero_constant(solution.slopes), objective.projected_start(p + 1)},
                  d, settings));
   }
-  return fit;
+  return estimate;
 }
 
-Fit refit_at_slopes(const CrossProductSource& source, Fit fit, const Vec& working) {
+Estimate refit_at_slopes(const CrossProductSource& source, Estimate estimate, const Vec& working) {
   const Coordinates& coordinates = source.coordinates();
-  BalancedObjective objective(source, fit.factor_dim, 1, fit.joint_intercept,
-                              fit.internal.settings.form);
-  const Solution solution = solve_at(objective, working, fit.factor_dim, FitOptions{}.convergence);
-  note_refit(fit, solution.status);
-  const double ssr = set_solution(fit, source, solution);
-  set_statistics(fit, source.model(), source.summary(), coordinates.params(working), ssr);
-  set_effects(fit, source.model(), source.summary());
-  return fit;
+  BalancedObjective objective(source, estimate.dimension(), 1, estimate.joint_intercept,
+                              estimate.settings.form);
+  const Solution solution =
+      solve_at(objective, working, estimate.dimension(), FitOptions{}.convergence);
+  note_refit(estimate, solution.status);
+  const double ssr = set_solution(estimate, source, solution);
+  set_params(estimate, source.summary(), coordinates.params(working), ssr);
+  set_effects(estimate, source.summary());
+  return estimate;
 }
 
 }  // namespace phtt::core

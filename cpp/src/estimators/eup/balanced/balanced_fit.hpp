@@ -1,16 +1,17 @@
 /// Eup on a full panel without weights.
 #pragma once
 
+#include "estimate/estimate.hpp"
 #include "panel/source.hpp"
 
 namespace phtt::core {
 
-/// Eup on a full panel without weights. The options must have been checked. With `only_start`, the
-/// descent starts from that fit's slopes alone.
-Fit fit_balanced_eup(const CrossProductSource& source, const EupOptions& options, Index d_max,
-                     const Fit* only_start = nullptr);
+/// The options must have been checked. With `only_start`, the descent starts from that estimate's
+/// slopes alone.
+Estimate fit_balanced_eup(const CrossProductSource& source, const EupOptions& options, Index d_max,
+                          const Estimate* only_start = nullptr);
 
-/// Holds the slopes at `working`, and estimates the factors and effects of `fit` again.
-Fit refit_at_slopes(const CrossProductSource& source, Fit fit, const Vec& working);
+/// Holds the slopes at `working`, and finds the factors and effects again.
+Estimate refit_at_slopes(const CrossProductSource& source, Estimate estimate, const Vec& working);
 
 }  // namespace phtt::core

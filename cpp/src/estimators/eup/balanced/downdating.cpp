@@ -4,24 +4,24 @@
 
 #include "estimators/eup/balanced/newton.hpp"
 #include "linalg/products.hpp"
-#include "panel/identification.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
 
 bool DowndatedFits::is_quicker(const Model& model) {
+  if (model.effects.units.count() > 1 || model.effects.periods.count() > 1) return false;
   // Rough operation counts: a few eigendecompositions, against a whole fit.
   const double shorter = real(model.size(model.short_side()));
   return 10 * std::pow(shorter, 3) < 1000 * real(model.cells * model.variables());
 }
 
-DowndatedFits::DowndatedFits(const BalancedSource& source, const Fit& fit)
-    : source_(source), fit_(fit), whole_(source.cross_products()) {
-  const Within data = source.within(source.side());
+DowndatedFits::DowndatedFits(const Estimate& original)
+    : original_(original), source_(*original.kept), whole_(source_.cross_products()) {
+  const Within data = source_.within(source_.side());
   values_.resize(data.rows(), data.variables() * data.cols());
   for_blocks(data.partition(), 10, [&](Block block, Mat& part) {
     part.resize(block.count, values_.cols());
-    data.load_working(block, source.coordinates(), part);
+    data.load_working(block, source_.coordinates(), part);
     values_.middleRows(block.first, block.count) = part;
   });
 }
@@ -51,10 +51,14 @@ void DowndatedFits::demean(CrossProducts& products, Index rows) const {
   }
 }
 
-Refitter::Refit DowndatedFits::without(Side side, const Positions& left_out) const {
+Replicate DowndatedFits::without(Side side, const Positions& left_out) const {
   const Model& model = source_.model();
   const Coordinates& coordinates = source_.coordinates();
   const Index variables = model.variables();
+  Model rest = model;
+  (side == Side::periods ? rest.periods : rest.units) -= count_of(left_out);
+  rest.cells = rest.periods * rest.units;
+  if (rest.df_resid(original_.dimension()) < 1) fail("no degrees of freedom are left");
   Index rows = values_.rows();
   CrossProducts part;
   if (side == source_.side()) {
@@ -64,9 +68,9 @@ Refitter::Refit DowndatedFits::without(Side side, const Positions& left_out) con
     for (Index a = 0; a < variables; ++a) {
       for (const Index j : kept) entries.push_back(a * cols + j);
     }
-    part = {whole_.stacked(entries, entries), whole_.sums(kept, all_of(variables))};
+    part = {rows_at(columns_at(whole_.stacked, entries), entries), rows_at(whole_.sums, kept)};
   } else {
-    const Mat removed = values_(left_out, all_of(values_.cols()));
+    const Mat removed = rows_at(values_, left_out);
     part = {whole_.stacked - gram(removed),
             whole_.sums - as_columns(cross(removed, Vec::Ones(removed.rows())), variables)};
     rows -= removed.rows();
@@ -76,13 +80,13 @@ Refitter::Refit DowndatedFits::without(Side side, const Positions& left_out) con
   const Index cols = part.sums.rows();
   Products products{std::move(part.stacked), {}};
   products.variable_gram = gram_of_blocks(products.stacked, variables);
-  if (fit_.joint_intercept)
+  if (original_.joint_intercept)
     products = with_constant(products, part.sums, Vec::Ones(cols), rows, cols);
   BalancedObjective objective(source_, std::move(products));
-  const Fit::Internal::Settings& settings = fit_.internal.settings;
+  const Settings& settings = original_.settings;
   const Solution solution = minimize(
-      objective, {coordinates.working_of(fit_.internal.uncorrected.params, fit_.joint_intercept)},
-      fit_.factor_dim,
+      objective, {coordinates.working_of(original_.uncorrected.params, original_.joint_intercept)},
+      original_.dimension(),
       {settings.convergence, settings.max_iteration, rows * cols, nullptr, nullptr});
   const Index p = model.regressors();
   if (const auto lost = coordinates.exhausted_regressor(solution.information.topLeftCorner(p, p))) {

@@ -6,7 +6,6 @@
 #include <tuple>
 #include <utility>
 
-#include "estimate/estimate.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 
@@ -336,7 +335,8 @@ Verdict descend_to_verdict(BalancedObjective& objective, const Vec& start, Index
   return NewtonSearch(objective, d, settings).descend_to_verdict(start, choose);
 }
 
-double set_solution(Fit& fit, const CrossProductSource& source, const Solution& solution) {
+double set_solution(Estimate& estimate, const CrossProductSource& source,
+                    const Solution& solution) {
   const double scale = source.coordinates().scale();
   // The solver's SSR is the trace less the leading eigenvalues, which is imprecise in a close fit.
   const bool known = solution.loadings.size() > 0 && solution.ssr > kLeastSsrShare * solution.trace;
@@ -344,13 +344,16 @@ double set_solution(Fit& fit, const CrossProductSource& source, const Solution& 
       known ? Projection{scale * solution.loadings, {}, scale * scale * solution.ssr}
             : source.project(source.side(), source.coordinates().residual(solution.slopes),
                              solution.vectors, solution.vectors);
+  Heterogeneity& parts = estimate.parts;
   if (source.side() == Side::periods) {
-    set_factors(fit, solution.vectors, projection, solution.vectors);
+    parts.factors = solution.vectors;
+    parts.loadings = std::move(projection.loadings);
   } else {
-    const Mat basis = orthonormalize(projection.loadings);
-    projection.loadings = product(solution.vectors, cross(projection.loadings, basis));
-    set_factors(fit, basis, projection, basis);
+    parts.factors = orthonormalize(projection.loadings);
+    parts.loadings = product(solution.vectors, cross(projection.loadings, parts.factors));
   }
+  estimate.loading_weights = parts.factors;
+  estimate.loading_moments = std::move(projection.moments);
   return projection.ssr;
 }
 

@@ -44,8 +44,8 @@ Verdict descend_to_verdict(BalancedObjective& objective, const Vec& start, Index
 Solution minimize(BalancedObjective& objective, const std::vector<Vec>& starts, Index d,
                   const DescentSettings& settings);
 
-/// Sets the fit's factors and loadings, and gives the sum of squares in the outcome's units.
-double set_solution(Fit& fit, const CrossProductSource& source, const Solution& solution);
+/// Sets the factors and loadings, and gives the sum of squares in the outcome's units.
+double set_solution(Estimate& estimate, const CrossProductSource& source, const Solution& solution);
 
 /// The best factors for the given slopes, which are held fixed.
 Solution solve_at(BalancedObjective& objective, const Vec& slopes, Index d, double tolerance);

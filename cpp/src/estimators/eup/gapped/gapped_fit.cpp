@@ -6,13 +6,11 @@
 #include "criteria/gapped_criteria.hpp"
 #include "criteria/noise.hpp"
 #include "criteria/scree.hpp"
-#include "estimate/estimate.hpp"
 #include "estimators/eup/balanced/balanced_fit.hpp"
 #include "estimators/eup/gapped/heterogeneity.hpp"
 #include "estimators/eup/gapped/starts.hpp"
-#include "imputation/imputation.hpp"
-#include "outputs/fitted_data.hpp"
 #include "panel/balanced/balanced_source.hpp"
+#include "panel/gapped/coverage.hpp"
 
 namespace phtt::core {
 namespace {
@@ -43,12 +41,14 @@ constexpr StartBudget kRescueBudget{4e4, 3, 24};
 
 class GappedSolver {
  public:
-  GappedSolver(const Trimmed& data, const EupOptions& options)
+  GappedSolver(const Sample& kept, const EupOptions& options)
       : options_(options),
         settings_{options.convergence, options.max_iteration},
-        joint_(uses_joint_intercept(data.model(), options)),
-        check_joint_(checks_joint_intercept(data.model(), options)),
-        source_(data.panel(), data.model(), data.model().short_side(), joint_ || check_joint_),
+        joint_(uses_joint_intercept(kept.model, options)),
+        check_joint_(checks_joint_intercept(kept.model, options)),
+        copy_(
+            std::make_shared<GappedSource>(kept, kept.model.short_side(), joint_ || check_joint_)),
+        source_(*copy_),
         objective_(source_, true) {}
 
   GappedSolution solve(Index d, const std::optional<GappedPoint>& extra = std::nullopt,
@@ -70,9 +70,9 @@ class GappedSolver {
     });
   }
 
-  GappedSolution solve_from(const Fit& fit) const {
-    const Vec start = source_.coordinates().working_of(fit.internal.uncorrected.params, joint_);
-    return minimize(objective_, {point_of(fit, objective_, start)}, settings_);
+  GappedSolution solve_from(const Vec& params, const Heterogeneity& parts) const {
+    const Vec slopes = source_.coordinates().working_of(params, joint_);
+    return minimize(objective_, {point_of(parts, objective_, slopes)}, settings_);
   }
 
   /// Bada and Kneip's search, with the shrunk fit's variances in the criterion. Only the dimension
@@ -116,39 +116,38 @@ class GappedSolver {
     return source_.coordinates().slopes(solution.slopes);
   }
 
-  Fit assemble(const GappedSolution& solution, Index d_max) const {
+  Estimate assemble(const GappedSolution& solution, Index d_max) const {
     const Model& model = source_.model();
     const Coordinates& coordinates = source_.coordinates();
     const double ssr = solution.ssr * std::pow(coordinates.scale(), 2);
-    Fit fit = blank_eup_fit(model, options_, d_max);
-    fit.joint_intercept = joint_;
-    fit.internal.gapped = true;
-    set_heterogeneity(fit, source_, solution);
-    fit.internal.mean_weight = source_.mean_weight();
+    Estimate estimate = blank_eup_estimate(model, options_, d_max);
+    estimate.joint_intercept = joint_;
+    estimate.gapped = true;
+    estimate.working_copy = copy_;
+    estimate.mean_weight = source_.mean_weight();
+    estimate.parts = heterogeneity_of(source_, solution);
+    estimate.loading_weights.resize(0, estimate.dimension());
     // The error in <Z_p, Z_q> is of second order in the error in Z.
-    const ProjectedRegressors regressors(source_, fit, slopes(), kProjectionTolerance);
-    set_minimum(fit, model, source_.summary(), coordinates, solution, regressors.information(),
-                ssr);
-    regressors.warn_if_unconverged(fit);
-    warn_of_factors_in_noise(fit, model);
+    const ProjectedRegressors regressors(source_, estimate.parts, slopes(), kProjectionTolerance);
+    set_minimum(estimate, source_.summary(), coordinates, solution, regressors.information(), ssr);
+    regressors.warn_if_unconverged(estimate.warnings);
+    warn_of_factors_in_noise(estimate, model);
     if (!source_.effects_converged()) {
-      fit.warnings.push_back(
-          {Warning::Kind::convergence,
-           "removing the two-way effects did not converge, so a regressor that "
-           "they absorb may have gone unnoticed; the units barely overlap in time"});
+      estimate.warnings.push_back(
+          warning(Code::effects_unsettled,
+                  "removing the two-way effects did not converge, so a regressor that "
+                  "they absorb may have gone unnoticed; the units barely overlap in time"));
     }
     if (check_joint_ && !is_exact(ssr, source_.summary(), coordinates)) {
-      const Index d = fit.factor_dim;
+      const Index d = estimate.dimension();
       const std::vector<GappedPoint> starts{
           {with_zero_constant(solution.slopes), solution.columns},
           start_from(objective_, projected_slopes(objective_, slopes() + 1, d).slopes, d)};
-      compare_with_joint(fit, model, coordinates, solution,
+      compare_with_joint(estimate, coordinates, solution,
                          minimize(objective_, starts, {comparing_tolerance(), kJointCheckSteps}));
     }
-    return fit;
+    return estimate;
   }
-
-  const GappedSource& source() const { return source_; }
 
  private:
   Index slopes() const { return source_.model().regressors() + (joint_ ? 1 : 0); }
@@ -173,85 +172,85 @@ class GappedSolver {
   GappedSettings settings_;
   bool joint_;
   bool check_joint_;
-  GappedSource source_;
+  std::shared_ptr<const GappedSource> copy_;
+  const GappedSource& source_;
   GappedObjective objective_;
 };
 
-void note_single_iteration(Fit& fit, const EupOptions& options) {
+void note_single_iteration(Estimate& estimate, const EupOptions& options) {
   if (options.double_iteration || options.factor_dim) return;
-  fit.warnings.push_back({Warning::Kind::data,
-                          "double_iteration=False does not apply to a panel with gaps or weights, "
-                          "whose dimension is chosen from the shrunk fit"});
+  estimate.warnings.push_back(
+      warning(Code::option_ignored,
+              "double_iteration=False does not apply to a panel with gaps or weights, "
+              "whose dimension is chosen from the shrunk fit"));
 }
 
 /// Fits again with the chosen number of factors, which needs more units or periods to be dropped.
-Fit refit_with_dimension(const Panel& panel, const Model& model, EupOptions options, Index d,
-                         const Vec& slopes) {
+Estimate refit_with_dimension(const SamplePtr& whole, EupOptions options, Index d,
+                              const Vec& slopes) {
   options.factor_dim = d;
   options.d_max.reset();
   options.joint_intercept = options.joint_intercept.value_or(false);
   options.start_beta = to_vector(slopes);
-  Fit fit = fit_gapped_eup(panel, model, options);
-  fit.factor_dim_estimated = true;
-  return fit;
+  return fit_gapped_eup(whole, options);
 }
 
 }  // namespace
 
-Fit fit_gapped_eup(const Panel& panel, const Model& model, const EupOptions& options,
-                   const Fit* only_start) {
-  require_two_by_two(model);
-  const Coverage coverage(panel, model);
-  Index dropped_for = std::clamp<Index>(options.factor_dim.value_or(0), 0, model.cells);
-  const Selection selection = coverage.select(dropped_for);
-  const Trimmed data(panel, model, selection);
-  const Index d_max = checked_d_max(data.model(), options);
+Estimate fit_gapped_eup(const SamplePtr& whole, const EupOptions& options,
+                        const Estimate* only_start) {
+  require_two_by_two(whole->model);
+  const Coverage coverage(*whole);
+  Selection selection =
+      coverage.select(std::clamp<Index>(options.factor_dim.value_or(0), 0, whole->model.cells));
+  const SamplePtr kept = kept_part(whole, selection);
+  const Index d_max = checked_d_max(kept->model, options);
 
-  Fit fit;
-  if (data.full() && options.form != detail::Form::general) {
-    fit = fit_balanced_eup(
-        BalancedSource(data.panel(), data.model(), summarize(data.panel(), data.model())), options,
-        d_max, only_start);
+  Estimate estimate;
+  if (kept->full() && options.form != detail::Form::general) {
+    estimate = fit_balanced_eup(BalancedSource(*kept), options, d_max, only_start);
   } else {
-    const GappedSolver solver(data, options);
-    const GappedSolution solution = only_start != nullptr
-                                        ? solver.solve_from(narrow(data, *only_start))
-                                    : options.factor_dim ? solver.solve(dropped_for)
-                                                         : solver.choose_and_solve(d_max);
+    const GappedSolver solver(*kept, options);
+    const GappedSolution solution =
+        only_start != nullptr
+            ? solver.solve_from(only_start->uncorrected.params,
+                                only_start->parts.at(kept->positions(only_start->kept.get())))
+        : options.factor_dim ? solver.solve(selection.factor_dim)
+                             : solver.choose_and_solve(d_max);
     const Index d = solver.dimension(solution);
-    if (d != dropped_for && coverage.select(d).cells != selection.cells) {
-      fit = refit_with_dimension(panel, model, options, d, solver.slopes_of(solution));
-      fit.d_max = d_max;
-      warn_of_factors_in_noise(fit, data.model());
-      note_single_iteration(fit, options);
-      return fit;
+    if (d != selection.factor_dim && coverage.select(d).cells != selection.cells) {
+      estimate = refit_with_dimension(whole, options, d, solver.slopes_of(solution));
+      estimate.settings.chooses_dimension = true;
+      estimate.settings.d_max = d_max;
+      warn_of_factors_in_noise(estimate, kept->model);
+      note_single_iteration(estimate, options);
+      return estimate;
     }
-    dropped_for = d;
-    fit = solver.assemble(solution, d_max);
-    note_single_iteration(fit, options);
-    if (only_start == nullptr) add_shrunk_fit(fit, data.panel(), solver.source());
+    selection.factor_dim = d;
+    estimate = solver.assemble(solution, d_max);
+    note_single_iteration(estimate, options);
   }
-  const std::vector<Warning> warnings = coverage.warnings(selection, dropped_for);
-  fit.warnings.insert(fit.warnings.begin(), warnings.begin(), warnings.end());
-  fit.internal.dropped_for = dropped_for;
-  return widen(data, std::move(fit));
+  estimate.selection = std::move(selection);
+  set_data(estimate, whole, kept);
+  return estimate;
 }
 
-Fit refit_at_slopes(const GappedSource& source, Fit fit, const Vec& working) {
+Estimate refit_at_slopes(const GappedSource& source, Estimate estimate, const Vec& working) {
   const GappedObjective objective(source, false);
+  const Coordinates& coordinates = source.coordinates();
   const EupOptions defaults;
-  const Vec before = source.coordinates().working_of(fit.params, fit.joint_intercept);
-  GappedPoint start = point_of(fit, objective, before);
+  GappedPoint start = point_of(estimate.parts, objective,
+                               coordinates.working_of(estimate.params, estimate.joint_intercept));
   start.slopes = working;
-  const GappedSolution solution =
-      minimize(objective, {start},
-               {defaults.convergence,
-                std::max(defaults.max_iteration, fit.internal.settings.max_iteration)});
-  note_refit(fit, solution.status);
-  set_heterogeneity(fit, source, solution);
-  set_statistics(fit, source.model(), source.summary(), source.coordinates().params(working),
-                 solution.ssr * std::pow(source.coordinates().scale(), 2));
-  return fit;
+  const GappedSolution solution = minimize(
+      objective, {start},
+      {defaults.convergence, std::max(defaults.max_iteration, estimate.settings.max_iteration)});
+  note_refit(estimate, solution.status);
+  estimate.parts = heterogeneity_of(source, solution);
+  estimate.loading_weights.resize(0, estimate.dimension());
+  set_params(estimate, source.summary(), coordinates.params(working),
+             solution.ssr * std::pow(coordinates.scale(), 2));
+  return estimate;
 }
 
 }  // namespace phtt::core

@@ -43,17 +43,14 @@ Vec Preconditioner::operator()(const Vec& gradient) const {
 }
 
 RowDesign GappedObjective::design(const GappedPoint& point) const {
-  return RowDesign(with_level(point.columns.leftCols(dimension(point)), source_.row_effects()));
+  return RowDesign(side_by_side(point.columns.leftCols(dimension(point)), source_.row_basis()));
 }
 
 void GappedObjective::load_residual(const GappedPoint& point, Block block, Mat& values) const {
-  const Cells& cells = source_.cells();
+  const Mat& basis = source_.col_basis();
   source_.load_residual(point.slopes, block, values);
-  if (source_.col_effects()) {
-    const Vec effects =
-        cells.select(block, point.columns.col(dimension(point))) / std::sqrt(real(cells.rows()));
-    values.rowwise() -= effects.transpose();
-  }
+  add_outer(values, basis.middleRows(block.first, block.count),
+            source_.cells().select(block, point.columns.rightCols(basis.cols())), -1);
 }
 
 Evaluation GappedObjective::evaluate(const GappedPoint& point,
@@ -65,7 +62,6 @@ Evaluation GappedObjective::evaluate(const GappedPoint& point,
   const Index free = free_slopes_ ? point.slopes.size() : 0;
   const Index preconditioned_slopes = preconditioner != nullptr ? free : 0;
   const RowDesign design = this->design(point);
-  const double level = 1 / std::sqrt(real(cells.rows()));
 
   Evaluation result;
   result.rows.resize(cells.rows(), design.matrix.cols());
@@ -76,8 +72,8 @@ Evaluation GappedObjective::evaluate(const GappedPoint& point,
     load_residual(point, block, values);
     auto rows = result.rows.middleRows(block.first, block.count);
     rows = regression.regress(values, weighted);
-    Mat loadings = Mat::Constant(block.count, width, level);
-    loadings.leftCols(d) = rows.leftCols(d);
+    Mat loadings =
+        side_by_side(rows.leftCols(d), source_.col_basis().middleRows(block.first, block.count));
     ssr(0) += inner(values, weighted);
     add_cross(by_slope, cells.flat(block, 1, free), as_columns(weighted, 1));
     cells.add_to(block, cross(weighted, loadings), by_column);
@@ -118,7 +114,7 @@ Evaluation GappedObjective::evaluate(const GappedPoint& point,
     if (cells.has_short_spells() &&
         ColumnEquations::exact_is_cheap(cells, design.matrix.cols(), width, kPassesForExactSteps)) {
       equations.make_exact(cells, design,
-                           with_level(result.rows.leftCols(d), source_.col_effects()));
+                           side_by_side(result.rows.leftCols(d), source_.col_basis()));
     }
     *preconditioner = Preconditioner(slope_products, coupling, std::move(equations), width);
   }
@@ -132,31 +128,22 @@ GappedPoint GappedObjective::moved(GappedPoint point, const Vec& step) const {
   return point;
 }
 
-GappedPoint GappedObjective::point_at(Vec slopes, Mat factors) const {
-  const Index d = factors.cols();
-  const Mat level = with_level(Mat(factors.rows(), 0), source_.row_effects());
-  Mat both(factors.rows(), level.cols() + d);
-  both.leftCols(level.cols()) = level;
-  both.rightCols(d) = factors;
-  factors = Mat::Zero(factors.rows(), d + (source_.col_effects() ? 1 : 0));
-  factors.leftCols(d) = orthonormalize(both).rightCols(d);
-  return {std::move(slopes), std::move(factors)};
+GappedPoint GappedObjective::point_at(Vec slopes, In factors) const {
+  const Mat basis = orthonormalize(side_by_side(source_.row_basis(), factors));
+  return {std::move(slopes), side_by_side(basis.rightCols(factors.cols()),
+                                          Mat::Zero(factors.rows(), source_.col_basis().cols()))};
 }
 
 GappedPoint GappedObjective::principal(const GappedPoint& point, const Mat& rows) const {
   const Index d = dimension(point);
-  Mat factors = point.columns.leftCols(d);
-  Mat loadings = rows.leftCols(d);
-  if (source_.row_effects()) factors.rowwise() -= factors.colwise().mean().eval();
-  Vec effects;
-  if (source_.col_effects()) {
-    const Vec means = loadings.colwise().mean();
-    effects = point.columns.col(d) + std::sqrt(real(rows.rows())) * product(factors, means);
-    loadings.rowwise() -= means.transpose();
-  }
+  const Mat& basis = source_.col_basis();
+  Mat factors = project_off(source_.row_basis(), point.columns.leftCols(d));
+  Mat loadings = project_off(basis, rows.leftCols(d));
+  Mat effects = point.columns.rightCols(basis.cols());
+  add_product(effects, factors, cross(rows.leftCols(d), basis));
   to_principal_axes(factors, loadings);
   GappedPoint rotated = point_at(point.slopes, factors);
-  if (source_.col_effects()) rotated.columns.col(d) = effects;
+  rotated.columns.rightCols(basis.cols()) = effects;
   return rotated;
 }
 

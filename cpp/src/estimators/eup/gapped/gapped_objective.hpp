@@ -10,7 +10,7 @@ namespace phtt::core {
 
 struct GappedPoint {
   Vec slopes;   ///< In working coordinates.
-  Mat columns;  ///< The factors, then the columns' effects times sqrt(rows) if there are any.
+  Mat columns;  ///< The factors, then the columns' effects on the source's col_basis.
 };
 
 /// An approximate inverse of the Gauss-Newton matrix. It is exact on a full panel.
@@ -36,7 +36,7 @@ class Preconditioner {
 struct Evaluation {
   double ssr = 0;
   Vec gradient;  ///< -1/2 times the gradient of SSR, in the free slopes and then the columns.
-  Mat rows;      ///< The loadings, then the rows' effects times sqrt(cols) if there are any.
+  Mat rows;      ///< The loadings, then the rows' effects on the source's row_basis.
 };
 
 class GappedObjective {
@@ -46,22 +46,22 @@ class GappedObjective {
 
   const GappedSource& source() const { return source_; }
   Index dimension(const GappedPoint& point) const {
-    return point.columns.cols() - (source_.col_effects() ? 1 : 0);
+    return point.columns.cols() - source_.col_basis().cols();
   }
 
   /// Makes one pass over the data. If `preconditioner` is given it is set, at about twice the cost.
   Evaluation evaluate(const GappedPoint& point, Preconditioner* preconditioner = nullptr) const;
 
-  /// The regressors of each row's regression: the factors, and a constant if rows have effects.
+  /// The regressors of each row's regression: the factors, and the known ones.
   RowDesign design(const GappedPoint& point) const;
   /// A block of the outcome of those regressions: Y - X b, less the column effects.
   void load_residual(const GappedPoint& point, Block block, Mat& values) const;
 
   GappedPoint moved(GappedPoint point, const Vec& step) const;
 
-  /// The point with these slopes and factors, and column effects of zero. The factors are centred
-  /// if the rows have effects, and made orthonormal.
-  GappedPoint point_at(Vec slopes, Mat factors) const;
+  /// The point with these slopes and factors, and column effects of zero. The factors are made
+  /// orthonormal, and orthogonal to the known ones.
+  GappedPoint point_at(Vec slopes, In factors) const;
 
   /// The same fit with orthonormal factors and orthogonal loadings.
   GappedPoint principal(const GappedPoint& point, const Mat& rows) const;

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "estimate/estimate.hpp"
 #include "imputation/imputation.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
@@ -14,65 +13,50 @@ namespace {
 
 /// (factors, loadings) if the solver's columns are periods, and (loadings, factors) if they are
 /// units.
-std::pair<Mat, Mat> by_cols_and_rows(const Fit& fit, const GappedSource& source) {
-  const bool periods_across = source.side() == Side::periods;
-  Mat cols = to_eigen(periods_across ? fit.factors : fit.loadings);
-  Mat rows = to_eigen(periods_across ? fit.loadings : fit.factors) / source.coordinates().scale();
-  rows = source.cells().to_stored_order(rows);
+std::pair<Mat, Mat> by_cols_and_rows(const Heterogeneity& parts, const GappedSource& source) {
+  Mat cols = parts.interactive(source.side());
+  Mat rows = source.cells().to_stored_order(parts.interactive(other(source.side())) /
+                                            source.coordinates().scale());
   to_principal_axes(cols, rows);
   return {std::move(cols), std::move(rows)};
 }
 
-TwoWayRegression regression_on(const Fit& fit, const GappedSource& source) {
-  const auto [cols, rows] = by_cols_and_rows(fit, source);
-  return {source.cells(), with_level(cols, source.row_effects()),
-          with_level(rows, source.col_effects())};
-}
-
-/// The part of the additive effects of W = Y - X b that was removed before the solver ran.
-Vec removed_effects(const GappedSource& source, Side side, const Vec& slopes) {
-  return effects_of_means(source.model(), source.summary(), side,
-                          source.coordinates().residual(slopes).weights);
+TwoWayRegression regression_on(const Heterogeneity& parts, const GappedSource& source) {
+  const auto [cols, rows] = by_cols_and_rows(parts, source);
+  return {source.cells(), side_by_side(cols, source.row_basis()),
+          side_by_side(rows, source.col_basis())};
 }
 
 }  // namespace
 
-void set_heterogeneity(Fit& fit, const GappedSource& source, const GappedSolution& solution) {
-  const Index d = solution.columns.cols() - (source.col_effects() ? 1 : 0);
+Heterogeneity heterogeneity_of(const GappedSource& source, const GappedSolution& solution) {
+  const Index d = solution.columns.cols() - source.col_basis().cols();
   const double scale = source.coordinates().scale();
-  const Mat rows = scale * source.cells().to_panel_order(solution.rows);
-  Decomposition parts{solution.columns.leftCols(d), rows.leftCols(d), {}, {}};
-  if (source.row_effects()) {
-    parts.individual_effects = removed_effects(source, other(source.side()), solution.slopes) +
-                               rows.col(d) / std::sqrt(real(solution.columns.rows()));
+  Heterogeneity parts;
+  for (const Side side : kSides) {
+    const Mat found =
+        side == source.side() ? solution.columns : source.cells().to_panel_order(solution.rows);
+    parts.interactive(side) = found.leftCols(d);
+    parts.effects[side] = source.removed_effects(side, solution.slopes) +
+                          scale * source.on_known(side, found.rightCols(found.cols() - d));
   }
-  if (source.col_effects()) {
-    parts.time_effects = removed_effects(source, source.side(), solution.slopes) +
-                         scale / std::sqrt(real(rows.rows())) * solution.columns.col(d);
-  }
-  if (source.side() == Side::units) {  // The rows are periods.
-    std::swap(parts.factors, parts.loadings);
-    std::swap(parts.individual_effects, parts.time_effects);
-  }
-  set_decomposition(fit, std::move(parts), source.period_shares());
+  parts.interactive(other(source.side())) *= scale;
+  return normalised(std::move(parts), source);
 }
 
-GappedPoint point_of(const Fit& fit, const GappedObjective& objective, Vec slopes) {
+GappedPoint point_of(const Heterogeneity& parts, const GappedObjective& objective, Vec slopes) {
   const GappedSource& source = objective.source();
-  GappedPoint point = objective.point_at(std::move(slopes), by_cols_and_rows(fit, source).first);
-  if (source.col_effects()) {
-    const auto& effects =
-        source.side() == Side::periods ? fit.time_effects : fit.individual_effects;
-    point.columns.rightCols(1) =
-        (to_eigen(effects) - removed_effects(source, source.side(), point.slopes)) *
-        (std::sqrt(real(source.cells().rows())) / source.coordinates().scale());
-  }
+  const Side side = source.side();
+  GappedPoint point = objective.point_at(std::move(slopes), by_cols_and_rows(parts, source).first);
+  point.columns.rightCols(source.col_basis().cols()) =
+      source.on_basis(side, parts.effects[side] - source.removed_effects(side, point.slopes)) /
+      source.coordinates().scale();
   return point;
 }
 
-ProjectedRegressors::ProjectedRegressors(const GappedSource& source, const Fit& fit, Index slopes,
-                                         double tolerance)
-    : cells_(source.cells()), regression_(regression_on(fit, source)) {
+ProjectedRegressors::ProjectedRegressors(const GappedSource& source, const Heterogeneity& parts,
+                                         Index slopes, double tolerance)
+    : cells_(source.cells()), regression_(regression_on(parts, source)) {
   for (Index p = 0; p < slopes; ++p) coefficients_.push_back(regression_.fit(p + 1, tolerance));
 }
 
@@ -81,7 +65,7 @@ void ProjectedRegressors::load(Block block, In root_weights, Out out) const {
     auto z = out.middleCols(p * cells_.width(block), cells_.width(block));
     z = cells_.values(block, p + 1);
     regression_.subtract(block, coefficients_[p], z);
-    z.array() *= root_weights.array();
+    multiply_entries(z, z, root_weights);
   }
 }
 
@@ -98,13 +82,14 @@ Mat ProjectedRegressors::information() const {
   return std::move(sum);
 }
 
-void ProjectedRegressors::warn_if_unconverged(Fit& fit) const {
+void ProjectedRegressors::warn_if_unconverged(Warnings& warnings) const {
   if (std::all_of(coefficients_.begin(), coefficients_.end(),
                   [](const auto& each) { return each.converged; }))
     return;
-  fit.warnings.push_back({Warning::Kind::convergence,
-                          "projecting the factors out of the regressors did not converge, so the "
-                          "standard errors may be too small; use fewer factors"});
+  warnings.push_back(
+      warning(Code::projection_unsettled,
+              "projecting the factors out of the regressors did not converge, so the "
+              "standard errors may be too small; use fewer factors"));
 }
 
 }  // namespace phtt::core

@@ -25,10 +25,10 @@ GappedPoint random_start(const GappedObjective& objective, Vec slopes, Index d, 
 }  // namespace
 
 GappedPoint start_from(const GappedObjective& objective, Vec slopes, Index d) {
-  Mat factors = leading_components(objective.source().cells(), residual_weights(slopes), d,
-                                   kFactorStartPasses)
-                    .vectors;
-  return objective.point_at(std::move(slopes), std::move(factors));
+  const Mat factors = leading_components(objective.source().cells(), residual_weights(slopes), d,
+                                         kFactorStartPasses)
+                          .vectors;
+  return objective.point_at(std::move(slopes), factors);
 }
 
 ProjectedStart projected_slopes(const GappedObjective& objective, Index slopes, Index d) {

@@ -1,10 +1,7 @@
-#include "treatment/effects.hpp"
+#include "treatment/counterfactual.hpp"
 
 #include <algorithm>
 
-#include "panel/identification.hpp"
-#include "panel/model.hpp"
-#include "support/errors.hpp"
 #include "treatment/dimension_scores.hpp"
 #include "treatment/effect_errors.hpp"
 
@@ -37,8 +34,8 @@ EffectInference kind_of_inference(const Study& study, FactorsFrom source,
   return kind;
 }
 
-Units fitted_units(const Study& study, FactorsFrom source) {
-  Units units = study.controls;
+SamplePtr fitted_sample(const Study& study, FactorsFrom source) {
+  Positions units = study.controls;
   if (source == FactorsFrom::untreated) {
     units = kept_positions(study.y.cols(), study.dropped);
   } else if (count_of(units) < 2) {
@@ -47,33 +44,26 @@ Units fitted_units(const Study& study, FactorsFrom source) {
         "are ",
         units.size(), "; use factors_from='untreated'");
   }
-  return units;
-}
-
-/// The number of loadings and additive effects of one unit.
-Index unit_parameters(const CounterfactualOptions& options, Index d) {
-  const AdditiveEffects effects = options.additive_effects;
-  return d +
-         (effects == AdditiveEffects::individual || effects == AdditiveEffects::twoways ? 1 : 0);
+  return study.untreated_sample(units);
 }
 
 void require_untreated_periods(const Study& study, Index needed, Index d) {
   for (const Index unit : study.treated) {
     if (study.untreated_cells(unit) >= needed) continue;
-    fail("too few untreated periods: unit ", label(study.panel, Side::units, unit), " has ",
+    fail("too few untreated periods: unit ", label(study.given->panel, Side::units, unit), " has ",
          study.untreated_cells(unit), ", and needs ", needed, " for ", d,
          " factors; use fewer factors, or raise min_untreated to drop such units");
   }
 }
 
-OutcomeModel chosen_model(const Study& study, const CounterfactualOptions& options,
-                          Counterfactual& result) {
-  const Units units = fitted_units(study, result.factors_from);
+OutcomeModel chosen_model(const Study& study, const Fitter& fitter,
+                          const CounterfactualOptions& options, Counterfactual& result) {
+  const SamplePtr sample = fitted_sample(study, result.factors_from);
   if (const std::optional<Index> d = options.factor_dim) {
-    require_untreated_periods(study, unit_parameters(options, *d), *d);
-    return {study, units, options.additive_effects, *d};
+    require_untreated_periods(study, *d + study.known.units.cols(), *d);
+    return {study, fitter, fitter.fit(sample, {*d, {}})};
   }
-  DimensionScores found = score_dimensions(study, units, options.additive_effects, options.d_max);
+  DimensionScores found = score_dimensions(study, fitter, sample, options.d_max);
   result.score_by_dimension = found.scores;
   for (const OutcomeModel& model : found.models) {
     const Mat effects = model.effects(study.treated);
@@ -85,28 +75,30 @@ OutcomeModel chosen_model(const Study& study, const CounterfactualOptions& optio
 void warn_of_fit(const Study& study, const OutcomeModel& model, Counterfactual& result) {
   std::string dropped;
   if (!result.dropped_units.empty())
-    dropped = "units " + labels(study.panel, Side::units, result.dropped_units);
+    dropped = "units " + labels(study.given->panel, Side::units, result.dropped_units);
   if (!result.dropped_periods.empty()) {
     dropped += text(dropped.empty() ? "" : " and ", "periods ",
-                    labels(study.panel, Side::periods, result.dropped_periods));
+                    labels(study.given->panel, Side::periods, result.dropped_periods));
   }
   const Index lost = static_cast<Index>(study.targets.sum()) - result.att.cells;
   if (lost > 0 || !dropped.empty()) {
     result.warnings.push_back(
-        {Warning::Kind::data,
-         text("dropped ", dropped.empty() ? "some units" : dropped,
-              " for having too few untreated cells, which loses ", lost, " treated cells")});
+        warning(Code::lost_treated_cells, "dropped ", dropped.empty() ? "some units" : dropped,
+                " for having too few untreated cells, which loses ", lost, " treated cells"));
   }
   if (const Index unpinned = model.unpinned_targets(); unpinned > 0) {
     result.warnings.push_back(
-        {Warning::Kind::data,
-         text("the untreated cells do not pin down ", unpinned, " of the ", result.att.cells,
-              " imputed outcomes, whose leverage is extreme, so the effect may be far off; use "
-              "fewer factors, or raise min_untreated")});
+        warning(Code::unpinned_predictions, "the untreated cells do not pin down ", unpinned,
+                " of the ", result.att.cells,
+                " imputed outcomes, whose leverage is extreme, so the effect may be far off; use "
+                "fewer factors, or raise min_untreated"));
   }
-  for (const Warning& warning : model.fit().warnings) {
-    if (warning.kind != Warning::Kind::data) result.warnings.push_back(warning);
-  }
+  Warnings of_selection = selection_warnings(model.estimate());
+  withdraw(of_selection, Code::dropped_periods);  // They got factors after all, or are named above.
+  for (Warning& each : of_selection)
+    each.message = "in the fit to the untreated cells, " + each.message;
+  append(result.warnings, of_selection);
+  append(result.warnings, model.estimate().warnings);
 }
 
 /// Sets the averages with their errors, and the warnings.
@@ -120,10 +112,10 @@ void set_averages(const Study& study, const OutcomeModel& model,
         "no treated cell can be imputed: everybody is treated in those periods, or too few units "
         "are not");
   }
-  result.factor_dim = model.fit().factor_dim;
+  result.factor_dim = model.estimate().dimension();
   EffectErrors found{Vec::Constant(averages.size(), kNaN), 0, {}};
   if (result.inference == EffectInference::jackknife) {
-    found = jackknife_errors(study, model, averages, options.draws);
+    found = leave_out_errors(study, model, averages, options.draws);
   } else if (result.inference == EffectInference::parametric) {
     // A unit's variance comes from its residuals, so it must have some.
     require_untreated_periods(study, model.basis().cols() + 1, result.factor_dim);
@@ -138,7 +130,7 @@ void set_averages(const Study& study, const OutcomeModel& model,
   result.dropped_units = study.dropped;
   result.dropped_periods = model.unknown_periods();
   warn_of_fit(study, model, result);
-  result.warnings.insert(result.warnings.end(), found.warnings.begin(), found.warnings.end());
+  append(result.warnings, found.warnings);
 }
 
 Counterfactual with_settings(const Study& study, const CounterfactualOptions& options) {
@@ -150,34 +142,36 @@ Counterfactual with_settings(const Study& study, const CounterfactualOptions& op
 
 }  // namespace
 
-Counterfactual estimate_effects(const Panel& panel, const MatrixView& treatment,
-                                const CounterfactualOptions& options) {
-  const Study study(panel, treatment, options.min_untreated);
+Counterfactual estimate_effects(const Fitter& fitter, const Panel& panel,
+                                const MatrixView& treatment, const CounterfactualOptions& options) {
+  const Study study(panel, treatment, effects_of(options.additive_effects), options.min_untreated);
   Counterfactual result = with_settings(study, options);
-  const OutcomeModel model = chosen_model(study, options, result);
+  const OutcomeModel model = chosen_model(study, fitter, options, result);
   set_averages(study, model, options, result);
-  Mat imputed = Mat::Constant(study.y.rows(), study.y.cols(), kNaN);
-  for (const Index unit : kept_positions(imputed.cols(), study.dropped))
-    imputed.col(unit) = model.imputed(unit);
+  const Positions kept = kept_positions(study.y.cols(), study.dropped);
+  const Mat imputed =
+      rows_placed(model.imputed(kept).transpose(), kept, study.y.cols()).transpose();
   result.imputed = to_matrix(imputed);
   result.effects = to_matrix(study.y - imputed);
   result.event_times = to_matrix(study.event_times);
-  result.slopes = model.fit().slopes();
+  result.slopes = to_vector(model.estimate().slopes());
   return result;
 }
 
-Placebo estimate_placebo(const Panel& panel, const MatrixView& treatment,
+Placebo estimate_placebo(const Fitter& fitter, const Panel& panel, const MatrixView& treatment,
                          const CounterfactualOptions& options, Index periods) {
-  const Study whole(panel, treatment, options.min_untreated);
+  const Study whole(panel, treatment, effects_of(options.additive_effects), options.min_untreated);
   Counterfactual result = with_settings(whole, options);
-  const Index d = options.factor_dim ? *options.factor_dim
-                                     : chosen_model(whole, options, result).fit().factor_dim;
+  const Index d = options.factor_dim
+                      ? *options.factor_dim
+                      : chosen_model(whole, fitter, options, result).estimate().dimension();
   // A unit that hiding leaves too short for its loadings is dropped too.
   const Index needed =
-      unit_parameters(options, d) + (result.inference == EffectInference::parametric ? 1 : 0);
-  const Study study(panel, treatment, std::max(options.min_untreated, needed), periods);
-  const OutcomeModel model(study, fitted_units(study, result.factors_from),
-                           options.additive_effects, d);
+      d + whole.known.units.cols() + (result.inference == EffectInference::parametric ? 1 : 0);
+  const Study study(panel, treatment, effects_of(options.additive_effects),
+                    std::max(options.min_untreated, needed), periods);
+  const OutcomeModel model(study, fitter,
+                           fitter.fit(fitted_sample(study, result.factors_from), {d, {}}));
   set_averages(study, model, options, result);
   return {result.att, result.warnings};
 }

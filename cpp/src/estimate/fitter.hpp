@@ -1,0 +1,65 @@
+/// The interface of an estimator. The bootstrap, the jackknife and treatment effects use no more
+/// than this, so they serve any estimator. A new one needs only the first function.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "estimate/estimate.hpp"
+#include "phtt/moments.hpp"
+
+namespace phtt::core {
+
+/// What differs between the fits of one estimator with one set of options.
+struct Request {
+  std::optional<Index> factor_dim;                  ///< Chosen by the estimator if unset.
+  std::optional<std::vector<double>> start_slopes;  ///< One more start, if it searches.
+};
+
+/// What the caller of a refit will read.
+enum class Needs { params, everything };
+
+/// Some statistics of one refit.
+struct Replicate {
+  Vec values;
+  bool converged = true;
+};
+
+/// Gives the slopes without some elements of a side of the kept cells.
+using LeaveOutShortcut = std::function<Replicate(Side side, const Positions& left_out)>;
+
+/// Several threads may call one fitter at once. Its functions throw InvalidInput if the data cannot
+/// bear the model, and Unidentified if a regressor is the cause.
+class Fitter {
+ public:
+  virtual ~Fitter() = default;
+
+  /// Fits a panel, from the estimator's own starts.
+  virtual Estimate fit(const SamplePtr& sample, const Request& request) const = 0;
+
+  virtual Estimate fit_moments(const Moments& /*moments*/, const Model& /*model*/,
+                               const Request& /*request*/) const {
+    fail("this estimator needs the units' own data, not only their moments");
+  }
+
+  /// Fits the model of `original` to a part of its kept cells. It may start from `original` alone.
+  virtual Estimate refit(const SamplePtr& part, const Estimate& original, Needs /*needs*/) const {
+    return fit(part, same_model_as(original));
+  }
+
+  /// An estimate for other values on about the same cells, of which only the residuals will be
+  /// read. It may keep the slopes of `original`.
+  virtual Estimate rough_fit(const SamplePtr& sample, const Estimate& original) const {
+    return fit(sample, same_model_as(original));
+  }
+
+  /// A quicker way than refits to leave parts out, or null. `original` must outlive it.
+  virtual LeaveOutShortcut shortcut(const Estimate& /*original*/) const { return nullptr; }
+
+  static Request same_model_as(const Estimate& original) {
+    return {original.dimension(), to_vector(original.uncorrected_slopes())};
+  }
+};
+
+}  // namespace phtt::core

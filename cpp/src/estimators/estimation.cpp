@@ -1,0 +1,109 @@
+#include "estimators/estimation.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "estimators/eup/eup_fit.hpp"
+#include "estimators/eup/search.hpp"
+#include "estimators/kss/kss_fit.hpp"
+#include "panel/identification.hpp"
+#include "panel/moments/moment_source.hpp"
+#include "support/tables.hpp"
+
+namespace phtt::core {
+namespace {
+
+Estimate fit_as_given(const Fitter& fitter, const Panel& panel, const Effects& effects,
+                      const Request& request) {
+  return fitter.fit(sample_of(panel, make_model(panel, effects)), request);
+}
+
+Estimate fit_as_given(const Fitter& fitter, const Moments& moments, const Effects& effects,
+                      const Request& request) {
+  return fitter.fit_moments(moments, make_model(moments, effects), request);
+}
+
+Estimate with_data_warnings(Estimate estimate, Warnings first) {
+  append(first, selection_warnings(estimate));
+  append(first, estimate.warnings);
+  estimate.warnings = std::move(first);
+  return estimate;
+}
+
+}  // namespace
+
+std::unique_ptr<Fitter> fitter_of(const Estimate& estimate) {
+  switch (estimate.settings.estimator) {
+    case Estimator::eup: return eup_fitter(options_of(estimate));
+    case Estimator::kss: return kss_fitter(estimate);
+  }
+  fail_unlisted("estimator", estimate.settings.estimator);
+}
+
+template <class Data>
+Estimate estimate_model(const Fitter& fitter, const Data& data, const Effects& effects,
+                        const Request& request, bool drop_absorbed) {
+  if (!drop_absorbed) return with_data_warnings(fit_as_given(fitter, data, effects, request), {});
+  const std::vector<std::string> names = make_model(data).names;
+  Positions dropped;
+  Request fewer = request;
+  while (true) {
+    try {
+      Estimate estimate = fit_as_given(fitter, without_regressors(data, dropped), effects, fewer);
+      if (dropped.empty()) return with_data_warnings(std::move(estimate), {});
+      std::string list;
+      for (const Index p : dropped) list += text(list.empty() ? "'" : ", '", names[p + 1], "'");
+      estimate.dropped_regressors = std::move(dropped);
+      return with_data_warnings(
+          std::move(estimate),
+          {warning(
+              Code::dropped_regressors, "dropped ", list,
+              ", as absorbed by the effects or factors, or collinear with earlier regressors")});
+    } catch (const Unidentified& error) {
+      const Positions kept = kept_positions(count_of(names) - 1, dropped);
+      for (const Index p : error.regressors()) dropped.push_back(kept[p]);
+      std::sort(dropped.begin(), dropped.end());
+      if (const auto& start = request.start_slopes) {
+        fewer.start_slopes =
+            to_vector(rows_at(to_eigen(*start), kept_positions(count_of(*start), dropped)));
+      }
+    }
+  }
+}
+
+template <class Data>
+void refuse_dummies(const Data& data, const Estimate& estimate) {
+  const Model& model = estimate.model;
+  const Index d = estimate.dimension();
+  if (model.additive() || !model.intercept || d == 0) return;
+  for (const Side side : {Side::periods, Side::units}) {
+    const Index size = estimate.parts.interactive(side).rows();  // Moments have no units.
+    const Index room = size - d - 1;
+    if (size == 0 || model.regressors() <= room) continue;
+    Effects own;
+    own[side].level = true;
+    Positions dummies;
+    try {
+      dummies =
+          estimate_model(*eup_fitter({}), without_regressors(data, estimate.dropped_regressors),
+                         own, {0, {}}, true)
+              .dropped_regressors;
+    } catch (const InvalidInput&) {
+      continue;  // The effects leave no degrees of freedom, so the regressors are not their
+                 // dummies.
+    }
+    if (count_of(dummies) <= room) continue;
+    fail("the ", dummies.size(), " regressors from '", model.names[dummies.front() + 1], "' to '",
+         model.names[dummies.back() + 1], "' vary only across ", noun_of(side), "s, so beside ", d,
+         " factors their slopes are not identified; remove them, and use additive_effects='",
+         side == Side::periods ? "time" : "individual", "'");
+  }
+}
+
+template Estimate estimate_model(const Fitter&, const Panel&, const Effects&, const Request&, bool);
+template Estimate estimate_model(const Fitter&, const Moments&, const Effects&, const Request&,
+                                 bool);
+template void refuse_dummies(const Panel&, const Estimate&);
+template void refuse_dummies(const Moments&, const Estimate&);
+
+}  // namespace phtt::core

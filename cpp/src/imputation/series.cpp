@@ -1,0 +1,60 @@
+#include "imputation/series.hpp"
+
+#include <utility>
+
+namespace phtt::core {
+namespace {
+
+/// Added to the diagonal, whose entries are at most 1. It is above what SmallSystems takes for
+/// zero.
+constexpr double kLeverageRidge = 1e-10;
+/// A column that keeps less than this share of its own sum of squares is collinear with the others.
+constexpr double kCollinearShare = 1e-13;
+/// The same as a share of the largest column's.
+constexpr double kNegligibleShare = 1e-12;
+
+Mat with_ridge(Mat packed, Index size, double ridge) {
+  for (Index a = 0; a < size; ++a) packed.col(pair_at(a, a)).array() += ridge;
+  return packed;
+}
+
+}  // namespace
+
+Mat leverage_inverses(Mat packed, Index size) {
+  return SmallSystems(with_ridge(std::move(packed), size, kLeverageRidge), size,
+                      SmallSystems::Scale::own)
+      .inverses();
+}
+
+SeriesRegressions::SeriesRegressions(Mat basis, Mat weights, IfSingular if_singular, double ridge)
+    : basis_(std::move(basis)), known_(basis_), weights_(std::move(weights)) {
+  const Index size = basis_.cols();
+  for (Index t = 0; t < basis_.rows(); ++t) {
+    if (!basis_.row(t).hasNaN()) continue;
+    known_.row(t).setZero();
+    weights_.row(t).setZero();
+  }
+  const bool strict = if_singular == IfSingular::undefined;
+  equations_ = SmallSystems(with_ridge(cross(weights_, pair_products(known_)), size, ridge), size,
+                            strict ? SmallSystems::Scale::own : SmallSystems::Scale::common,
+                            strict ? kCollinearShare : kNegligibleShare);
+  for (Index i = 0; strict && i < weights_.cols(); ++i) {
+    if (equations_.is_singular(i) || (weights_.col(i).array() > 0).count() < size)
+      undefined_.push_back(i);
+  }
+}
+
+Mat SeriesRegressions::coefficients(In values) const {
+  Mat found = cross((weights_.array() > 0).select(weights_.cwiseProduct(values), 0), known_);
+  equations_.solve(found);
+  for (const Index i : undefined_) found.row(i).setConstant(kNaN);
+  return found;
+}
+
+Mat SeriesRegressions::leverages_at(In rows) const {
+  Mat found = leverages(equations_.inverses(), rows);
+  for (const Index i : undefined_) found.row(i).setConstant(kNaN);
+  return found;
+}
+
+}  // namespace phtt::core

@@ -1,0 +1,53 @@
+/// Regressions of many series on one basis, each over its own cells: of units on the factors, or of
+/// periods on the loadings.
+#pragma once
+
+#include "linalg/products.hpp"
+#include "linalg/small_systems.hpp"
+
+namespace phtt::core {
+
+/// A prediction with more leverage than this is not pinned down by the data. In resampled fits of
+/// real panels, this caught all whose loadings had run away, and few others.
+inline constexpr double kExtremeLeverage = 50;
+
+/// Entry (i, t) is g_t' M_i^-1 g_t, for row i of the packed `inverses` and row t of `basis`. If M_i
+/// sums g g' over a series' cells, that is the variance of its prediction, for errors of
+/// variance 1.
+inline Mat leverages(In inverses, In basis) { return outer(inverses, quadratic_terms(basis)); }
+
+/// The inverses of packed sums of g g', where the g are rows of an orthonormal matrix. A singular
+/// sum gives a very large inverse.
+Mat leverage_inverses(Mat packed, Index size);
+
+class SeriesRegressions {
+ public:
+  /// What a series gets if its cells do not determine its coefficients: NaN, or one of the
+  /// solutions. The latter suits a basis whose columns have one scale.
+  enum class IfSingular { undefined, any_solution };
+
+  /// `weights` has a column for each series, with 0 in the cells that it lacks. No series uses a
+  /// row in which the basis is NaN. The coefficients c minimise the weighted squares plus ridge
+  /// |c|^2.
+  SeriesRegressions(Mat basis, Mat weights, IfSingular if_singular = IfSingular::undefined,
+                    double ridge = 0);
+
+  /// One row for each series. `values` is shaped like the weights, and is read where they are not
+  /// 0.
+  Mat coefficients(In values) const;
+
+  /// The fits in all cells, shaped like the weights.
+  Mat fitted(In values) const { return outer(basis_, coefficients(values)); }
+
+  /// The leverages at some values of the basis, with one row for each series.
+  Mat leverages_at(In rows) const;
+
+ private:
+  Mat basis_;
+  Mat known_;  ///< The basis, with zeros for NaN.
+  Mat weights_;
+  SmallSystems equations_;
+  Positions undefined_;
+};
+
+}  // namespace phtt::core
