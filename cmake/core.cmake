@@ -24,6 +24,8 @@ function(phtt_add_objects target level)
   endif()
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     target_compile_options(${target} PRIVATE -fno-gnu-unique)  # isolate.cmake could not hide those.
+    # The Fourier transforms need no care for infinite values in their complex products.
+    target_compile_options(${target} PRIVATE -fcx-limited-range)
   endif()
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON
                         CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON

@@ -2,7 +2,7 @@
 
 #include "api/call.hpp"
 #include "inference/balanced_inference.hpp"
-#include "outputs/public_fit.hpp"
+#include "outputs/conversion.hpp"
 #include "panel/identification.hpp"
 #include "panel/moments/moment_source.hpp"
 #include "panel/moments/moment_sums.hpp"

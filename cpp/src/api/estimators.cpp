@@ -5,7 +5,7 @@
 #include "estimators/eup/eup_fit.hpp"
 #include "estimators/kss/cross_validation.hpp"
 #include "estimators/kss/kss_fit.hpp"
-#include "outputs/public_fit.hpp"
+#include "outputs/conversion.hpp"
 #include "panel/balanced/balanced_source.hpp"
 
 namespace phtt {

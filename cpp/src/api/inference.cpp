@@ -10,7 +10,7 @@
 #include "inference/hausman.hpp"
 #include "inference/jackknife.hpp"
 #include "inference/prewhiten.hpp"
-#include "outputs/public_fit.hpp"
+#include "outputs/conversion.hpp"
 #include "panel/identification.hpp"
 #include "support/distributions.hpp"
 #include "support/errors.hpp"

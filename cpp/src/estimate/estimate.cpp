@@ -17,6 +17,13 @@ Heterogeneity Heterogeneity::at(const BySide<Positions>& positions) const {
   return part;
 }
 
+BySide<Mat> Heterogeneity::terms(const Model& model, double intercept) const {
+  return {side_by_side(side_by_side(factors, model.known(Side::units)),
+                       side_by_side(effects.periods, Vec::Constant(factors.rows(), intercept))),
+          side_by_side(side_by_side(loadings, effects.units),
+                       side_by_side(model.known(Side::periods), Vec::Ones(loadings.rows())))};
+}
+
 Estimate blank_estimate(Estimator estimator, const Model& model, const FitOptions& options,
                         Index d_max) {
   Estimate estimate;

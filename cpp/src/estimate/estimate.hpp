@@ -26,6 +26,9 @@ struct Heterogeneity {
 
   /// The rows of some periods and units.
   Heterogeneity at(const BySide<Positions>& positions) const;
+
+  /// Two matrices whose product, periods units', is this plus `intercept` in each cell.
+  BySide<Mat> terms(const Model& model, double intercept) const;
 };
 
 /// The options that a result reports, or that a refit repeats.

@@ -28,12 +28,12 @@ Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
   const Mat b = orthonormalize(side_by_side(by_row, source.col_basis()));
   const Mat a_pairs = pair_products(a);
 
-  auto [column_sums] =
-      sum_blocks<1>(cells.partition(), {{{cols, pair_count(b.cols())}}}, 4,
-                    [&](Block block, Sums<1>& sums, Mat& /*scratch*/) {
-                      const Mat pairs = pair_products(b.middleRows(block.first, block.count));
-                      cells.add_to(block, cross(cells.observed(block), pairs), sums[0]);
-                    });
+  Mat column_sums = sum_of_blocks(cells.partition(), {cols, pair_count(b.cols())}, 4,
+                                  [&](Block block, Mat& total, Mat& /*scratch*/) {
+                                    const Mat pairs =
+                                        pair_products(b.middleRows(block.first, block.count));
+                                    cells.add_cross(block, total, cells.observed(block), pairs);
+                                  });
   const Mat column_inverses = leverage_inverses(std::move(column_sums), b.cols());
 
   const bool periods_across = source.side() == Side::periods;
@@ -44,9 +44,9 @@ Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
   Vec worst_of_row = Vec::Zero(cells.rows());
   Mat worst_of_column = Mat::Zero(cols, cells.partition().size());
   Vec highest = Vec::Zero(cells.partition().size());
-  const auto [unpinned] = sum_blocks<1>(
-      cells.partition(), {{{1, 1}}}, 4 + real(a_pairs.cols()),
-      [&](Block block, Sums<1>& sums, Mat& /*scratch*/) {
+  const Mat unpinned = sum_of_blocks(
+      cells.partition(), {1, 1}, 4 + real(a_pairs.cols()),
+      [&](Block block, Mat& total, Mat& /*scratch*/) {
         const Mat stored = cells.observed(block);
         const Mat observed = cells.padded(block, stored);
         const Mat of_row = leverages(
@@ -62,7 +62,7 @@ Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
             state = observed(i, j) > 0 ? kUsedCell : kMissingCell;
             if (leverage <= kExtremeLeverage) continue;
             state = kUnpinnedCell;
-            sums[0](0) += 1;
+            total(0) += 1;
             worst_of_row[row] = std::max(worst_of_row[row], of_row(i, j));
             worst_of_column(j, block.index) =
                 std::max(worst_of_column(j, block.index), of_column(j, i));

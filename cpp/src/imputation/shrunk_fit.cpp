@@ -86,7 +86,7 @@ void ShrunkFit::set_slopes(const Vec& slopes) {
         weighted_[block.index].resize(values.rows(), values.cols());
         multiply_entries(weighted_[block.index], values, cells.weights(block));
         sums[0](0) += inner(values, weighted_[block.index]);
-        cells.add_to(block, cross(cells.observed(block), Vec::Ones(block.count)), sums[1]);
+        cells.add_cross(block, sums[1], cells.observed(block), Vec::Ones(block.count));
       });
   squares_ = std::max(squares(0), kEpsilon * kEpsilon);
   units_seen_ = seen;
@@ -188,7 +188,7 @@ double ShrunkFit::step(ShrunkModel& model, bool shrink_periods) const {
         Mat second = pair_products(u);
         add_scaled(second.leftCols(pair_count(k)), c.precisions.inverses(), model.variance);
         cells.add_column_sums(block, second, partial[0]);
-        cells.add_to(block, cross(weighted_[block.index], u), partial[1]);
+        cells.add_cross(block, partial[1], weighted_[block.index], u);
         add_cross(partial[2], second, u.col(k));
       });
   fit_periods(model, moments, sums, shrink_periods);

@@ -99,10 +99,9 @@ Inference gapped_inference(const Estimate& given, const InferenceOptions& option
       cells.partition(), {{{columns, columns}, meat.shape()}}, kInferenceWorkPerValue,
       [&](Block block, Sums<2>& sums, RowScratch& scratch) {
         const Index width = cells.width(block);
-        const Mat roots = cells.weights(block).cwiseSqrt();
+        const Mat roots = cells.root_weights(block);
         const Mat observed = cells.padded(block, cells.observed(block));
-        objective.load_residual(point, block, scratch.values);
-        RowRegression(cells, block, design).regress(scratch.values, scratch.weighted);
+        objective.regress(RowRegression(cells, block, design), point, block, scratch);
         const Mat residuals = cells.padded(block, scratch.values.cwiseProduct(roots));
         Mat& z = scratch.weighted;
         z.resize(block.count, columns * width);

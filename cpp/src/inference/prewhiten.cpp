@@ -76,9 +76,9 @@ void load_weighted_residuals(const Estimate& estimate, const BySide<Mat>& terms,
     gather(panel.weights.transposed(), block, roots);
     roots = (roots / estimate.mean_weight).cwiseSqrt();
   }
-  const double intercept = estimate.intercept();
+
   for (Index k = 0; k < roots.size(); ++k) {
-    const double value = roots(k) * (residuals(k) - intercept);
+    const double value = roots(k) * residuals(k);
     residuals(k) = std::isnan(value) ? 0 : value;
     if (std::isnan(value)) roots(k) = 0;
   }
@@ -90,40 +90,37 @@ void load_weighted_residuals(const Estimate& estimate, const BySide<Mat>& terms,
 // correlation -sum_t H_(t, t-1) / (cells - columns). That is added back.
 SerialCorrelation residual_correlation(const Estimate& estimate) {
   const Model& model = estimate.model;
-  const Heterogeneity& parts = estimate.parts;
+
   const Index steps = model.periods - 1;
   const Positions periods = estimate.kept->positions(estimate.whole.get()).periods;
-  const Mat on_periods = side_by_side(parts.factors, model.known(Side::units));
-  const BySide<Mat> terms{
-      side_by_side(on_periods, parts.effects.periods),
-      side_by_side(side_by_side(parts.loadings, parts.effects.units), model.known(Side::periods))};
-  const Mat g = orthonormalize(on_periods);
+  const BySide<Mat> terms = estimate.parts.terms(model, estimate.intercept());
+  const Mat g = orthonormalize(side_by_side(estimate.parts.factors, model.known(Side::units)));
   const Mat pairs = pair_products(g);
   const Mat lagged_pairs = (quadratic_terms(g.bottomRows(steps) + g.topRows(steps)) -
                             quadratic_terms(g.bottomRows(steps) - g.topRows(steps))) /
                            4;
 
   enum Sum { kLagged, kSquares, kInduced, kFreedom, kPairs, kSums };
-  const auto [sums] = sum_blocks<1, std::array<Mat, 3>>(
-      Partition(model.units, 3 * model.periods), {{{kSums, 1}}}, 4 + real(pairs.cols()),
-      [&](Block block, Sums<1>& partial, std::array<Mat, 3>& scratch) {
+  const Mat sums = sum_of_blocks<std::array<Mat, 3>>(
+      Partition(model.units, 3 * model.periods), {kSums, 1}, 4 + real(pairs.cols()),
+      [&](Block block, Mat& total, std::array<Mat, 3>& scratch) {
         auto& [e, roots, adjacent] = scratch;
         load_weighted_residuals(estimate, terms, block, e, roots);
         adjacent.setZero(block.count, steps);
         for (Index t = 0; t < steps; ++t) {
           if (periods[t + 1] != periods[t] + 1) continue;
           multiply_entries(adjacent.col(t), roots.col(t), roots.col(t + 1));
-          partial[0](kLagged) += inner(e.col(t), e.col(t + 1));
+          total(kLagged) += inner(e.col(t), e.col(t + 1));
         }
-        partial[0](kSquares) += inner(e, e);
-        partial[0](kPairs) += inner(positive_marks(adjacent), Mat::Ones(block.count, steps));
-        partial[0](kFreedom) +=
+        total(kSquares) += inner(e, e);
+        total(kPairs) += inner(positive_marks(adjacent), Mat::Ones(block.count, steps));
+        total(kFreedom) +=
             (product(positive_marks(roots), Vec::Ones(model.periods)).array() - real(g.cols()))
                 .max(0.0)
                 .sum();
         multiply_entries(roots, roots, roots);
-        partial[0](kInduced) += inner(leverage_inverses(product(roots, pairs), g.cols()),
-                                      product(adjacent, lagged_pairs));
+        total(kInduced) += inner(leverage_inverses(product(roots, pairs), g.cols()),
+                                 product(adjacent, lagged_pairs));
       });
   if (!(sums(kSquares) > 0 && sums(kFreedom) > 0)) return {};
   const double rho = sums(kLagged) / sums(kSquares) + sums(kInduced) / sums(kFreedom);

@@ -33,7 +33,7 @@ inline void update_and_multiply(Target a, Index first, const double* v, const do
       const Packet w_i = load(w + i);
       const Packet u_i = load(u + i);
       Packet p_i = load(p + i);
-      for (Index c = 0; c < kWidth; ++c) {
+      PHTT_UNROLLED for (Index c = 0; c < kWidth; ++c) {
         double* at = columns + c * a.across + i;
         const Packet entry = v_i * w[j + c] + (w_i * v[j + c] + load(at));
         store(at, entry);
@@ -44,7 +44,8 @@ inline void update_and_multiply(Target a, Index first, const double* v, const do
     };
     update_rows(j, false);
     for (Index i = j + kWidth; i < a.rows; i += kWidth) update_rows(i, true);
-    for (Index c = 0; c < kWidth; ++c) p[j + c] += sum_entries(dots[c]);
+    PHTT_UNROLLED for (Index c = 0; c < kWidth; ++c)
+      p[j + c] += sum_entries(dots[c]);
   }
 }
 
@@ -124,31 +125,33 @@ void locate_group(const double* diagonal, const double* subdiagonal, Index size,
     Packet minor[Group];
     Packet previous[Group];
     Packet above[Group];
-    for (int g = 0; g < Group; ++g) {
+    PHTT_UNROLLED for (int g = 0; g < Group; ++g) {
       point[g] = load(offsets) * width + low[g];
       minor[g] = one;
       previous[g] = above[g] = zero;
     }
     double coupling = 0;
     for (Index i = 0; i < size; ++i) {
-      for (int g = 0; g < Group; ++g) {
+      PHTT_UNROLLED for (int g = 0; g < Group; ++g) {
         const Packet next = (point[g] - diagonal[i]) * minor[g] + coupling * previous[g];
         above[g] += ((next < zero) ^ (minor[g] < zero)) ? one : zero;
         previous[g] = minor[g];
         minor[g] = next;
       }
       coupling = -larger(subdiagonal[i] * subdiagonal[i], kLeastSquaredSubdiagonal);
-      for (int g = 0; g < Group && i % kRowsPerRescaling == kRowsPerRescaling - 1; ++g) {
+      if (i % kRowsPerRescaling != kRowsPerRescaling - 1) continue;
+      PHTT_UNROLLED for (int g = 0; g < Group; ++g) {
         const Packet scale = 1 / (larger(minor[g], -minor[g]) + larger(previous[g], -previous[g]));
         minor[g] *= scale;
         previous[g] *= scale;
       }
     }
-    for (int g = 0; g < Group; ++g) {
+    PHTT_UNROLLED for (int g = 0; g < Group; ++g) {
       low[g] += width * sum_entries(above[g] > static_cast<double>(first + g) ? one : zero);
     }
   }
-  for (int g = 0; g < Group; ++g) values[first + g] = low[g] + width / 2;
+  PHTT_UNROLLED for (int g = 0; g < Group; ++g)
+    values[first + g] = low[g] + width / 2;
 }
 
 /// Finds `count` eigenvalues of a tridiagonal matrix, from number `first` down, and writes them to

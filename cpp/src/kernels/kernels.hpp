@@ -36,6 +36,7 @@ struct Product {
   bool overwrite;
   /// Column j is needed only from row j + skipped_rows on.
   Index skipped_rows;
+  bool streams = false;  ///< Whether `a` is so large that it will come from memory.
 };
 
 /// The totals of a column of values, about some origin.
@@ -75,8 +76,8 @@ struct Table {
                  std::uint64_t step, double* row_sums);
   void (*centre)(Source from, const double* by_row, const double* by_column, double weight,
                  bool add, Target out);
-  void (*residualise)(Source coefficients, Source design, Index count, const double* weights,
-                      Target values, double* weighted);
+  double (*residualise)(const double* from, Source left, Source right, Index count,
+                        const double* weights, Target values, double* weighted);
   void (*flip_signs)(const double* values, Index count, const std::uint64_t* bits, double* out);
 };
 

@@ -6,25 +6,20 @@
 namespace phtt::core::kernels {
 namespace {
 
-/// Asks for a column that comes soon after column j to be brought into the cache. The processor
-/// does that by itself only for long runs of memory.
-inline void prefetch_ahead([[maybe_unused]] Source from, [[maybe_unused]] Index j,
-                           [[maybe_unused]] Target shape) {
-#ifdef __GNUC__
-  constexpr Index kAhead = 2;
-  constexpr Index kDoublesPerCacheLine = 8;
-  if (j + kAhead >= shape.cols || from.across == shape.rows) return;
-  for (Index i = 0; i < shape.rows; i += kDoublesPerCacheLine) {
-    __builtin_prefetch(from.data + (j + kAhead) * from.across + i);
-  }
-#endif
+/// Prefetches a column that comes soon after column j.
+inline void prefetch_ahead(Source from, Index j, Index rows) {
+  for (Index i = 0; from.across > rows && i < rows; i += kLineWidth)
+    prefetch(from.data, (j + 2) * from.across + i);
 }
 
 /// out = from, which may have any strides.
 inline void gather(Source from, Target out) {
+  if (out.rows == 0 || out.cols == 0) return;
+  if (from.down == 1 && from.across == out.rows && out.across == out.rows)
+    out = {out.data, out.rows * out.cols, 1, 0};
   if (from.down == 1) {
     for (Index j = 0; j < out.cols; ++j) {
-      prefetch_ahead(from, j, out);
+      if (out.cols > 1) prefetch_ahead(from, j, out.rows);
       memcpy(out.data + j * out.across, from.data + j * from.across, sizeof(double) * out.rows);
     }
     return;
@@ -70,14 +65,14 @@ inline Totals scan(const double* values, Index count, double origin, std::uint64
   return totals;
 }
 
-/// Sets `out` to weight (from_ij - by_row_i - by_column_j), or adds that. `by_row` may be null.
+/// Sets `out` to weight (from_ij - by_row_i - by_column_j), or adds that. Either shift may be null.
 inline void centre(Source from, const double* by_row, const double* by_column, double weight,
                    bool add, Target out) {
   for (Index j = 0; j < out.cols; ++j) {
-    prefetch_ahead(from, j, out);
+    prefetch_ahead(from, j, out.rows);
     const double* const column = from.data + j * from.across;
     double* const to = out.data + j * out.across;
-    const double shift = by_column[j];
+    const double shift = by_column != nullptr ? by_column[j] : 0;
     for_packets(out.rows, [=](Index i, auto zero) {
       using P = decltype(zero);
       const P value =
@@ -87,33 +82,41 @@ inline void centre(Source from, const double* by_row, const double* by_column, d
   }
 }
 
-/// values -= coefficients design', where both have `count` columns. Then `weighted` becomes the
-/// values times the weights. Those two are laid out as the values are.
-inline void residualise(Source coefficients, Source design, Index count, const double* weights,
-                        Target values, double* weighted) {
-  const auto tile = [=](Index i, Index j, auto& sums) {
-    using P = decltype(+sums[0]);
-    constexpr Index kStep = kWidthOf<P>;
-    constexpr Index kCount = sizeof sums / sizeof(P);
-    const Index first = i + j * values.across;
-    for (Index r = 0; r < kCount; ++r) sums[r] = load<P>(values.data + first + r * kStep);
+/// Sets the values to from - left right', where those two have `count` columns, and `weighted` to
+/// the values times the weights. Returns the weighted sum of squares. The other matrices are laid
+/// out as the values are. `from` may be the values themselves, or null for zeros.
+inline double residualise(const double* from, Source left, Source right, Index count,
+                          const double* weights, Target values, double* weighted) {
+  const auto tile = [=](Index i, Index j, auto& squares) {
+    using P = decltype(+squares[0]);
+    constexpr Index kCount = sizeof squares / sizeof(P);
+    const auto at = [=](Index r) { return i + j * values.across + r * kWidthOf<P>; };
+    P sums[kCount];
+    PHTT_UNROLLED for (Index r = 0; r < kCount; ++r)
+      sums[r] = from != nullptr ? load<P>(from + at(r)) : P{};
     for (Index a = 0; a < count; ++a) {
-      const double entry = design.data[j + a * design.across];
-      const double* const column = coefficients.data + i + a * coefficients.across;
-      for (Index r = 0; r < kCount; ++r) sums[r] -= entry * load<P>(column + r * kStep);
+      const double entry = right.data[j + a * right.across];
+      const double* const column = left.data + i + a * left.across;
+      PHTT_UNROLLED for (Index r = 0; r < kCount; ++r)
+        sums[r] -= entry * load<P>(column + r * kWidthOf<P>);
     }
-    for (Index r = 0; r < kCount; ++r) {
-      store(values.data + first + r * kStep, sums[r]);
-      store(weighted + first + r * kStep, sums[r] * load<P>(weights + first + r * kStep));
+    PHTT_UNROLLED for (Index r = 0; r < kCount; ++r) {
+      const P product = sums[r] * load<P>(weights + at(r));
+      store(values.data + at(r), sums[r]);
+      store(weighted + at(r), product);
+      squares[r] += product * sums[r];
     }
   };
+  Packet six[6] = {};
+  Packet one[1] = {};
+  double last[1] = {};
   for (Index j = 0; j < values.cols; ++j) {
     Index i = 0;
-    for (Packet sums[6]; i + 6 * kWidth <= values.rows; i += 6 * kWidth) tile(i, j, sums);
-    for (Packet sums[2]; i + 2 * kWidth <= values.rows; i += 2 * kWidth) tile(i, j, sums);
-    for (Packet sums[1]; i + kWidth <= values.rows; i += kWidth) tile(i, j, sums);
-    for (double sums[1]; i < values.rows; ++i) tile(i, j, sums);
+    for (; i + 6 * kWidth <= values.rows; i += 6 * kWidth) tile(i, j, six);
+    for (; i + kWidth <= values.rows; i += kWidth) tile(i, j, one);
+    for (; i < values.rows; ++i) tile(i, j, last);
   }
+  return sum_entries(six[0] + six[1] + six[2] + six[3] + six[4] + six[5] + one[0]) + last[0];
 }
 
 /// Copies the values, and flips the sign of value i if bit i % 64 of word i / 64 is set.

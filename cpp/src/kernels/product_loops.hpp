@@ -25,33 +25,34 @@ constexpr Index kLongSum = 64;
 constexpr Index kThinChunk = 16;
 /// With this many columns in the result, copying a tile's rows of `a` pays. Copying them from a
 /// transpose costs more.
-constexpr Index kColsToCopy = 24;
-constexpr Index kColsToTranspose = 100;
+constexpr Index kColsToCopy = 48;
+constexpr Index kColsToTranspose = 160;
 
 /// Rows packets by Cols columns from entry (i, j), where the columns of `a` are contiguous.
 template <class P, int Rows, int Cols>
-void product_tile(const Product& op, Index i, Index j) {
+PHTT_INLINE void product_tile(const Product& op, Index i, Index j) {
   constexpr Index kStep = kWidthOf<P>;
-  P sum[Rows][Cols];
-  for (auto& row : sum) {
-    for (P& entry : row) entry = P{};
-  }
+  P sum[Rows][Cols] = {};
   const double* a = op.a.data + i;
   const double* b = op.b.data + j * op.b.across;
   for (Index k = 0; k < op.depth; ++k, a += op.a.across, b += op.b.down) {
+    for (Index line = 0; Rows == kTilePackets && j == 0 && line < Rows * kStep; line += kLineWidth)
+      prefetch(a, line + kThinChunk * op.a.across);
     P left[Rows];
-    for (int r = 0; r < Rows; ++r) left[r] = load<P>(a + r * kStep);
-    for (int s = 0; s < Cols; ++s) {
+    PHTT_UNROLLED for (int r = 0; r < Rows; ++r)
+      left[r] = load<P>(a + r * kStep);
+    PHTT_UNROLLED for (int s = 0; s < Cols; ++s) {
       const double right = b[s * op.b.across];
-      for (int r = 0; r < Rows; ++r) sum[r][s] += left[r] * right;
+      PHTT_UNROLLED for (int r = 0; r < Rows; ++r)
+        sum[r][s] += left[r] * right;
     }
   }
   const double scale = op.scale;
   const bool overwrite = op.overwrite;
   const Index across = op.c.across;
   double* const c = op.c.data + i + j * across;
-  for (int s = 0; s < Cols; ++s) {
-    for (int r = 0; r < Rows; ++r) {
+  PHTT_UNROLLED for (int s = 0; s < Cols; ++s) {
+    PHTT_UNROLLED for (int r = 0; r < Rows; ++r) {
       double* to = c + r * kStep + s * across;
       store(to, overwrite ? scale * sum[r][s] : scale * sum[r][s] + load<P>(to));
     }
@@ -102,36 +103,47 @@ inline void product_by_copies(const Product& op) {
   }
 }
 
-/// Rows by Cols inner products, where the rows of `a` and the columns of `b` are contiguous.
+/// Rows by Cols inner products, where the rows of `a` and the columns of `b` are contiguous, and
+/// at least a packet long.
 template <int Rows, int Cols>
-void cross_tile(const Product& op, Index i, Index j) {
-  Packet sum[Rows][Cols];
-  for (auto& row : sum) {
-    for (Packet& entry : row) entry = Packet{};
-  }
+PHTT_INLINE void cross_tile(const Product& op, Index i, Index j) {
+  Packet sum[Cols][Rows] = {};
   const double* a = op.a.data + i * op.a.down;
   const double* b = op.b.data + j * op.b.across;
-  Index k = 0;
-  for (; k + kWidth <= op.depth; k += kWidth) {
+  const auto add_terms = [&](Index k, Packet keep) {
     Packet right[Cols];
-    for (int s = 0; s < Cols; ++s) right[s] = load(b + k + s * op.b.across);
-    for (int r = 0; r < Rows; ++r) {
-      const Packet left = load(a + k + r * op.a.down);
-      for (int s = 0; s < Cols; ++s) sum[r][s] += left * right[s];
+    PHTT_UNROLLED for (int s = 0; s < Cols; ++s)
+      right[s] = keep * load(b + k + s * op.b.across);
+    PHTT_UNROLLED for (int r = 0; r < Rows; ++r) {
+      Packet left = load(a + k + r * op.a.down);
+      if (Cols > 1) hold_in_register(left);
+      PHTT_UNROLLED for (int s = 0; s < Cols; ++s)
+        sum[s][r] += left * right[s];
     }
-  }
-  double total[Cols][Rows];
-  for (int s = 0; s < Cols; ++s) {
-    for (int r = 0; r < Rows; ++r) total[s][r] = sum_entries(sum[r][s]);
-  }
-  for (; k < op.depth; ++k) {
-    for (int s = 0; s < Cols; ++s) {
-      for (int r = 0; r < Rows; ++r) total[s][r] += a[k + r * op.a.down] * b[k + s * op.b.across];
+  };
+  const Index whole = op.depth / kWidth * kWidth;
+  if (Rows == 4 && op.streams && j == 0) {
+    for (Index k = 0; k < whole; k += kWidth) {
+      for (Index line = 0; line < Rows * kWidth; line += kLineWidth)
+        prefetch(a, 2 * Rows * op.a.down + Rows * k + line);
+      add_terms(k, broadcast(1));
     }
+  } else {
+    for (Index k = 0; k < whole; k += kWidth) add_terms(k, broadcast(1));
   }
-  for (int s = 0; s < Cols; ++s) {
-    double* to = op.c.data + i + (j + s) * op.c.across;
-    for (int r = 0; r < Rows; ++r) to[r] = op.scale * total[s][r] + (op.overwrite ? 0 : to[r]);
+  // The last packet overlaps the one before it, whose terms must not count twice.
+  constexpr double kLastOnes[] = {0, 0, 0, 0, 1, 1, 1, 1};
+  if (whole < op.depth)
+    add_terms(op.depth - kWidth, load(kLastOnes + 4 - kWidth + op.depth - whole));
+  PHTT_UNROLLED for (int s = 0; s < Cols; ++s) {
+    double* const to = op.c.data + i + (j + s) * op.c.across;
+    if constexpr (Rows % kWidth == 0) {
+      PHTT_UNROLLED for (int r = 0; r < Rows; r += kWidth)
+        store(to + r, op.scale * sums_of(sum[s] + r) + (op.overwrite ? Packet{} : load(to + r)));
+    } else {
+      PHTT_UNROLLED for (int r = 0; r < Rows; ++r)
+        to[r] = op.scale * sum_entries(sum[s][r]) + (op.overwrite ? 0 : to[r]);
+    }
   }
 }
 
@@ -140,9 +152,7 @@ template <int Cols>
 void cross_strip(const Product op, Index j) {
   const Index end = op.c.rows;
   Index i = larger<Index>(0, j + op.skipped_rows);
-  if constexpr (Cols == 1) {
-    for (; i + 8 <= end; i += 8) cross_tile<8, Cols>(op, i, j);
-  }
+
   for (; i + 4 <= end; i += 4) cross_tile<4, Cols>(op, i, j);
   if (end - i == 3) cross_tile<3, Cols>(op, i, j);
   if (end - i == 2) cross_tile<2, Cols>(op, i, j);
@@ -172,8 +182,9 @@ void by_chunks(Product op, Index chunk, Method method) {
 /// Either `a` is stored by columns, or it is a transpose and `b` is stored by columns.
 inline void product(const Product& op) {
   const bool transposed = op.a.down != 1;
-  if (op.c.cols >= (transposed ? kColsToTranspose : kColsToCopy) && op.c.rows >= kTileRows &&
-      op.depth > kThinChunk) {
+  const bool large = op.c.cols >= (transposed ? kColsToTranspose : kColsToCopy) &&
+                     op.c.rows >= kTileRows && op.depth > kThinChunk;
+  if (large || (transposed && op.depth < kWidth)) {
     by_chunks(op, kCopiedChunk, product_by_copies);
   } else if (transposed) {
     by_chunks(op, kCrossChunk, product_by_inner_products);

@@ -12,7 +12,7 @@ inline double dot(const double* x, const double* y, Index count) {
   Packet sums[kSums] = {};
   Index i = 0;
   for (; i + kSums * kWidth <= count; i += kSums * kWidth) {
-    for (Index s = 0; s < kSums; ++s)
+    PHTT_UNROLLED for (Index s = 0; s < kSums; ++s)
       sums[s] += load(x + i + s * kWidth) * load(y + i + s * kWidth);
   }
   for (; i + kWidth <= count; i += kWidth) sums[0] += load(x + i) * load(y + i);

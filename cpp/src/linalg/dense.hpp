@@ -77,8 +77,9 @@ inline Mat rows_placed(In matrix, const Positions& rows, Index count) {
 
 inline Mat side_by_side(In left, In right) {
   Mat both(left.rows(), left.cols() + right.cols());
-  both.leftCols(left.cols()) = left;
-  both.rightCols(right.cols()) = right;
+  kernel().gather(source_of(left), {both.data(), both.rows(), left.cols(), both.rows()});
+  kernel().gather(source_of(right),
+                  {both.data() + left.size(), both.rows(), right.cols(), both.rows()});
   return both;
 }
 

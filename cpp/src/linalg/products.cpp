@@ -22,6 +22,9 @@ constexpr Index kProductSectionRows = 216;
 constexpr Index kCrossSectionRows = 24;
 constexpr Index kGramSectionRows = 48;
 
+/// An operand with more values than this is unlikely to be in the cache.
+constexpr Index kCachedValues = 30000;
+
 enum class Update { add, set };
 enum class Part { whole, lower };
 
@@ -44,7 +47,8 @@ void multiply(Out& c, Source a, Source b, Index depth, double scale, Update upda
          depth,
          scale,
          update == Update::set,
-         part == Part::lower ? j - i : -cols});
+         part == Part::lower ? j - i : -cols,
+         rows * depth > kCachedValues});
   };
   if (work < kLeastWorkToSplit) {
     section(0, 0, rows, cols);

@@ -31,6 +31,10 @@ Mat positive_marks(In a);
 
 /// Copies the lower triangle to the upper one.
 void mirror_lower(Mat& matrix);
+inline Mat mirrored(Mat matrix) {
+  mirror_lower(matrix);
+  return matrix;
+}
 
 /// a b
 Mat product(In a, In b);

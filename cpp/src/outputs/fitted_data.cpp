@@ -8,68 +8,6 @@
 #include "support/threads.hpp"
 
 namespace phtt::core {
-namespace {
-
-/// `parts` is a Fit, or one of the two fits that it keeps for its gaps.
-template <class Parts>
-Heterogeneity stored_heterogeneity(const Parts& parts, const Effects& effects) {
-  using View = Eigen::Map<const Mat>;
-  return {to_eigen(parts.factors),
-          to_eigen(parts.loadings),
-          {View(parts.time_effects.data(), parts.factors.rows, effects.periods.count()),
-           View(parts.individual_effects.data(), parts.loadings.rows, effects.units.count())}};
-}
-
-}  // namespace
-
-Estimate estimate_of(const Fit& fit) {
-  const Fit::Internal& inner = fit.internal;
-  Estimate estimate;
-  estimate.settings = {fit.estimator,
-                       fit.restrict_mode,
-                       fit.factor_dim_estimated,
-                       fit.dim_criterion,
-                       fit.d_max,
-                       inner.settings.sig2_hat,
-                       inner.settings.level,
-                       inner.settings.convergence,
-                       inner.settings.max_iteration,
-                       inner.settings.form};
-  estimate.selection = {{fit.dropped_periods, fit.dropped_units}, inner.dropped_for, fit.nobs};
-  estimate.dropped_regressors = fit.dropped_regressors;
-  estimate.fingerprint = inner.fingerprint;
-
-  const Effects effects = effects_of(fit.additive_effects);
-  estimate.parts = inner.gaps ? stored_heterogeneity(inner.gaps->least_squares, effects)
-                              : stored_heterogeneity(fit, effects);
-  if (!inner.gaps && !(fit.dropped_periods.empty() && fit.dropped_units.empty())) {
-    estimate.parts = estimate.parts.at({kept_positions(fit.factors.rows, fit.dropped_periods),
-                                        kept_positions(fit.loadings.rows, fit.dropped_units)});
-  }
-  estimate.model =
-      make_model(estimate.parts.factors.rows(), estimate.parts.loadings.rows(),
-                 std::vector<std::string>(1 + fit.slopes().size()), fit.intercept, effects);
-  estimate.model.cells = fit.nobs;
-
-  estimate.params = to_eigen(fit.params);
-  estimate.joint_intercept = fit.joint_intercept;
-  estimate.ssr = fit.ssr;
-  estimate.rsquared = fit.rsquared;
-  estimate.loading_weights = to_eigen(inner.loading_weights);
-  estimate.spar = fit.spar;
-  estimate.uncorrected = {to_eigen(inner.uncorrected.params), inner.uncorrected.sigma2,
-                          to_eigen(inner.uncorrected.unscaled_cov)};
-  estimate.bias_corrected = fit.bias_corrected;
-  estimate.gapped = inner.gapped;
-  estimate.mean_weight = inner.mean_weight;
-  estimate.status = fit.status;
-  estimate.iterations = fit.iterations;
-  estimate.minima = fit.minima;
-  estimate.warnings = fit.warnings;
-  withdraw(estimate.warnings, Code::unpinned_gaps);  // Both are about the shrunk fit.
-  withdraw(estimate.warnings, Code::shrunk_fit_unsettled);
-  return estimate;
-}
 
 Estimate estimate_of(const Panel& panel, const Fit& fit) {
   const SamplePtr whole = unchanged_sample(panel, fit);

@@ -1,15 +1,12 @@
 /// From a valid public Fit back to its estimate, with the data that it was made from.
 #pragma once
 
-#include "estimate/estimate.hpp"
+#include "outputs/conversion.hpp"
 #include "phtt/moments.hpp"
 
 namespace phtt::core {
 
-/// Least squares' estimate on the kept cells, without the data.
-Estimate estimate_of(const Fit& fit);
-
-/// The same with the data. Both throw unless that is what the fit was made from.
+/// Both throw unless that is what the fit was made from.
 Estimate estimate_of(const Panel& panel, const Fit& fit);
 /// `used` is without the regressors that the fit dropped.
 Estimate estimate_of(const Moments& used, const Fit& fit);

@@ -2,44 +2,20 @@
 
 #include <cmath>
 
-#include "estimate/warnings.hpp"
 #include "imputation/leverage.hpp"
-#include "linalg/products.hpp"
+#include "outputs/conversion.hpp"
 #include "panel/blocks.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
 
-Eigen::Map<Mat> writable(Matrix& matrix) {
-  return {matrix.values.data(), matrix.rows, matrix.cols};
-}
-
 /// values += weight * the block's columns of `view`.
-void add_view(Out values, double weight, const MatrixView& view, Block block, Mat& scratch) {
-  scratch.resize(block.count, view.rows);
-  gather(view.transposed(), block, scratch);
-  values += weight * scratch.transpose();
-}
-
-/// theta_t + alpha_i + f_t' l_i. `parts` is a Fit or a Heterogeneity.
-template <class Parts>
-double heterogeneity_at(const Parts& parts, Index t, Index i) {
-  double value = parts.time_effects.empty() ? 0 : parts.time_effects[t];
-  if (!parts.individual_effects.empty()) value += parts.individual_effects[i];
-  for (Index l = 0; l < parts.factors.cols; ++l)
-    value += parts.factors(t, l) * parts.loadings(i, l);
-  return value;
-}
-
-void add_heterogeneity(Out values, const Fit& fit, Block block) {
-  add_outer(values, to_eigen(fit.factors),
-            to_eigen(fit.loadings).middleRows(block.first, block.count));
-  if (!fit.time_effects.empty()) values.colwise() += to_eigen(fit.time_effects);
-  if (!fit.individual_effects.empty()) {
-    values.rowwise() +=
-        to_eigen(fit.individual_effects).segment(block.first, block.count).transpose();
-  }
+void add_view(Out values, double weight, MatrixView view, Block block, Mat& scratch) {
+  view.data += block.first * view.col_stride;
+  view.cols = block.count;
+  scratch.resize(view.rows, view.cols);
+  gather(view, {0, 0, view.rows}, scratch);
+  add_scaled(values, scratch, weight);
 }
 
 /// Each position's place among those that were not `dropped`, or -1.
@@ -76,86 +52,108 @@ class Unpinned {
   std::vector<std::pair<Index, Index>> named_;
 };
 
-/// The heterogeneity of single cells.
+/// The intercept plus the heterogeneity, which is NaN for dropped units and periods.
 class CellPredictor {
  public:
   CellPredictor(const Fit& fit, bool shrink)
-      : fit_(fit),
-        gaps_(fit.internal.gaps ? &*fit.internal.gaps : nullptr),
-        shrink_(shrink),
-        periods_(kept_places(fit.factors.rows, fit.dropped_periods)),
-        units_(kept_places(fit.loadings.rows, fit.dropped_units)) {}
-
-  double heterogeneity(Index period, Index unit) const {
-    if (period < 0 || period >= count_of(periods_) || unit < 0 || unit >= count_of(units_) ||
-        periods_[period] < 0 || units_[unit] < 0) {
-      return kNaN;
-    }
-    if (gaps_ == nullptr) return heterogeneity_at(fit_, period, unit);
-    const bool shrunk = shrink_ && state(period, unit) != kUsedCell;
-    return heterogeneity_at(shrunk ? gaps_->shrunk : gaps_->least_squares, periods_[period],
-                            units_[unit]);
+      : places_{kept_places(fit.factors.rows, fit.dropped_periods),
+                kept_places(fit.loadings.rows, fit.dropped_units)},
+        kept_periods_(fit.factors.rows - count_of(fit.dropped_periods)) {
+    const Estimate estimate = estimate_of(fit);
+    const auto terms_of = [&](const Heterogeneity& parts) {
+      BySide<Mat> terms = parts.terms(estimate.model, estimate.intercept());
+      for (const Side side : kSides)
+        terms[side] = with_dropped_rows(terms[side], estimate.selection.dropped[side]);
+      return terms;
+    };
+    least_squares_ = terms_of(estimate.parts);
+    if (!fit.internal.gaps) return;
+    states_ = fit.internal.gaps->cell_states.data();
+    if (shrink) shrunk_ = terms_of(shrunk_parts(fit));
   }
 
-  bool may_be_unpinned() const { return gaps_ != nullptr && !shrink_; }
+  double at(Index t, Index i) const {
+    if (t < 0 || t >= count_of(places_.periods) || i < 0 || i >= count_of(places_.units))
+      return kNaN;
+    const BySide<Mat>& terms = shrunk_ && state(t, i) != kUsedCell ? *shrunk_ : least_squares_;
+    return terms.periods.row(t).dot(terms.units.row(i));
+  }
+
+  /// Sets the values of a block of units.
+  void fill(Out values, Block block) const {
+    const auto of = [&](const BySide<Mat>& terms) {
+      return outer(terms.periods, terms.units.middleRows(block.first, block.count));
+    };
+    values = of(least_squares_);
+    if (!shrunk_) return;
+    const Mat shrunk = of(*shrunk_);
+    for (Index i = 0; i < block.count; ++i) {
+      for (Index t = 0; t < values.rows(); ++t) {
+        if (state(t, block.first + i) != kUsedCell) values(t, i) = shrunk(t, i);
+      }
+    }
+  }
+
+  bool may_be_unpinned() const { return states_ != nullptr && !shrunk_; }
 
   /// Whether `prediction` is a number that the data do not pin down.
-  bool is_unpinned(double prediction, Index period, Index unit) const {
-    return may_be_unpinned() && !std::isnan(prediction) && state(period, unit) == kUnpinnedCell;
+  bool is_unpinned(double prediction, Index t, Index i) const {
+    return may_be_unpinned() && !std::isnan(prediction) && state(t, i) == kUnpinnedCell;
   }
 
  private:
-  std::uint8_t state(Index period, Index unit) const {
-    return gaps_->cell_states[units_[unit] * gaps_->shrunk.factors.rows + periods_[period]];
+  std::uint8_t state(Index t, Index i) const {
+    if (places_.periods[t] < 0 || places_.units[i] < 0) return kUsedCell;
+    return states_[places_.units[i] * kept_periods_ + places_.periods[t]];
   }
 
-  const Fit& fit_;
-  const Fit::Internal::Gaps* gaps_;
-  bool shrink_;
-  std::vector<Index> periods_;
-  std::vector<Index> units_;
+  BySide<Positions> places_;
+  Index kept_periods_;
+  BySide<Mat> least_squares_;
+  std::optional<BySide<Mat>> shrunk_;
+  const std::uint8_t* states_ = nullptr;
 };
 
-/// Predicts blocks of units on threads, and calls finish(values, block, scratch) on each.
-template <class Finish>
+/// The predictions, or the outcome less those.
 Matrix predict_blocks(const Panel& panel, const Fit& fit, const CellPredictor& predictor,
-                      const Finish& finish) {
+                      bool residuals) {
   const Index periods = fit.factors.rows;
   const Index units = fit.loadings.rows;
   const std::vector<double> slopes = fit.slopes();
-  const bool has_every_cell =
-      !fit.internal.gaps && fit.dropped_periods.empty() && fit.dropped_units.empty();
   checkpoint();
-  Matrix fitted{periods, units,
-                std::vector<double>(periods * units, fit.intercept ? fit.params[0] : 0)};
-  const double work_per_cell = real(4 * (count_of(slopes) + fit.factor_dim + 1));
-  for_blocks(Partition(units, periods), work_per_cell, [&](Block block, Mat& scratch) {
-    Eigen::Map<Mat> values(fitted.values.data() + block.first * periods, periods, block.count);
-    for (std::size_t p = 0; p < slopes.size(); ++p)
-      add_view(values, slopes[p], panel.x[p], block, scratch);
-    if (has_every_cell) add_heterogeneity(values, fit, block);
-    for (Index i = 0; !has_every_cell && i < block.count; ++i) {
-      for (Index t = 0; t < periods; ++t)
-        values(t, i) += predictor.heterogeneity(t, block.first + i);
-    }
-    finish(values, block, scratch);
-  });
-  return fitted;
+  Matrix all{periods, units, std::vector<double>(periods * units)};
+  for_blocks(Partition(units, periods), real(4 * (count_of(slopes) + fit.factor_dim + 1)),
+             [&](Block block, Mat& scratch) {
+               Eigen::Map<Mat> values(all.values.data() + block.first * periods, periods,
+                                      block.count);
+               predictor.fill(values, block);
+               for (std::size_t p = 0; p < slopes.size(); ++p)
+                 add_view(values, slopes[p], panel.x[p], block, scratch);
+               if (!residuals) return;
+               values *= -1;
+               add_view(values, 1, panel.y, block, scratch);
+               for (Index i = 0; weighted(panel) && i < block.count; ++i) {
+                 for (Index t = 0; t < periods; ++t) {
+                   if (!(panel.weights(t, block.first + i) > 0)) values(t, i) = kNaN;
+                 }
+               }
+             });
+  return all;
 }
 
 }  // namespace
 
 Matrix factor_structure_of(const Fit& fit) {
-  const Matrix& factors = fit.factors;
-  const Matrix& loadings = fit.loadings;
-  Matrix structure{factors.rows, loadings.rows, std::vector<double>(factors.rows * loadings.rows)};
-  add_outer(writable(structure), to_eigen(factors), to_eigen(loadings));
+  Matrix structure{fit.factors.rows, fit.loadings.rows,
+                   std::vector<double>(fit.factors.rows * fit.loadings.rows)};
+  add_outer(Eigen::Map<Mat>(structure.values.data(), structure.rows, structure.cols),
+            to_eigen(fit.factors), to_eigen(fit.loadings));
   return structure;
 }
 
 Prediction predict_grid(const Panel& panel, const Fit& fit, bool shrink) {
   const CellPredictor predictor(fit, shrink);
-  Matrix fitted = predict_blocks(panel, fit, predictor, [](auto&&... /*unused*/) {});
+  Matrix fitted = predict_blocks(panel, fit, predictor, false);
   Unpinned unpinned;
   for (Index i = 0; predictor.may_be_unpinned() && i < fitted.cols; ++i) {
     for (Index t = 0; t < fitted.rows; ++t) {
@@ -166,16 +164,7 @@ Prediction predict_grid(const Panel& panel, const Fit& fit, bool shrink) {
 }
 
 Matrix residuals_of(const Panel& panel, const Fit& fit) {
-  return predict_blocks(panel, fit, CellPredictor(fit, true),
-                        [&](Out values, Block block, Mat& scratch) {
-                          values *= -1;
-                          add_view(values, 1, panel.y, block, scratch);
-                          for (Index i = 0; weighted(panel) && i < block.count; ++i) {
-                            for (Index t = 0; t < values.rows(); ++t) {
-                              if (!(panel.weights(t, block.first + i) > 0)) values(t, i) = kNaN;
-                            }
-                          }
-                        });
+  return predict_blocks(panel, fit, CellPredictor(fit, false), true);
 }
 
 Prediction predict_list(const Panel& labels, const Fit& fit, const detail::CellList& cells) {
@@ -189,13 +178,13 @@ Prediction predict_list(const Panel& labels, const Fit& fit, const detail::CellL
   const std::vector<Index> kept = kept_positions(regressors, fit.dropped_regressors);
   for (std::size_t p = 0; p < slopes.size(); ++p)
     values += slopes[p] * to_eigen(cells.x).col(kept[p]);
-  if (fit.intercept) values.array() += fit.params[0];
+
   const CellPredictor predictor(fit, cells.shrink);
   Unpinned unpinned;
   for (Index k = 0; k < count; ++k) {
     const Index period = cells.periods[k];
     const Index unit = cells.units[k];
-    values[k] += predictor.heterogeneity(period, unit);
+    values[k] += predictor.at(period, unit);
     if (predictor.is_unpinned(values[k], period, unit)) unpinned.add(period, unit);
   }
   return {to_matrix(values), unpinned.warnings(labels)};

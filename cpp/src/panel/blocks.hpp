@@ -83,6 +83,14 @@ Sums<N> sum_blocks(const Partition& partition, const std::array<Shape, N>& shape
   return std::move(partial[0]);
 }
 
+/// The same for a single sum.
+template <class Scratch = Mat, class Body>
+Mat sum_of_blocks(const Partition& partition, Shape shape, double work_per_cell, const Body& body) {
+  return std::move(sum_blocks<1, Scratch>(
+      partition, {shape}, work_per_cell,
+      [&](Block block, Sums<1>& sums, Scratch& scratch) { body(block, sums[0], scratch); })[0]);
+}
+
 /// Calls body(block, scratch) for every block.
 template <class Body>
 void for_blocks(const Partition& partition, double work_per_cell, const Body& body) {

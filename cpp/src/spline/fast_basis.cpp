@@ -18,6 +18,14 @@ Vec field_of(const std::vector<Wave>& waves, double Wave::* field) {
   return values;
 }
 
+/// Adds the series in reverse order, and `sign` times the series.
+void add_folded(Out sum, In series, double sign) {
+  const Index last = series.cols() - 1;
+  kernel().centre({series.col(last).data(), -series.outerStride()}, nullptr, nullptr, 1, true,
+                  target_of(sum));
+  add_scaled(sum, series, sign);
+}
+
 }  // namespace
 
 FastBasis::FastBasis(std::vector<Wave> waves)
@@ -58,7 +66,8 @@ Mat FastBasis::rotate(In series) const {
       sinusoids_.analyse(series) * amplitudes_.asDiagonal();
   Mat folded;
   for (const Index parity : {0, 1}) {
-    folded = series.rowwise().reverse() + waves_[parity].sign * series;
+    folded.setZero(series.rows(), series.cols());
+    add_folded(folded, series, waves_[parity].sign);
     for_end_terms(parity, [&](const Positions& columns, In terms) {
       const Mat ends = outer(folded.leftCols(terms.cols()), terms);
       for (Index k = 0; k < ends.cols(); ++k) coefficients.col(columns[k]) += ends.col(k);
@@ -77,7 +86,7 @@ Mat FastBasis::unrotate(In coefficients) const {
     for_end_terms(parity, [&](const Positions& columns, In terms) {
       add_product(folded.leftCols(terms.cols()), columns_at(coefficients, columns), terms);
     });
-    series += folded.rowwise().reverse() + waves_[parity].sign * folded;
+    add_folded(series, folded, waves_[parity].sign);
   }
   return series;
 }

@@ -87,7 +87,7 @@ Mat Sinusoids::analyse(In series) const {
       grid(point, 1) = -value.imag();
     }
     for (Index j = 0; j < windows_.cols(); ++j) {
-      coefficients(j, i) = grid.col(j % 2).segment<kWindow>(starts_[j]).dot(windows_.col(j));
+      coefficients(j, i) = kernel().dot(&grid(starts_[j], j % 2), &windows_(0, j), kWindow);
     }
   }
   return coefficients.transpose();

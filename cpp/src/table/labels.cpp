@@ -1,11 +1,11 @@
 // From a column of labels to each row's position among the sorted distinct labels.
 
-#include "table/labels.hpp"
-
 #include <array>
 #include <cstring>
 #include <numeric>
 #include <utility>
+
+#include "table/long_table.hpp"
 
 namespace phtt::core {
 namespace {

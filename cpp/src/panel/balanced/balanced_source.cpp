@@ -13,14 +13,14 @@ BalancedSource::BalancedSource(const Sample& sample)
 CrossProducts BalancedSource::cross_products() const {
   const Within data = within(side());
   const Index width = data.variables() * data.cols();
-  auto [stacked, sums] =
-      sum_blocks<2>(data.partition(), {{{width, width}, {data.cols(), data.variables()}}},
-                    10 + real(width) / 2, [&](Block block, Sums<2>& partial, Mat& values) {
-                      values.resize(block.count, width);
-                      data.load_working(block, coordinates(), values);
-                      add_gram(partial[0], values);
-                      for (Index j = 0; j < width; ++j) partial[1](j) += values.col(j).sum();
-                    });
+  auto [stacked, sums] = sum_blocks<2>(
+      data.partition(), {{{width, width}, {data.cols(), data.variables()}}}, 10 + real(width) / 2,
+      [&](Block block, Sums<2>& partial, Mat& values) {
+        values.resize(block.count, width);
+        data.load_working(block, coordinates(), values);
+        add_gram(partial[0], values);
+        add_cross(Eigen::Map<Mat>(partial[1].data(), width, 1), values, Vec::Ones(block.count));
+      });
   mirror_lower(stacked);
   return {std::move(stacked), std::move(sums)};
 }
@@ -28,31 +28,28 @@ CrossProducts BalancedSource::cross_products() const {
 Mat BalancedSource::gram_of(const Combination& w) const {
   const Within data = within(side());
   const Index cols = data.cols();
-  auto [sum] =
-      sum_blocks<1>(data.partition(), {{{cols, cols}}}, 8 + real(cols) / real(2 * data.variables()),
-                    [&](Block block, Sums<1>& partial, Mat& values) {
-                      values.resize(block.count, cols);
-                      data.load(block, w, values);
-                      add_gram(partial[0], values);
-                    });
-  mirror_lower(sum);
-  return std::move(sum);
+  return mirrored(sum_of_blocks(data.partition(), {cols, cols},
+                                8 + real(cols) / real(2 * data.variables()),
+                                [&](Block block, Mat& total, Mat& values) {
+                                  values.resize(block.count, cols);
+                                  data.load(block, w, values);
+                                  add_gram(total, values);
+                                }));
 }
 
 Mat BalancedSource::spectrum(const Spline& spline) const {
   const Within data = within(Side::periods);
   const Index periods = data.cols();
   const Index variables = data.variables();
-  auto [sum] = sum_blocks<1, std::array<Mat, 2>>(
-      data.partition(), {{{periods, variables * variables}}}, 10 + real(periods),
-      [&](Block block, Sums<1>& partial, std::array<Mat, 2>& scratch) {
+  return sum_of_blocks<std::array<Mat, 2>>(
+      data.partition(), {periods, variables * variables}, 10 + real(periods),
+      [&](Block block, Mat& total, std::array<Mat, 2>& scratch) {
         auto& [values, rotated] = scratch;
         values.resize(block.count, variables * periods);
         data.load_working(block, coordinates(), values);
         spline.rotate(values, rotated);
-        add_column_products(partial[0], rotated);
+        add_column_products(total, rotated);
       });
-  return std::move(sum);
 }
 
 Mat BalancedSource::times_loadings(const Vec& slopes, const Mat& basis) const {
@@ -60,34 +57,31 @@ Mat BalancedSource::times_loadings(const Vec& slopes, const Mat& basis) const {
   const Vec weights = residual_weights(slopes);
   const Index periods = data.cols();
   const Index d = basis.cols();
-  auto [sum] = sum_blocks<1>(data.partition(), {{{periods, weights.size() * d}}}, 10 + real(d),
-                             [&](Block block, Sums<1>& partial, Mat& values) {
-                               values.resize(block.count, weights.size() * periods);
-                               data.load_working(block, coordinates(), values);
-                               const Mat loadings =
-                                   product(combine(values, periods, weights), basis);
-                               for (Index a = 0; a < weights.size(); ++a) {
-                                 add_cross(partial[0].middleCols(a * d, d),
-                                           values.middleCols(a * periods, periods), loadings);
-                               }
-                             });
-  return std::move(sum);
+  return sum_of_blocks(data.partition(), {periods, weights.size() * d}, 10 + real(d),
+                       [&](Block block, Mat& total, Mat& values) {
+                         values.resize(block.count, weights.size() * periods);
+                         data.load_working(block, coordinates(), values);
+                         const Mat loadings = product(combine(values, periods, weights), basis);
+                         for (Index a = 0; a < weights.size(); ++a) {
+                           add_cross(total.middleCols(a * d, d),
+                                     values.middleCols(a * periods, periods), loadings);
+                         }
+                       });
 }
 
 Projection BalancedSource::project(Side columns, const Combination& w, In basis, In weights) const {
   const Within data = within(columns);
   Projection result;
   result.loadings.setZero(data.rows(), basis.cols());
-  const auto [ssr] = sum_blocks<1>(data.partition(), {{{1, 1}}}, 8 + real(basis.cols()),
-                                   [&](Block block, Sums<1>& partial, Mat& values) {
-                                     values.resize(block.count, data.cols());
-                                     data.load(block, w, values);
-                                     auto loadings =
-                                         result.loadings.middleRows(block.first, block.count);
-                                     add_product(loadings, values, weights);
-                                     add_outer(values, loadings, basis, -1);
-                                     partial[0](0) += inner(values, values);
-                                   });
+  const Mat ssr = sum_of_blocks(
+      data.partition(), {1, 1}, 8 + real(basis.cols()), [&](Block block, Mat& total, Mat& values) {
+        values.resize(block.count, data.cols());
+        data.load(block, w, values);
+        auto loadings = result.loadings.middleRows(block.first, block.count);
+        add_product(loadings, values, weights);
+        add_outer(values, loadings, basis, -1);
+        total(0) += inner(values, values);
+      });
   result.ssr = ssr(0);
   return result;
 }

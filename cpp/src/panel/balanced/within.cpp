@@ -69,15 +69,13 @@ Mat Within::materialize(const Combination& w) const {
 }
 
 Mat Within::variable_gram(const Coordinates* coordinates) const {
-  auto [variable_gram] = sum_blocks<1>(partition(), {{{variables(), variables()}}}, 10,
-                                       [&](Block block, Sums<1>& sums, Mat& values) {
-                                         values.resize(block.count, variables() * cols());
-                                         load(block, values);
-                                         if (coordinates != nullptr) coordinates->mix(values);
-                                         add_gram(sums[0], as_columns(values, variables()));
-                                       });
-  mirror_lower(variable_gram);
-  return std::move(variable_gram);
+  return mirrored(sum_of_blocks(partition(), {variables(), variables()}, 10,
+                                [&](Block block, Mat& total, Mat& values) {
+                                  values.resize(block.count, variables() * cols());
+                                  load(block, values);
+                                  if (coordinates != nullptr) coordinates->mix(values);
+                                  add_gram(total, as_columns(values, variables()));
+                                }));
 }
 
 }  // namespace phtt::core

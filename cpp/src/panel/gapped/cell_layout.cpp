@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
 #include <numeric>
 
 namespace phtt::core {
@@ -23,26 +22,22 @@ constexpr Index kWorkingArrays = 3;
 Mask observed_cells(const Panel& panel, Side columns) {
   const std::vector<MatrixView> views = views_of(panel);
   const MatrixView shape = oriented(panel.y, columns);
-  Mask observed = Mask::Ones(shape.rows, shape.cols);
-  const Partition partition(shape.rows, count_of(views) * shape.cols);
-  for_blocks(partition, 8, [&](Block block, Mat& values) {
+  Mask observed(shape.rows, shape.cols);
+  for_blocks(Partition(shape.rows, count_of(views) * shape.cols), 8, [&](Block block, Mat& values) {
     values.resize(block.count, shape.cols);
-    for (Index a = 0; a < count_of(views); ++a) {
+    Mat marks = Mat::Ones(block.count, shape.cols);
+    if (weighted(panel)) gather(oriented(panel.weights, columns), block, marks);
+    for (Index a = 0; a <= count_of(panel.x); ++a) {
       gather(oriented(views[a], columns), block, values);
-      // Comparisons with NaN are false, and a weight must be positive.
-      const double floor = a <= count_of(panel.x) ? -std::numeric_limits<double>::infinity() : 0;
-      for (Index j = 0; j < shape.cols; ++j) {
-        std::uint8_t* const marks = &observed(block.first, j);
-        const double* const column = values.col(j).data();
-        for (Index i = 0, count = block.count; i < count; ++i)
-          marks[i] &= column[i] > floor ? 1U : 0U;
-      }
+      add_scaled(marks, values, 0);  // 0 * NaN is NaN, which is not above zero.
     }
+    observed.middleRows(block.first, block.count) = (marks.array() > 0).cast<std::uint8_t>();
   });
   return observed;
 }
 
-CellLayout::CellLayout(const Panel& panel, Side columns, Index variables, Index group) {
+CellLayout::CellLayout(const Panel& panel, Side columns, Index variables, Index group)
+    : has_weights_(weighted(panel)) {
   const Mask observed = observed_cells(panel, columns);
   const Index rows = observed.rows();
   cols_ = observed.cols();
@@ -69,7 +64,7 @@ CellLayout::CellLayout(const Panel& panel, Side columns, Index variables, Index 
 
   blocks_.resize(partition_.size());
   for_blocks(partition_, 2, [&](Block block, Mat& /*scratch*/) {
-    blocks_[block.index] = cells_of(block, observed, !weighted(panel));
+    blocks_[block.index] = cells_of(block, observed, !has_weights_);
   });
   for (Index b = 0; b < partition_.size(); ++b) {
     blocks_[b].offset = stored_cells_;
@@ -131,13 +126,19 @@ void CellLayout::load(Block block, const MatrixView& view, Out out) const {
 }
 
 Mat CellLayout::select(Block block, In by_column) const {
-  return width(block) == cols_ ? Mat(by_column) : rows_at(by_column, columns(block));
+  return width(block) == cols_
+             ? copy_of({by_column.data(), cols_, by_column.cols(), 1, by_column.outerStride()})
+             : rows_at(by_column, columns(block));
 }
 
-void CellLayout::add_to(Block block, In part, Out by_column) const {
-  const Index* const stored = columns(block).data();
+void CellLayout::add_cross(Block block, Out by_column, In cells, In by_row) const {
+  if (width(block) == cols_) {
+    core::add_cross(by_column, cells, by_row);
+    return;
+  }
+  const Mat part = cross(cells, by_row);
   for (Index k = 0; k < part.cols(); ++k) {
-    for (Index j = 0; j < part.rows(); ++j) by_column(stored[j], k) += part(j, k);
+    for (Index j = 0; j < part.rows(); ++j) by_column(columns(block)[j], k) += part(j, k);
   }
 }
 

@@ -48,6 +48,8 @@ class CellLayout {
   Index stored_cells() const { return stored_cells_; }
   /// Whether a block typically spans under a third of the columns.
   bool has_short_spells() const { return 3 * stored_cells_ < rows() * cols_; }
+  bool has_weights() const { return has_weights_; }
+
   /// Empty if the panel has weights, or if the block has so many runs that they save no work.
   const std::vector<Run>& runs(Block block) const { return blocks_[block.index].runs; }
 
@@ -55,8 +57,8 @@ class CellLayout {
   void load(Block block, const MatrixView& view, Out out) const;
   /// The block's part of a matrix that has one row for each column of the panel.
   Mat select(Block block, In by_column) const;
-  /// Adds such a part to the whole matrix.
-  void add_to(Block block, In part, Out by_column) const;
+  /// Adds cells' by_row to such a matrix, where `cells` has the block's shape.
+  void add_cross(Block block, Out by_column, In cells, In by_row) const;
   /// Variables that stand side by side, with zeros in the columns that the block does not store.
   Mat padded(Block block, In values) const;
 
@@ -71,6 +73,7 @@ class CellLayout {
   BlockCells cells_of(Block block, const Mask& observed, bool with_runs) const;
 
   Index cols_ = 0;
+  bool has_weights_ = false;
   bool reordered_ = false;
   std::vector<Index> order_;
   Partition partition_;

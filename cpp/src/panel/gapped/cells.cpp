@@ -6,51 +6,57 @@ namespace phtt::core {
 
 // The sum over a run is the difference of two cumulative sums, whatever its length.
 Mat Cells::row_sums(Block block, In by_column) const {
-  const Mat part = select(block, by_column);
-  if (runs(block).empty()) return product(weights(block), part);
-  Mat sums = Mat::Zero(block.count, part.cols());
-  Vec cumulative = Vec::Zero(part.rows() + 1);
-  for (Index k = 0; k < part.cols(); ++k) {
-    double total = 0;
-    for (Index j = 0; j < part.rows(); ++j) cumulative[j + 1] = total += part(j, k);
-    for (const Run& run : runs(block))
-      sums(run.row, k) += cumulative[run.end] - cumulative[run.first];
+  if (runs(block).empty()) return product(weights(block), select(block, by_column));
+  const Index count = by_column.cols();
+  Mat cumulative(count, width(block) + 1);
+  cumulative.col(0).setZero();
+  for (Index j = 0; j < width(block); ++j) {
+    const Index column = columns(block)[j];
+    for (Index k = 0; k < count; ++k)
+      cumulative(k, j + 1) = cumulative(k, j) + by_column(column, k);
   }
-  return sums;
+  Mat sums = Mat::Zero(count, block.count);
+  for (const Run& run : runs(block))
+    sums.col(run.row) += cumulative.col(run.end) - cumulative.col(run.first);
+  return copy_of(view_of(sums).transposed());
 }
 
 // A row joins the sum where its run begins, and leaves it where the run ends.
 void Cells::add_column_sums(Block block, In by_row, Out sums) const {
   if (runs(block).empty()) {
-    add_to(block, cross(weights(block), by_row), sums);
+    add_cross(block, sums, weights(block), by_row);
     return;
   }
-  const std::vector<Index>& stored = columns(block);
-  Vec changes(width(block) + 1);
-  for (Index k = 0; k < by_row.cols(); ++k) {
-    changes.setZero();
-    for (const Run& run : runs(block)) {
-      changes[run.first] += by_row(run.row, k);
-      changes[run.end] -= by_row(run.row, k);
-    }
-    double total = 0;
-    for (Index j = 0; j < count_of(stored); ++j) sums(stored[j], k) += total += changes[j];
+  const Mat rows = copy_of({by_row.data(), by_row.cols(), by_row.rows(), by_row.outerStride(), 1});
+  Mat changes = Mat::Zero(rows.rows(), width(block) + 1);
+  for (const Run& run : runs(block)) {
+    changes.col(run.first) += rows.col(run.row);
+    changes.col(run.end) -= rows.col(run.row);
+  }
+  for (Index j = 0; j < width(block); ++j) {
+    if (j > 0) changes.col(j) += changes.col(j - 1);
+    sums.row(columns(block)[j]) += changes.col(j);
   }
 }
 
 RowRegression::RowRegression(const Cells& cells, Block block, const RowDesign& design)
     : weights_(cells.weights(block).data()),
+      rows_(block.count),
       design_(cells.select(block, design.matrix)),
       equations_(cells.row_sums(block, design.pairs), design_.cols(), SmallSystems::Scale::common) {
 }
 
-Mat RowRegression::regress(Mat& values, Mat& weighted) const {
-  weighted.resize(values.rows(), values.cols());
-  kernel().multiply(weighted.data(), weights_, values.data(), values.size());
-  Mat coefficients = product(weighted, design_);
+Mat RowRegression::regress(const double* from, In left, In right, RowScratch& out) const {
+  out.values.resize(rows_, design_.rows());
+  out.weighted.resize(rows_, design_.rows());
+  const auto subtract = [&](const double* start, In a, In b) {
+    return kernel().residualise(start, source_of(a), source_of(b), a.cols(), weights_,
+                                target_of(out.values), out.weighted.data());
+  };
+  out.squares_before = subtract(from, left, right);
+  Mat coefficients = product(out.weighted, design_);
   equations_.solve(coefficients);
-  kernel().residualise(source_of(coefficients), source_of(design_), design_.cols(), weights_,
-                       target_of(values), weighted.data());
+  out.squares = subtract(out.values.data(), coefficients, design_);
   return coefficients;
 }
 

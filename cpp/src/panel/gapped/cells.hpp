@@ -31,6 +31,9 @@ class Cells : public CellLayout {
   }
   Part weights(Block block) { return values(block, variables_); }
   ConstPart weights(Block block) const { return values(block, variables_); }
+  Mat root_weights(Block block) const {
+    return has_weights() ? Mat(weights(block).cwiseSqrt()) : Mat(weights(block));
+  }
   /// 1 in the observed cells, and 0 in the gaps.
   Mat observed(Block block) const { return positive_marks(weights(block)); }
 
@@ -58,26 +61,32 @@ struct RowDesign {
   Mat pairs;
 };
 
+/// What RowRegression::regress leaves: the residuals, and those times the weights.
+struct RowScratch {
+  Mat values;
+  Mat weighted;
+  double squares_before = 0;  ///< The weighted sums of squares.
+  double squares = 0;
+};
+
 /// The weighted regressions of a block's rows on a design.
 class RowRegression {
  public:
   RowRegression() = default;
   RowRegression(const Cells& cells, Block block, const RowDesign& design);
 
-  /// Returns the coefficients. `values` is overwritten with the residuals, and `weighted` with the
-  /// residuals times the weights.
-  Mat regress(Mat& values, Mat& weighted) const;
+  /// The coefficients of the outcome `from` - left right'. `from` has the block's shape, and may be
+  /// out.values, or null for zeros.
+  Mat regress(const double* from, In left, In right, RowScratch& out) const;
+  Mat regress(const double* from, RowScratch& out) const {
+    return regress(from, Mat(), Mat(), out);
+  }
 
  private:
   const double* weights_ = nullptr;
+  Index rows_ = 0;
   Mat design_;
   SmallSystems equations_;
-};
-
-/// Workspace for RowRegression::regress.
-struct RowScratch {
-  Mat values;
-  Mat weighted;
 };
 
 }  // namespace phtt::core

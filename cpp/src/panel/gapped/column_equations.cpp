@@ -30,9 +30,9 @@ void ColumnEquations::make_exact(const Cells& cells, const RowDesign& a, In b) {
   const Index cols = cells.cols();
   const Index size = cols * b.cols();
   const Index k = a.matrix.cols();
-  auto [matrix, own] = sum_blocks<2, RowScratch>(
+  auto [matrix, own] = sum_blocks<2, std::array<Mat, 2>>(
       cells.partition(), {{{size, size}, {cols, pair_count(b.cols())}}}, real(k * size) / 4,
-      [&](Block block, Sums<2>& sums, RowScratch& scratch) {
+      [&](Block block, Sums<2>& sums, std::array<Mat, 2>& scratch) {
         const Index width = cells.width(block);
         const auto weights = cells.weights(block);
         const auto rows = b.middleRows(block.first, block.count);
@@ -49,8 +49,8 @@ void ColumnEquations::make_exact(const Cells& cells, const RowDesign& a, In b) {
             inverse_row.col(other) = inverses.col(pair_at(c, other));
           const Mat solved = outer(inverse_row, design);
           for (Index j = 0; j < left.cols(); ++j) {
-            left.col(j) = weights.col(j % width).cwiseProduct(rows.col(j / width));
-            right.col(j) = left.col(j).cwiseProduct(solved.col(j % width));
+            multiply_entries(left.col(j), weights.col(j % width), rows.col(j / width));
+            multiply_entries(right.col(j), left.col(j), solved.col(j % width));
             left.col(j) *= design(j % width, c);
           }
           add_cross(part, left, right);
@@ -61,7 +61,7 @@ void ColumnEquations::make_exact(const Cells& cells, const RowDesign& a, In b) {
         for (Index j = 0; j < part.cols(); ++j) {
           for (Index i = 0; i < part.rows(); ++i) sums[0](places[i], places[j]) -= part(i, j);
         }
-        cells.add_to(block, cross(weights, pair_products(rows)), sums[1]);
+        cells.add_cross(block, sums[1], weights, pair_products(rows));
       });
   scales_.resize(size);
   for (Index i = 0; i < size; ++i) {

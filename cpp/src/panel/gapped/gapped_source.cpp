@@ -48,6 +48,7 @@ void GappedSource::load(const Panel& panel) {
   const Index variables = model_.variables();
   const std::vector<MatrixView> views = views_of(panel);
   Vec by_row(cells_.rows());
+  row_counts_.resize(cells_.rows());
   const auto [sums, by_col] = sum_blocks<2>(
       cells_.partition(), {{{variables, 1}, {cells_.cols(), 1}}}, 8,
       [&](Block block, Sums<2>& partial, Mat& gaps) {
@@ -64,8 +65,10 @@ void GappedSource::load(const Panel& panel) {
         zero_unless_positive(weights, gaps);
         add_cross(partial[0], cells_.flat(block, 0, variables),
                   Cells::ConstPart(weights.data(), weights.size(), 1));
-        by_row.segment(block.first, block.count) = product(weights, Vec::Ones(weights.cols()));
-        cells_.add_to(block, cross(weights, Vec::Ones(block.count)), partial[1]);
+        const Vec ones = Vec::Ones(weights.cols());
+        set_product(by_row.segment(block.first, block.count), weights, ones);
+        set_product(row_counts_.segment(block.first, block.count), cells_.observed(block), ones);
+        cells_.add_cross(block, partial[1], weights, Vec::Ones(block.count));
       });
   summary_.means = sums / by_col.sum();
   period_shares_ = (side_ == Side::periods ? Vec(by_col) : by_row) / by_col.sum();
@@ -88,7 +91,7 @@ Mat GappedSource::centre() {
   auto [variable_gram, total] = sum_blocks<2>(
       cells_.partition(), {{{variables, variables}, {1, 1}}}, 4,
       [&](Block block, Sums<2>& sums, Mat& scratch) {
-        cells_.weights(block) *= 1 / mean_weight_;
+        if (cells_.has_weights()) cells_.weights(block) *= 1 / mean_weight_;
         sums[1](0) += ((cells_.values(block, 0).array() - summary_.means[0]).square() *
                        cells_.weights(block).array())
                           .sum();
@@ -121,18 +124,17 @@ Mat GappedSource::remove_effects(const Vec& squares_before) {
     }
   }
 
-  auto [variable_gram] =
-      sum_blocks<1>(cells_.partition(), {{{variables, variables}}}, 4,
-                    [&](Block block, Sums<1>& sums, Mat& scratch) {
-                      for (Index a = 0; a < variables; ++a)
-                        regression.subtract(block, fits[a], cells_.values(block, a));
-                      add_variable_gram(block, sums[0], scratch);
-                    });
+  Mat variable_gram = sum_of_blocks(
+      cells_.partition(), {variables, variables}, 4, [&](Block block, Mat& total, Mat& scratch) {
+        for (Index a = 0; a < variables; ++a)
+          regression.subtract(block, fits[a], cells_.values(block, a));
+        add_variable_gram(block, total, scratch);
+      });
   for (Index a = 1; a < variables; ++a) {
     // The remainder of an absorbed regressor is only the iteration's error, so count it as zero.
     if (variable_gram(a, a) < kAbsorbedShare * squares_before[a]) variable_gram(a, a) = 0;
   }
-  return std::move(variable_gram);
+  return variable_gram;
 }
 
 Mat GappedSource::on_known(Side side, In effects) const {

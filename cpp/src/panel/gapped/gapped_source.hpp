@@ -36,6 +36,8 @@ class GappedSource {
   /// The effects of W = Y - X b that were projected out, for the working `slopes`.
   Mat removed_effects(Side side, const Vec& slopes) const;
 
+  /// The number of observed cells in each stored row.
+  const Vec& row_counts() const { return row_counts_; }
   /// Each period's share of the weight.
   const Vec& period_shares() const { return period_shares_; }
 
@@ -60,6 +62,7 @@ class GappedSource {
   BySide<Mat> roots_;  ///< R in (known columns) = basis R.
   PanelSummary summary_;
   Coordinates coordinates_;
+  Vec row_counts_;
   Vec period_shares_;
   double mean_weight_ = 1;
   bool effects_converged_ = true;

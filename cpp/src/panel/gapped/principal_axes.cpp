@@ -28,19 +28,22 @@ Components leading_components(const Cells& cells, const Mat& mixes, Index count,
   const Index size = std::min(cells.cols(), count + 1);
   Mat vectors = orthonormalize(random_matrix(cells.cols(), size, Random(0)));
   Vec values = Vec::Zero(size);
-  const auto multiply = [&](Block block, Sums<1>& sums, Mat& mixed) {
+  const auto multiply = [&](Block block, Mat& total, Mat& mixed) {
     const Mat part = cells.select(block, vectors);
+    const Mat capped = cells.has_weights() ? Mat(cells.weights(block).cwiseMin(1)) : Mat();
+    mixed.resize(block.count, cells.width(block));
     for (Index k = 0; k < mixes.cols(); ++k) {
-      mixed.setZero(block.count, cells.width(block));
-      add_product(Cells::Part(mixed.data(), mixed.size(), 1), cells.flat(block, 0, mixes.rows()),
+      set_product(Cells::Part(mixed.data(), mixed.size(), 1), cells.flat(block, 0, mixes.rows()),
                   mixes.col(k));
-      mixed.array() *= cells.weights(block).array().min(1.0);
-      cells.add_to(block, cross(mixed, product(mixed, part)), sums[0]);
+      kernel().multiply(mixed.data(), mixed.data(),
+                        cells.has_weights() ? capped.data() : cells.weights(block).data(),
+                        mixed.size());
+      cells.add_cross(block, total, mixed, product(mixed, part));
     }
   };
   for (Index pass = 0; pass < passes && count > 0; ++pass) {
-    auto [image] = sum_blocks<1>(cells.partition(), {{{cells.cols(), size}}},
-                                 real(mixes.cols() * (size + 2)) / 2, multiply);
+    Mat image = sum_of_blocks(cells.partition(), {cells.cols(), size},
+                              real(mixes.cols() * (size + 2)) / 2, multiply);
     to_principal_axes(vectors, image);
     values = image.colwise().norm();
     vectors = orthonormalize(image);

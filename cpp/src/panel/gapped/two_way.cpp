@@ -12,13 +12,13 @@ TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b)
       a_(std::move(a)),
       b_(std::move(b)),
       row_regressions_(cells.partition().size()) {
-  auto [packed] = sum_blocks<1>(cells.partition(), {{{cells.cols(), pair_count(b_.cols())}}}, 4,
-                                [&](Block block, Sums<1>& sums, Mat& /*scratch*/) {
-                                  row_regressions_[block.index] = RowRegression(cells, block, a_);
-                                  const Mat pairs =
-                                      pair_products(b_.middleRows(block.first, block.count));
-                                  cells.add_to(block, cross(cells.weights(block), pairs), sums[0]);
-                                });
+  Mat packed = sum_of_blocks(cells.partition(), {cells.cols(), pair_count(b_.cols())}, 4,
+                             [&](Block block, Mat& total, Mat& /*scratch*/) {
+                               row_regressions_[block.index] = RowRegression(cells, block, a_);
+                               const Mat pairs =
+                                   pair_products(b_.middleRows(block.first, block.count));
+                               cells.add_cross(block, total, cells.weights(block), pairs);
+                             });
   col_equations_ = ColumnEquations(std::move(packed), b_.cols());
   constexpr double kPassesSaved = 20;  // At least, for each variable, where spells are short.
   if (cells.has_short_spells() &&
@@ -31,18 +31,12 @@ Sums<2> TwoWayRegression::sweep(std::optional<Index> variable, const Mat& omega,
   return sum_blocks<2, RowScratch>(
       cells_.partition(), {{{cells_.cols(), b_.cols()}, {1, 1}}}, 2 + real(b_.cols()),
       [&](Block block, Sums<2>& sums, RowScratch& scratch) {
-        const auto weights = cells_.weights(block);
         const auto b = b_.middleRows(block.first, block.count);
-        if (variable) {
-          scratch.values = cells_.values(block, *variable);
-          sums[1](0) += inner(scratch.values.cwiseAbs2(), weights);
-        } else {
-          scratch.values.setZero(block.count, cells_.width(block));
-        }
-        add_outer(scratch.values, b, cells_.select(block, omega), -1);
+        const double* const z = variable ? cells_.values(block, *variable).data() : nullptr;
         delta.middleRows(block.first, block.count) =
-            row_regressions_[block.index].regress(scratch.values, scratch.weighted);
-        cells_.add_to(block, cross(scratch.weighted, b), sums[0]);
+            row_regressions_[block.index].regress(z, b, cells_.select(block, omega), scratch);
+        sums[1](0) += scratch.squares_before;
+        cells_.add_cross(block, sums[0], scratch.weighted, b);
       });
 }
 
@@ -76,7 +70,7 @@ TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tole
     // errors point in such a direction, so stop there.
     if (!(curvature > kNullCurvature * size)) break;
     found.of_cols += gain / curvature * direction;
-    found.of_rows += gain / curvature * delta;
+    add_scaled(found.of_rows, delta, gain / curvature);
     residual += gain / curvature * change;
   }
   return found;

@@ -35,7 +35,7 @@ class TwoWayRegression {
  private:
   /// One pass over the data. Regresses each row of z - b omega' on a, where z is `variable` (zero
   /// if unset), and stores the coefficients in `delta`. Returns (weighted residuals)' b, and the
-  /// weighted sum of squares of z.
+  /// weighted sum of squares of z - b omega'.
   Sums<2> sweep(std::optional<Index> variable, const Mat& omega, Mat& delta) const;
 
   const Cells& cells_;

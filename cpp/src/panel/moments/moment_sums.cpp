@@ -42,14 +42,14 @@ Moments moments_of(const Panel& chunk) {
   const Index width = variables * model.periods;
   const Index size = width + variables;
 
-  auto [products] = sum_blocks<1>(data.partition(), {{{size, size}}}, 10 + real(size) / 2,
-                                  [&](Block block, Sums<1>& sums, Mat& values) {
-                                    values.resize(block.count, size);
-                                    data.load(block, values.leftCols(width));
-                                    values.rightCols(variables) =
-                                        summary.effects.units.middleRows(block.first, block.count);
-                                    add_gram(sums[0], values);
-                                  });
+  Mat products = sum_of_blocks(data.partition(), {size, size}, 10 + real(size) / 2,
+                               [&](Block block, Mat& total, Mat& values) {
+                                 values.resize(block.count, size);
+                                 data.load(block, values.leftCols(width));
+                                 values.rightCols(variables) =
+                                     summary.effects.units.middleRows(block.first, block.count);
+                                 add_gram(total, values);
+                               });
   mirror_lower(products);
   Vec mean(size);
   mean.head(width) = as_columns(summary.effects.periods, 1);

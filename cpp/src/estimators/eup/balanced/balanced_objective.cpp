@@ -109,7 +109,8 @@ BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, 
   const Index size = products_.size();
   for (Index a = 0; !too_wide && a < model.variables(); ++a) {
     for (Index b = 0; b < model.variables(); ++b) {
-      covariance += weights(a, b) * products_.stacked.block(a * size, b * size, size, size);
+      add_scaled(covariance, products_.stacked.block(a * size, b * size, size, size),
+                 weights(a, b));
     }
   }
   const Eigensolver solver(covariance);

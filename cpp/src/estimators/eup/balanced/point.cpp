@@ -55,14 +55,10 @@ Mat Products::projected_gram(const Mat& vectors, Index first, Index end) const {
   const Index size = this->size();
   const Mat matrix = outer(vectors, vectors);
   Mat result(end - first, end - first);
-  Vec sums(size);
+
   for (Index b = first; b < end; ++b) {
     for (Index a = b; a < end; ++a) {
-      sums.setZero();
-      for (Index j = 0; j < size; ++j) {
-        sums += stacked.col(b * size + j).segment(a * size, size).cwiseProduct(matrix.col(j));
-      }
-      result(a - first, b - first) = sums.sum();
+      result(a - first, b - first) = inner(stacked.block(a * size, b * size, size, size), matrix);
     }
   }
   mirror_lower(result);

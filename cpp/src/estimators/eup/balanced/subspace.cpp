@@ -81,20 +81,19 @@ Mat Subspace::sketch_and_copy(const Within& data, const Coordinates& coordinates
 
 Mat Subspace::power_step(const Mat& vectors, const Mat& weights) const {
   const Index size = vectors.cols();
-  auto [sum] = sum_blocks<1>(partition_, {{{cols_, size}}}, pass_work(2 * size),
-                             [&](Block block, Sums<1>& sums, Mat& images) {
-                               const auto values = store_[block];
-                               images.setZero(block.count, variables_ * size);
-                               for (Index a = 0; a < variables_; ++a) {
-                                 add_product(images.middleCols(a * size, size),
-                                             values.middleCols(a * cols_, cols_), vectors);
-                               }
-                               for (Index a = variables_ - 1; a >= 0; --a) {
-                                 add_cross(sums[0], values.middleCols(a * cols_, cols_),
-                                           combine(images, size, weights.col(a)));
-                               }
-                             });
-  return std::move(sum);
+  return sum_of_blocks(partition_, {cols_, size}, pass_work(2 * size),
+                       [&](Block block, Mat& total, Mat& images) {
+                         const auto values = store_[block];
+                         images.setZero(block.count, variables_ * size);
+                         for (Index a = 0; a < variables_; ++a) {
+                           add_product(images.middleCols(a * size, size),
+                                       values.middleCols(a * cols_, cols_), vectors);
+                         }
+                         for (Index a = variables_ - 1; a >= 0; --a) {
+                           add_cross(total, values.middleCols(a * cols_, cols_),
+                                     combine(images, size, weights.col(a)));
+                         }
+                       });
 }
 
 bool Subspace::extend(const Mat& directions) {
@@ -118,7 +117,7 @@ bool Subspace::extend(const Mat& directions) {
                       store_[block].middleCols(a * cols_, cols_), fresh);
         }
         add_cross(partial[0], images_.block(block.first, 0, block.count, width), images);
-        partial[1] += images.colwise().sum().transpose();
+        add_cross(partial[1], images, Vec::Ones(block.count));
       });
   image_products_.conservativeResize(width, width);
   image_products_.rightCols(added) = products;
@@ -181,14 +180,13 @@ Mat Subspace::loadings(const Point& point) const {
 
 Mat Subspace::multiply(const Mat& loadings) const {
   const Index width = variables_ * cols_;
-  auto [sum] =
-      sum_blocks<1>(partition_, {{{width + (constant_ ? cols_ : 0), loadings.cols()}}},
-                    pass_work(loadings.cols()), [&](Block block, Sums<1>& sums, Mat& rows) {
-                      rows = loadings.middleRows(block.first, block.count);
-                      add_cross(sums[0].topRows(width), store_[block], rows);
-                    });
+  Mat sum = sum_of_blocks(partition_, {width + (constant_ ? cols_ : 0), loadings.cols()},
+                          pass_work(loadings.cols()), [&](Block block, Mat& total, Mat& rows) {
+                            rows = loadings.middleRows(block.first, block.count);
+                            add_cross(total.topRows(width), store_[block], rows);
+                          });
   if (constant_) sum.bottomRows(cols_).rowwise() = constant_cell() * loadings.colwise().sum();
-  return std::move(sum);
+  return sum;
 }
 
 }  // namespace phtt::core

@@ -46,11 +46,13 @@ RowDesign GappedObjective::design(const GappedPoint& point) const {
   return RowDesign(side_by_side(point.columns.leftCols(dimension(point)), source_.row_basis()));
 }
 
-void GappedObjective::load_residual(const GappedPoint& point, Block block, Mat& values) const {
+Mat GappedObjective::regress(const RowRegression& regression, const GappedPoint& point, Block block,
+                             RowScratch& out) const {
   const Mat& basis = source_.col_basis();
-  source_.load_residual(point.slopes, block, values);
-  add_outer(values, basis.middleRows(block.first, block.count),
-            source_.cells().select(block, point.columns.rightCols(basis.cols())), -1);
+  source_.load_residual(point.slopes, block, out.values);
+  return regression.regress(out.values.data(), basis.middleRows(block.first, block.count),
+                            source_.cells().select(block, point.columns.rightCols(basis.cols())),
+                            out);
 }
 
 Evaluation GappedObjective::evaluate(const GappedPoint& point,
@@ -67,31 +69,30 @@ Evaluation GappedObjective::evaluate(const GappedPoint& point,
   result.rows.resize(cells.rows(), design.matrix.cols());
   const auto add_block = [&](Block block, Sums<6>& sums, RowScratch& scratch) {
     auto& [ssr, by_slope, by_column, slope_products, coupling, packed] = sums;
-    auto& [values, weighted] = scratch;
+    const Mat& weighted = scratch.weighted;
     const RowRegression regression(cells, block, design);
-    load_residual(point, block, values);
+
     auto rows = result.rows.middleRows(block.first, block.count);
-    rows = regression.regress(values, weighted);
+    rows = regress(regression, point, block, scratch);
     Mat loadings =
         side_by_side(rows.leftCols(d), source_.col_basis().middleRows(block.first, block.count));
-    ssr(0) += inner(values, weighted);
+    ssr(0) += scratch.squares;
     add_cross(by_slope, cells.flat(block, 1, free), as_columns(weighted, 1));
-    cells.add_to(block, cross(weighted, loadings), by_column);
+    cells.add_cross(block, by_column, weighted, loadings);
     if (preconditioner == nullptr) return;
 
     // A row with no more cells than coefficients is fitted exactly by any factors, so it carries no
     // information about them.
-    const Vec counts = product(cells.observed(block), Vec::Ones(cells.width(block)));
+
     for (Index i = 0; i < block.count; ++i) {
-      if (counts[i] <= real(rows.cols())) loadings.row(i).setZero();
+      if (source_.row_counts()[block.first + i] <= real(rows.cols())) loadings.row(i).setZero();
     }
-    cells.add_to(block, cross(cells.weights(block), pair_products(loadings)), packed);
+    cells.add_cross(block, packed, cells.weights(block), pair_products(loadings));
     for (Index p = 0; p < preconditioned_slopes; ++p) {
-      values = cells.values(block, p + 1);
-      regression.regress(values, weighted);
+      regression.regress(cells.values(block, p + 1).data(), scratch);
       add_cross(slope_products.col(p), cells.flat(block, 1, preconditioned_slopes),
                 as_columns(weighted, 1));
-      cells.add_to(block, cross(weighted, loadings), coupling.middleCols(p * width, width));
+      cells.add_cross(block, coupling.middleCols(p * width, width), weighted, loadings);
     }
   };
   auto [ssr, by_slope, by_column, slope_products, coupling, packed] =

@@ -54,8 +54,10 @@ class GappedObjective {
 
   /// The regressors of each row's regression: the factors, and the known ones.
   RowDesign design(const GappedPoint& point) const;
-  /// A block of the outcome of those regressions: Y - X b, less the column effects.
-  void load_residual(const GappedPoint& point, Block block, Mat& values) const;
+  /// Runs those regressions of Y - X b, less the columns' effects, on a block. Returns the rows'
+  /// coefficients.
+  Mat regress(const RowRegression& regression, const GappedPoint& point, Block block,
+              RowScratch& out) const;
 
   GappedPoint moved(GappedPoint point, const Vec& step) const;
 

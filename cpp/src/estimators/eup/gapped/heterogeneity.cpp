@@ -71,15 +71,13 @@ void ProjectedRegressors::load(Block block, In root_weights, Out out) const {
 
 Mat ProjectedRegressors::information() const {
   const Index slopes = count_of(coefficients_);
-  auto [sum] =
-      sum_blocks<1, RowScratch>(cells_.partition(), {{{slopes, slopes}}}, 6,
-                                [&](Block block, Sums<1>& sums, RowScratch& scratch) {
-                                  scratch.weighted = cells_.weights(block).cwiseSqrt();
-                                  scratch.values.resize(block.count, slopes * cells_.width(block));
-                                  load(block, scratch.weighted, scratch.values);
-                                  sums[0] += gram(as_columns(scratch.values, slopes));
-                                });
-  return std::move(sum);
+  return sum_of_blocks<RowScratch>(
+      cells_.partition(), {slopes, slopes}, 6, [&](Block block, Mat& total, RowScratch& scratch) {
+        scratch.weighted = cells_.root_weights(block);
+        scratch.values.resize(block.count, slopes * cells_.width(block));
+        load(block, scratch.weighted, scratch.values);
+        total += gram(as_columns(scratch.values, slopes));
+      });
 }
 
 void ProjectedRegressors::warn_if_unconverged(Warnings& warnings) const {

@@ -132,6 +132,7 @@ class QuasiNewtonDescent {
     Vec step;
     Vec change;  ///< Of the gradient.
     double curvature;
+    double share = 0;  ///< Workspace of plan_step.
   };
 
   /// |W|^2 = |Y - X b|^2, which has this form because the working variables are orthonormal.
@@ -156,15 +157,16 @@ class QuasiNewtonDescent {
   /// The two-loop recursion of L-BFGS, which gives the step and the fall in SSR that it predicts.
   void plan_step() {
     Vec rest = evaluation_.gradient;
-    std::vector<double> shares;
+    const kernels::Table& loops = kernel();
+    const Index size = rest.size();
     for (auto secant = secants_.rbegin(); secant != secants_.rend(); ++secant) {
-      shares.push_back(secant->step.dot(rest) / secant->curvature);
-      rest -= shares.back() * secant->change;
+      secant->share = loops.dot(secant->step.data(), rest.data(), size) / secant->curvature;
+      loops.add_multiple(rest.data(), -secant->share, secant->change.data(), size);
     }
     step_ = preconditioner_(rest);
     for (const Secant& secant : secants_) {
-      step_ += (shares.back() - secant.change.dot(step_) / secant.curvature) * secant.step;
-      shares.pop_back();
+      const double share = loops.dot(secant.change.data(), step_.data(), size) / secant.curvature;
+      loops.add_multiple(step_.data(), secant.share - share, secant.step.data(), size);
     }
     gain_ = step_.dot(evaluation_.gradient);
     idle_steps_ = gain_ < least_gain_ / 2 || gain_ > noise() ? 0 : idle_steps_ + 1;

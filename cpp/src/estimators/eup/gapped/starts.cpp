@@ -42,14 +42,13 @@ ProjectedStart projected_slopes(const GappedObjective& objective, Index slopes, 
                              .vectors;
   const RowDesign design = objective.design(objective.point_at(Vec(), directions));
   const Cells& cells = source.cells();
-  const auto [products] = sum_blocks<1, RowScratch>(
-      cells.partition(), {{{slopes + 1, slopes + 1}}}, 4 + real(pair_count(size)) / 4,
-      [&](Block block, Sums<1>& sums, RowScratch& scratch) {
+  const Mat products = sum_of_blocks<RowScratch>(
+      cells.partition(), {slopes + 1, slopes + 1}, 4 + real(pair_count(size)) / 4,
+      [&](Block block, Mat& total, RowScratch& scratch) {
         const RowRegression regression(cells, block, design);
         for (Index a = 1; a <= slopes; ++a) {
-          scratch.values = cells.values(block, a);
-          regression.regress(scratch.values, scratch.weighted);
-          add_cross(sums[0].col(a), cells.flat(block, 0, slopes + 1),
+          regression.regress(cells.values(block, a).data(), scratch);
+          add_cross(total.col(a), cells.flat(block, 0, slopes + 1),
                     as_columns(scratch.weighted, 1));
         }
       });

@@ -9,9 +9,12 @@
 
 namespace phtt::core {
 
-/// As detail::code_labels and detail::may_look_alike, within the caller's Run.
+/// As detail::code_labels, may_look_alike, arrangement_of and fill_grid, within the caller's Run.
 std::vector<Index> sorted_codes(const Labels& labels, Index* codes);
 bool folding_may_merge(const Labels& texts);
+detail::Arrangement arrangement_of_rows(const detail::Places& places);
+void scatter_rows(const detail::Places& places, const detail::Arrangement& arrangement,
+                  const double* values, double* grid);
 
 /// Asks for memory ahead of its use, so that the waits for scattered addresses overlap.
 inline void fetch_ahead([[maybe_unused]] const void* address) {
