@@ -60,7 +60,8 @@ using Notes = decltype(Description::notes);
 template <class T>
 py::object to_python(T& value) {
   if constexpr (std::is_enum_v<T>) {
-    return py::reinterpret_borrow<py::object>(interned(core::name_of(value)));
+    static const Names all = names(value);
+    return py::reinterpret_borrow<py::object>(interned(all.at(static_cast<std::size_t>(value))));
   } else if constexpr (std::is_arithmetic_v<T> || std::is_same_v<T, std::string> ||
                        std::is_same_v<T, const char*>) {
     return py::cast(value);
@@ -91,7 +92,7 @@ inline std::string must_be_message(const char* name, const std::string& wanted, 
   return std::string(name) + " must be " + wanted + "; got " + py::repr(got).cast<std::string>();
 }
 
-inline int enum_from(const char* name, py::handle object, const core::Names& all) {
+inline int enum_from(const char* name, py::handle object, const Names& all) {
   const std::string given = py::isinstance<py::str>(object) ? object.cast<std::string>() : "";
   std::string valid;
   for (std::size_t i = 0; i < all.size(); ++i) {
@@ -123,7 +124,7 @@ template <class T>
 void from_python(const char* name, py::handle object, T& value) {
   if (object.is_none()) return;
   if constexpr (std::is_enum_v<T>) {
-    value = static_cast<T>(enum_from(name, object, core::names<T>()));
+    value = static_cast<T>(enum_from(name, object, names(value)));
   } else if constexpr (std::is_arithmetic_v<T>) {
     value = number_from<T>(name, object);
   } else if constexpr (std::is_same_v<T, std::string>) {

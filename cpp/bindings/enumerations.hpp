@@ -1,35 +1,22 @@
-/// Python's names for the enumerations that no stored fit holds. storage/names.hpp has the others.
+/// Python's names for the enumerations. Those that stored fits hold are the core's.
 #pragma once
 
 #include "phtt/phtt.hpp"
 #include "storage/names.hpp"
 
-namespace phtt::core {
+namespace phtt::python {
 
-template <>
-inline Names names<Standardize>() {
-  return {"none", "periods", "units"};
-}
-template <>
-inline Names names<Frontier>() {
-  return {"production", "cost"};
-}
-template <>
-inline Names names<FactorsFrom>() {
-  return {"never-treated", "untreated"};
-}
-template <>
-inline Names names<EffectInference>() {
-  return {"none", "jackknife", "parametric"};
-}
-template <>
-inline Names names<Warning::Kind>() {
-  return {"convergence", "data", "inference"};
-}
-template <>
-inline Names names<CriterionFamily>() {
+using core::names;
+using core::Names;
+
+inline Names names(Standardize) { return {"none", "periods", "units"}; }
+inline Names names(Frontier) { return {"production", "cost"}; }
+inline Names names(FactorsFrom) { return {"never-treated", "untreated"}; }
+inline Names names(EffectInference) { return {"none", "jackknife", "parametric"}; }
+inline Names names(Warning::Kind) { return {"convergence", "data", "inference"}; }
+inline Names names(core::CriterionFamily) {
   return {"penalised",        "tuned",       "sequential_test", "edge_distribution",
           "eigenvalue_ratio", "growth_ratio"};
 }
 
-}  // namespace phtt::core
+}  // namespace phtt::python

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "convert.hpp"
+#include "rules.hpp"
 
 namespace phtt::python {
 namespace {
@@ -102,8 +103,6 @@ std::vector<std::optional<Fit>> fit_each(const std::vector<Panel>& panels, const
   return fits;
 }
 
-Tables tables() { return {}; }
-
 Moments add_moments(const Moments& first, const Moments& second) { return first + second; }
 
 Counterfactual effects_of(const Panel& panel, const Matrix& treatment,
@@ -134,7 +133,8 @@ void translate_errors(std::exception_ptr error) {  // NOLINT(performance-unneces
 void register_functions(py::module_& module) {
   py::register_local_exception_translator(translate_errors);
   define(module, "build_info", build_info);
-  define(module, "tables", tables);
+  module.def("tables", rule_tables);
+
   define_for<Panel>(module, "");
   define_for<Moments>(module, "_of_moments");
   define<Dimensions, const Panel&, const Fit&, const DimOptions&>(module, "opt_dim_of_fit",

@@ -9,13 +9,6 @@
 
 namespace phtt::python {
 
-/// The core's tables of rules.
-struct Tables {
-  std::vector<core::EstimatorRule> estimators{core::kEstimators.begin(), core::kEstimators.end()};
-  std::vector<core::ErrorTypeRule> error_types{core::kErrorTypes.begin(), core::kErrorTypes.end()};
-  std::vector<core::CriterionRule> criteria{core::kCriteria.begin(), core::kCriteria.end()};
-};
-
 /// Lets a `visit` of this file read the core's list of a fit's fields.
 template <class Visit>
 struct FitVisitor {
@@ -46,338 +39,72 @@ void fields(Moments& record, const Visit& visit) {
   core::visit_moments(record, visit);
 }
 
-/// fields(record, visit) calls visit(name, field) for each field.
-#define PHTT_FIELD(field) visit(#field, record.field)
+// NOLINTBEGIN(bugprone-macro-parentheses)
+/// Defines fields(record, visit), which calls visit(name, field) for each F(field).
+#define PHTT_RECORD(Type, ...)                    \
+  template <class Visit>                          \
+  void fields(Type& record, const Visit& visit) { \
+    __VA_ARGS__;                                  \
+  }                                               \
+  static_assert(true)
+#define F(field) visit(#field, record.field)
+// NOLINTEND(bugprone-macro-parentheses)
 
 template <class Visit>
 void fields(Warning& record, const Visit& visit) {
-  PHTT_FIELD(kind);
-  PHTT_FIELD(message);
+  F(kind);
+  F(message);
   auto code = static_cast<Index>(record.code);
   visit("code", code);
   record.code = static_cast<detail::WarningCode>(code);
 }
 
-template <class Visit>
-void fields(Prediction& record, const Visit& visit) {
-  PHTT_FIELD(values);
-  PHTT_FIELD(warnings);
-}
+PHTT_RECORD(Prediction, F(values), F(warnings));
+PHTT_RECORD(Execution, F(n_threads));
+#define PHTT_FIT_OPTIONS                                                                   \
+  F(n_threads), F(additive_effects), F(factor_dim), F(d_max), F(sig2_hat), F(convergence), \
+      F(restrict_mode)
+PHTT_RECORD(EupOptions, PHTT_FIT_OPTIONS, F(dim_criterion), F(double_iteration), F(start_beta),
+            F(starts), F(max_iteration), F(joint_intercept), F(seed), F(form), F(drop_absorbed));
+PHTT_RECORD(KssOptions, PHTT_FIT_OPTIONS, F(dim_criterion), F(level), F(spar), F(cv),
+            F(drop_absorbed));
+PHTT_RECORD(DimOptions, F(n_threads), F(criteria), F(standardize), F(d_max), F(sig2_hat), F(spar),
+            F(level), F(c_grid), F(t_seq), F(n_seq));
+PHTT_RECORD(DimChoice, F(criterion), F(dimension), F(reason), F(curve));
+PHTT_RECORD(Dimensions, F(choices), F(eigenvalues), F(d_max));
+PHTT_RECORD(InferenceOptions, F(n_threads), F(error_type), F(kernel_weights), F(small_sample),
+            F(dynamic_lags), F(clusters));
+PHTT_RECORD(TestOptions, F(n_threads), F(level), F(draws), F(seed));
+PHTT_RECORD(TestResult, F(statistic), F(pvalue), F(critical_value), F(reject), F(j_kss),
+            F(j_kss_pvalue), F(warnings));
+PHTT_RECORD(BootstrapOptions, F(n_threads), F(draws), F(seed));
+PHTT_RECORD(Bootstrap, F(draws), F(std_errors), F(skipped), F(warnings));
+PHTT_RECORD(UnitResults, F(loadings), F(individual_effects), F(factor_structure), F(fitted_values),
+            F(residuals), F(warnings));
+PHTT_RECORD(detail::InferenceSums, F(information), F(meat), F(bias), F(bands), F(fingerprint));
+PHTT_RECORD(BuildInfo, F(version), F(instruction_set), F(eigen), F(compiler));
+PHTT_RECORD(detail::CellList, F(periods), F(units), F(x), F(shrink));
 
-template <class Visit>
-void fields(Execution& record, const Visit& visit) {
-  PHTT_FIELD(n_threads);
-}
+PHTT_RECORD(JackknifeOptions, F(n_threads), F(ar1));
+PHTT_RECORD(Jackknife, F(params), F(std_errors), F(pvalues), F(rho), F(unit_errors),
+            F(period_errors), F(unit_groups), F(period_groups), F(warnings));
+PHTT_RECORD(DebiasOptions, F(n_threads), F(weak), F(cluster));
+PHTT_RECORD(Debiased, F(params), F(std_errors), F(bias_bound), F(weak), F(warnings));
+PHTT_RECORD(ByDimensionOptions, F(n_threads), F(d_max));
+PHTT_RECORD(ByDimension, F(params), F(std_errors), F(ssr), F(sigma2), F(nobs), F(warnings));
+PHTT_RECORD(SerialCorrelation, F(rho), F(statistic));
+PHTT_RECORD(Description, F(names), F(period_labels), F(unit_labels), F(notes));
+PHTT_RECORD(Stored, F(fit), F(moments), F(description));
+PHTT_RECORD(CounterfactualOptions, F(n_threads), F(factors_from), F(factor_dim), F(d_max),
+            F(min_untreated), F(additive_effects), F(inference), F(draws), F(seed));
+PHTT_RECORD(AverageEffect, F(estimate), F(std_error), F(pvalue), F(cells));
+PHTT_RECORD(AverageEffects, F(keys), F(estimates), F(std_errors), F(cells));
+PHTT_RECORD(Counterfactual, F(att), F(by_event), F(by_unit), F(by_period), F(imputed), F(effects),
+            F(event_times), F(slopes), F(factors_from), F(inference), F(refits), F(factor_dim),
+            F(score_by_dimension), F(att_by_dimension), F(dropped_periods), F(dropped_units),
+            F(warnings));
+PHTT_RECORD(Placebo, F(effect), F(warnings));
 
-template <class Visit>
-void fields(FitOptions& record, const Visit& visit) {
-  PHTT_FIELD(n_threads);
-  PHTT_FIELD(additive_effects);
-  PHTT_FIELD(factor_dim);
-  PHTT_FIELD(d_max);
-  PHTT_FIELD(sig2_hat);
-  PHTT_FIELD(convergence);
-  PHTT_FIELD(restrict_mode);
-}
-
-template <class Visit>
-void fields(EupOptions& record, const Visit& visit) {
-  fields(static_cast<FitOptions&>(record), visit);
-  PHTT_FIELD(dim_criterion);
-  PHTT_FIELD(double_iteration);
-  PHTT_FIELD(start_beta);
-  PHTT_FIELD(starts);
-  PHTT_FIELD(max_iteration);
-  PHTT_FIELD(joint_intercept);
-  PHTT_FIELD(seed);
-  PHTT_FIELD(form);
-  PHTT_FIELD(drop_absorbed);
-}
-
-template <class Visit>
-void fields(KssOptions& record, const Visit& visit) {
-  fields(static_cast<FitOptions&>(record), visit);
-  PHTT_FIELD(dim_criterion);
-  PHTT_FIELD(level);
-  PHTT_FIELD(spar);
-  PHTT_FIELD(cv);
-  PHTT_FIELD(drop_absorbed);
-}
-
-template <class Visit>
-void fields(DimOptions& record, const Visit& visit) {
-  PHTT_FIELD(n_threads);
-  PHTT_FIELD(criteria);
-  PHTT_FIELD(standardize);
-  PHTT_FIELD(d_max);
-  PHTT_FIELD(sig2_hat);
-  PHTT_FIELD(spar);
-  PHTT_FIELD(level);
-  PHTT_FIELD(c_grid);
-  PHTT_FIELD(t_seq);
-  PHTT_FIELD(n_seq);
-}
-
-template <class Visit>
-void fields(DimChoice& record, const Visit& visit) {
-  PHTT_FIELD(criterion);
-  PHTT_FIELD(dimension);
-  PHTT_FIELD(reason);
-  PHTT_FIELD(curve);
-}
-
-template <class Visit>
-void fields(Dimensions& record, const Visit& visit) {
-  PHTT_FIELD(choices);
-  PHTT_FIELD(eigenvalues);
-  PHTT_FIELD(d_max);
-}
-
-template <class Visit>
-void fields(InferenceOptions& record, const Visit& visit) {
-  PHTT_FIELD(n_threads);
-  PHTT_FIELD(error_type);
-  PHTT_FIELD(kernel_weights);
-  PHTT_FIELD(small_sample);
-  PHTT_FIELD(dynamic_lags);
-  PHTT_FIELD(clusters);
-}
-
-template <class Visit>
-void fields(TestOptions& record, const Visit& visit) {
-  PHTT_FIELD(n_threads);
-  PHTT_FIELD(level);
-  PHTT_FIELD(draws);
-  PHTT_FIELD(seed);
-}
-
-template <class Visit>
-void fields(TestResult& record, const Visit& visit) {
-  PHTT_FIELD(statistic);
-  PHTT_FIELD(pvalue);
-  PHTT_FIELD(critical_value);
-  PHTT_FIELD(reject);
-  PHTT_FIELD(j_kss);
-  PHTT_FIELD(j_kss_pvalue);
-  PHTT_FIELD(warnings);
-}
-
-template <class Visit>
-void fields(BootstrapOptions& record, const Visit& visit) {
-  PHTT_FIELD(n_threads);
-  PHTT_FIELD(draws);
-  PHTT_FIELD(seed);
-}
-
-template <class Visit>
-void fields(Bootstrap& record, const Visit& visit) {
-  PHTT_FIELD(draws);
-  PHTT_FIELD(std_errors);
-  PHTT_FIELD(skipped);
-  PHTT_FIELD(warnings);
-}
-
-template <class Visit>
-void fields(UnitResults& record, const Visit& visit) {
-  PHTT_FIELD(loadings);
-  PHTT_FIELD(individual_effects);
-  PHTT_FIELD(factor_structure);
-  PHTT_FIELD(fitted_values);
-  PHTT_FIELD(residuals);
-  PHTT_FIELD(warnings);
-}
-
-template <class Visit>
-void fields(detail::InferenceSums& record, const Visit& visit) {
-  PHTT_FIELD(information);
-  PHTT_FIELD(meat);
-  PHTT_FIELD(bias);
-  PHTT_FIELD(bands);
-  PHTT_FIELD(fingerprint);
-}
-
-template <class Visit>
-void fields(BuildInfo& record, const Visit& visit) {
-  PHTT_FIELD(version);
-  PHTT_FIELD(instruction_set);
-  PHTT_FIELD(eigen);
-  PHTT_FIELD(compiler);
-}
-
-template <class Visit>
-void fields(detail::CellList& record, const Visit& visit) {
-  PHTT_FIELD(periods);
-  PHTT_FIELD(units);
-  PHTT_FIELD(x);
-  PHTT_FIELD(shrink);
-}
-
-template <class Visit>
-void fields(core::EstimatorRule& record, const Visit& visit) {
-  PHTT_FIELD(name);
-  PHTT_FIELD(title);
-  PHTT_FIELD(needs_time_order);
-  PHTT_FIELD(needs_full_panel);
-}
-
-template <class Visit>
-void fields(core::ErrorTypeRule& record, const Visit& visit) {
-  PHTT_FIELD(name);
-  PHTT_FIELD(alias);
-  PHTT_FIELD(description);
-  PHTT_FIELD(uses_kernel);
-  PHTT_FIELD(uses_blocks);
-  PHTT_FIELD(corrects_bias);
-  PHTT_FIELD(takes_clusters);
-  PHTT_FIELD(needs_full_panel);
-  PHTT_FIELD(takes_weights);
-}
-
-template <class Visit>
-void fields(core::CriterionRule& record, const Visit& visit) {
-  PHTT_FIELD(name);
-  PHTT_FIELD(source);
-  PHTT_FIELD(family);
-  PHTT_FIELD(by_default);
-  PHTT_FIELD(needs_time_order);
-  PHTT_FIELD(smooths);
-}
-
-template <class Visit>
-void fields(Tables& record, const Visit& visit) {
-  PHTT_FIELD(estimators);
-  PHTT_FIELD(error_types);
-  PHTT_FIELD(criteria);
-}
-
-template <class Visit>
-void fields(JackknifeOptions& record, const Visit& visit) {
-  PHTT_FIELD(n_threads);
-  PHTT_FIELD(ar1);
-}
-
-template <class Visit>
-void fields(Jackknife& record, const Visit& visit) {
-  PHTT_FIELD(params);
-  PHTT_FIELD(std_errors);
-  PHTT_FIELD(pvalues);
-  PHTT_FIELD(rho);
-  PHTT_FIELD(unit_errors);
-  PHTT_FIELD(period_errors);
-  PHTT_FIELD(unit_groups);
-  PHTT_FIELD(period_groups);
-  PHTT_FIELD(warnings);
-}
-
-template <class Visit>
-void fields(DebiasOptions& record, const Visit& visit) {
-  PHTT_FIELD(n_threads);
-  PHTT_FIELD(weak);
-  PHTT_FIELD(cluster);
-}
-
-template <class Visit>
-void fields(Debiased& record, const Visit& visit) {
-  PHTT_FIELD(params);
-  PHTT_FIELD(std_errors);
-  PHTT_FIELD(bias_bound);
-  PHTT_FIELD(weak);
-  PHTT_FIELD(warnings);
-}
-
-template <class Visit>
-void fields(ByDimensionOptions& record, const Visit& visit) {
-  PHTT_FIELD(n_threads);
-  PHTT_FIELD(d_max);
-}
-
-template <class Visit>
-void fields(ByDimension& record, const Visit& visit) {
-  PHTT_FIELD(params);
-  PHTT_FIELD(std_errors);
-  PHTT_FIELD(ssr);
-  PHTT_FIELD(sigma2);
-  PHTT_FIELD(nobs);
-  PHTT_FIELD(warnings);
-}
-
-template <class Visit>
-void fields(SerialCorrelation& record, const Visit& visit) {
-  PHTT_FIELD(rho);
-  PHTT_FIELD(statistic);
-}
-
-template <class Visit>
-void fields(Description& record, const Visit& visit) {
-  PHTT_FIELD(names);
-  PHTT_FIELD(period_labels);
-  PHTT_FIELD(unit_labels);
-  PHTT_FIELD(notes);
-}
-
-template <class Visit>
-void fields(Stored& record, const Visit& visit) {
-  PHTT_FIELD(fit);
-  PHTT_FIELD(moments);
-  PHTT_FIELD(description);
-}
-
-template <class Visit>
-void fields(CounterfactualOptions& record, const Visit& visit) {
-  PHTT_FIELD(n_threads);
-  PHTT_FIELD(factors_from);
-  PHTT_FIELD(factor_dim);
-  PHTT_FIELD(d_max);
-  PHTT_FIELD(min_untreated);
-  PHTT_FIELD(additive_effects);
-  PHTT_FIELD(inference);
-  PHTT_FIELD(draws);
-  PHTT_FIELD(seed);
-}
-
-template <class Visit>
-void fields(AverageEffect& record, const Visit& visit) {
-  PHTT_FIELD(estimate);
-  PHTT_FIELD(std_error);
-  PHTT_FIELD(pvalue);
-  PHTT_FIELD(cells);
-}
-
-template <class Visit>
-void fields(AverageEffects& record, const Visit& visit) {
-  PHTT_FIELD(keys);
-  PHTT_FIELD(estimates);
-  PHTT_FIELD(std_errors);
-  PHTT_FIELD(cells);
-}
-
-template <class Visit>
-void fields(Counterfactual& record, const Visit& visit) {
-  PHTT_FIELD(att);
-  PHTT_FIELD(by_event);
-  PHTT_FIELD(by_unit);
-  PHTT_FIELD(by_period);
-  PHTT_FIELD(imputed);
-  PHTT_FIELD(effects);
-  PHTT_FIELD(event_times);
-  PHTT_FIELD(slopes);
-  PHTT_FIELD(factors_from);
-  PHTT_FIELD(inference);
-  PHTT_FIELD(refits);
-  PHTT_FIELD(factor_dim);
-  PHTT_FIELD(score_by_dimension);
-  PHTT_FIELD(att_by_dimension);
-  PHTT_FIELD(dropped_periods);
-  PHTT_FIELD(dropped_units);
-  PHTT_FIELD(warnings);
-}
-
-template <class Visit>
-void fields(Placebo& record, const Visit& visit) {
-  PHTT_FIELD(effect);
-  PHTT_FIELD(warnings);
-}
-
-#undef PHTT_FIELD
+#undef F
 
 }  // namespace phtt::python

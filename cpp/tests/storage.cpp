@@ -8,7 +8,7 @@
 #include "check.hpp"
 #include "data.hpp"
 #include "storage/container.hpp"
-#include "support/cores.hpp"
+#include "support/threads.hpp"
 
 using namespace phtt;
 using check::Data;

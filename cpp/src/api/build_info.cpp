@@ -2,8 +2,8 @@
 
 #include "linalg/dense.hpp"
 #include "phtt/detail.hpp"
-#include "support/cores.hpp"
 #include "support/errors.hpp"
+#include "support/threads.hpp"
 
 namespace phtt {
 

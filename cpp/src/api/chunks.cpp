@@ -2,10 +2,8 @@
 
 #include "api/call.hpp"
 #include "inference/balanced_inference.hpp"
-#include "outputs/conversion.hpp"
 #include "panel/identification.hpp"
 #include "panel/moments/moment_source.hpp"
-#include "panel/moments/moment_sums.hpp"
 
 namespace phtt {
 
@@ -23,19 +21,16 @@ Moments& Moments::operator+=(const Moments& other) {
 
 detail::InferenceSums detail::inference_sums(const Moments& moments, const Fit& fit,
                                              const InferenceOptions& options, const Panel& chunk) {
-  const Call call(fit, options);
-  require_estimator(fit, Estimator::eup, "inference");
-  const Moments used = without_regressors(moments, fit.dropped_regressors);
-  const Estimate estimate = estimate_of(used, fit);
-  const MomentSource source(used, estimate.model);
+  const Call call(fit, options, Estimator::eup, "inference");
+  const Estimate estimate = estimate_of(moments, fit);
+  const MomentSource source(*estimate.kept);
   const Panel part = without_regressors(chunk, fit.dropped_regressors);
   Model model = make_model(part, estimate.model.effects);
   model.intercept = fit.intercept;
   if (model.periods != moments.periods() || model.names != source.model().names) {
     fail("the data has changed since the fit; fit again");
   }
-  // The units' effects come from the chunk. The means and the periods' effects are the whole
-  // panel's.
+  // The units' effects are the chunk's. The means and the periods' effects are the whole panel's.
   PanelSummary means = summarize(part, model);
   if (model.intercept)
     means.effects.units.rowwise() += (means.means - source.summary().means).transpose();
@@ -49,12 +44,10 @@ detail::InferenceSums detail::inference_sums(const Moments& moments, const Fit& 
 
 Fit detail::finish_inference(const Moments& moments, const Fit& fit,
                              const InferenceOptions& options, const detail::InferenceSums& sums) {
-  const Call call(fit, options);
-  require_estimator(fit, Estimator::eup, "inference");
+  const Call call(fit, options, Estimator::eup, "inference");
 
-  const Moments used = without_regressors(moments, fit.dropped_regressors);
-  const Estimate estimate = estimate_of(used, fit);
-  const MomentSource source(used, estimate.model);
+  const Estimate estimate = estimate_of(moments, fit);
+  const MomentSource source(*estimate.kept);
   if (sums.fingerprint != estimate.fingerprint)
     fail("the data has changed since the fit; fit again");
   const Inference found = BalancedInference(source, estimate, options)

@@ -2,8 +2,6 @@
 
 #include "api/call.hpp"
 #include "estimators/eup/eup_fit.hpp"
-#include "support/errors.hpp"
-#include "support/threads.hpp"
 #include "treatment/counterfactual.hpp"
 
 namespace phtt {

@@ -5,7 +5,6 @@
 #include "estimators/eup/eup_fit.hpp"
 #include "estimators/kss/cross_validation.hpp"
 #include "estimators/kss/kss_fit.hpp"
-#include "outputs/conversion.hpp"
 #include "panel/balanced/balanced_source.hpp"
 
 namespace phtt {
@@ -39,8 +38,7 @@ Fit kss(const Panel& panel, const KssOptions& options) { return run_kss(panel, o
 Fit kss(const Moments& moments, const KssOptions& options) { return run_kss(moments, options); }
 
 double cv_score(const Panel& panel, const Fit& fit, const Execution& execution) {
-  const Call call(fit, execution);
-  require_estimator(fit, Estimator::kss, "cv_score");
+  const Call call(fit, execution, Estimator::kss, "cv_score");
   const Estimate estimate = estimate_of(panel, fit);
   const BalancedSource source(*estimate.kept);
   const Spline spline(estimate.model.periods);

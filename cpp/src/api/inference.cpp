@@ -2,19 +2,10 @@
 
 #include "api/call.hpp"
 #include "estimators/estimation.hpp"
-#include "inference/bootstrap.hpp"
-#include "inference/by_dimension.hpp"
 #include "inference/covariance.hpp"
-#include "inference/debias.hpp"
-#include "inference/factor_test.hpp"
-#include "inference/hausman.hpp"
-#include "inference/jackknife.hpp"
-#include "inference/prewhiten.hpp"
-#include "outputs/conversion.hpp"
-#include "panel/identification.hpp"
+#include "inference/robustness.hpp"
+#include "inference/specification.hpp"
 #include "support/distributions.hpp"
-#include "support/errors.hpp"
-#include "support/threads.hpp"
 
 namespace phtt {
 
@@ -24,8 +15,6 @@ namespace {
 
 /// The limit on draws: far above any practical number, and low enough that counts cannot overflow.
 constexpr Index kMostDraws = 1000000000;
-
-void require_eup(const Fit& fit, const char* what) { require_estimator(fit, Estimator::eup, what); }
 
 void require_slopes(const Fit& fit, const char* what) {
   if (fit.slopes().empty()) fail(what, " is for slopes, so it needs a regressor");
@@ -42,25 +31,24 @@ Matrix intervals_about(const std::vector<double>& params, const Vec& reach) {
   return to_matrix(ends);
 }
 
-Index largest_dimension(const Model& model, const Fit& fit, const ByDimensionOptions& options) {
-  require_between("d_max", options.d_max, 0, model.max_factor_dim());
-  return options.d_max.value_or(
-      std::max(std::min(fit.d_max, model.max_factor_dim()), fit.factor_dim));
+ByDimension by_dimension_of(const Estimate& estimate, const Fit& fit, std::optional<Index> d_max) {
+  const Index most = estimate.whole->model.max_factor_dim();
+  require_between("d_max", d_max, 0, most);
+  return fits_by_dimension(*fitter_of(estimate), estimate, to_eigen(fit.cov),
+                           estimate.kept->moments ? InferenceOptions() : inference_options_of(fit),
+                           d_max.value_or(std::max(std::min(fit.d_max, most), fit.factor_dim)));
 }
 
 }  // namespace
 
 Fit inference(const Panel& panel, const Fit& fit, const InferenceOptions& options) {
-  const Call call(fit, options);
-  require_eup(fit, "inference");
+  const Call call(fit, options, Estimator::eup, "inference");
   return with_inference(fit, infer(estimate_of(panel, fit), options), options);
 }
 
 TestResult hausman_test(const Fit& first, const Fit& second, const TestOptions& options) {
-  for (const Fit* fit : {&first, &second}) {
-    require_valid(*fit);
-    require_eup(*fit, "the Hausman test");
-  }
+  for (const Fit* fit : {&first, &second})
+    require_estimator(*fit, Estimator::eup, "the Hausman test");
   require_level(options.level);
   return compare_by_hausman(estimate_of(first), estimate_of(second), options);
 }
@@ -87,7 +75,8 @@ Matrix percentile_intervals(const Bootstrap& result, double alpha) {
 Jackknife jackknife(const Panel& panel, const Fit& fit, const JackknifeOptions& options) {
   const Call call(fit, options);
   // Leaving out a period makes a gap.
-  if (rule_of(fit.estimator).needs_full_panel) require_eup(fit, "the jackknife");
+  if (rule_of(fit.estimator).needs_full_panel)
+    require_estimator(fit, Estimator::eup, "the jackknife");
   require_slopes(fit, "the jackknife");
   const Estimate estimate = estimate_of(panel, fit);
   return two_way_jackknife(*fitter_of(estimate), estimate, fit.inference_settings.clusters,
@@ -100,8 +89,7 @@ Matrix confidence_intervals(const Jackknife& result, double alpha) {
 }
 
 Debiased debias(const Panel& panel, const Fit& fit, const DebiasOptions& options) {
-  const Call call(fit, options);
-  require_eup(fit, "debias");
+  const Call call(fit, options, Estimator::eup, "debias");
   require_slopes(fit, "debias");
   return debias_slopes(estimate_of(panel, fit), options);
 }
@@ -118,37 +106,24 @@ Matrix confidence_intervals(const Debiased& result, double alpha) {
 }
 
 ByDimension by_dimension(const Panel& panel, const Fit& fit, const ByDimensionOptions& options) {
-  const Call call(fit, options);
-  require_eup(fit, "by_dimension");
-  const Estimate estimate = estimate_of(panel, fit);
-  const auto fitter = fitter_of(estimate);
-  return fits_by_dimension(
-      estimate, to_eigen(fit.cov), inference_options_of(fit),
-      largest_dimension(estimate.whole->model, fit, options),
-      [&](const Request& request) { return fitter->fit(estimate.whole, request); });
+  const Call call(fit, options, Estimator::eup, "by_dimension");
+  return by_dimension_of(estimate_of(panel, fit), fit, options.d_max);
 }
 
 ByDimension by_dimension(const Moments& moments, const Fit& fit,
                          const ByDimensionOptions& options) {
-  const Call call(fit, options);
-  require_eup(fit, "by_dimension");
+  const Call call(fit, options, Estimator::eup, "by_dimension");
   if (fit.error_type != ErrorType::iid || fit.bias_corrected) {
     fail(
         "from moments or chunks, by_dimension has only iid standard errors; call it on a fit with "
         "error_type=1");
   }
-  const Moments used = without_regressors(moments, fit.dropped_regressors);
-  const Estimate estimate = estimate_of(used, fit);
-  const auto fitter = fitter_of(estimate);
-  return fits_by_dimension(
-      estimate, to_eigen(fit.cov), {}, largest_dimension(estimate.model, fit, options),
-      [&](const Request& request) { return fitter->fit_moments(used, estimate.model, request); });
+  return by_dimension_of(estimate_of(moments, fit), fit, options.d_max);
 }
 
 SerialCorrelation serial_correlation(const Panel& panel, const Fit& fit,
                                      const Execution& execution) {
-  const Call call(fit, execution);
-  require_eup(fit, "the serial correlation");
+  const Call call(fit, execution, Estimator::eup, "the serial correlation");
   return residual_correlation(estimate_of(panel, fit));
 }
 

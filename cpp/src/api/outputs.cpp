@@ -1,12 +1,8 @@
 // What follows from a fit: predictions, residuals, rotation and efficiency.
 
 #include "api/call.hpp"
-#include "outputs/apply.hpp"
-#include "outputs/efficiency.hpp"
-#include "outputs/predict.hpp"
-#include "outputs/rotation.hpp"
+#include "outputs/derived.hpp"
 #include "panel/identification.hpp"
-#include "support/threads.hpp"
 
 namespace phtt {
 
@@ -15,15 +11,21 @@ using namespace core;
 namespace {
 
 void require_loadings(const Fit& fit, const char* what) {
+  require_valid(fit);
   if (fit.loadings.rows == 0)
     fail(what, " needs a fit with the loadings of its units, which a fit to moments lacks");
 }
 
 Mat checked_performance(const Fit& fit, Frontier frontier) {
-  require_valid(fit);
   require_estimator(fit, Estimator::kss, "efficiency");
   require_loadings(fit, "efficiency");
   return performance(fit, frontier);
+}
+
+Matrix relative_efficiency(const Mat& performance, const Vec& best) {
+  if (best.size() != performance.rows()) fail("the frontier needs one value for each period");
+  return to_matrix(
+      (performance.colwise() - best).unaryExpr([](double gap) { return std::exp(gap); }));
 }
 
 }  // namespace
@@ -45,7 +47,6 @@ Prediction predict_least_squares(const Panel& panel, const Fit& fit, const Execu
 
 Prediction detail::predict_cells(const Panel& panel, const Fit& fit,
                                  const detail::CellList& cells) {
-  require_valid(fit);
   require_loadings(fit, "a prediction");
   return predict_list(panel, fit, cells);
 }
@@ -66,15 +67,13 @@ UnitResults apply_fit(const Panel& chunk, const Fit& fit, const Execution& execu
 }
 
 Fit varimax(const Fit& fit) {
-  require_valid(fit);
   require_loadings(fit, "a rotation");
   return rotate_by_varimax(fit);
 }
 
 Matrix efficiency(const Fit& fit, Frontier frontier) {
-  Mat effects = checked_performance(fit, frontier);
-  const Vec best = effects.rowwise().maxCoeff();
-  return relative_efficiency(std::move(effects), best);
+  const Mat effects = checked_performance(fit, frontier);
+  return relative_efficiency(effects, effects.rowwise().maxCoeff());
 }
 
 std::vector<double> detail::frontier_of(const Fit& fit, Frontier frontier) {

@@ -7,23 +7,14 @@
 #include <fstream>
 #include <system_error>
 
+#include "storage/archive.hpp"
 #include "storage/files.hpp"
-#include "storage/stored.hpp"
-#include "support/errors.hpp"
 
 namespace phtt {
 
 using namespace core;
 
 namespace {
-
-std::string bytes_of(const Fit& fit, const Description& description) {
-  return encode(to_container({fit, std::nullopt, description}));
-}
-
-std::string bytes_of(const Moments& moments, const Description& description) {
-  return encode(to_container({std::nullopt, moments, description}));
-}
 
 void write_all(std::ostream& stream, const std::string& bytes) {
   if (stream.write(bytes.data(), static_cast<std::streamsize>(bytes.size())).flush()) return;
@@ -40,22 +31,22 @@ std::string checked_path(const std::string& path) {
 }  // namespace
 
 void save(const Fit& fit, const std::string& path, const Description& description) {
-  replace_file(checked_path(path), bytes_of(fit, description));
+  replace_file(checked_path(path), stored_bytes({fit, {}, description}));
 }
 
 void save(const Fit& fit, std::ostream& stream, const Description& description) {
-  write_all(stream, bytes_of(fit, description));
+  write_all(stream, stored_bytes({fit, {}, description}));
 }
 
 void save(const Moments& moments, const std::string& path, const Description& description) {
-  replace_file(checked_path(path), bytes_of(moments, description));
+  replace_file(checked_path(path), stored_bytes({{}, moments, description}));
 }
 
 void save(const Moments& moments, std::ostream& stream, const Description& description) {
-  write_all(stream, bytes_of(moments, description));
+  write_all(stream, stored_bytes({{}, moments, description}));
 }
 
-Stored load(std::istream& stream) { return from_container(decode(stream)); }
+Stored load(std::istream& stream) { return read_stored(stream); }
 
 Stored load(const std::string& path) {
   if (std::filesystem::is_directory(checked_path(path))) {

@@ -4,8 +4,6 @@
 #include <cmath>
 
 #include "linalg/eigensolver.hpp"
-#include "linalg/products.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -83,8 +81,7 @@ std::vector<Scree> sub_panel_screes(const CrossProductSource& source, const Comb
     fail("its smallest sub-panel has a side of ", smallest, ", which must exceed d_max=", d_max);
   }
 
-  // A sub-panel's Gram matrix is the top left corner of the panel's, minus the Gram matrix of the
-  // rows left out.
+  // A sub-panel's Gram matrix is the panel's top left corner, less that of the rows left out.
   Mat last_rows(data->rows() - fewest_rows, data->cols());
   if (last_rows.rows() > 0) data->load({0, fewest_rows, last_rows.rows()}, w, last_rows);
   const double rounding_ss =

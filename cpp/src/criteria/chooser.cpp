@@ -1,12 +1,9 @@
 #include "criteria/chooser.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "criteria/abc.hpp"
 #include "criteria/components.hpp"
-#include "panel/balanced/balanced_source.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -34,24 +31,15 @@ class Chooser {
 
   /// Throws InvalidInput if the panel is too small for the criterion.
   DimChoice operator()(const CriterionRule& rule) {
-    const Criterion criterion = rule.criterion;
-    switch (rule.family) {
-      case CriterionFamily::penalised:
-      case CriterionFamily::edge_distribution:
-      case CriterionFamily::eigenvalue_ratio:
-      case CriterionFamily::growth_ratio: return by_scree_(rule);
-      case CriterionFamily::tuned:
-        if (sub_panels_.empty())
-          sub_panels_ = sub_panel_screes(source_, w_, gram_, d_max_, options_);
-        return choose_abc(criterion, scree_, sub_panels_, d_max_, options_.c_grid);
-      case CriterionFamily::sequential_test: {
-        SequentialTest test = components().test(
-            rule.exact_traces, options_.level, options_.sig2_hat, d_max_,
-            std::min(rank_, source_.model().periods - 1), source_.coordinates().rounding_ss());
-        return {criterion, test.dimension, {}, std::move(test.statistics)};
-      }
+    if (rule.family == CriterionFamily::tuned) {
+      if (sub_panels_.empty()) sub_panels_ = sub_panel_screes(source_, w_, gram_, d_max_, options_);
+      return choose_abc(rule.criterion, scree_, sub_panels_, d_max_, options_.c_grid);
     }
-    fail_unlisted("criteria", criterion);
+    if (rule.family != CriterionFamily::sequential_test) return by_scree_(rule);
+    SequentialTest test = components().test(rule.exact_traces, options_.level, options_.sig2_hat,
+                                            d_max_, std::min(rank_, source_.model().periods - 1),
+                                            source_.coordinates().rounding_ss());
+    return {rule.criterion, test.dimension, {}, std::move(test.statistics)};
   }
 
  private:
@@ -77,21 +65,6 @@ class Chooser {
   std::optional<RotatedResidual> rotated_;
   std::optional<SmoothedComponents> components_;
 };
-
-Dimensions standardize_and_apply(const Panel& labels, const CrossProductSource& source,
-                                 const Combination& w, const DimOptions& options) {
-  const Side side = standardized_side(options);
-  Mat values = source.data(side).value().materialize(w);
-  standardize_columns(values, labels, side,
-                      w.weights.size() > 1 ? source.coordinates().rounding_ss() : 0);
-  Panel panel;
-  panel.y = oriented(view_of(values), side);
-  panel.intercept = false;
-  const SamplePtr sample = sample_of(panel, make_model(panel));
-  return apply_criteria(BalancedSource(*sample), {Vec::Ones(1)},
-                        std::min({source.model().rank(), values.rows() - 1, values.cols()}),
-                        options);
-}
 
 }  // namespace
 
@@ -119,7 +92,7 @@ std::vector<DimChoice> each_choice(const DimOptions& options,
                                    const std::function<DimChoice(const CriterionRule&)>& choose) {
   std::vector<Criterion> criteria = options.criteria;
   for (const CriterionRule& rule : kCriteria) {
-    if (options.criteria.empty() && rule.by_default) criteria.push_back(rule.criterion);
+    if (options.criteria.empty() && !rule.exact_traces) criteria.push_back(rule.criterion);
   }
   std::vector<DimChoice> choices;
   for (const Criterion criterion : criteria) {
@@ -142,13 +115,6 @@ Index required_choice(const Dimensions& dimensions) {
   return *choice.dimension;
 }
 
-Dimensions apply_criteria(const Panel& labels, const CrossProductSource& source,
-                          const Combination& w, const DimOptions& options) {
-  return options.standardize == Standardize::none
-             ? apply_criteria(source, w, source.model().rank(), options)
-             : standardize_and_apply(labels, source, w, options);
-}
-
 DimOptions own_criterion(const Settings& settings) {
   DimOptions options;
   options.criteria = {settings.criterion};
@@ -156,29 +122,6 @@ DimOptions own_criterion(const Settings& settings) {
   options.sig2_hat = settings.sig2_hat;
   options.level = settings.level;
   return options;
-}
-
-Side standardized_side(const DimOptions& options) {
-  require_member("standardize", options.standardize, Standardize::periods, Standardize::units);
-  return options.standardize == Standardize::periods ? Side::periods : Side::units;
-}
-
-void standardize_columns(Mat& values, const Panel& labels, Side side, double rounding_ss) {
-  // A column is constant up to rounding if demeaning leaves at most this share of its squares.
-  constexpr double kConstantColumnShare = 1e-24;
-  for (Index j = 0; j < values.cols(); ++j) {
-    auto column = values.col(j).array();
-    const auto sum = [&](const auto& terms) { return column.isNaN().select(0, terms).sum(); };
-    const double count = real(column.size() - column.isNaN().count());
-    const double noise =
-        std::max(kConstantColumnShare * sum(column.square()), rounding_ss / real(values.cols()));
-    column -= sum(column) / count;
-    const double squares = sum(column.square());
-    if (squares <= noise) {
-      fail(named(labels, side, {j}), " is constant, so it cannot be standardized");
-    }
-    column *= std::sqrt((count - 1) / squares);
-  }
 }
 
 }  // namespace phtt::core

@@ -5,19 +5,21 @@
 
 #include "criteria/criterion_table.hpp"
 #include "estimate/estimate.hpp"
-#include "panel/source.hpp"
 #include "phtt/criteria.hpp"
 
 namespace phtt::core {
 
-/// The criteria on W, which has `rank` non-zero eigenvalues at most. Does not standardise.
+/// `sample` has no regressors, intercept or effects.
+Dimensions dimensions_of(const SamplePtr& sample, const DimOptions& options);
+
+/// The estimate must have its data.
+Dimensions dimensions_of(const Estimate& estimate, DimOptions options);
+/// What its own criterion picks at its slopes.
+Index own_choice(const Estimate& estimate);
+
+/// The criteria on W, which has `rank` non-zero eigenvalues at most.
 Dimensions apply_criteria(const CrossProductSource& source, const Combination& w, Index rank,
                           const DimOptions& options);
-
-/// Standardises first if the options say so. `labels` supplies the names of periods and units for
-/// error messages.
-Dimensions apply_criteria(const Panel& labels, const CrossProductSource& source,
-                          const Combination& w, const DimOptions& options);
 
 /// The options that repeat an estimate's own criterion.
 DimOptions own_criterion(const Settings& settings);
@@ -32,10 +34,7 @@ Index criteria_d_max(const Model& model, const DimOptions& options);
 std::vector<DimChoice> each_choice(const DimOptions& options,
                                    const std::function<DimChoice(const CriterionRule&)>& choose);
 
-Side standardized_side(const DimOptions& options);
-
-/// Gives each column mean 0 and variance 1 over its values that are not NaN. The columns are the
-/// elements of `side`. A sum of squares up to `rounding_ss`, over all columns, counts as zero.
-void standardize_columns(Mat& values, const Panel& labels, Side side, double rounding_ss);
+/// Warns if the estimate's criterion chose factors, and would also have done so in pure noise.
+void warn_of_factors_in_noise(Estimate& estimate, const Model& model);
 
 }  // namespace phtt::core

@@ -5,7 +5,6 @@
 
 #include "criteria/scree.hpp"
 #include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 #include "support/distributions.hpp"
 
 namespace phtt::core {

@@ -7,8 +7,7 @@
 
 namespace phtt::core {
 
-/// W in the spline's basis: its T x T Gram matrix, or W itself if there are fewer units than
-/// periods.
+/// W in the spline's basis: its T x T Gram matrix, or with fewer units than periods, W itself.
 class RotatedResidual {
  public:
   /// `gram`, if given, is source.gram_of(w), which is then not formed again.

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "phtt/fit.hpp"
-#include "support/tables.hpp"
+#include "support/errors.hpp"
 
 namespace phtt::core {
 
@@ -30,74 +30,41 @@ struct CriterionRule {
   Criterion criterion;
   const char* name;  ///< Stored files hold it, so it must not change.
   const char* source;
-  CriterionFamily family;
-  bool by_default = true;  ///< Whether opt_dim applies it unless told otherwise.
-  bool needs_time_order = false;
-  bool smooths = false;
+  CriterionFamily family = CriterionFamily::penalised;
   Penalty penalty = Penalty::none;
   PenaltyForm form = PenaltyForm::level;
-  bool exact_traces = false;  ///< Whether the sequential test projects the factors out exactly.
+  /// Whether the sequential test projects the factors out exactly. opt_dim does so only on request.
+  bool exact_traces = false;
 };
 
-namespace criterion_table {
-
-constexpr const char* kBaiNg = "Bai and Ng (2002)";
-constexpr const char* kBai = "Bai (2004)";
-constexpr const char* kAhnHorenstein = "Ahn and Horenstein (2013)";
-
-constexpr CriterionRule penalised(Criterion criterion, const char* name, const char* source,
-                                  Penalty penalty, PenaltyForm form) {
-  return {criterion, name, source, CriterionFamily::penalised, true, false, false, penalty, form};
+constexpr CriterionRule penalised(Criterion criterion, const char* name, Penalty penalty,
+                                  PenaltyForm form) {
+  const char* source = form == PenaltyForm::integrated ? "Bai (2004)" : "Bai and Ng (2002)";
+  return {criterion, name, source, CriterionFamily::penalised, penalty, form};
 }
 
-constexpr CriterionRule tuned(Criterion criterion, const char* name, Penalty penalty) {
-  return {criterion,
-          name,
-          "Alessi, Barigozzi and Capasso (2010)",
-          CriterionFamily::tuned,
-          true,
-          true,
-          false,
-          penalty,
-          PenaltyForm::logarithm};
-}
+inline constexpr const char* kAlessi = "Alessi, Barigozzi and Capasso (2010)";
+inline constexpr const char* kKneip = "Kneip, Sickles and Song (2012)";
 
-constexpr CriterionRule sequential_test(Criterion criterion, const char* name, bool exact) {
-  return {criterion,
-          name,
-          "Kneip, Sickles and Song (2012)",
-          CriterionFamily::sequential_test,
-          !exact,
-          true,
-          true,
-          Penalty::none,
-          PenaltyForm::level,
-          exact};
-}
-
-inline constexpr std::array kCriteria{
-    penalised(Criterion::pc1, "PC1", kBaiNg, Penalty::g1, PenaltyForm::level),
-    penalised(Criterion::pc2, "PC2", kBaiNg, Penalty::g2, PenaltyForm::level),
-    penalised(Criterion::pc3, "PC3", kBaiNg, Penalty::g3, PenaltyForm::level),
-    penalised(Criterion::bic3, "BIC3", kBaiNg, Penalty::bic, PenaltyForm::level),
-    penalised(Criterion::ic1, "IC1", kBaiNg, Penalty::g1, PenaltyForm::logarithm),
-    penalised(Criterion::ic2, "IC2", kBaiNg, Penalty::g2, PenaltyForm::logarithm),
-    penalised(Criterion::ic3, "IC3", kBaiNg, Penalty::g3, PenaltyForm::logarithm),
-    penalised(Criterion::ipc1, "IPC1", kBai, Penalty::g1, PenaltyForm::integrated),
-    penalised(Criterion::ipc2, "IPC2", kBai, Penalty::g2, PenaltyForm::integrated),
-    penalised(Criterion::ipc3, "IPC3", kBai, Penalty::bic, PenaltyForm::integrated),
-    tuned(Criterion::abc_ic1, "ABC.IC1", Penalty::g1),
-    tuned(Criterion::abc_ic2, "ABC.IC2", Penalty::g2),
-    sequential_test(Criterion::kss_c, "KSS.C", false),
-    CriterionRule{Criterion::ed, "ED", "Onatski (2010)", CriterionFamily::edge_distribution},
-    CriterionRule{Criterion::er, "ER", kAhnHorenstein, CriterionFamily::eigenvalue_ratio},
-    CriterionRule{Criterion::gr, "GR", kAhnHorenstein, CriterionFamily::growth_ratio},
-    sequential_test(Criterion::kss_exact, "KSS.exact", true),
+inline constexpr CriterionRule kCriteria[]{
+    penalised(Criterion::pc1, "PC1", Penalty::g1, PenaltyForm::level),
+    penalised(Criterion::pc2, "PC2", Penalty::g2, PenaltyForm::level),
+    penalised(Criterion::pc3, "PC3", Penalty::g3, PenaltyForm::level),
+    penalised(Criterion::bic3, "BIC3", Penalty::bic, PenaltyForm::level),
+    penalised(Criterion::ic1, "IC1", Penalty::g1, PenaltyForm::logarithm),
+    penalised(Criterion::ic2, "IC2", Penalty::g2, PenaltyForm::logarithm),
+    penalised(Criterion::ic3, "IC3", Penalty::g3, PenaltyForm::logarithm),
+    penalised(Criterion::ipc1, "IPC1", Penalty::g1, PenaltyForm::integrated),
+    penalised(Criterion::ipc2, "IPC2", Penalty::g2, PenaltyForm::integrated),
+    penalised(Criterion::ipc3, "IPC3", Penalty::bic, PenaltyForm::integrated),
+    {Criterion::abc_ic1, "ABC.IC1", kAlessi, CriterionFamily::tuned, Penalty::g1},
+    {Criterion::abc_ic2, "ABC.IC2", kAlessi, CriterionFamily::tuned, Penalty::g2},
+    {Criterion::kss_c, "KSS.C", kKneip, CriterionFamily::sequential_test},
+    {Criterion::ed, "ED", "Onatski (2010)", CriterionFamily::edge_distribution},
+    {Criterion::er, "ER", "Ahn and Horenstein (2013)", CriterionFamily::eigenvalue_ratio},
+    {Criterion::gr, "GR", "Ahn and Horenstein (2013)", CriterionFamily::growth_ratio},
+    {Criterion::kss_exact, "KSS.exact", kKneip, CriterionFamily::sequential_test, {}, {}, true},
 };
-
-}  // namespace criterion_table
-
-using criterion_table::kCriteria;
 
 /// `option` names the argument in the message if `criterion` is no criterion.
 inline const CriterionRule& rule_of(Criterion criterion, const char* option = "criterion") {

@@ -23,38 +23,6 @@ constexpr Index kMostVarianceSteps = 1000;
 /// ED needs this many eigenvalues beyond d_max, and the other criteria fewer.
 constexpr Index kExtraEigenvalues = 5;
 
-Dimensions apply_gapped(const GappedSource& source, const Vec& slopes, const DimOptions& options) {
-  const Model& model = source.model();
-  const Index d_max = criteria_d_max(model, options);
-  const Index count = std::min(d_max + kExtraEigenvalues, model.rank());
-  const ShrunkFit fit(source, slopes);
-  ShrunkVariances variances(fit, std::min(count, model.rank() - 1));
-  variances.refine(kScreeChange);
-  const Vec found = variances.values();
-  Vec rest = Vec::Zero(count + 1);  // As many factors as the rank leave nothing.
-  rest.head(found.size()) = found;
-  Vec falls = (rest.head(count) - rest.tail(count)).cwiseMax(0);
-  std::sort(falls.data(), falls.data() + count, std::greater<>());
-  const double grid = real(model.periods * model.units);
-  const Scree scree(model.periods, model.units, grid * falls, grid * (falls.sum() + rest[count]),
-                    source.coordinates().rounding_ss());
-  const ScreeRules rules{scree, rest, d_max, model.rank(), options.sig2_hat, observed_share(model)};
-  return {each_choice(options, rules), to_vector(falls), d_max};
-}
-
-/// W with the source's columns across, and NaN in the gaps.
-Mat residual_matrix(const GappedSource& source, const Vec& slopes) {
-  const Cells& cells = source.cells();
-  Mat all(cells.rows(), cells.cols());
-  for_blocks(cells.partition(), 4, [&](Block block, Mat& values) {
-    source.load_residual(slopes, block, values);
-    all.middleRows(block.first, block.count) =
-        (cells.padded(block, cells.weights(block)).array() > 0)
-            .select(cells.padded(block, values), kNaN);
-  });
-  return source.coordinates().scale() * cells.to_panel_order(all);
-}
-
 }  // namespace
 
 ShrunkVariances::ShrunkVariances(const ShrunkFit& fit, Index most) : fit_(fit), fits_(most + 1) {
@@ -144,22 +112,24 @@ Index ShrunkVariances::choose(const std::function<Index(const Vec&)>& rule) {
   }
 }
 
-Dimensions gapped_criteria(const Panel& panel, const GappedSource& source, const Vec& slopes,
+Dimensions gapped_criteria(const GappedSource& source, const Vec& slopes,
                            const DimOptions& options) {
-  if (options.standardize == Standardize::none) return apply_gapped(source, slopes, options);
-  if (weighted(panel)) fail("standardize does not take weights");
-  const Side side = standardized_side(options);
-  Mat values = residual_matrix(source, slopes);
-  if (side != source.side()) values = Mat(values.transpose());
-  standardize_columns(values, panel, side,
-                      slopes.size() > 0 ? source.coordinates().rounding_ss() : 0);
-  Panel standardized;
-  standardized.y = oriented(view_of(values), side);
-  standardized.intercept = false;
-  Model model = make_model(standardized);
-  model.cells = source.model().cells;
-  return apply_gapped(GappedSource(*sample_of(standardized, model), model.short_side(), false),
-                      Vec(), options);
+  const Model& model = source.model();
+  const Index d_max = criteria_d_max(model, options);
+  const Index count = std::min(d_max + kExtraEigenvalues, model.rank());
+  const ShrunkFit fit(source, slopes);
+  ShrunkVariances variances(fit, std::min(count, model.rank() - 1));
+  variances.refine(kScreeChange);
+  const Vec found = variances.values();
+  Vec rest = Vec::Zero(count + 1);  // As many factors as the rank leave nothing.
+  rest.head(found.size()) = found;
+  Vec falls = (rest.head(count) - rest.tail(count)).cwiseMax(0);
+  std::sort(falls.data(), falls.data() + count, std::greater<>());
+  const double grid = real(model.periods * model.units);
+  const Scree scree(model.periods, model.units, grid * falls, grid * (falls.sum() + rest[count]),
+                    source.coordinates().rounding_ss());
+  const ScreeRules rules{scree, rest, d_max, model.rank(), options.sig2_hat, observed_share(model)};
+  return {each_choice(options, rules), to_vector(falls), d_max};
 }
 
 }  // namespace phtt::core

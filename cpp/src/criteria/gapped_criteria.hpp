@@ -24,8 +24,7 @@ class ShrunkVariances {
   /// In the outcome's units.
   Vec values() const;
 
-  /// What `rule` chooses from the values. Each fit goes on for as long as the rest of its way could
-  /// change that choice.
+  /// What `rule` chooses from the values. Each fit goes on until it can no longer change that.
   Index choose(const std::function<Index(const Vec&)>& rule);
 
   /// The factors of the fit with k of them.
@@ -55,8 +54,8 @@ inline double observed_share(const Model& model) {
   return real(model.cells) / real(model.periods * model.units);
 }
 
-/// The criteria on W at the working `slopes`. `source` was made from `panel`.
-Dimensions gapped_criteria(const Panel& panel, const GappedSource& source, const Vec& slopes,
+/// The criteria on W at the working `slopes`.
+Dimensions gapped_criteria(const GappedSource& source, const Vec& slopes,
                            const DimOptions& options);
 
 }  // namespace phtt::core

@@ -1,8 +1,7 @@
-#include "criteria/noise.hpp"
-
 #include <algorithm>
 #include <cmath>
 
+#include "criteria/chooser.hpp"
 #include "criteria/scree.hpp"
 #include "support/distributions.hpp"
 
@@ -41,12 +40,11 @@ void warn_of_factors_in_noise(Estimate& estimate, const Model& model) {
                                       rest.head(d + 1), std::nullopt, share))};
   });
   if (found == 0) return;
-  estimate.warnings.push_back(
-      warning(Code::factors_in_noise, rule_of(settings.criterion).name, " would find ", found,
-              found > 1 ? " factors" : " factor", " even in pure noise of ", model.periods,
-              " periods x ", model.units, " units, so its choice of ", estimate.dimension(),
-              " says little; compare the criteria of "
-              "opt_dim, and see by_dimension() for whether the slopes depend on it"));
+  warn(estimate.warnings, Code::factors_in_noise, rule_of(settings.criterion).name, " would find ",
+       found, found > 1 ? " factors" : " factor", " even in pure noise of ", model.periods,
+       " periods x ", model.units, " units, so its choice of ", estimate.dimension(),
+       " says little; compare the criteria of opt_dim, and see by_dimension() for whether the "
+       "slopes depend on it");
 }
 
 }  // namespace phtt::core

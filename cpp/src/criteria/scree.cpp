@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "support/errors.hpp"
-
 namespace phtt::core {
 namespace {
 
@@ -27,13 +25,38 @@ double basic_penalty(Penalty penalty, double t, double n, double k) {
   fail_unlisted("penalty", penalty);
 }
 
-/// The slope in Onatski's regression of mu_j, ..., mu_(j+4) on a constant and (j - 1)^(2/3), ...,
-/// (j + 3)^(2/3).
+/// The slope in Onatski's regression of mu_k on a constant and (k - 1)^(2/3), for k = j to j + 4.
 double edge_slope(const Vec& values, Index j) {
   Eigen::Array<double, kEdgeEigenvalues, 1> position;
   for (Index i = 0; i < kEdgeEigenvalues; ++i) position[i] = std::pow(real(j - 1 + i), 2.0 / 3);
   position -= position.mean();
   return (position * values.segment<kEdgeEigenvalues>(j).array()).sum() / position.square().sum();
+}
+
+DimChoice choose_by_edge(const Scree& scree, Index d_max) {
+  const Index size = scree.values.size() - 1;
+  const Index most = std::min(d_max, size - kEdgeEigenvalues);
+  if (most < 1) fail("it needs at least 6 periods and 6 units");
+  const Vec gaps = scree.values.head(most + 1) - scree.values.segment(1, most + 1);
+  Index d = most;
+  for (int round = 0; round < kMostEdgeRounds; ++round) {
+    const double threshold = std::max(2 * std::abs(edge_slope(scree.values, d + 1)), scree.floor);
+    Index next = most;
+    while (next > 0 && gaps[next] < threshold) --next;
+    if (next == d) break;
+    d = next;
+  }
+  return {Criterion::ed, d, {}, to_vector(gaps)};
+}
+
+Vec growth_ratios(const Scree& scree, Index d_max) {
+  const Vec& rest = scree.rest;
+  Vec curve(d_max + 1);
+  for (Index k = 0; k <= d_max; ++k) {
+    const double before = k == 0 ? rest[0] + scree.values[0] : rest[k - 1];
+    curve[k] = std::log(before / rest[k]) / std::max(std::log(rest[k] / rest[k + 1]), kEpsilon);
+  }
+  return curve;
 }
 
 }  // namespace
@@ -78,40 +101,6 @@ Index lowest(const Vec& curve) {
   return std::min_element(curve.data(), curve.data() + curve.size()) - curve.data();
 }
 
-namespace {
-
-DimChoice choose_by_edge(const Scree& scree, Index d_max) {
-  const Index size = scree.values.size() - 1;
-  const Index most = std::min(d_max, size - kEdgeEigenvalues);
-  if (most < 1) fail("it needs at least 6 periods and 6 units");
-  const Vec gaps = scree.values.head(most + 1) - scree.values.segment(1, most + 1);
-  Index d = most;
-  for (int round = 0; round < kMostEdgeRounds; ++round) {
-    const double threshold = std::max(2 * std::abs(edge_slope(scree.values, d + 1)), scree.floor);
-    Index next = most;
-    while (next > 0 && gaps[next] < threshold) --next;
-    if (next == d) break;
-    d = next;
-  }
-  return {Criterion::ed, d, {}, to_vector(gaps)};
-}
-
-Vec growth_ratios(const Scree& scree, Index d_max) {
-  const Vec& rest = scree.rest;
-  Vec curve(d_max + 1);
-  for (Index k = 0; k <= d_max; ++k) {
-    const double before = k == 0 ? rest[0] + scree.values[0] : rest[k - 1];
-    curve[k] = std::log(before / rest[k]) / std::max(std::log(rest[k] / rest[k + 1]), kEpsilon);
-  }
-  return curve;
-}
-
-Vec eigenvalue_ratios(const Scree& scree, Index d_max) {
-  return scree.values.head(d_max + 1).cwiseQuotient(scree.values.segment(1, d_max + 1));
-}
-
-}  // namespace
-
 DimChoice ScreeRules::operator()(const CriterionRule& rule) const {
   const auto require_rank = [&](Index needed) {
     if (rank >= needed) return;
@@ -131,7 +120,8 @@ DimChoice ScreeRules::operator()(const CriterionRule& rule) const {
     case CriterionFamily::edge_distribution: return choose_by_edge(scree, d_max);
     case CriterionFamily::eigenvalue_ratio:
       require_rank(d_max + 1);
-      return highest(eigenvalue_ratios(scree, d_max));
+      return highest(
+          scree.values.head(d_max + 1).cwiseQuotient(scree.values.segment(1, d_max + 1)));
     case CriterionFamily::growth_ratio:
       require_rank(d_max + 2);
       return highest(growth_ratios(scree, d_max));

@@ -28,8 +28,7 @@ struct Scree {
 /// The penalty on each of k factors, before the variance multiplies it. Throws if there is none.
 double penalty(Criterion criterion, Index periods, Index units, Index k);
 
-/// A penalised criterion at 0, ..., K factors, for rest = V(0), ..., V(K). The penalty is divided
-/// by `observed_share`.
+/// A penalised criterion for rest = V(0), ..., V(K). The penalty is divided by `observed_share`.
 Vec penalised_curve(Criterion criterion, Index periods, Index units, const Vec& rest,
                     std::optional<double> sig2_hat, double observed_share = 1);
 
@@ -56,8 +55,7 @@ struct DimensionRound {
 };
 
 /// Bada and Kneip's (2014) search: round(d) fits at most d factors and applies the criterion.
-/// This repeats while the criterion chooses fewer factors than were fitted. Returns the last
-/// choice.
+/// It repeats while that chooses fewer factors than were fitted, and returns the last choice.
 template <class Round>
 Index search_dimension(Index d_max, const Round& round) {
   DimensionRound last = round(d_max);

@@ -4,7 +4,6 @@
 #include <utility>
 
 #include "panel/gapped/coverage.hpp"
-#include "panel/moments/moment_source.hpp"
 
 namespace phtt::core {
 
@@ -38,20 +37,17 @@ Estimate blank_estimate(Estimator estimator, const Model& model, const FitOption
   return estimate;
 }
 
-void set_data(Estimate& estimate, SamplePtr whole, SamplePtr kept) {
-  estimate.fingerprint = whole->summary->fingerprint;
-  estimate.whole = std::move(whole);
-  estimate.kept = std::move(kept);
-}
-
-Estimate from_moments(const MomentSource& source, Estimate estimate) {
-  estimate.fingerprint = source.summary().fingerprint;
-  if (source.is_imprecise(estimate.params, estimate.uncorrected.unscaled_cov, estimate.ssr)) {
-    estimate.warnings.push_back(
-        warning(Code::imprecise_moments,
-                "the fit is so nearly exact, or the regressors so nearly collinear, that moments "
-                "keep fewer than six digits of it; subtract the known part from the variables "
-                "first, or fit the panel in memory"));
+Estimate solve_full(const SamplePtr& sample, const FitOptions& options,
+                    const std::function<Estimate(const CrossProductSource&, Index d_max)>& solve) {
+  const Index d_max = checked_d_max(sample->model, options);
+  const auto source = source_of(*sample);
+  Estimate estimate = solve(*source, d_max);
+  estimate.whole = estimate.kept = sample;
+  if (source->is_imprecise(estimate.params, estimate.uncorrected.unscaled_cov, estimate.ssr)) {
+    warn(estimate.warnings, Code::imprecise_moments,
+         "the fit is so nearly exact, or the regressors so nearly collinear, that moments keep "
+         "fewer than six digits of it; subtract the known part from the variables first, or fit "
+         "the panel in memory");
   }
   return estimate;
 }
@@ -72,9 +68,9 @@ void set_uncorrected(Estimate& estimate, const PanelSummary& summary,
   extended.topLeftCorner(inverse.rows(), inverse.cols()) = inverse;
   estimate.uncorrected = {estimate.params, estimate.sigma2(), coordinates.covariance(extended)};
   if (!is_exact(ssr, summary, coordinates)) return;
-  estimate.warnings.push_back(warning(Code::exact_fit,
-                                      "the model fits the data exactly, so inference is void: "
-                                      "standard errors and tests reflect rounding errors alone"));
+  warn(estimate.warnings, Code::exact_fit,
+       "the model fits the data exactly, so inference is void: standard errors and tests reflect "
+       "rounding errors alone");
 }
 
 void set_effects(Estimate& estimate, const PanelSummary& summary) {
@@ -96,19 +92,17 @@ Warnings selection_warnings(const Estimate& estimate) {
   for (const Side side : kSides) {
     const Positions& dropped = selection.dropped[side];
     if (dropped.empty()) continue;
-    warnings.push_back(warning(side == Side::units ? Code::dropped_units : Code::dropped_periods,
-                               "dropped ", dropped.size(), ' ', noun_of(side),
-                               dropped.size() > 1 ? "s" : "",
-                               " with too few observed cells (the model needs ",
-                               cells_needed(model, side, selection.factor_dim),
-                               "): ", labels(estimate.whole->panel, side, dropped)));
+    warn(warnings, side == Side::units ? Code::dropped_units : Code::dropped_periods, "dropped ",
+         dropped.size(), ' ', noun_of(side), dropped.size() > 1 ? "s" : "",
+         " with too few observed cells (the model needs ",
+         cells_needed(model, side, selection.factor_dim),
+         "): ", labels(estimate.whole->panel, side, dropped));
   }
   if (selection.groups > 1 && (selection.factor_dim > 0 || (model.has_effects(Side::units) &&
                                                             model.has_effects(Side::periods)))) {
-    warnings.push_back(
-        warning(Code::separate_groups, "the units fall into ", selection.groups,
-                " groups that share no period, so effects cannot be compared between groups, and "
-                "predictions for another group's periods mean nothing"));
+    warn(warnings, Code::separate_groups, "the units fall into ", selection.groups,
+         " groups that share no period, so effects cannot be compared between groups, and "
+         "predictions for another group's periods mean nothing");
   }
   return warnings;
 }

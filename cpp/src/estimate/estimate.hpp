@@ -2,17 +2,16 @@
 /// all work with this. Only outputs/ turns it into the public Fit, and back.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 
 #include "estimate/warnings.hpp"
-#include "panel/coordinates.hpp"
-#include "panel/sample.hpp"
+#include "panel/source.hpp"
 
 namespace phtt::core {
 
 class GappedSource;
-class MomentSource;
 
 /// f_t' l_i + h_t' a_i + b_t' z_i. An estimate from moments has no rows for the units.
 struct Heterogeneity {
@@ -52,7 +51,7 @@ struct Estimate {
   Positions dropped_regressors;
   std::uint64_t fingerprint = 0;
 
-  /// The data as it was given, and its kept cells. Both are null if it is not in memory.
+  /// The data as it was given, and its kept cells. Both are null for a fit without its data.
   SamplePtr whole;
   SamplePtr kept;
   /// The solver's copy of a panel with gaps, which the shrunk fit can use again. It may be null.
@@ -99,11 +98,9 @@ inline Vec standard_errors(const Mat& cov) { return cov.diagonal().cwiseMax(0).c
 Estimate blank_estimate(Estimator estimator, const Model& model, const FitOptions& options,
                         Index d_max);
 
-/// Records the data that an estimate was made from.
-void set_data(Estimate& estimate, SamplePtr whole, SamplePtr kept);
-
-/// The same for moments. It warns if their rounding errors may reach the leading digits.
-Estimate from_moments(const MomentSource& source, Estimate estimate);
+/// Runs a solver for full panels on a sample, which may be moments.
+Estimate solve_full(const SamplePtr& sample, const FitOptions& options,
+                    const std::function<Estimate(const CrossProductSource&, Index d_max)>& solve);
 
 /// Sets the parameters, the sum of squares and R-squared.
 void set_params(Estimate& estimate, const PanelSummary& summary, Vec params, double ssr);

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "phtt/fit.hpp"
-#include "support/tables.hpp"
+#include "support/errors.hpp"
 
 namespace phtt::core {
 
@@ -14,10 +14,10 @@ struct EstimatorRule {
   bool needs_full_panel;
 };
 
-inline constexpr std::array kEstimators{
+inline constexpr EstimatorRule kEstimators[]{
 
-    EstimatorRule{Estimator::eup, "eup", "Interactive fixed effects (Eup)", false, false},
-    EstimatorRule{Estimator::kss, "kss", "Smooth time-varying effects (KSS)", true, true},
+    {Estimator::eup, "eup", "Interactive fixed effects (Eup)", false, false},
+    {Estimator::kss, "kss", "Smooth time-varying effects (KSS)", true, true},
 };
 
 inline const EstimatorRule& rule_of(Estimator estimator) {

@@ -7,7 +7,6 @@
 #include <vector>
 
 #include "estimate/estimate.hpp"
-#include "phtt/moments.hpp"
 
 namespace phtt::core {
 
@@ -35,13 +34,8 @@ class Fitter {
  public:
   virtual ~Fitter() = default;
 
-  /// Fits a panel, from the estimator's own starts.
+  /// Fits a panel or its moments, from the estimator's own starts.
   virtual Estimate fit(const SamplePtr& sample, const Request& request) const = 0;
-
-  virtual Estimate fit_moments(const Moments& /*moments*/, const Model& /*model*/,
-                               const Request& /*request*/) const {
-    fail("this estimator needs the units' own data, not only their moments");
-  }
 
   /// Fits the model of `original` to a part of its kept cells. It may start from `original` alone.
   virtual Estimate refit(const SamplePtr& part, const Estimate& original, Needs /*needs*/) const {

@@ -47,12 +47,13 @@ namespace phtt::core {
 using Code = detail::WarningCode;
 using Warnings = std::vector<Warning>;
 
+/// Adds a warning, whose message joins the parts.
 template <class... Parts>
-Warning warning(Code code, const Parts&... parts) {
+void warn(Warnings& warnings, Code code, const Parts&... parts) {
   const Warning::Kind kind = code < Code::dropped_units ? Warning::Kind::convergence
                              : code < Code::exact_fit   ? Warning::Kind::data
                                                         : Warning::Kind::inference;
-  return {kind, text(parts...), code};
+  warnings.push_back({kind, text(parts...), code});
 }
 
 inline void withdraw(Warnings& warnings, Code code) {

@@ -8,29 +8,8 @@
 #include "estimators/kss/kss_fit.hpp"
 #include "panel/identification.hpp"
 #include "panel/moments/moment_source.hpp"
-#include "support/tables.hpp"
 
 namespace phtt::core {
-namespace {
-
-Estimate fit_as_given(const Fitter& fitter, const Panel& panel, const Effects& effects,
-                      const Request& request) {
-  return fitter.fit(sample_of(panel, make_model(panel, effects)), request);
-}
-
-Estimate fit_as_given(const Fitter& fitter, const Moments& moments, const Effects& effects,
-                      const Request& request) {
-  return fitter.fit_moments(moments, make_model(moments, effects), request);
-}
-
-Estimate with_data_warnings(Estimate estimate, Warnings first) {
-  append(first, selection_warnings(estimate));
-  append(first, estimate.warnings);
-  estimate.warnings = std::move(first);
-  return estimate;
-}
-
-}  // namespace
 
 std::unique_ptr<Fitter> fitter_of(const Estimate& estimate) {
   switch (estimate.settings.estimator) {
@@ -43,24 +22,27 @@ std::unique_ptr<Fitter> fitter_of(const Estimate& estimate) {
 template <class Data>
 Estimate estimate_model(const Fitter& fitter, const Data& data, const Effects& effects,
                         const Request& request, bool drop_absorbed) {
-  if (!drop_absorbed) return with_data_warnings(fit_as_given(fitter, data, effects, request), {});
-  const std::vector<std::string> names = make_model(data).names;
   Positions dropped;
   Request fewer = request;
   while (true) {
     try {
-      Estimate estimate = fit_as_given(fitter, without_regressors(data, dropped), effects, fewer);
-      if (dropped.empty()) return with_data_warnings(std::move(estimate), {});
-      std::string list;
-      for (const Index p : dropped) list += text(list.empty() ? "'" : ", '", names[p + 1], "'");
+      Data used = without_regressors(data, dropped);
+      Model model = make_model(used, effects);
+      Estimate estimate = fitter.fit(sample_of(std::move(used), std::move(model)), fewer);
+      Warnings warnings;
+
+      if (!dropped.empty())
+        warn(warnings, Code::dropped_regressors, "dropped ", make_model(data).quoted(dropped),
+             ", as absorbed by the effects or factors, or collinear with earlier regressors");
+      append(warnings, selection_warnings(estimate));
+      append(warnings, estimate.warnings);
+      estimate.warnings = std::move(warnings);
+      estimate.fingerprint = estimate.whole->summary->fingerprint;
       estimate.dropped_regressors = std::move(dropped);
-      return with_data_warnings(
-          std::move(estimate),
-          {warning(
-              Code::dropped_regressors, "dropped ", list,
-              ", as absorbed by the effects or factors, or collinear with earlier regressors")});
+      return estimate;
     } catch (const Unidentified& error) {
-      const Positions kept = kept_positions(count_of(names) - 1, dropped);
+      if (!drop_absorbed) throw;
+      const Positions kept = kept_positions(make_model(data).regressors(), dropped);
       for (const Index p : error.regressors()) dropped.push_back(kept[p]);
       std::sort(dropped.begin(), dropped.end());
       if (const auto& start = request.start_slopes) {

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "imputation/leverage.hpp"
 #include "linalg/decompositions.hpp"
 #include "panel/gapped/principal_axes.hpp"
 
@@ -15,7 +14,7 @@ constexpr double kSingularLeverage = 1e6;
 /// A shrunk fit whose error variance is this many times least squares' has missed a strong factor.
 constexpr double kPoorVarianceRatio = 4;
 
-Warning unpinned_warning(const Panel& panel, const Leverage& leverage) {
+void warn_of_unpinned(Warnings& warnings, const Panel& panel, const Leverage& leverage) {
   std::string culprits;
   for (const Side side : kSides) {
     if (leverage.at_fault[side].empty()) continue;
@@ -23,10 +22,10 @@ Warning unpinned_warning(const Panel& panel, const Leverage& leverage) {
                      side == Side::units ? "the loadings of " : "the factors of ",
                      named(panel, side, leverage.at_fault[side]));
   }
-  return warning(Code::unpinned_gaps, "least squares does not pin down ", leverage.unpinned,
-                 " of the missing cells, as the data say too little about ", culprits,
-                 ". The slopes are least squares', but the factors, loadings and effects come from "
-                 "the shrunk fit; fewer factors may avoid this");
+  warn(warnings, Code::unpinned_gaps, "least squares does not pin down ", leverage.unpinned,
+       " of the missing cells, as the data say too little about ", culprits,
+       ". The slopes are least squares', but the factors, loadings and effects come from the "
+       "shrunk fit; fewer factors may avoid this");
 }
 
 }  // namespace
@@ -90,11 +89,11 @@ std::optional<Imputation> impute(const Estimate& estimate) {
                    unpinned,
                    {}};
   if (!converged) {
-    found.warnings.push_back(warning(Code::shrunk_fit_unsettled,
-                                     "the shrunk fit did not settle, so predictions for missing "
-                                     "cells may be inaccurate; use fewer factors"));
+    warn(found.warnings, Code::shrunk_fit_unsettled,
+         "the shrunk fit did not settle, so predictions for missing cells may be inaccurate; use "
+         "fewer factors");
   }
-  if (unpinned) found.warnings.push_back(unpinned_warning(estimate.kept->panel, leverage));
+  if (unpinned) warn_of_unpinned(found.warnings, estimate.kept->panel, leverage);
   return found;
 }
 

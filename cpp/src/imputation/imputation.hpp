@@ -3,13 +3,30 @@
 
 #include <optional>
 
+#include "imputation/series.hpp"
 #include "imputation/shrunk_fit.hpp"
+#include "panel/gapped/gapped_source.hpp"
 
 namespace phtt::core {
 
+/// Stored fits hold these numbers.
+enum CellState : std::uint8_t { kUsedCell, kMissingCell, kUnpinnedCell };
+
+/// Which gaps least squares cannot predict. leverage.cpp has the formula.
+struct Leverage {
+  double highest = 0;  ///< Among the gaps.
+  Index unpinned = 0;
+  std::vector<std::uint8_t> cell_states;  ///< T x n, unit after unit.
+  /// Those whose own term is over half of kExtremeLeverage in an unpinned cell, worst first.
+  BySide<Positions> at_fault;
+};
+
+/// `by_column` and `by_row` are the factors and the loadings, or the reverse if the source has the
+/// units across. The rows are in their stored order.
+Leverage leverage_of(const GappedSource& source, In by_column, In by_row);
+
 /// Normalises a fit to a panel with gaps as one to a full panel is: H'F = 0 and Z'L = 0, with
-/// orthonormal factors. With effects on both sides, the periods' levels get a weighted mean of
-/// zero.
+/// orthonormal factors. With two-way effects, the periods' levels get a weighted mean of zero.
 Heterogeneity normalised(Heterogeneity parts, const GappedSource& source);
 
 struct Imputation {

@@ -1,10 +1,14 @@
-#include "imputation/leverage.hpp"
+// Which gaps of a panel least squares cannot predict.
+//
+// With g_t = (f_t, h_t) and k_i = (l_i, z_i), a cell's leverage is g_t' (sum_s g_s g_s')^-1 g_t +
+// k_i' (sum_j k_j k_j')^-1 k_i, summing over the fitted cells of its unit and of its period. It is
+// the variance of the cell's prediction, in units of the error variance.
 
 #include <algorithm>
 #include <utility>
 
+#include "imputation/imputation.hpp"
 #include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 
 namespace phtt::core {
 namespace {
@@ -28,12 +32,11 @@ Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
   const Mat b = orthonormalize(side_by_side(by_row, source.col_basis()));
   const Mat a_pairs = pair_products(a);
 
-  Mat column_sums = sum_of_blocks(cells.partition(), {cols, pair_count(b.cols())}, 4,
-                                  [&](Block block, Mat& total, Mat& /*scratch*/) {
-                                    const Mat pairs =
-                                        pair_products(b.middleRows(block.first, block.count));
-                                    cells.add_cross(block, total, cells.observed(block), pairs);
-                                  });
+  const auto add_block = [&](Block block, Mat& total, Mat& /*scratch*/) {
+    const Mat pairs = pair_products(b.middleRows(block.first, block.count));
+    cells.add_cross(block, total, cells.observed(block), pairs);
+  };
+  Mat column_sums = sum_of_blocks(cells.partition(), {cols, pair_count(b.cols())}, 4, add_block);
   const Mat column_inverses = leverage_inverses(std::move(column_sums), b.cols());
 
   const bool periods_across = source.side() == Side::periods;

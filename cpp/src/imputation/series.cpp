@@ -5,8 +5,7 @@
 namespace phtt::core {
 namespace {
 
-/// Added to the diagonal, whose entries are at most 1. It is above what SmallSystems takes for
-/// zero.
+/// Added to a diagonal of at most 1. It is above what SmallSystems takes for zero.
 constexpr double kLeverageRidge = 1e-10;
 /// A column that keeps less than this share of its own sum of squares is collinear with the others.
 constexpr double kCollinearShare = 1e-13;

@@ -1,5 +1,4 @@
-/// Regressions of many series on one basis, each over its own cells: of units on the factors, or of
-/// periods on the loadings.
+/// Regressions of units on the factors, or of periods on the loadings, each over its own cells.
 #pragma once
 
 #include "linalg/products.hpp"
@@ -12,8 +11,7 @@ namespace phtt::core {
 inline constexpr double kExtremeLeverage = 50;
 
 /// Entry (i, t) is g_t' M_i^-1 g_t, for row i of the packed `inverses` and row t of `basis`. If M_i
-/// sums g g' over a series' cells, that is the variance of its prediction, for errors of
-/// variance 1.
+/// sums g g' over a series' cells, that is its prediction's variance over the errors'.
 inline Mat leverages(In inverses, In basis) { return outer(inverses, quadratic_terms(basis)); }
 
 /// The inverses of packed sums of g g', where the g are rows of an orthonormal matrix. A singular
@@ -27,13 +25,11 @@ class SeriesRegressions {
   enum class IfSingular { undefined, any_solution };
 
   /// `weights` has a column for each series, with 0 in the cells that it lacks. No series uses a
-  /// row in which the basis is NaN. The coefficients c minimise the weighted squares plus ridge
-  /// |c|^2.
+  /// row in which the basis is NaN. The sum of squares has the penalty ridge |coefficients|^2.
   SeriesRegressions(Mat basis, Mat weights, IfSingular if_singular = IfSingular::undefined,
                     double ridge = 0);
 
-  /// One row for each series. `values` is shaped like the weights, and is read where they are not
-  /// 0.
+  /// A row for each series. `values` is shaped like the weights, and read where they are not 0.
   Mat coefficients(In values) const;
 
   /// The fits in all cells, shaped like the weights.

@@ -5,14 +5,12 @@
 #include <utility>
 
 #include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 #include "panel/gapped/principal_axes.hpp"
 
 namespace phtt::core {
 namespace {
 
-/// The error variance is a difference of sums of squares. Below this share of W's mean square it is
-/// rounding error.
+/// The error variance is a difference, so below this share of W's mean square it is rounding error.
 constexpr double kLeastVarianceShare = 1e-13;
 /// EM has converged once the variance changes by less than this share, twice in a row. Predictions
 /// then move by far less than the errors' standard deviation.

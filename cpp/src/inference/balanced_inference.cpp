@@ -2,17 +2,13 @@
 
 #include "inference/balanced_inference.hpp"
 
-#include <cmath>
-
-#include "estimators/eup/balanced/balanced_fit.hpp"
+#include "estimators/eup/eup_fit.hpp"
 #include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 
 namespace phtt::core {
 namespace {
 
-/// S'S is floored at this share of its trace, so that a factor with no loadings does not amplify
-/// rounding error.
+/// S'S is floored at this share of its trace, or a factor without loadings would amplify rounding.
 constexpr double kLoadingFloorShare = 1e-13;
 /// Prevents a division by zero when all loadings are zero.
 constexpr double kSmallestLoadingFloor = 1e-100;
@@ -63,12 +59,12 @@ std::array<Shape, 4> BalancedInference::shapes() const {
 
 BalancedInference::Totals BalancedInference::accumulate(const Within& units) const {
   const Partition partition(units.rows(), 2 * units.variables() * units.cols(),
-                            meat_.group() > 1 ? meat_.group() : kUnitBlockMultiple);
+                            meat_.group() > 1 ? meat_.group() : kBlockRowMultiple);
+  const auto add_more = [&](Block block, Totals& totals, Scratch& scratch) {
+    add_block(units, block, totals, scratch);
+  };
   return sum_blocks<4, Scratch>(partition, shapes(),
-                                kInferenceWorkPerValue + real(2 * basis_.cols()),
-                                [&](Block block, Totals& totals, Scratch& scratch) {
-                                  add_block(units, block, totals, scratch);
-                                });
+                                kInferenceWorkPerValue + real(2 * basis_.cols()), add_more);
 }
 
 void BalancedInference::add_block(const Within& units, Block block, Totals& totals,

@@ -1,10 +1,8 @@
-/// Inference for Eup on a full panel: one pass over the units. Totals from separate sets of units
-/// can be added.
+/// Inference for Eup on a full panel, in one pass. The totals of separate sets of units add up.
 #pragma once
 
 #include "inference/meat.hpp"
 #include "inference/sandwich.hpp"
-#include "panel/source.hpp"
 
 namespace phtt::core {
 

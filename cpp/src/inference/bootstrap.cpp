@@ -1,8 +1,6 @@
-#include "inference/bootstrap.hpp"
-
 #include <algorithm>
-#include <cmath>
 
+#include "inference/robustness.hpp"
 #include "resampling/refitter.hpp"
 #include "resampling/replicates.hpp"
 #include "support/random.hpp"
@@ -10,8 +8,7 @@
 namespace phtt::core {
 namespace {
 
-/// A draw has so few distinct units that the factors fit it exactly, if its sigma2 is below this
-/// share of the estimate's.
+/// Below this share of the estimate's sigma2, the factors fit a draw's few distinct units exactly.
 constexpr double kExactDrawShare = 1e-12;
 
 /// The units of groups drawn with replacement. They are sorted, so that memory is read in order.
@@ -47,8 +44,7 @@ Bootstrap bootstrap_units(const Fitter& fitter, const Estimate& estimate,
   const std::string loss = text(result.skipped, " of ", options.draws,
                                 " bootstrap draws left a slope unidentified or did not converge");
   if (usable.size() < 2) fail(loss, "; the panel has too few units for this model");
-  if (result.skipped > 0)
-    result.warnings.push_back(warning(Code::failed_refits, loss, ", and were skipped"));
+  if (result.skipped > 0) warn(result.warnings, Code::failed_refits, loss, ", and were skipped");
   draws = columns_at(draws, usable);
   result.draws = to_matrix(draws.transpose());
   result.std_errors = to_vector(row_deviations(draws));

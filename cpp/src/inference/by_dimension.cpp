@@ -1,12 +1,11 @@
-#include "inference/by_dimension.hpp"
-
 #include "inference/covariance.hpp"
+#include "inference/robustness.hpp"
 #include "resampling/replicates.hpp"
 
 namespace phtt::core {
 
-ByDimension fits_by_dimension(const Estimate& own, const Mat& cov, const InferenceOptions& options,
-                              Index d_max, const std::function<Estimate(const Request&)>& fit) {
+ByDimension fits_by_dimension(const Fitter& fitter, const Estimate& own, const Mat& cov,
+                              const InferenceOptions& options, Index d_max) {
   Mat params = Mat::Constant(d_max + 1, own.params.size(), kNaN);
   Mat errors = params;
   ByDimension table;
@@ -30,7 +29,7 @@ ByDimension fits_by_dimension(const Estimate& own, const Mat& cov, const Inferen
   // With no work given, the fits run in turn, and each has all threads.
   const Replicates rows("dimensions", d_max + 1, 0, [&](Index d) {
     if (d == own.dimension()) return set_row(own, cov);
-    Estimate row = fit({d, to_vector(own.slopes())});
+    Estimate row = fitter.fit(own.whole, {d, to_vector(own.slopes())});
     if (options.error_type == ErrorType::iid && options.dynamic_lags == 0)
       return set_row(row, row.iid_cov());
     Inference found = infer(row, options);
@@ -39,7 +38,7 @@ ByDimension fits_by_dimension(const Estimate& own, const Mat& cov, const Inferen
     return set_row(row, found.cov);
   });
   for (const Index d : rows.with(Replicates::Outcome::failed))
-    warnings[d] = {warning(Code::failed_refits, rows.why_failed(d))};
+    warn(warnings[d], Code::failed_refits, rows.why_failed(d));
 
   for (Index d = 0; d <= d_max; ++d) {
     for (Warning& each : warnings[d])

@@ -1,7 +1,6 @@
 #include "inference/covariance.hpp"
 
 #include "inference/balanced_inference.hpp"
-#include "inference/gapped_inference.hpp"
 #include "panel/balanced/balanced_source.hpp"
 
 namespace phtt::core {
@@ -18,7 +17,7 @@ Inference infer(const Estimate& estimate, InferenceOptions options) {
     options.clusters = std::move(clusters);
   }
   const ErrorTypeRule& rule = rule_of(options.error_type);
-  const bool needs_full = rule.needs_full_panel || options.dynamic_lags > 0;
+  const bool needs_full = rule.has(kNeedsFullPanel) || options.dynamic_lags > 0;
   if (needs_full && !kept.full()) {
     const std::string what =
         options.dynamic_lags > 0 ? "dynamic_lags" : text("error type ", rule.name);

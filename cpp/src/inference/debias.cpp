@@ -1,13 +1,10 @@
-#include "inference/debias.hpp"
-
 #include <algorithm>
 #include <cmath>
 
+#include "inference/robustness.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/eigensolver.hpp"
-#include "linalg/products.hpp"
 #include "panel/balanced/balanced_source.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -18,8 +15,7 @@ constexpr double kWeightsTolerance = 1e-10;
 /// They took at most 373 steps on the Cigar data.
 constexpr Index kMostWeightSteps = 10000;
 
-/// Splits `w` into its best approximation of rank d, which it returns, and the rest, which it
-/// keeps.
+/// Returns the best approximation of rank d to `w`, and leaves the rest in `w`.
 Mat remove_low_rank(Mat& w, Index d) {
   const Eigensolver solver(gram(w));
   const Mat vectors = solver.vectors(solver.values(d));
@@ -128,9 +124,8 @@ Debiased debias_slopes(const Estimate& estimate, const DebiasOptions& options) {
     settled[q] = converged ? 1 : 0;
   });
   if (std::count(settled.begin(), settled.end(), 0) > 0) {
-    result.warnings.push_back(warning(
-        Code::weights_unsettled,
-        "the weights of debias did not settle, so its intervals may be longer than they need be"));
+    warn(result.warnings, Code::weights_unsettled,
+         "the weights of debias did not settle, so its intervals may be longer than they need be");
   }
 
   const Coordinates& coordinates = source.coordinates();

@@ -1,17 +1,12 @@
-#include "inference/factor_test.hpp"
-
 #include <algorithm>
 #include <cmath>
 
 #include "criteria/scree.hpp"
-#include "estimate/estimate.hpp"
 #include "estimators/kss/slopes.hpp"
-#include "linalg/decompositions.hpp"
+#include "inference/specification.hpp"
 #include "linalg/eigensolver.hpp"
-#include "linalg/products.hpp"
 #include "panel/balanced/balanced_source.hpp"
 #include "support/distributions.hpp"
-#include "support/errors.hpp"
 #include "support/random.hpp"
 
 namespace phtt::core {
@@ -152,9 +147,8 @@ TestResult test_for_factors(const Sample& sample, const TestOptions& options) {
   result.reject = as_large < allowed;
   result.critical_value = allowed > 0 ? draws[std::min(allowed, options.draws) - 1] : 1;
   if (allowed == 0) {
-    result.warnings.push_back(warning(Code::test_unreliable, options.draws,
-                                      " draws can never reject at level ", options.level,
-                                      "; use at least ", std::ceil(1 / options.level) - 1));
+    warn(result.warnings, Code::test_unreliable, options.draws, " draws can never reject at level ",
+         options.level, "; use at least ", std::ceil(1 / options.level) - 1);
   }
   return result;
 }

@@ -1,12 +1,8 @@
-#include "inference/gapped_inference.hpp"
 
-#include <cmath>
-
-#include "estimators/eup/gapped/gapped_fit.hpp"
+#include "estimators/eup/eup_fit.hpp"
 #include "estimators/eup/gapped/heterogeneity.hpp"
+#include "inference/covariance.hpp"
 #include "inference/meat.hpp"
-#include "linalg/products.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -14,6 +10,9 @@ namespace {
 /// The tolerance for projecting the factors and loadings out of the regressors. It is tight because
 /// the error passes into the covariance.
 constexpr double kRegressorProjectionTolerance = 1e-22;
+
+/// Takes the place of a weight of zero in a division.
+constexpr double kTiny = 1e-300;
 
 /// Column a B + b is column a of `left` times column b of `right`, which has B columns.
 Mat all_products(In left, In right) {
@@ -68,7 +67,7 @@ Vec type_7_bias(const ProjectedRegressors& regressors, Index d, const Mat& obser
 
 Inference gapped_inference(const Estimate& given, const InferenceOptions& options) {
   const ErrorTypeRule& rule = rule_of(options.error_type);
-  if (!rule.takes_weights && !given.selection.equal_weights) {
+  if (rule.has(kRefusesWeights) && !given.selection.equal_weights) {
     fail("the bias correction of error type ", rule.name, " does not take weights; use type 6");
   }
   const Index columns = given.params.size();
@@ -102,7 +101,8 @@ Inference gapped_inference(const Estimate& given, const InferenceOptions& option
         const Mat roots = cells.root_weights(block);
         const Mat observed = cells.padded(block, cells.observed(block));
         objective.regress(RowRegression(cells, block, design), point, block, scratch);
-        const Mat residuals = cells.padded(block, scratch.values.cwiseProduct(roots));
+        const Mat residuals =
+            cells.padded(block, scratch.weighted.cwiseQuotient(roots.cwiseMax(kTiny)));
         Mat& z = scratch.weighted;
         z.resize(block.count, columns * width);
         regressors.load(block, roots, z);

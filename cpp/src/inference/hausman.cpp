@@ -1,9 +1,6 @@
-#include "inference/hausman.hpp"
-
+#include "inference/specification.hpp"
 #include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 #include "support/distributions.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -74,10 +71,9 @@ TestResult compare_by_hausman(const Estimate& first, const Estimate& second,
       within.model.effects.units.count() + within.model.effects.periods.count();
   const bool too_few = factors.dimension() < equivalent_factors && !factors.model.additive();
   if (factors.dimension() > equivalent_factors || too_few) {
-    result.warnings.push_back(
-        warning(Code::test_unreliable,
-                "the Hausman test rejects too often with factor_dim=", factors.dimension(),
-                "; against these additive effects, use factor_dim=", equivalent_factors));
+    warn(result.warnings, Code::test_unreliable,
+         "the Hausman test rejects too often with factor_dim=", factors.dimension(),
+         "; against these additive effects, use factor_dim=", equivalent_factors);
   }
   return result;
 }

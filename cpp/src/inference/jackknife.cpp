@@ -1,11 +1,8 @@
-#include "inference/jackknife.hpp"
-
 #include <algorithm>
-#include <cmath>
 #include <tuple>
 #include <utility>
 
-#include "inference/prewhiten.hpp"
+#include "inference/robustness.hpp"
 #include "resampling/refitter.hpp"
 #include "resampling/replicates.hpp"
 #include "support/distributions.hpp"

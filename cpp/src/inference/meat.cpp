@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "linalg/products.hpp"
-
 namespace phtt::core {
 namespace {
 
@@ -34,7 +32,7 @@ Meat::Meat(const Estimate& estimate, const InferenceOptions& options,
       model.intercept &&
       ((rule_.sums == ScoreSums::cluster_totals && model.has_effects(Side::units)) ||
        (rule_.sums == ScoreSums::period_totals && model.has_effects(Side::periods)));
-  if (rule_.takes_clusters) {
+  if (rule_.has(kTakesClusters)) {
     // Under iid errors, the weights of slope p are Z times its column of the covariance.
     const Index p = model.regressors();
     const Mat covariance = estimate.uncorrected.unscaled_cov.bottomRightCorner(p, p);
@@ -47,12 +45,12 @@ Meat::Meat(const Estimate& estimate, const InferenceOptions& options,
   }
   require_between("dynamic_lags", options.dynamic_lags, 0, model.periods - 1);
   if (options.kernel_weights) {
-    if (!rule_.uses_kernel)
+    if (!rule_.has(kUsesKernel))
       fail("kernel_weights apply only to the error types 5, 8 and 'driscoll-kraay'");
     const auto given = to_eigen(*options.kernel_weights);
     if (!(given.array().abs() <= 1).all()) fail("kernel_weights must lie between -1 and 1");
     kernel_ = given.head(std::min(given.size(), periods_ - 1));
-  } else if (rule_.uses_kernel) {
+  } else if (rule_.has(kUsesKernel)) {
     const Index lags = model.root_size();
     kernel_ = 1 - Eigen::ArrayXd::LinSpaced(lags, 1, real(lags)) / real(lags + 1);
   }
@@ -61,7 +59,7 @@ Meat::Meat(const Estimate& estimate, const InferenceOptions& options,
 }
 
 void Meat::number_clusters(const std::vector<Index>& labels) {
-  if (!rule_.takes_clusters) fail("clusters apply only to the error type 'cluster'");
+  if (!rule_.has(kTakesClusters)) fail("clusters apply only to the error type 'cluster'");
   std::vector<Index> distinct = labels;
   std::sort(distinct.begin(), distinct.end());
   distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
@@ -125,10 +123,7 @@ void Meat::add_cluster_totals(Mat& sums, Index first_unit, Mat& z, In residuals)
 }
 
 Mat Meat::cluster_products(const Mat& sums) const {
-  if (clusters_ == 0) return sums;
-  Mat rows = Mat::Ones(sums.rows(), sums.cols() + 1);
-  rows.leftCols(sums.cols()) = sums;
-  return gram(rows);
+  return clusters_ == 0 ? sums : gram(side_by_side(sums, Vec::Ones(sums.rows())));
 }
 
 Mat Meat::with_constant_variance(Mat meat, double squared_scores) const {
@@ -142,7 +137,7 @@ void Meat::warn_of_few_clusters(Warnings& warnings, const Mat& sums) const {
   // With fewer equal clusters than this, a normal 95% interval covers under 85%.
   constexpr double kFewClusters = 5;
 
-  if (!rule_.takes_clusters) return;
+  if (!rule_.has(kTakesClusters)) return;
   const Mat products = cluster_products(sums);
   std::string slopes;
   for (Index p = 0; p < influence_.cols(); ++p) {
@@ -153,10 +148,10 @@ void Meat::warn_of_few_clusters(Warnings& warnings, const Mat& sums) const {
                    std::floor(10 * effective) / 10, ")");
   }
   if (slopes.empty()) return;
-  warnings.push_back(warning(
-      Code::few_clusters, "clustered standard errors rest on few effective clusters for ", slopes,
-      ", so they are probably far too small; "
-      "use finer clusters, or an error type that pools the units' residuals, such as 1"));
+  warn(warnings, Code::few_clusters,
+       "clustered standard errors rest on few effective clusters for ", slopes,
+       ", so they are probably far too small; use finer clusters, or an error type that pools the "
+       "units' residuals, such as 1");
 }
 
 void Meat::add(Mat& sums, Index first_unit, Mat& z, In residuals, In observed) const {
@@ -166,7 +161,13 @@ void Meat::add(Mat& sums, Index first_unit, Mat& z, In residuals, In observed) c
     case ScoreSums::unit_variances: {
       const Vec counts =
           full ? Vec::Constant(z.rows(), real(periods_)) : Vec(observed.rowwise().sum());
-      z = residuals.rowwise().norm().cwiseQuotient(counts.cwiseSqrt()).eval().asDiagonal() * z;
+      z = product(residuals.cwiseAbs2(), Vec::Ones(periods_))
+              .col(0)
+              .cwiseQuotient(counts)
+              .cwiseSqrt()
+              .eval()
+              .asDiagonal() *
+          z;
       sums += gram(as_columns(z, columns_));
       return;
     }
@@ -214,8 +215,9 @@ Mat Meat::finish(const Mat& sums, Index df_resid) const {
 }
 
 Index block_size(const Model& model, const InferenceOptions& options) {
-  return rule_of(options.error_type).uses_blocks ? static_cast<Index>(std::sqrt(real(model.units)))
-                                                 : 1;
+  return rule_of(options.error_type).has(kUsesBlocks)
+             ? static_cast<Index>(std::sqrt(real(model.units)))
+             : 1;
 }
 
 }  // namespace phtt::core

@@ -3,14 +3,10 @@
 
 #include "estimate/estimate.hpp"
 #include "inference/error_type_table.hpp"
-#include "panel/blocks.hpp"
 #include "phtt/inference.hpp"
 
 namespace phtt::core {
 
-/// Unless the error type groups units, blocks hold a multiple of this many, which suits the
-/// vectorised products.
-constexpr int kUnitBlockMultiple = 12;
 /// The rough cost of inference for each value of the data, which decides whether to use threads.
 constexpr int kInferenceWorkPerValue = 10;
 
@@ -21,7 +17,7 @@ class Meat {
   Meat(const Estimate& estimate, const InferenceOptions& options, const Coordinates& coordinates);
 
   /// Whether the error type corrects the bias.
-  bool corrects() const { return rule_.corrects_bias; }
+  bool corrects() const { return rule_.has(kCorrectsBias); }
   /// w(1), w(2), ...; empty for the types without a kernel.
   const Vec& kernel() const { return kernel_; }
   /// Errors may be correlated within runs of this many units, which a block must not split.

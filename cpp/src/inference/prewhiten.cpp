@@ -1,12 +1,10 @@
-#include "inference/prewhiten.hpp"
-
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
 #include "imputation/series.hpp"
+#include "inference/robustness.hpp"
 #include "linalg/decompositions.hpp"
-#include "panel/blocks.hpp"
 
 namespace phtt::core {
 namespace {
@@ -41,8 +39,7 @@ void refuse_lagged_outcome(const Panel& panel, const Model& model) {
   }
 }
 
-/// The quasi-differences of a sample. A cell is missing if either of its periods is, or has no
-/// weight.
+/// A cell of the result is missing if either of its periods is, or has no weight.
 SamplePtr quasi_differences(const SamplePtr& whole, const std::vector<Mat>& levels, double rho) {
   const Index periods = whole->model.periods - 1;
   std::vector<Mat> values;
@@ -145,9 +142,9 @@ Prewhitened prewhiten(const Fitter& fitter, const Estimate& original) {
     if (each.kind == Warning::Kind::convergence) white.warnings.push_back(each);
   }
   if (std::abs(white.rho) == kLargestRho) {
-    white.warnings.push_back(warning(Code::unit_root, "rho is at its bound of ", white.rho,
-                                     ", so the errors may have a unit root, and these intervals "
-                                     "may be too short; consider a model in differences"));
+    warn(white.warnings, Code::unit_root, "rho is at its bound of ", white.rho,
+         ", so the errors may have a unit root, and these intervals may be too short; consider a "
+         "model in differences");
   }
   return white;
 }

@@ -4,15 +4,12 @@
 #include <utility>
 
 #include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 
 namespace {
 
-/// Keeps A^-1 finite if the factors absorb a regressor. In working coordinates, this is the size of
-/// rounding error.
+/// Keeps A^-1 finite if the factors absorb a regressor. It is the size of rounding error there.
 constexpr double kInformationFloor = 1e-15;
 /// A variance that is negative by less than this share of the iid variance is put down to rounding.
 constexpr double kNegativeVarianceShare = 1e-8;

@@ -32,8 +32,7 @@ class Sandwich {
   /// Undoes any bias correction of `given`. It and `coordinates` must outlive this.
   Sandwich(const Estimate& given, const Coordinates& coordinates, Refit refit);
 
-  /// The least squares estimate, and its working slopes, with the constant's if that is a
-  /// regressor.
+  /// The least squares estimate and its working slopes, with the constant's if that is one.
   const Estimate& estimate() const { return undone_ ? *undone_ : given_; }
   const Vec& slopes() const { return slopes_; }
 

@@ -34,9 +34,8 @@ struct Product {
   Index depth;
   double scale;
   bool overwrite;
-  /// Column j is needed only from row j + skipped_rows on.
-  Index skipped_rows;
-  bool streams = false;  ///< Whether `a` is so large that it will come from memory.
+  Index skipped_rows = 0;  ///< If `a` is a transpose, column j is needed from this row plus j on.
+  bool streams = false;    ///< Whether `a` is so large that it will come from memory.
 };
 
 /// The totals of a column of values, about some origin.
@@ -73,7 +72,7 @@ struct Table {
   // pass_loops.hpp
   void (*gather)(Source from, Target out);
   Totals (*scan)(const double* values, Index count, double origin, std::uint64_t key,
-                 std::uint64_t step, double* row_sums);
+                 std::uint64_t step, double* row_sums, Index ahead);
   void (*centre)(Source from, const double* by_row, const double* by_column, double weight,
                  bool add, Target out);
   double (*residualise)(const double* from, Source left, Source right, Index count,
@@ -83,13 +82,14 @@ struct Table {
 
 /// locate_values takes at most this many eigenvalues at once.
 constexpr Index kValuesPerGroup = 5;
+/// residualise subtracts this many terms in one sweep.
+constexpr Index kResidualTerms = 6;
 
 /// table.cpp defines one of these each time that it is compiled.
 extern const Table baseline;
 extern const Table avx2;
 
-/// The best table that this library holds and this processor can run. PHTT_BASELINE=1 in the
-/// environment asks for the baseline.
+/// The best of those built that this processor can run, unless the environment has PHTT_BASELINE=1.
 const Table& best_table();
 
 }  // namespace phtt::core::kernels

@@ -62,25 +62,28 @@ double sum_entries(P packet) {
   return entries[0];
 }
 
-/// Entry k is the sum of the entries of packets[k].
+/// Transposes a square of packets.
 template <class P>
-P sums_of(const P* packets) {
-  if constexpr (kWidthOf<P> == 1) {
-    return *packets;
-  } else if constexpr (kWidthOf<P> == 2) {
-    return P{packets[0][0], packets[1][0]} + P{packets[0][1], packets[1][1]};
-  } else {
-    const auto pairs = [](P a, P b) {
-      return P{a[0], b[0], a[2], b[2]} + P{a[1], b[1], a[3], b[3]};
-    };
-    const P low = pairs(packets[0], packets[1]);
-    const P high = pairs(packets[2], packets[3]);
-    return P{low[0], low[1], high[0], high[1]} + P{low[2], low[3], high[2], high[3]};
+PHTT_INLINE void transpose(P* rows) {
+  if constexpr (kWidthOf<P> == 2) {
+    const P first{rows[0][0], rows[1][0]};
+    rows[1] = P{rows[0][1], rows[1][1]};
+    rows[0] = first;
+  } else if constexpr (kWidthOf<P> == 4) {
+    const auto evens = [](P a, P b) { return P{a[0], b[0], a[2], b[2]}; };
+    const auto odds = [](P a, P b) { return P{a[1], b[1], a[3], b[3]}; };
+    const P pairs[] = {evens(rows[0], rows[1]), odds(rows[0], rows[1]), evens(rows[2], rows[3]),
+                       odds(rows[2], rows[3])};
+    PHTT_UNROLLED for (int k = 0; k < 2; ++k) {
+      rows[k] = P{pairs[k][0], pairs[k][1], pairs[k + 2][0], pairs[k + 2][1]};
+      rows[k + 2] = P{pairs[k][2], pairs[k][3], pairs[k + 2][2], pairs[k + 2][3]};
+    }
   }
 }
 
 /// Keeps GCC from reading a packet from memory again at each use.
-inline void hold_in_register([[maybe_unused]] Packet& packet) {
+template <class P>
+void hold_in_register([[maybe_unused]] P& packet) {
 #if defined(__GNUC__) && defined(__AVX__)
   asm("" : "+x"(packet));
 #endif
@@ -100,10 +103,8 @@ P smaller(P a, P b) {
 /// long runs. The address need not be valid.
 inline void prefetch([[maybe_unused]] const double* from, [[maybe_unused]] Index offset) {
 #if defined(__GNUC__) || defined(__clang__)
-  // NOLINTNEXTLINE(performance-no-int-to-ptr): a pointer may not be moved beyond its array.
-  __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<std::uintptr_t>(from) +
-                                                   sizeof(double) * offset),
-                     0, 2);
+  const auto address = reinterpret_cast<std::uintptr_t>(from) + sizeof(double) * offset;
+  __builtin_prefetch(reinterpret_cast<void*>(address), 0, 2);  // NOLINT(performance-no-int-to-ptr)
 #endif
 }
 

@@ -6,11 +6,8 @@
 namespace phtt::core::kernels {
 namespace {
 
-/// Prefetches a column that comes soon after column j.
-inline void prefetch_ahead(Source from, Index j, Index rows) {
-  for (Index i = 0; from.across > rows && i < rows; i += kLineWidth)
-    prefetch(from.data, (j + 2) * from.across + i);
-}
+/// A block of a long panel is made of short runs of memory, so a later one is prefetched.
+constexpr Index kColumnsAhead = 3;
 
 /// out = from, which may have any strides.
 inline void gather(Source from, Target out) {
@@ -19,27 +16,41 @@ inline void gather(Source from, Target out) {
     out = {out.data, out.rows * out.cols, 1, 0};
   if (from.down == 1) {
     for (Index j = 0; j < out.cols; ++j) {
-      if (out.cols > 1) prefetch_ahead(from, j, out.rows);
+      for (Index i = 0; from.across > out.rows && out.cols > 1 && i < out.rows; i += kLineWidth)
+        prefetch(from.data, (j + kColumnsAhead) * from.across + i);
       memcpy(out.data + j * out.across, from.data + j * from.across, sizeof(double) * out.rows);
     }
     return;
   }
   for_packets(out.rows, [=](Index i, auto zero) {
-    for (Index j = 0; j < out.cols; ++j) {
+    using P = decltype(zero);
+    Index j = 0;
+    for (; kWidthOf<P> > 1 && from.across == 1 && j + kWidth <= out.cols; j += kWidth) {
+      Packet square[kWidth];
+      PHTT_UNROLLED for (Index k = 0; k < kWidth; ++k)
+        square[k] = load(from.data + (i + k) * from.down + j);
+      for (Index line = 0; line < kWidth * kWidth; line += kLineWidth)
+        prefetch(from.data, (i + 3 * kWidth) * from.down + j * kWidth + line);
+      transpose(square);
+      PHTT_UNROLLED for (Index k = 0; k < kWidth; ++k)
+        store(out.data + i + (j + k) * out.across, square[k]);
+    }
+    for (; j < out.cols; ++j) {
       const double* column = from.data + i * from.down + j * from.across;
       double* __restrict to = out.data + i + j * out.across;
-      for (Index k = 0; k < kWidthOf<decltype(zero)>; ++k) to[k] = column[k * from.down];
+      for (Index k = 0; k < kWidthOf<P>; ++k) to[k] = column[k * from.down];
     }
   });
 }
 
-/// Totals the values less `origin`, and adds them to `row_sums` unless that is null.
+/// Totals the values less `origin`, and adds them to `row_sums` unless that is null. It
+/// prefetches the values that lie `ahead`.
 ///
 /// The hash is a sum over cells, so they can be visited in any order. Each term adds a key for the
 /// cell's position to the value's bits, and multiplies the two 32-bit halves, as in the NH hash.
 /// Stored fits hold this hash, so it must not change.
 inline Totals scan(const double* values, Index count, double origin, std::uint64_t key,
-                   std::uint64_t step, double* row_sums) {
+                   std::uint64_t step, double* row_sums, Index ahead) {
   Totals totals{0, 0, 0};
   for (Index i = 0; i < count; ++i, key += step) {
     std::uint64_t bits = 0;
@@ -47,76 +58,98 @@ inline Totals scan(const double* values, Index count, double origin, std::uint64
     bits += key;
     totals.hash += (bits & 0xFFFFFFFFU) * (bits >> 32U) + bits;
   }
-  Packet sum{};
-  Packet squares{};
-  Index i = 0;
-  for (; i + kWidth <= count; i += kWidth) {
-    const Packet centred = load(values + i) - origin;
-    sum += centred;
-    squares += centred * centred;
-  }
-  totals.sum = sum_entries(sum);
-  totals.squares = sum_entries(squares);
-  for (; i < count; ++i) {
-    totals.sum += values[i] - origin;
-    totals.squares += (values[i] - origin) * (values[i] - origin);
-  }
-  for (i = 0; row_sums != nullptr && i < count; ++i) row_sums[i] += values[i] - origin;
+  Packet sums[2] = {};
+  for_packets(count, [&](Index i, auto zero) {
+    using P = decltype(zero);
+    const P centred = load<P>(values + i) - origin;
+    if (row_sums != nullptr) store(row_sums + i, load<P>(row_sums + i) + centred);
+    if constexpr (kWidthOf<P> == 1) {
+      totals.sum += centred;
+      totals.squares += centred * centred;
+    } else {
+      prefetch(values, i + ahead);
+      sums[0] += centred;
+      sums[1] += centred * centred;
+    }
+  });
+  totals.sum += sum_entries(sums[0]);
+  totals.squares += sum_entries(sums[1]);
   return totals;
 }
 
 /// Sets `out` to weight (from_ij - by_row_i - by_column_j), or adds that. Either shift may be null.
 inline void centre(Source from, const double* by_row, const double* by_column, double weight,
                    bool add, Target out) {
+  const bool in_runs = from.across > out.rows;
   for (Index j = 0; j < out.cols; ++j) {
-    prefetch_ahead(from, j, out.rows);
     const double* const column = from.data + j * from.across;
     double* const to = out.data + j * out.across;
     const double shift = by_column != nullptr ? by_column[j] : 0;
-    for_packets(out.rows, [=](Index i, auto zero) {
+    const auto rows = [=](Index i, auto zero) {
       using P = decltype(zero);
       const P value =
           load<P>(column + i) - shift - (by_row != nullptr ? load<P>(by_row + i) : zero);
       store(to + i, add ? weight * value + load<P>(to + i) : weight * value);
-    });
+    };
+    Index i = 0;
+    for (; i + kLineWidth <= out.rows; i += kLineWidth) {
+      prefetch(column, i + (in_runs ? kColumnsAhead * from.across : 0));
+      PHTT_UNROLLED for (Index k = 0; k < kLineWidth; k += kWidth)
+        rows(i + k, Packet{});
+    }
+    for_packets(out.rows - i, [&](Index k, auto zero) { rows(i + k, zero); });
   }
+}
+
+template <int Count>
+double residualise_by(const double* from, Source left, Source right, const double* weights,
+                      Target values, double* weighted) {
+  Packet sums[2] = {};
+  double sum = 0;
+  for (Index j = 0; j < values.cols; ++j) {
+    double entries[Count + 1];
+    PHTT_UNROLLED for (int a = 0; a < Count; ++a)
+      entries[a] = right.data[j + a * right.across];
+    const auto add_rows = [&, first = j * values.across](Index i, auto& squares) {
+      using P = decltype(+squares);
+      P value = from != nullptr ? load<P>(from + first + i) : P{};
+      PHTT_UNROLLED for (int a = 0; a < Count; ++a)
+        value -= entries[a] * load<P>(left.data + a * left.across + i);
+      const P product = value * load<P>(weights + first + i);
+      if (values.data != nullptr) store(values.data + first + i, value);
+      store(weighted + first + i, product);
+      squares += product * value;
+    };
+    Index i = 0;
+    for (; i + 2 * kWidth <= values.rows; i += 2 * kWidth) {
+      add_rows(i, sums[0]);
+      add_rows(i + kWidth, sums[1]);
+    }
+    for (; i + kWidth <= values.rows; i += kWidth) add_rows(i, sums[0]);
+    for (; i < values.rows; ++i) add_rows(i, sum);
+  }
+  return sum_entries(sums[0] + sums[1]) + sum;
 }
 
 /// Sets the values to from - left right', where those two have `count` columns, and `weighted` to
 /// the values times the weights. Returns the weighted sum of squares. The other matrices are laid
 /// out as the values are. `from` may be the values themselves, or null for zeros.
+/// If the values are null, only `weighted` is set, and `count` must be at most kResidualTerms.
 inline double residualise(const double* from, Source left, Source right, Index count,
                           const double* weights, Target values, double* weighted) {
-  const auto tile = [=](Index i, Index j, auto& squares) {
-    using P = decltype(+squares[0]);
-    constexpr Index kCount = sizeof squares / sizeof(P);
-    const auto at = [=](Index r) { return i + j * values.across + r * kWidthOf<P>; };
-    P sums[kCount];
-    PHTT_UNROLLED for (Index r = 0; r < kCount; ++r)
-      sums[r] = from != nullptr ? load<P>(from + at(r)) : P{};
-    for (Index a = 0; a < count; ++a) {
-      const double entry = right.data[j + a * right.across];
-      const double* const column = left.data + i + a * left.across;
-      PHTT_UNROLLED for (Index r = 0; r < kCount; ++r)
-        sums[r] -= entry * load<P>(column + r * kWidthOf<P>);
-    }
-    PHTT_UNROLLED for (Index r = 0; r < kCount; ++r) {
-      const P product = sums[r] * load<P>(weights + at(r));
-      store(values.data + at(r), sums[r]);
-      store(weighted + at(r), product);
-      squares[r] += product * sums[r];
-    }
-  };
-  Packet six[6] = {};
-  Packet one[1] = {};
-  double last[1] = {};
-  for (Index j = 0; j < values.cols; ++j) {
-    Index i = 0;
-    for (; i + 6 * kWidth <= values.rows; i += 6 * kWidth) tile(i, j, six);
-    for (; i + kWidth <= values.rows; i += kWidth) tile(i, j, one);
-    for (; i < values.rows; ++i) tile(i, j, last);
+  constexpr decltype(&residualise_by<0>) kByCount[] = {residualise_by<0>,
+                                                       residualise_by<1>,
+                                                       residualise_by<2>,
+                                                       residualise_by<3>,
+                                                       residualise_by<4>,
+                                                       residualise_by<5>,
+                                                       residualise_by<kResidualTerms>};
+  for (; count > kResidualTerms; count -= kResidualTerms, from = values.data) {
+    kByCount[kResidualTerms](from, left, right, weights, values, weighted);
+    left.data += kResidualTerms * left.across;
+    right.data += kResidualTerms * right.across;
   }
-  return sum_entries(six[0] + six[1] + six[2] + six[3] + six[4] + six[5] + one[0]) + last[0];
+  return kByCount[count](from, left, right, weights, values, weighted);
 }
 
 /// Copies the values, and flips the sign of value i if bit i % 64 of word i / 64 is set.

@@ -2,49 +2,43 @@
 ///
 /// In a fit, one operand usually has only a few columns. Copying the operands into another layout,
 /// as general libraries do, would then cost more than the arithmetic, so they are read in place.
-/// The sums run over the index k.
 #pragma once
 
 #include "kernels/packet.hpp"
-
 namespace phtt::core::kernels {
 namespace {
 
 /// A full tile holds its sums in 12 registers, and leaves 4 for the operands.
 constexpr int kTilePackets = 3;
 constexpr int kTileCols = 4;
-constexpr Index kTileRows = kTilePackets * kWidth;
 
 /// Long sums are taken in chunks of this many terms, so that what tiles share stays in the cache.
 constexpr Index kProductChunk = 128;
-constexpr Index kCopiedChunk = 256;
+
 constexpr Index kCrossChunk = 384;
 /// A product with few columns and sums longer than kLongSum is limited by reading memory. The
 /// processor reads ahead in only a few columns of `a` at once, so its chunks are short.
 constexpr Index kLongSum = 64;
 constexpr Index kThinChunk = 16;
-/// With this many columns in the result, copying a tile's rows of `a` pays. Copying them from a
-/// transpose costs more.
-constexpr Index kColsToCopy = 48;
-constexpr Index kColsToTranspose = 160;
 
-/// Rows packets by Cols columns from entry (i, j), where the columns of `a` are contiguous.
-template <class P, int Rows, int Cols>
+/// Rows packets by Cols columns from entry (i, j). With Ahead, it prefetches later columns of `a`.
+template <class P, int Rows, int Cols, bool Ahead = false>
 PHTT_INLINE void product_tile(const Product& op, Index i, Index j) {
   constexpr Index kStep = kWidthOf<P>;
   P sum[Rows][Cols] = {};
   const double* a = op.a.data + i;
   const double* b = op.b.data + j * op.b.across;
   for (Index k = 0; k < op.depth; ++k, a += op.a.across, b += op.b.down) {
-    for (Index line = 0; Rows == kTilePackets && j == 0 && line < Rows * kStep; line += kLineWidth)
+    PHTT_UNROLLED for (Index line = 0; line < (Ahead ? Rows * kStep : 0); line += kLineWidth)
       prefetch(a, line + kThinChunk * op.a.across);
-    P left[Rows];
+    P column[Rows];
     PHTT_UNROLLED for (int r = 0; r < Rows; ++r)
-      left[r] = load<P>(a + r * kStep);
+      column[r] = load<P>(a + r * kStep);
     PHTT_UNROLLED for (int s = 0; s < Cols; ++s) {
-      const double right = b[s * op.b.across];
+      P right = broadcast<P>(b[s * op.b.across]);
+      hold_in_register(right);
       PHTT_UNROLLED for (int r = 0; r < Rows; ++r)
-        sum[r][s] += left[r] * right;
+        sum[r][s] += column[r] * right;
     }
   }
   const double scale = op.scale;
@@ -66,7 +60,11 @@ void product_strip(const Product op, Index j) {
   const Index end = op.c.rows;
   Index i = 0;
   for (; i + kPackets * kWidth <= end; i += kPackets * kWidth) {
-    product_tile<Packet, kPackets, Cols>(op, i, j);
+    if (Cols > 1 && j == 0 && op.streams) {
+      product_tile<Packet, kPackets, Cols, true>(op, i, j);
+    } else {
+      product_tile<Packet, kPackets, Cols>(op, i, j);
+    }
   }
   for (; i + 2 * kWidth <= end; i += 2 * kWidth) product_tile<Packet, 2, Cols>(op, i, j);
   for (; i + kWidth <= end; i += kWidth) product_tile<Packet, 1, Cols>(op, i, j);
@@ -82,64 +80,47 @@ inline void product_in_place(const Product& op) {
   if (op.c.cols - j == 1) product_strip<1>(op, j);
 }
 
-/// Copies a tile's rows of `a`, so that they stay in the nearest cache while all columns use them.
-inline void product_by_copies(const Product& op) {
-  alignas(64) double copy[kTileRows * kCopiedChunk];
-  for (Index i = 0; i < op.c.rows; i += kTileRows) {
-    const Index rows = smaller(kTileRows, op.c.rows - i);
-    const Index cols = smaller(op.c.cols, i + rows - op.skipped_rows);
-    for (Index k = 0; cols > 0 && k < op.depth; ++k) {
-      const double* from = op.a.data + i * op.a.down + k * op.a.across;
-      if (op.a.down == 1 && rows == kTileRows) {
-        memcpy(copy + k * kTileRows, from, sizeof(double) * kTileRows);
-      } else {
-        for (Index r = 0; r < rows; ++r) copy[k * kTileRows + r] = from[r * op.a.down];
-      }
-    }
-    Product part = op;
-    part.c = {op.c.data + i, rows, cols, op.c.across};
-    part.a = {copy, kTileRows};
-    if (cols > 0) product_in_place(part);
-  }
-}
-
-/// Rows by Cols inner products, where the rows of `a` and the columns of `b` are contiguous, and
-/// at least a packet long.
-template <int Rows, int Cols>
+/// Rows by Cols inner products, for a transposed `a`. They must be at least a packet long.
+template <class P, int Rows, int Cols>
 PHTT_INLINE void cross_tile(const Product& op, Index i, Index j) {
-  Packet sum[Cols][Rows] = {};
+  constexpr Index kStep = kWidthOf<P>;
+  P sum[Cols][Rows] = {};
   const double* a = op.a.data + i * op.a.down;
   const double* b = op.b.data + j * op.b.across;
-  const auto add_terms = [&](Index k, Packet keep) {
-    Packet right[Cols];
+  const auto add_terms = [&](Index k, P keep) {
+    P right[Cols];
     PHTT_UNROLLED for (int s = 0; s < Cols; ++s)
-      right[s] = keep * load(b + k + s * op.b.across);
+      right[s] = keep * load<P>(b + k + s * op.b.across);
     PHTT_UNROLLED for (int r = 0; r < Rows; ++r) {
-      Packet left = load(a + k + r * op.a.down);
+      P left = load<P>(a + k + r * op.a.down);
       if (Cols > 1) hold_in_register(left);
       PHTT_UNROLLED for (int s = 0; s < Cols; ++s)
         sum[s][r] += left * right[s];
     }
   };
-  const Index whole = op.depth / kWidth * kWidth;
+  const Index whole = op.depth / kStep * kStep;
   if (Rows == 4 && op.streams && j == 0) {
-    for (Index k = 0; k < whole; k += kWidth) {
-      for (Index line = 0; line < Rows * kWidth; line += kLineWidth)
+    for (Index k = 0; k < whole; k += kStep) {
+      for (Index line = 0; line < Rows * kStep; line += kLineWidth)
         prefetch(a, 2 * Rows * op.a.down + Rows * k + line);
-      add_terms(k, broadcast(1));
+      add_terms(k, broadcast<P>(1));
     }
   } else {
-    for (Index k = 0; k < whole; k += kWidth) add_terms(k, broadcast(1));
+    for (Index k = 0; k < whole; k += kStep) add_terms(k, broadcast<P>(1));
   }
   // The last packet overlaps the one before it, whose terms must not count twice.
   constexpr double kLastOnes[] = {0, 0, 0, 0, 1, 1, 1, 1};
   if (whole < op.depth)
-    add_terms(op.depth - kWidth, load(kLastOnes + 4 - kWidth + op.depth - whole));
+    add_terms(op.depth - kStep, load<P>(kLastOnes + 4 - kStep + op.depth - whole));
   PHTT_UNROLLED for (int s = 0; s < Cols; ++s) {
     double* const to = op.c.data + i + (j + s) * op.c.across;
-    if constexpr (Rows % kWidth == 0) {
-      PHTT_UNROLLED for (int r = 0; r < Rows; r += kWidth)
-        store(to + r, op.scale * sums_of(sum[s] + r) + (op.overwrite ? Packet{} : load(to + r)));
+    if constexpr (Rows % kStep == 0) {
+      PHTT_UNROLLED for (int r = 0; r < Rows; r += kStep) {
+        transpose(sum[s] + r);
+        PHTT_UNROLLED for (int k = 1; k < kStep; ++k)
+          sum[s][r] += sum[s][r + k];
+        store(to + r, op.scale * sum[s][r] + (op.overwrite ? P{} : load<P>(to + r)));
+      }
     } else {
       PHTT_UNROLLED for (int r = 0; r < Rows; ++r)
         to[r] = op.scale * sum_entries(sum[s][r]) + (op.overwrite ? 0 : to[r]);
@@ -148,22 +129,22 @@ PHTT_INLINE void cross_tile(const Product& op, Index i, Index j) {
 }
 
 /// The full tile is 4 by 3 inner products, which again takes 12 registers.
-template <int Cols>
+template <class P, int Cols>
 void cross_strip(const Product op, Index j) {
   const Index end = op.c.rows;
   Index i = larger<Index>(0, j + op.skipped_rows);
 
-  for (; i + 4 <= end; i += 4) cross_tile<4, Cols>(op, i, j);
-  if (end - i == 3) cross_tile<3, Cols>(op, i, j);
-  if (end - i == 2) cross_tile<2, Cols>(op, i, j);
-  if (end - i == 1) cross_tile<1, Cols>(op, i, j);
+  for (; i + 4 <= end; i += 4) cross_tile<P, 4, Cols>(op, i, j);
+  if (end - i == 3) cross_tile<P, 3, Cols>(op, i, j);
+  if (end - i == 2) cross_tile<P, 2, Cols>(op, i, j);
+  if (end - i == 1) cross_tile<P, 1, Cols>(op, i, j);
 }
 
 inline void product_by_inner_products(const Product& op) {
   Index j = 0;
-  for (; j + 3 <= op.c.cols; j += 3) cross_strip<3>(op, j);
-  if (op.c.cols - j == 2) cross_strip<2>(op, j);
-  if (op.c.cols - j == 1) cross_strip<1>(op, j);
+  for (; j + 3 <= op.c.cols; j += 3) cross_strip<Packet, 3>(op, j);
+  if (op.c.cols - j == 2) cross_strip<Packet, 2>(op, j);
+  if (op.c.cols - j == 1) cross_strip<Packet, 1>(op, j);
 }
 
 template <class Method>
@@ -181,13 +162,9 @@ void by_chunks(Product op, Index chunk, Method method) {
 
 /// Either `a` is stored by columns, or it is a transpose and `b` is stored by columns.
 inline void product(const Product& op) {
-  const bool transposed = op.a.down != 1;
-  const bool large = op.c.cols >= (transposed ? kColsToTranspose : kColsToCopy) &&
-                     op.c.rows >= kTileRows && op.depth > kThinChunk;
-  if (large || (transposed && op.depth < kWidth)) {
-    by_chunks(op, kCopiedChunk, product_by_copies);
-  } else if (transposed) {
-    by_chunks(op, kCrossChunk, product_by_inner_products);
+  if (op.a.down != 1) {
+    for (Index j = 0; op.depth < kWidth && j < op.c.cols; ++j) cross_strip<double, 1>(op, j);
+    if (op.depth >= kWidth) by_chunks(op, kCrossChunk, product_by_inner_products);
   } else {
     const bool thin = op.c.cols <= kTileCols && op.depth > kLongSum;
     by_chunks(op, thin ? kThinChunk : kProductChunk, product_in_place);

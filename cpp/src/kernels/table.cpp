@@ -8,7 +8,6 @@
 #include "kernels/pass_loops.hpp"
 #include "kernels/product_loops.hpp"
 #include "kernels/system_loops.hpp"
-#include "kernels/vector_loops.hpp"
 
 #define PHTT_QUOTED(name) #name
 #define PHTT_NAME_OF(table) PHTT_QUOTED(table)

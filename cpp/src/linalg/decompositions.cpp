@@ -1,6 +1,5 @@
 #include "linalg/decompositions.hpp"
 
-#include <Eigen/Eigenvalues>
 #include <cmath>
 
 #include "linalg/eigensolver.hpp"
@@ -19,9 +18,6 @@ constexpr int kMaxProjections = 3;
 constexpr double kCollinearShare = 1e-12;
 /// A random column is almost never collinear. The limit ends the loop if the input holds NaN.
 constexpr int kMaxRandomColumns = 8;
-
-/// With this many right-hand sides, a step of a triangular solve takes them all at once.
-constexpr Index kManyRightSides = 8;
 
 /// Replaces `column` by its residual on the orthonormal `basis`, scaled to length 1. Returns false
 /// if the residual is no longer than `tolerance` times the column.
@@ -61,17 +57,9 @@ void Cholesky::solve_leading(double* x, Index count) const {
 }
 
 Mat Cholesky::half_solve(In right) const {
-  if (right.cols() < kManyRightSides) {
-    Mat x = right;
-    for (Index j = 0; j < x.cols(); ++j) solve_leading(x.col(j).data(), x.rows());
-    return x;
-  }
-  Mat turned = right.transpose();
-  for (Index i = 0; i < turned.cols(); ++i) {
-    add_product(turned.col(i), turned.leftCols(i), upper_.col(i).head(i), -1);
-    turned.col(i) /= upper_(i, i);
-  }
-  return turned.transpose();
+  Mat x = right;
+  for (Index j = 0; j < x.cols(); ++j) solve_leading(x.col(j).data(), x.rows());
+  return x;
 }
 
 Mat Cholesky::solve(In right) const {
@@ -130,12 +118,6 @@ Mat orthonormalize(In columns) {
     }
   }
   return basis;
-}
-
-Mat tridiagonal_vectors(const Vec& diagonal, const Vec& subdiagonal) {
-  Eigen::SelfAdjointEigenSolver<Mat> solver;
-  solver.computeFromTridiagonal(diagonal, subdiagonal.head(diagonal.size() - 1));
-  return solver.eigenvectors().rowwise().reverse();
 }
 
 }  // namespace phtt::core

@@ -1,6 +1,4 @@
 /// Factorisations of small matrices, and orthonormal bases.
-///
-/// Eigen's decompositions are slow to compile, so only decompositions.cpp includes them.
 #pragma once
 
 #include <optional>
@@ -47,10 +45,6 @@ Mat new_directions(In basis, In columns, double tolerance);
 /// Makes the columns orthonormal by Gram-Schmidt. A column that is collinear with those before it
 /// is replaced by a seeded random one, so the result has full rank.
 Mat orthonormalize(In columns);
-
-/// All eigenvectors of a symmetric tridiagonal matrix, by descending eigenvalue, from Eigen's QR
-/// algorithm.
-Mat tridiagonal_vectors(const Vec& diagonal, const Vec& subdiagonal);
 
 /// (I - basis basis') columns: the residuals of `columns` on the orthonormal `basis`.
 Mat project_off(In basis, In columns);

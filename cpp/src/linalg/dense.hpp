@@ -75,6 +75,12 @@ inline Mat rows_placed(In matrix, const Positions& rows, Index count) {
   return placed;
 }
 
+inline Mat transposed(In matrix) {
+  Mat turned(matrix.cols(), matrix.rows());
+  kernel().gather({matrix.data(), 1, matrix.outerStride()}, target_of(turned));
+  return turned;
+}
+
 inline Mat side_by_side(In left, In right) {
   Mat both(left.rows(), left.cols() + right.cols());
   kernel().gather(source_of(left), {both.data(), both.rows(), left.cols(), both.rows()});
@@ -83,8 +89,7 @@ inline Mat side_by_side(In left, In right) {
   return both;
 }
 
-/// Reshapes to `cols` columns without a copy. For K blocks side by side and cols = K, column k is
-/// vec(block k).
+/// Reshapes without a copy. For `cols` blocks side by side, column k becomes vec(block k).
 inline Eigen::Map<const Mat> as_columns(const Mat& matrix, Index cols) {
   return {matrix.data(), cols > 0 ? matrix.size() / cols : 0, cols};
 }

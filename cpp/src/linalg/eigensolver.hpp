@@ -6,7 +6,7 @@
 /// bench/linalg.cpp times it beside Eigen's solver, which can only find all pairs.
 #pragma once
 
-#include "linalg/tridiagonal.hpp"
+#include "linalg/dense.hpp"
 
 namespace phtt::core {
 
@@ -17,7 +17,7 @@ class Eigensolver {
   explicit Eigensolver(In matrix);
 
   /// The `count` largest eigenvalues, descending.
-  Vec values(Index count) const { return tridiagonal_.leading_values(count); }
+  Vec values(Index count) const;
 
   /// Orthonormal eigenvectors for the leading eigenvalues `values`.
   Mat vectors(const Vec& values) const;
@@ -33,11 +33,16 @@ class Eigensolver {
   /// Overwrites `padded` with Q padded, or Q' padded. It has as many rows as `reflectors_`.
   void reflect(Mat& padded, bool transposed) const;
 
+  Mat tridiagonal_vectors(const Vec& values) const;
+
   Index size_ = 0;
   /// Q is the product of the reflections I - v_k v_k'. Column k is v_k, padded with zeros to a
   /// whole number of vector registers.
   Mat reflectors_;
-  Tridiagonal tridiagonal_;
+  /// T over `scale_`, so that its eigenvalues lie in [-1, 1]. The subdiagonal ends with a zero.
+  Vec diagonal_;
+  Vec subdiagonal_;
+  double scale_ = 1;
 };
 
 }  // namespace phtt::core

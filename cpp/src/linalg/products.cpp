@@ -25,73 +25,68 @@ constexpr Index kGramSectionRows = 48;
 /// An operand with more values than this is unlikely to be in the cache.
 constexpr Index kCachedValues = 30000;
 
-enum class Update { add, set };
-enum class Part { whole, lower };
-
 Source transpose_of(In matrix) { return {matrix.data(), 1, matrix.outerStride()}; }
 
-void multiply(Out& c, Source a, Source b, Index depth, double scale, Update update, Index height,
-              Part part = Part::whole) {
-  const Index rows = c.rows();
-  const Index cols = c.cols();
-  const double work = real(rows) * real(cols) * real(depth);
-  if (work == 0) {
-    if (update == Update::set) c.setZero();
-    return;
-  }
-  const auto section = [&](Index i, Index j, Index down, Index across) {
-    kernel().product(
-        {{&c(i, j), std::min(down, rows - i), std::min(across, cols - j), c.outerStride()},
-         {a.data + i * a.down, a.across, a.down},
-         {b.data + j * b.across, b.across, b.down},
-         depth,
-         scale,
-         update == Update::set,
-         part == Part::lower ? j - i : -cols,
-         rows * depth > kCachedValues});
-  };
+/// Cuts the result into sections of `height` rows. With `lower`, only its lower triangle is needed.
+void run_product(kernels::Product op, Index height, bool lower = false) {
+  const kernels::Target c = op.c;
+  const double work = real(c.rows) * real(c.cols) * real(op.depth);
+  if (work == 0 && (!op.overwrite || c.rows * c.cols == 0)) return;
+  op.streams = c.rows * op.depth > kCachedValues;
+  op.skipped_rows = lower ? 0 : -c.cols;
   if (work < kLeastWorkToSplit) {
-    section(0, 0, rows, cols);
+    kernel().product(op);
     return;
   }
-  const Index down = (rows + height - 1) / height;
-  parallel_for(down * ((cols + kSectionCols - 1) / kSectionCols), work, [&](Index k) {
-    section(k % down * height, k / down * kSectionCols, height, kSectionCols);
+  const Index down = (c.rows + height - 1) / height;
+  parallel_for(down * ((c.cols + kSectionCols - 1) / kSectionCols), work, [&](Index section) {
+    const Index i = section % down * height;
+    const Index j = section / down * kSectionCols;
+    kernels::Product part = op;
+    part.c = {c.data + i + j * c.across, std::min(height, c.rows - i),
+              std::min(kSectionCols, c.cols - j), c.across};
+    part.a.data += i * op.a.down;
+    part.b.data += j * op.b.across;
+    if (lower) part.skipped_rows = j - i;
+    kernel().product(part);
   });
 }
 
-void update_product(Out c, In a, In b, double scale, Update update) {
-  eigen_assert(c.rows() == a.rows() && c.cols() == b.cols() && a.cols() == b.rows());
-  multiply(c, source_of(a), source_of(b), a.cols(), scale, update, kProductSectionRows);
-}
-
-void update_outer(Out c, In a, In b, double scale, Update update) {
-  eigen_assert(c.rows() == a.rows() && c.cols() == b.rows() && a.cols() == b.cols());
-  multiply(c, source_of(a), transpose_of(b), a.cols(), scale, update, kProductSectionRows);
-}
-
-void update_cross(Out c, In a, In b, double scale, Update update) {
-  eigen_assert(c.rows() == a.cols() && c.cols() == b.cols() && a.rows() == b.rows());
-  multiply(c, transpose_of(a), source_of(b), a.rows(), scale, update, kCrossSectionRows);
-}
-
-void update_gram(Out c, In a, double scale, Update update) {
-  eigen_assert(c.rows() == a.cols() && c.cols() == a.cols());
-  multiply(c, transpose_of(a), source_of(a), a.rows(), scale, update, kGramSectionRows,
-           Part::lower);
-}
-
-bool is_contiguous(In matrix) {
-  return matrix.cols() == 1 || matrix.outerStride() == matrix.rows();
+/// Calls use(j, count) for runs of `count` entries that start at column j in each of the matrices.
+template <class Use, class... Others>
+void for_runs(const Use& use, In first, const Others&... others) {
+  eigen_assert(((others.rows() == first.rows() && others.cols() == first.cols()) && ...));
+  const bool whole =
+      ((others.outerStride() == first.rows()) && ... && (first.outerStride() == first.rows()));
+  for (Index j = 0; j < first.cols(); j += whole ? first.cols() : 1)
+    use(j, whole ? first.size() : first.rows());
 }
 
 }  // namespace
 
-void add_product(Out c, In a, In b, double scale) { update_product(c, a, b, scale, Update::add); }
-void add_outer(Out c, In a, In b, double scale) { update_outer(c, a, b, scale, Update::add); }
-void add_cross(Out c, In a, In b, double scale) { update_cross(c, a, b, scale, Update::add); }
-void add_gram(Out c, In a, double scale) { update_gram(c, a, scale, Update::add); }
-void set_product(Out c, In a, In b) { update_product(c, a, b, 1, Update::set); }
+void add_product(Out c, In a, In b, double scale, bool overwrite) {
+  eigen_assert(c.rows() == a.rows() && c.cols() == b.cols() && a.cols() == b.rows());
+  run_product({target_of(c), source_of(a), source_of(b), a.cols(), scale, overwrite},
+              kProductSectionRows);
+}
+
+void add_outer(Out c, In a, In b, double scale, bool overwrite) {
+  eigen_assert(c.rows() == a.rows() && c.cols() == b.rows() && a.cols() == b.cols());
+  run_product({target_of(c), source_of(a), transpose_of(b), a.cols(), scale, overwrite},
+              kProductSectionRows);
+}
+
+void add_cross(Out c, In a, In b, double scale, bool overwrite) {
+  eigen_assert(c.rows() == a.cols() && c.cols() == b.cols() && a.rows() == b.rows());
+  run_product({target_of(c), transpose_of(a), source_of(b), a.rows(), scale, overwrite},
+              kCrossSectionRows);
+}
+
+void add_gram(Out c, In a, double scale, bool overwrite) {
+  eigen_assert(c.rows() == a.cols() && c.cols() == a.cols());
+  run_product({target_of(c), transpose_of(a), source_of(a), a.rows(), scale, overwrite},
+              kGramSectionRows, true);
+}
 
 void mirror_lower(Mat& matrix) {
   // A few rows at a time, so that the columns being read stay in the cache.
@@ -111,57 +106,50 @@ Mat product(In a, In b) {
 
 Mat outer(In a, In b) {
   Mat c(a.rows(), b.rows());
-  update_outer(c, a, b, 1, Update::set);
+  add_outer(c, a, b, 1, true);
   return c;
 }
 
 Mat cross(In a, In b) {
   Mat c(a.cols(), b.cols());
-  update_cross(c, a, b, 1, Update::set);
+  add_cross(c, a, b, 1, true);
   return c;
 }
 
 Mat gram(In a) {
   Mat c(a.cols(), a.cols());
-  update_gram(c, a, 1, Update::set);
-  mirror_lower(c);
-  return c;
+  add_gram(c, a, 1, true);
+  return mirrored(std::move(c));
 }
 
 double inner(In a, In b) {
-  eigen_assert(a.rows() == b.rows() && a.cols() == b.cols());
-  if (is_contiguous(a) && is_contiguous(b)) return kernel().dot(a.data(), b.data(), a.size());
   double sum = 0;
-  for (Index j = 0; j < a.cols(); ++j)
-    sum += kernel().dot(a.col(j).data(), b.col(j).data(), a.rows());
+  for_runs([&](Index j, Index n) { sum += kernel().dot(a.col(j).data(), b.col(j).data(), n); }, a,
+           b);
   return sum;
 }
 
 void add_scaled(Out c, In a, double scale) {
-  eigen_assert(c.rows() == a.rows() && c.cols() == a.cols());
-  const Index runs = is_contiguous(c) && is_contiguous(a) ? 1 : c.cols();
-  for (Index j = 0; j < runs; ++j) {
-    kernel().add_multiple(c.data() + j * c.outerStride(), scale, a.data() + j * a.outerStride(),
-                          c.size() / runs);
-  }
+  for_runs(
+      [&](Index j, Index n) { kernel().add_multiple(c.col(j).data(), scale, a.col(j).data(), n); },
+      a, c);
 }
 
 void multiply_entries(Out c, In a, In b) {
-  eigen_assert(c.rows() == a.rows() && c.cols() == a.cols() && c.size() == b.size());
-  const Index runs = is_contiguous(c) && is_contiguous(a) && is_contiguous(b) ? 1 : c.cols();
-  for (Index j = 0; j < runs; ++j) {
-    kernel().multiply(c.data() + j * c.outerStride(), a.data() + j * a.outerStride(),
-                      b.data() + j * b.outerStride(), c.size() / runs);
-  }
+  for_runs(
+      [&](Index j, Index n) {
+        kernel().multiply(c.col(j).data(), a.col(j).data(), b.col(j).data(), n);
+      },
+      a, b, c);
 }
 
 Mat positive_marks(In a) {
   Mat marks(a.rows(), a.cols());
-  const Index runs = is_contiguous(a) ? 1 : a.cols();
-  for (Index j = 0; j < runs; ++j) {
-    kernel().where_positive(marks.data() + j * a.rows(), a.data() + j * a.outerStride(), nullptr,
-                            a.size() / runs);
-  }
+  for_runs(
+      [&](Index j, Index n) {
+        kernel().where_positive(marks.col(j).data(), a.col(j).data(), nullptr, n);
+      },
+      a);
   return marks;
 }
 
@@ -175,13 +163,8 @@ Mat combine(const Mat& blocks, Index block_cols, const Vec& weights) {
 Mat combine_rows(const Mat& blocks, Index block_rows, const Vec& weights) {
   Mat sum(block_rows, blocks.cols());
   for (Index j = 0; j < sum.cols(); ++j) {
-    kernel().product({target_of(sum.col(j)),
-                      {blocks.col(j).data(), block_rows},
-                      source_of(weights),
-                      weights.size(),
-                      1,
-                      true,
-                      -1});
+    const Source column{blocks.col(j).data(), block_rows};
+    kernel().product({target_of(sum.col(j)), column, source_of(weights), weights.size(), 1, true});
   }
   return sum;
 }

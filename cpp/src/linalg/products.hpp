@@ -8,17 +8,17 @@
 
 namespace phtt::core {
 
-/// c += scale a b
-void add_product(Out c, In a, In b, double scale = 1);
+/// c += scale a b. With `overwrite`, here and below, c starts from zero.
+void add_product(Out c, In a, In b, double scale = 1, bool overwrite = false);
 /// c += scale a b'
-void add_outer(Out c, In a, In b, double scale = 1);
+void add_outer(Out c, In a, In b, double scale = 1, bool overwrite = false);
 /// c += scale a' b
-void add_cross(Out c, In a, In b, double scale = 1);
+void add_cross(Out c, In a, In b, double scale = 1, bool overwrite = false);
 /// c += scale a' a, in the lower triangle. What lies above it is left undefined.
-void add_gram(Out c, In a, double scale = 1);
+void add_gram(Out c, In a, double scale = 1, bool overwrite = false);
 
 /// c = a b. If b is one column of at most 64 rows, c may be a column of a.
-void set_product(Out c, In a, In b);
+inline void set_product(Out c, In a, In b) { add_product(c, a, b, 1, true); }
 
 /// The sum of elementwise products, trace(a' b).
 double inner(In a, In b);

@@ -3,13 +3,11 @@
 /// Each row holds one system, so that the processor solves several with each instruction.
 #pragma once
 
+#include <utility>
+
 #include "linalg/dense.hpp"
 
 namespace phtt::core {
-
-/// Column a (a + 1) / 2 + b is the elementwise product of the columns a and b, for b <= a.
-/// For a row w of weights, w times the result is the lower triangle of X' diag(w) X, X = `columns`.
-Mat pair_products(In columns);
 
 /// The number of entries in one triangle of a size x size matrix, with its diagonal.
 inline Index pair_count(Index size) { return size * (size + 1) / 2; }
@@ -17,11 +15,34 @@ inline Index pair_count(Index size) { return size * (size + 1) / 2; }
 /// The column of pair_products that holds the entry (a, b).
 inline Index pair_at(Index a, Index b) { return a < b ? pair_count(b) + a : pair_count(a) + b; }
 
+/// Column a (a + 1) / 2 + b is the elementwise product of the columns a and b, for b <= a.
+/// For a row w of weights, w times the result is the lower triangle of X' diag(w) X, X = `columns`.
+inline Mat pair_products(In columns) {
+  Mat products(columns.rows(), pair_count(columns.cols()));
+  for (Index a = 0; a < columns.cols(); ++a) {
+    for (Index b = 0; b <= a; ++b) {
+      kernel().multiply(products.col(pair_at(a, b)).data(), columns.col(a).data(),
+                        columns.col(b).data(), columns.rows());
+    }
+  }
+  return products;
+}
+
 /// One row in the order of pair_products, as a full matrix.
-Mat unpack_pairs(const Vec& packed, Index size);
+inline Mat unpack_pairs(const Vec& packed, Index size) {
+  Mat matrix(size, size);
+  for (Index a = 0; a < size; ++a) {
+    for (Index b = 0; b < size; ++b) matrix(a, b) = packed[pair_at(a, b)];
+  }
+  return matrix;
+}
 
 /// Each row of the result times a packed symmetric A is x' A x, for that row x of `columns`.
-Mat quadratic_terms(In columns);
+inline Mat quadratic_terms(In columns) {
+  Mat terms = 2 * pair_products(columns);
+  for (Index a = 0; a < columns.cols(); ++a) terms.col(pair_at(a, a)) *= 0.5;
+  return terms;
+}
 
 class SmallSystems {
  public:
@@ -36,16 +57,28 @@ class SmallSystems {
   SmallSystems() = default;
   /// Each row of `packed` is a size x size positive semidefinite matrix, in the order of
   /// pair_products. A regressor that is collinear with those before it gets the coefficient zero.
-  SmallSystems(Mat packed, Index size, Scale scale, double least_pivot = kLeastPivot);
+  SmallSystems(Mat packed, Index size, Scale scale, double least_pivot = kLeastPivot)
+      : size_(size), factors_(std::move(packed)) {
+    kernel().factor_systems(target_of(factors_), size, least_pivot, scale == Scale::common);
+  }
 
   /// Each row of `right` is one system's right-hand side, and is overwritten with its solution.
-  void solve(Out right) const;
+  void solve(Out right) const { kernel().solve_systems(source_of(factors_), target_of(right)); }
 
   /// Whether system i has lost a regressor.
-  bool is_singular(Index i) const;
+  bool is_singular(Index i) const {
+    for (Index a = 0; a < size_; ++a) {
+      if (factors_(i, pair_at(a, a)) == 0) return true;
+    }
+    return false;
+  }
 
   /// The inverses, packed as the matrices were.
-  Mat inverses() const;
+  Mat inverses() const {
+    Mat inverses(factors_.rows(), factors_.cols());
+    kernel().invert_systems(source_of(factors_), size_, target_of(inverses));
+    return inverses;
+  }
 
  private:
   Index size_ = 0;

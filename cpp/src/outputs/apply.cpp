@@ -1,5 +1,3 @@
-#include "outputs/apply.hpp"
-
 #include <algorithm>
 #include <cmath>
 #include <optional>
@@ -7,7 +5,8 @@
 #include "imputation/series.hpp"
 #include "imputation/shrunk_fit.hpp"
 #include "linalg/decompositions.hpp"
-#include "outputs/fitted_data.hpp"
+#include "outputs/conversion.hpp"
+#include "outputs/derived.hpp"
 
 namespace phtt::core {
 namespace {
@@ -176,13 +175,12 @@ UnitResults results_of_units(const Panel& chunk, const Fit& fit) {
       if (unpinned[i] != 0 && (!fit.shrunk || loadings.row(i).hasNaN())) at_fault.push_back(i);
     }
     if (!at_fault.empty()) {
-      results.warnings.push_back(warning(
-          Code::unpinned_predictions,
-          "the observed cells do not pin down the loadings and effects of ",
-          named(chunk, Side::units, at_fault),
-          fitter.can_shrink()
-              ? ", so they are shrunk towards the fitted units', or NaN for a unit with no cell"
-              : ", so they are NaN"));
+      warn(results.warnings, Code::unpinned_predictions,
+           "the observed cells do not pin down the loadings and effects of ",
+           named(chunk, Side::units, at_fault),
+           fitter.can_shrink()
+               ? ", so they are shrunk towards the fitted units', or NaN for a unit with no cell"
+               : ", so they are NaN");
     }
   }
   results.loadings = to_matrix(loadings);

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "imputation/imputation.hpp"
-#include "outputs/rotation.hpp"
+#include "outputs/derived.hpp"
 
 namespace phtt::core {
 namespace {

@@ -1,11 +1,9 @@
-#include "outputs/fitted_data.hpp"
-
 #include <utility>
 
+#include "outputs/conversion.hpp"
 #include "panel/gapped/coverage.hpp"
 #include "panel/identification.hpp"
 #include "panel/moments/moment_source.hpp"
-#include "support/threads.hpp"
 
 namespace phtt::core {
 
@@ -20,7 +18,8 @@ Estimate estimate_of(const Panel& panel, const Fit& fit) {
         "the fit is not as the estimator returned it: its dropped_periods or dropped_units are not "
         "those of this panel");
   }
-  set_data(estimate, whole, kept_part(whole, selection));
+  estimate.whole = whole;
+  estimate.kept = kept_part(whole, selection);
   if (!estimate.kept->full() && !estimate.gapped) {
     fail("the fit is not as the estimator returned it: it is of a full panel, which this is not");
   }
@@ -29,7 +28,8 @@ Estimate estimate_of(const Panel& panel, const Fit& fit) {
   return estimate;
 }
 
-Estimate estimate_of(const Moments& used, const Fit& fit) {
+Estimate estimate_of(const Moments& moments, const Fit& fit) {
+  Moments used = without_regressors(moments, fit.dropped_regressors);
   Estimate estimate = estimate_of(fit);
   const Model model = make_model(used, estimate.model.effects);
   if (estimate.fingerprint != used.internal.fingerprint || fit.intercept != model.intercept ||
@@ -38,12 +38,12 @@ Estimate estimate_of(const Moments& used, const Fit& fit) {
     fail("these are not the moments that the fit was made from");
   }
   estimate.model = model;
+  estimate.whole = estimate.kept = sample_of(std::move(used), model);
   return estimate;
 }
 
 Sample shaped_like(const Panel& panel, const Fit& fit) {
-  Sample used;
-  used.panel = without_regressors(panel, fit.dropped_regressors);
+  Sample used(without_regressors(panel, fit.dropped_regressors), {});
   Model& model = used.model = make_model(used.panel, effects_of(fit.additive_effects));
   model.intercept = fit.intercept;
   if (count_of(fit.slopes()) != model.regressors() || fit.factors.rows != model.periods ||

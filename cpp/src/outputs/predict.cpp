@@ -1,10 +1,8 @@
-#include "outputs/predict.hpp"
-
 #include <cmath>
 
-#include "imputation/leverage.hpp"
+#include "imputation/imputation.hpp"
 #include "outputs/conversion.hpp"
-#include "panel/blocks.hpp"
+#include "outputs/derived.hpp"
 
 namespace phtt::core {
 namespace {
@@ -26,30 +24,31 @@ std::vector<Index> kept_places(Index count, const std::vector<Index>& dropped) {
   return places;
 }
 
-/// The cells whose least squares predictions the data do not pin down.
+/// Counts the cells whose least squares predictions the data do not pin down.
 class Unpinned {
  public:
+  explicit Unpinned(const Panel& labels) : labels_(labels) {}
+
   void add(Index period, Index unit) {
-    if (++count_ <= kNamedCells) named_.emplace_back(period, unit);
+    if (++count_ <= kNamedCells)
+      cells_ += text(count_ > 1 ? "; " : "", cell_label(labels_, period, unit));
   }
 
-  std::vector<Warning> warnings(const Panel& labels) const {
-    if (count_ == 0) return {};
-    std::string cells;
-    for (const auto& [t, i] : named_)
-      cells += text(cells.empty() ? "" : "; ", cell_label(labels, t, i));
-    return {warning(Code::unpinned_predictions, "the data do not pin down ", count_,
-                    " of these least squares predictions, "
-                    "which may be far off (",
-                    cells, count_ > kNamedCells ? "; ..." : "",
-                    "); use the shrunk predictions, which are the default")};
+  Prediction with_warning(Matrix values) const {
+    Prediction prediction{std::move(values), {}};
+    if (count_ == 0) return prediction;
+    warn(prediction.warnings, Code::unpinned_predictions, "the data do not pin down ", count_,
+         " of these least squares predictions, which may be far off (", cells_,
+         count_ > kNamedCells ? "; ..." : "",
+         "); use the shrunk predictions, which are the default");
+    return prediction;
   }
 
  private:
   static constexpr Index kNamedCells = 5;
-
+  const Panel& labels_;
   Index count_ = 0;
-  std::vector<std::pair<Index, Index>> named_;
+  std::string cells_;
 };
 
 /// The intercept plus the heterogeneity, which is NaN for dropped units and periods.
@@ -151,16 +150,28 @@ Matrix factor_structure_of(const Fit& fit) {
   return structure;
 }
 
+Mat performance(const Fit& fit, Frontier frontier) {
+  Mat effects = outer(to_eigen(fit.factors), to_eigen(fit.loadings));
+  if (count_of(fit.individual_effects) == effects.cols()) {
+    effects.rowwise() += to_eigen(fit.individual_effects).transpose();
+  }
+  switch (frontier) {
+    case Frontier::production: return effects;
+    case Frontier::cost: return -effects;
+  }
+  fail_unlisted("frontier", frontier);
+}
+
 Prediction predict_grid(const Panel& panel, const Fit& fit, bool shrink) {
   const CellPredictor predictor(fit, shrink);
   Matrix fitted = predict_blocks(panel, fit, predictor, false);
-  Unpinned unpinned;
+  Unpinned unpinned(panel);
   for (Index i = 0; predictor.may_be_unpinned() && i < fitted.cols; ++i) {
     for (Index t = 0; t < fitted.rows; ++t) {
       if (predictor.is_unpinned(fitted(t, i), t, i)) unpinned.add(t, i);
     }
   }
-  return {std::move(fitted), unpinned.warnings(panel)};
+  return unpinned.with_warning(std::move(fitted));
 }
 
 Matrix residuals_of(const Panel& panel, const Fit& fit) {
@@ -180,14 +191,14 @@ Prediction predict_list(const Panel& labels, const Fit& fit, const detail::CellL
     values += slopes[p] * to_eigen(cells.x).col(kept[p]);
 
   const CellPredictor predictor(fit, cells.shrink);
-  Unpinned unpinned;
+  Unpinned unpinned(labels);
   for (Index k = 0; k < count; ++k) {
     const Index period = cells.periods[k];
     const Index unit = cells.units[k];
     values[k] += predictor.at(period, unit);
     if (predictor.is_unpinned(values[k], period, unit)) unpinned.add(period, unit);
   }
-  return {to_matrix(values), unpinned.warnings(labels)};
+  return unpinned.with_warning(to_matrix(values));
 }
 
 }  // namespace phtt::core

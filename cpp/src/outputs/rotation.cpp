@@ -1,9 +1,8 @@
-#include "outputs/rotation.hpp"
-
 #include <algorithm>
 #include <cmath>
 
 #include "linalg/products.hpp"
+#include "outputs/derived.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
@@ -18,14 +17,19 @@ Mat kept_rows(const Matrix& matrix) {
   return rows_at(to_eigen(matrix), kept);
 }
 
+void turn_factors(Fit& fit, const Mat& rotation) {
+  for (Matrix* matrix : {&fit.factors, &fit.loadings, &fit.internal.loading_weights}) {
+    *matrix = to_matrix(product(to_eigen(*matrix), rotation));
+  }
+}
+
 void rotate_column_pair(Mat& matrix, Index a, Index b, double angle) {
   const Vec first = matrix.col(a);
   matrix.col(a) = std::cos(angle) * first + std::sin(angle) * matrix.col(b);
   matrix.col(b) = std::cos(angle) * matrix.col(b) - std::sin(angle) * first;
 }
 
-/// Rotates each pair of columns by the angle that maximises the varimax criterion, and repeats
-/// until every angle is negligible.
+/// Turns each pair of columns to maximise the varimax criterion, until every angle is negligible.
 Mat varimax_rotation(Mat loadings) {
   constexpr double kLeastScale = 1e-300;      // Avoids 0 / 0 if all loadings are zero.
   constexpr int kMaxVarimaxSweeps = 1000;     // Ends the loop if the criterion is flat.
@@ -80,11 +84,7 @@ Fit rotate_by_varimax(Fit fit) {
   Positions order = all_positions(d);
   std::stable_sort(order.begin(), order.end(),
                    [&](Index a, Index b) { return variances[a] > variances[b]; });
-  const Mat ordered = columns_at(rotation, order);
-
-  for (Matrix* matrix : {&fit.factors, &fit.loadings, &fit.internal.loading_weights}) {
-    *matrix = to_matrix(product(to_eigen(*matrix), ordered));
-  }
+  turn_factors(fit, columns_at(rotation, order));
   if (variances.sum() > 0)
     fit.variance_shares = to_vector(rows_at(variances, order) * (100 / variances.sum()));
   return fit;
@@ -113,9 +113,7 @@ Fit with_aligned_signs(Fit fit, const Matrix& reference) {
     }
     if (best < 0) signs(l, l) = -1;
   }
-  for (Matrix* matrix : {&fit.factors, &fit.loadings, &fit.internal.loading_weights}) {
-    *matrix = to_matrix(product(to_eigen(*matrix), signs));
-  }
+  turn_factors(fit, signs);
   return fit;
 }
 

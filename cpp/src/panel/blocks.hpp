@@ -6,7 +6,6 @@
 #include <memory>
 #include <vector>
 
-#include "linalg/dense.hpp"
 #include "linalg/products.hpp"
 #include "support/threads.hpp"
 

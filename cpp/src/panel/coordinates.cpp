@@ -6,7 +6,6 @@
 #include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "panel/identification.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -19,8 +18,7 @@ constexpr double kCollinear = 1e-13;
 constexpr double kNamedCoefficient = 1e-5;
 /// kNoVariation has this safety margin; dividing by it gives the size of actual rounding errors.
 constexpr int kNoiseMargin = 100;
-/// The share of its magnitude that is rounding noise in a single precision variable, with room
-/// for a few operations on it.
+/// Rounding noise as a share of a single precision variable's size, after a few operations on it.
 constexpr double kSinglePrecisionNoise = 2e-7;
 /// The OLS sum of squares is a difference, so below this share of y'y it is lost to cancellation.
 constexpr double kLeastResidualShare = 1e-14;
@@ -39,13 +37,11 @@ std::string why_absorbed(const Model& model, const PanelSummary& summary, Index 
 
 std::string why_collinear(const Model& model, const Mat& correlations, Index p) {
   const Mat weights = Cholesky(correlations.topLeftCorner(p, p)).solve(correlations.col(p).head(p));
-  std::string others;
+  Positions others;
   for (Index q = 0; q < p; ++q) {
-    if (std::abs(weights(q)) > kNamedCoefficient) {
-      others += text(others.empty() ? "'" : ", '", model.names[q + 1], "'");
-    }
+    if (std::abs(weights(q)) > kNamedCoefficient) others.push_back(q);
   }
-  return text("regressor '", model.names[p + 1], "' is collinear with ", others,
+  return text("regressor '", model.names[p + 1], "' is collinear with ", model.quoted(others),
               model.additive()  ? ", given the additive effects"
               : model.intercept ? ", given the intercept"
                                 : "",

@@ -7,7 +7,6 @@
 
 #include "panel/side.hpp"
 #include "phtt/fit.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 

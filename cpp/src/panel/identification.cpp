@@ -1,7 +1,6 @@
 #include "panel/identification.hpp"
 
 #include "panel/moments/moment_source.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {

@@ -4,9 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "linalg/dense.hpp"
-#include "support/errors.hpp"
-
 namespace phtt::core {
 namespace {
 
@@ -33,6 +30,12 @@ Mat Model::known(Side side) const {
   Mat all = Mat::Ones(size(other(side)), columns.count());
   if (columns.count() > 1) all.rightCols(columns.further.cols()) = columns.further;
   return all;
+}
+
+std::string Model::quoted(const Positions& positions, Index first) const {
+  std::string list;
+  for (const Index p : positions) list += text(list.empty() ? "'" : ", '", names[first + p], "'");
+  return list;
 }
 
 Model Model::part(const BySide<Positions>& positions) const {
@@ -127,8 +130,8 @@ Index checked_d_max(const Model& model, const FitOptions& options) {
   };
   if (most < 0) {
     fail(size(),
-         " leave no degrees of freedom, even without factors; use more data, or fewer "
-         "regressors or additive effects");
+         " leave no degrees of freedom, even without factors; use more data, or fewer regressors "
+         "or additive effects");
   }
   for (const auto& [name, value] :
        {std::pair{"factor_dim", options.factor_dim}, std::pair{"d_max", options.d_max}}) {

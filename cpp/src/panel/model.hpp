@@ -1,7 +1,6 @@
 /// A model's sizes and terms, and the limits that follow from them.
 #pragma once
 
-#include <optional>
 #include <string>
 #include <vector>
 
@@ -31,6 +30,9 @@ struct Model {
   bool additive() const { return effects.units.level || effects.periods.level; }
   /// H for the units, and Z for the periods. It has a row for each element of the other side.
   Mat known(Side side) const;
+
+  /// The names of some variables, counted from `first`, as in 'x1', 'x3'.
+  std::string quoted(const Positions& positions, Index first = 1) const;
 
   /// The model on some of its periods and units, which may repeat, as if it had all their cells.
   Model part(const BySide<Positions>& positions) const;

@@ -8,8 +8,10 @@ namespace {
 
 std::shared_ptr<Sample> unchecked_part(const SamplePtr& parent, BySide<Positions> origin,
                                        std::vector<Mat> values) {
-  auto part = std::make_shared<Sample>(Sample{parent->panel, parent->model.part(origin), nullptr,
-                                              parent, std::move(origin), std::move(values)});
+  auto part = std::make_shared<Sample>(parent->panel, parent->model.part(origin));
+  part->parent = parent;
+  part->origin = std::move(origin);
+  part->copies = std::move(values);
   Panel& panel = part->panel;
   const auto view = [&](std::size_t a) { return view_of(part->copies.at(a)).transposed(); };
   panel.y = view(0);
@@ -44,8 +46,7 @@ BySide<Positions> Sample::positions(const Sample* ancestor) const {
 }
 
 SamplePtr sample_of(Panel panel, Model model) {
-  return summarized(std::make_shared<Sample>(
-      Sample{std::move(panel), std::move(model), nullptr, nullptr, {}, {}}));
+  return summarized(std::make_shared<Sample>(std::move(panel), std::move(model)));
 }
 
 void require_full(const Sample& sample, const char* what, const char* alternative) {
@@ -98,7 +99,8 @@ SamplePtr kept_part(const SamplePtr& whole, const Selection& selection) {
   std::shared_ptr<Sample> kept;
   if (selection.dropped.periods.empty() && selection.dropped.units.empty()) {
     if (whole->full()) return whole;
-    kept = std::make_shared<Sample>(Sample{whole->panel, whole->model, nullptr, whole, {}, {}});
+    kept = std::make_shared<Sample>(whole->panel, whole->model);
+    kept->parent = whole;
   } else {
     BySide<Positions> origin;
     for (const Side side : kSides)

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "panel/summary.hpp"
+#include "phtt/moments.hpp"
 
 namespace phtt::core {
 
@@ -12,9 +13,13 @@ struct Sample;
 using SamplePtr = std::shared_ptr<const Sample>;
 
 struct Sample {
+  Sample(Panel values, Model terms) : panel(std::move(values)), model(std::move(terms)) {}
+
   Panel panel;
   Model model;
   std::shared_ptr<const PanelSummary> summary;
+  /// If set, only these are known of the values. The panel is then empty.
+  std::shared_ptr<const Moments> moments;
 
   /// The sample that this one was made from, if any, and the positions of its elements there. A
   /// side without positions has the parent's elements.
@@ -29,8 +34,9 @@ struct Sample {
   BySide<Positions> positions(const Sample* ancestor = nullptr) const;
 };
 
-/// Reads `panel` in place. Throws if its values cannot be used.
+/// The first reads the panel in place. Both throw if the values cannot be used.
 SamplePtr sample_of(Panel panel, Model model);
+SamplePtr sample_of(Moments moments, Model model);
 
 /// Throws if the sample has weights or missing cells, which `what` cannot take.
 void require_full(const Sample& sample, const char* what, const char* alternative = "");
@@ -52,8 +58,7 @@ struct Selection {
 };
 
 /// The kept cells, which are all that a solver sees. They are copied only if something is dropped.
-/// If they fill their grid and have equal weights, the weights are discarded, as they change
-/// nothing.
+/// If they fill their grid, equal weights are discarded, as they change nothing.
 SamplePtr kept_part(const SamplePtr& whole, const Selection& selection);
 
 }  // namespace phtt::core

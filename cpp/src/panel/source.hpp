@@ -6,6 +6,7 @@
 #include <memory>
 
 #include "panel/balanced/within.hpp"
+#include "panel/sample.hpp"
 
 namespace phtt::core {
 
@@ -28,12 +29,10 @@ class CrossProductSource {
  public:
   CrossProductSource(const CrossProductSource&) = delete;
   CrossProductSource& operator=(const CrossProductSource&) = delete;
-  CrossProductSource(CrossProductSource&&) = delete;
-  CrossProductSource& operator=(CrossProductSource&&) = delete;
   virtual ~CrossProductSource() = default;
 
-  const Model& model() const { return model_; }
-  const PanelSummary& summary() const { return *summary_; }
+  const Model& model() const { return sample_.model; }
+  const PanelSummary& summary() const { return *sample_.summary; }
   const Coordinates& coordinates() const { return coordinates_; }
 
   /// The data with the side `columns` as columns, or nothing if the source holds only moments.
@@ -41,7 +40,7 @@ class CrossProductSource {
   /// The side that forms the columns in cross_products, gram_of and variable_gram.
   virtual Side side() const = 0;
   /// Whether a working copy of the data is to be avoided.
-  virtual bool memory_mapped() const { return false; }
+  bool memory_mapped() const { return sample_.panel.memory_mapped; }
 
   virtual CrossProducts cross_products() const = 0;
   /// W' W.
@@ -62,18 +61,26 @@ class CrossProductSource {
   /// columns of W are the side `columns`.
   virtual Projection project(Side columns, const Combination& w, In basis, In weights) const = 0;
 
- protected:
-  CrossProductSource(Model model, std::shared_ptr<const PanelSummary> summary)
-      : model_(std::move(model)), summary_(std::move(summary)) {}
-  void set_coordinates(const Mat& within_gram) {
-    coordinates_ = Coordinates(model_, *summary_, within_gram);
+  /// Whether rounding errors in the cross products may reach an estimate's leading digits.
+  virtual bool is_imprecise(const Vec& /*params*/, const Mat& /*unscaled_cov*/,
+                            double /*ssr*/) const {
+    return false;
   }
 
+ protected:
+  explicit CrossProductSource(const Sample& sample) : sample_(sample) {}
+  void set_coordinates(const Mat& within_gram) {
+    coordinates_ = Coordinates(model(), summary(), within_gram);
+  }
+
+  const Sample& sample_;
+
  private:
-  Model model_;
-  std::shared_ptr<const PanelSummary> summary_;
   Coordinates coordinates_;
 };
+
+/// The source of a full sample, which must outlive it.
+std::unique_ptr<CrossProductSource> source_of(const Sample& sample);
 
 /// The variables' inner products: entry (a, b) is the trace of the block Z_a' Z_b of `stacked`.
 inline Mat gram_of_blocks(const Mat& stacked, Index variables) {

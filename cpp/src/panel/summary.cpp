@@ -4,7 +4,6 @@
 
 #include "linalg/decompositions.hpp"
 #include "panel/blocks.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -106,15 +105,21 @@ PanelSummary summarize(const Panel& panel, const Model& model) {
   auto [col_sums, squares] = sum_blocks<2>(
       partition, {{{cols * (1 + for_cols.cols()), variables}, {variables, 1}}}, 12,
       [&](Block block, Sums<2>& sums, Mat& values) {
-        values.resize(block.count, cols);
         std::uint64_t hash = 0;
         for (Index a = 0; a < variables; ++a) {
-          gather(oriented(views[a], side), block, values);
+          MatrixView view = oriented(views[a], side);
+          if (view.row_stride == 1 && for_rows.cols() + for_cols.cols() == 0) {
+            view.data += block.first;
+          } else {
+            values.resize(block.count, cols);
+            gather(view, block, values);
+            view = view_of(values);
+          }
           for (Index j = 0; j < cols; ++j) {
-            const kernels::Totals totals =
-                kernel().scan(&values(0, j), block.count, origin[a],
-                              (a + 1) * kVariableKey + j * col_key + block.first * row_key, row_key,
-                              row_sums.rows() > 0 ? &row_sums(block.first, a) : nullptr);
+            const kernels::Totals totals = kernel().scan(
+                view.data + j * view.col_stride, block.count, origin[a],
+                (a + 1) * kVariableKey + j * col_key + block.first * row_key, row_key,
+                row_sums.rows() > 0 ? &row_sums(block.first, a) : nullptr, 3 * view.col_stride);
             hash += totals.hash;
             sums[0](j, a) += totals.sum;
             sums[1](a) += totals.squares;

@@ -3,7 +3,6 @@
 
 #include <cstdint>
 
-#include "linalg/dense.hpp"
 #include "panel/model.hpp"
 
 namespace phtt::core {
@@ -26,8 +25,7 @@ struct PanelSummary {
 /// Throws for infinite values, for those too large or small to square, and for negative weights.
 PanelSummary summarize(const Panel& panel, const Model& model);
 
-/// The effects of the combination of the variables that has these weights, one row for each element
-/// of `side`.
+/// The effects of the variables' combination with these weights, a row for each element of `side`.
 Mat effects_of(const PanelSummary& summary, const Model& model, Side side, const Vec& weights);
 
 }  // namespace phtt::core

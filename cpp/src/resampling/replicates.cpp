@@ -4,7 +4,6 @@
 #include <utility>
 
 #include "panel/identification.hpp"
-#include "support/threads.hpp"
 
 namespace phtt::core {
 
@@ -78,9 +77,9 @@ Vec jackknife_errors(const JackknifePlan& plan,
   }
   if (const std::size_t stopped = refits.with(Replicates::Outcome::unconverged).size();
       stopped > 0) {
-    warnings.push_back(warning(
-        Code::refits_unsettled, stopped, " of the jackknife's ", count, " refits without ",
-        noun_of(plan.side), "s did not converge, so its errors may be off; ", plan.if_unconverged));
+    warn(warnings, Code::refits_unsettled, stopped, " of the jackknife's ", count,
+         " refits without ", noun_of(plan.side), "s did not converge, so its errors may be off; ",
+         plan.if_unconverged);
   }
   Mat moves(values.front().size(), count);
   for (Index g = 0; g < count; ++g) moves.col(g) = values[g];

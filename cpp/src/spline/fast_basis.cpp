@@ -1,7 +1,6 @@
 #include "spline/fast_basis.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <utility>
 
 #include "linalg/products.hpp"
@@ -31,8 +30,9 @@ void add_folded(Out sum, In series, double sign) {
 FastBasis::FastBasis(std::vector<Wave> waves)
     : waves_(std::move(waves)),
       lines_(straight_lines(count_of(waves_) + 2)),
-      amplitudes_(field_of(waves_, &Wave::amplitude)),
-      sinusoids_(lines_.rows(), field_of(waves_, &Wave::frequency)) {}
+
+      sinusoids_(lines_.rows(), field_of(waves_, &Wave::frequency),
+                 field_of(waves_, &Wave::amplitude)) {}
 
 template <class Use>
 void FastBasis::for_end_terms(Index parity, const Use& use) const {
@@ -60,10 +60,7 @@ void FastBasis::for_end_terms(Index parity, const Use& use) const {
 }
 
 Mat FastBasis::rotate(In series) const {
-  Mat coefficients(series.rows(), series.cols());
-  coefficients.leftCols(lines_.cols()) = product(series, lines_);
-  coefficients.rightCols(amplitudes_.size()) =
-      sinusoids_.analyse(series) * amplitudes_.asDiagonal();
+  Mat coefficients = side_by_side(product(series, lines_), sinusoids_.analyse(series));
   Mat folded;
   for (const Index parity : {0, 1}) {
     folded.setZero(series.rows(), series.cols());
@@ -77,8 +74,7 @@ Mat FastBasis::rotate(In series) const {
 }
 
 Mat FastBasis::unrotate(In coefficients) const {
-  Mat series =
-      sinusoids_.synthesise(coefficients.rightCols(amplitudes_.size()) * amplitudes_.asDiagonal());
+  Mat series = sinusoids_.synthesise(coefficients.rightCols(count_of(waves_)));
   add_outer(series, coefficients.leftCols(lines_.cols()), lines_);
   Mat folded;
   for (const Index parity : {0, 1}) {

@@ -30,7 +30,7 @@ class FastBasis {
 
   std::vector<Wave> waves_;
   Mat lines_;
-  Vec amplitudes_;
+
   Sinusoids sinusoids_;
 };
 

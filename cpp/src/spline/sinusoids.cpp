@@ -4,6 +4,7 @@
 #include <complex>
 #include <unsupported/Eigen/FFT>
 
+#include "linalg/products.hpp"
 #include "support/distributions.hpp"
 
 namespace phtt::core {
@@ -39,9 +40,8 @@ Eigen::ArrayXd bessel_of_root(const Eigen::ArrayXd& squares) {
 
 }  // namespace
 
-// Point p of the grid has the frequency 2 pi (p - kHalfWindow) / length_, so that the windows of 0
-// and pi fit in.
-Sinusoids::Sinusoids(Index periods, const Vec& frequencies)
+// Point p has the frequency 2 pi (p - kHalfWindow) / length_, so the windows of 0 and pi fit in.
+Sinusoids::Sinusoids(Index periods, const Vec& frequencies, const Vec& amplitudes)
     : length_(transform_length(periods)),
       centring_(length_ / 2 + kWindow + 1),
       starts_(frequencies.size()),
@@ -63,7 +63,7 @@ Sinusoids::Sinusoids(Index periods, const Vec& frequencies)
     const Window distances = offsets - (place - std::floor(place));
     const Window roots = (kHalfWindow * kHalfWindow - distances.square()).max(kEpsilon).sqrt();
     const Window growth = (kWindowShape * roots).exp();
-    windows_.col(j) = (growth - growth.inverse()) / (2 * kPi * roots);
+    windows_.col(j) = amplitudes[j] * (growth - growth.inverse()) / (2 * kPi * roots);
   }
 }
 
@@ -72,25 +72,27 @@ Index Sinusoids::bin(Index point) const {
 }
 
 Mat Sinusoids::analyse(In series) const {
-  const Mat columns = series.transpose();
-  Mat coefficients(windows_.cols(), series.rows());
+  const Mat columns = transposed(series);
   Eigen::FFT<double> fft;
   Vec padded = Vec::Zero(length_);
   Eigen::VectorXcd transform(length_);
-  Mat grid(centring_.size(), 2);  // The products with cosines, and with sines.
+  const Index points = centring_.size();
+  Mat grid(series.rows(), 2 * points);  // The products with cosines, and then with sines.
   for (Index i = 0; i < series.rows(); ++i) {
-    padded.head(taper_.size()) = columns.col(i).cwiseProduct(taper_);
+    multiply_entries(padded.head(taper_.size()), columns.col(i), taper_);
     fft.fwd(transform.data(), padded.data(), length_);
-    for (Index point = 0; point < grid.rows(); ++point) {
+    for (Index point = 0; point < points; ++point) {
       const std::complex<double> value = transform[bin(point)] * centring_[point];
-      grid(point, 0) = value.real();
-      grid(point, 1) = -value.imag();
-    }
-    for (Index j = 0; j < windows_.cols(); ++j) {
-      coefficients(j, i) = kernel().dot(&grid(starts_[j], j % 2), &windows_(0, j), kWindow);
+      grid(i, point) = value.real();
+      grid(i, points + point) = -value.imag();
     }
   }
-  return coefficients.transpose();
+  Mat coefficients(series.rows(), windows_.cols());
+  for (Index j = 0; j < windows_.cols(); ++j) {
+    set_product(coefficients.col(j), grid.middleCols(j % 2 * points + starts_[j], kWindow),
+                windows_.col(j));
+  }
+  return coefficients;
 }
 
 Mat Sinusoids::synthesise(In coefficients) const {

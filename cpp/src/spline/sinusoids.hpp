@@ -12,12 +12,12 @@
 
 namespace phtt::core {
 
-/// The matrix C with T rows, whose column j is cos(w_j x) for an even j and sin(w_j x) for an odd
-/// one. x is the period, counted from the centre (T - 1) / 2.
+/// The matrix C with T rows, whose column j is a_j cos(w_j x) for an even j and a_j sin(w_j x) for
+/// an odd one. x is the period, counted from the centre (T - 1) / 2.
 class Sinusoids {
  public:
-  /// The frequencies w lie between 0 and pi.
-  Sinusoids(Index periods, const Vec& frequencies);
+  /// The frequencies w lie between 0 and pi, and the a_j are the amplitudes.
+  Sinusoids(Index periods, const Vec& frequencies, const Vec& amplitudes);
 
   /// series C, with one series a row.
   Mat analyse(In series) const;

@@ -6,7 +6,6 @@
 
 #include "linalg/products.hpp"
 #include "spline/fast_basis.hpp"
-#include "spline/wave.hpp"
 #include "support/distributions.hpp"
 #include "support/errors.hpp"
 #include "support/threads.hpp"
@@ -22,8 +21,7 @@ constexpr int kWorkPerBasisEntry = 30;
 constexpr int kWorkPerTransformedEntry = 500;
 /// A task transforms this many series, which share the cost of setting up.
 constexpr Index kSeriesPerTask = 24;
-/// Between these bounds, the squares of the eigenvalues of S and I - S stay within a double's
-/// range.
+/// Between these bounds, the squared eigenvalues of S and I - S stay within a double's range.
 constexpr double kSmallestSpar = 1e-100;
 constexpr double kLargestSpar = 1e100;
 
@@ -113,8 +111,7 @@ double gcv_spar(const Spline& spline, const Vec& energy) {
   };
 
   // GCV can have several minima, so a grid finds the lowest, and bisection on the sign of the
-  // derivative refines it. At its ends, S is within 1 / kReach of the identity and of the fit of a
-  // straight line.
+  // derivative refines it. At its ends, S is within 1 / kReach of I, and of a straight line's fit.
   constexpr double kReach = 1e6;
   constexpr double kStep = 0.25;  // In ln spar, over which S changes little.
   const double low = -std::log(kReach * roughness[count - 1]);

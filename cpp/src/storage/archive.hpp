@@ -1,10 +1,10 @@
-/// Puts a struct's fields into a container, and takes them out again.
+/// Puts a fit or moments into a container, and takes them out again.
 #pragma once
 
 #include <optional>
 #include <type_traits>
-#include <utility>
 
+#include "phtt/storage.hpp"
 #include "storage/container.hpp"
 #include "storage/names.hpp"
 
@@ -56,7 +56,7 @@ class Archive {
   /// Stored in the metadata.
   template <class Enum, class = std::enable_if_t<std::is_enum_v<Enum>>>
   void operator()(const std::string& name, Enum& value) {
-    value = static_cast<Enum>(choice(name, static_cast<std::size_t>(value), names<Enum>()));
+    value = static_cast<Enum>(choice(name, static_cast<std::size_t>(value), names(value)));
   }
 
   /// The same for a position among `options`, which it returns.
@@ -74,5 +74,9 @@ class Archive {
   Container& container_;
   bool loading_;
 };
+
+/// Both throw unless the fit or the moments are whole, and agree with the description.
+std::string stored_bytes(Stored stored);
+Stored read_stored(std::istream& stream);
 
 }  // namespace phtt::core

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <istream>
-#include <limits>
 #include <system_error>
 #include <utility>
 

@@ -1,5 +1,4 @@
-/// The one list of the fields of a fit, and of moments. Storage, validation and Python all go by
-/// it.
+/// The one list of the fields of a fit, and of moments. Storage, validation and Python use it.
 ///
 /// The names are the file format. Every later release must read them, so none may change, and a new
 /// field must be optional or come with a new format version.
@@ -44,9 +43,7 @@ template <class AnyFit, class Field>
 void visit_fit(AnyFit& fit, Field& field) {
   auto& inner = fit.internal;
   const auto length = [](const auto& values) { return static_cast<Index>(values.size()); };
-  const auto choice = [&](const char* name, auto& value) {
-    field(name, value, name_of(value) != nullptr);
-  };
+  const auto choice = [&](const char* name, auto& value) { field(name, value, is_named(value)); };
   const auto any = [&](const char* name, auto& value) { field(name, value, true); };
   const Index size = length(fit.params);
   const Index d = fit.factor_dim;
@@ -128,7 +125,7 @@ void visit_fit(AnyFit& fit, Field& field) {
         has_shape(inner.loading_weights, inner.loading_weights.rows, d));
   const bool has_gaps = inner.gapped || kept_periods < periods || kept_units < units;
   field("gapped", inner.gapped,
-        !has_gaps || name_of(fit.estimator) == nullptr || !rule_of(fit.estimator).needs_full_panel);
+        !has_gaps || !is_named(fit.estimator) || !rule_of(fit.estimator).needs_full_panel);
   field("dropped_for", inner.dropped_for, is_size(inner.dropped_for));
 
   if (!field.has("gaps.cell_states", inner.gaps)) return;
@@ -145,6 +142,27 @@ void visit_fit(AnyFit& fit, Field& field) {
   any("gaps.prior.variance", gaps.prior.variance);
   field("gaps.cell_states", gaps.cell_states,
         has_length(gaps.cell_states, kept_periods * kept_units));
+}
+
+struct Validator {
+  template <class Value>
+  void operator()(const char* name, const Value& /*value*/, bool sound) const {
+    if (sound) return;
+    fail(
+        "the values of ", name,
+        " are not those of the fit as the estimator returned it; they contradict its other fields");
+  }
+
+  template <class Part>
+  bool has(const char* /*name*/, const std::optional<Part>& part) const {
+    return part.has_value();
+  }
+};
+
+/// Throws, naming the field, unless the fit's sizes and settings are those that an estimator gives.
+inline void require_valid(const Fit& fit) {
+  const Validator validator;
+  visit_fit(fit, validator);
 }
 
 /// Calls field(name, value) for each field. require_intact checks moments.

@@ -13,7 +13,7 @@ namespace phtt::core {
 using Names = std::vector<const char*>;
 
 template <class Row, std::size_t N, class Enum>
-Names names_in(const std::array<Row, N>& table, Enum Row::* key) {
+Names names_in(const Row (&table)[N], Enum Row::* key) {
   Names all;
   for (const Row& row : table) {
     const auto value = static_cast<std::size_t>(row.*key);
@@ -23,45 +23,19 @@ Names names_in(const std::array<Row, N>& table, Enum Row::* key) {
   return all;
 }
 
-/// Each enumeration defines this. The bindings add those that only Python needs.
-template <class Enum>
-Names names();
+inline Names names(Estimator) { return names_in(kEstimators, &EstimatorRule::estimator); }
+inline Names names(ErrorType) { return names_in(kErrorTypes, &ErrorTypeRule::type); }
+inline Names names(Criterion) { return names_in(kCriteria, &CriterionRule::criterion); }
+inline Names names(AdditiveEffects) { return {"none", "individual", "time", "twoways"}; }
+inline Names names(RestrictMode) { return {"factors", "loadings"}; }
+inline Names names(Status) { return {"converged", "iteration_limit", "stalled", "diverged"}; }
+inline Names names(detail::Form) { return {"automatic", "moments", "passes", "general"}; }
 
-template <>
-inline Names names<Estimator>() {
-  return names_in(kEstimators, &EstimatorRule::estimator);
-}
-template <>
-inline Names names<ErrorType>() {
-  return names_in(kErrorTypes, &ErrorTypeRule::type);
-}
-template <>
-inline Names names<Criterion>() {
-  return names_in(kCriteria, &CriterionRule::criterion);
-}
-template <>
-inline Names names<AdditiveEffects>() {
-  return {"none", "individual", "time", "twoways"};
-}
-template <>
-inline Names names<RestrictMode>() {
-  return {"factors", "loadings"};
-}
-template <>
-inline Names names<Status>() {
-  return {"converged", "iteration_limit", "stalled", "diverged"};
-}
-template <>
-inline Names names<detail::Form>() {
-  return {"automatic", "moments", "passes", "general"};
-}
-
-/// The name of a value, or null if it was cast from another number.
+/// False for a value that was cast from another number.
 template <class Enum>
-const char* name_of(Enum value) {
-  static const Names all = names<Enum>();
-  const auto position = static_cast<std::size_t>(value);
-  return position < all.size() ? all[position] : nullptr;
+bool is_named(Enum value) {
+  static const Names all = names(value);
+  return static_cast<std::size_t>(value) < all.size() && all[static_cast<std::size_t>(value)];
 }
 
 }  // namespace phtt::core

@@ -1,10 +1,7 @@
-#include "storage/stored.hpp"
 
 #include "panel/moments/moment_source.hpp"
 #include "storage/archive.hpp"
 #include "storage/fields.hpp"
-#include "storage/validation.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -73,15 +70,16 @@ void require_consistent(const Stored& stored) {
 
 }  // namespace
 
-Container to_container(Stored stored) {
+std::string stored_bytes(Stored stored) {
   require_consistent(stored);
   Container container;
   Archive archive(container, Archive::Direction::save);
   visit_stored(archive, stored);
-  return container;
+  return encode(container);
 }
 
-Stored from_container(Container container) {
+Stored read_stored(std::istream& stream) {
+  Container container = decode(stream);
   Stored stored;
   Archive archive(container, Archive::Direction::load);
   visit_stored(archive, stored);

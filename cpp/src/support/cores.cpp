@@ -1,10 +1,10 @@
-#include "support/cores.hpp"
-
 #include <algorithm>
 #include <cstdlib>
 #include <fstream>
 #include <locale>
 #include <thread>
+
+#include "support/threads.hpp"
 
 #ifdef __linux__
 #include <sched.h>

@@ -1,5 +1,4 @@
-/// Seeded random numbers that are the same on every platform. The distributions of <random> differ
-/// between standard libraries.
+/// Seeded random numbers that are the same on every platform, which those of <random> are not.
 #pragma once
 
 #include <cstdint>

@@ -16,7 +16,6 @@
 #include <sched.h>
 #endif
 
-#include "support/cores.hpp"
 #include "support/errors.hpp"
 
 namespace phtt::core {
@@ -30,11 +29,9 @@ constexpr double kWorkToStart = 3e6;
 constexpr double kWorkToShare = 2e5;
 /// Caps the number of threads that the work would justify, so that it converts safely to an Index.
 constexpr double kMaxThreads = 1024;
-/// An idle thread stays awake this long. The next pass over the data usually comes sooner than a
-/// sleeping thread could be woken.
+/// An idle thread stays awake this long, as the next pass often comes sooner than it could wake.
 constexpr std::chrono::microseconds kSpinTime{400};
-/// How often the calling thread checks for an interrupt while it waits: too short for a user to
-/// notice.
+/// While it waits, the calling thread checks for an interrupt this often, so users see no delay.
 constexpr std::chrono::milliseconds kCheckpointInterval{20};
 /// Ample memory for a new thread's own variables.
 constexpr std::size_t kThreadStorageBytes = std::size_t{1} << 16U;
@@ -96,8 +93,6 @@ class Team {
       : execution_(execution), max_threads_(execution.n_threads) {}
   Team(const Team&) = delete;
   Team& operator=(const Team&) = delete;
-  Team(Team&&) = delete;
-  Team& operator=(Team&&) = delete;
 
   ~Team() {
     if (workers_.empty()) return;

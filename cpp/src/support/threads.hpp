@@ -1,15 +1,24 @@
 /// Threads, progress and cancellation for one public call.
 ///
-/// The threads belong to the call and end with it. So there is no global state, and a process may
-/// fork between calls.
+/// The threads end with the call. So there is no global state, and a process may fork afterwards.
 #pragma once
 
 #include <functional>
 #include <memory>
+#include <optional>
+#include <string>
 
 #include "phtt/runtime.hpp"
 
 namespace phtt::core {
+
+/// OMP_NUM_THREADS if it is set. Otherwise the cores that the process may run on, but no more than
+/// its container's CPU quota pays for.
+Index default_threads();
+
+/// The lowest CPU quota of the process's cgroup and its ancestors, in cores rounded up.
+/// `membership` is a file like /proc/self/cgroup, and `mount` a folder like /sys/fs/cgroup.
+std::optional<Index> cgroup_quota(const std::string& membership, const std::string& mount);
 
 /// The threads of one Run.
 class Team;
@@ -22,8 +31,6 @@ class Run {
   ~Run();
   Run(const Run&) = delete;
   Run& operator=(const Run&) = delete;
-  Run(Run&&) = delete;
-  Run& operator=(Run&&) = delete;
 
  private:
   std::unique_ptr<Team> team_;

@@ -1,7 +1,6 @@
 #include "treatment/averages.hpp"
 
 #include <cmath>
-#include <map>
 #include <utility>
 
 #include "support/distributions.hpp"
@@ -9,10 +8,9 @@
 namespace phtt::core {
 
 Averages::Averages(const Study& study, const Mat& effects) : cells_(1), units_(1) {
-  std::array<std::map<Index, Index>, 3> places;
   std::vector<Index> last_unit(1, -1);
   const auto place_of = [&](std::size_t kind, Index key) {
-    const Index place = places.at(kind).try_emplace(key, size()).first->second;
+    const Index place = places_.at(kind).try_emplace(key, size()).first->second;
     if (place == size()) {
       cells_.push_back(0);
       units_.push_back(0);
@@ -36,9 +34,6 @@ Averages::Averages(const Study& study, const Mat& effects) : cells_(1), units_(1
     join(place_of(1, i));
     join(place_of(2, t));
   }
-  for (std::size_t kind = 0; kind < places.size(); ++kind) {
-    places_.at(kind).assign(places.at(kind).begin(), places.at(kind).end());
-  }
 }
 
 Vec Averages::of(const Mat& effects) const {
@@ -52,14 +47,12 @@ Vec Averages::of(const Mat& effects) const {
   return sums.cwiseQuotient(counts);
 }
 
-AverageEffect Averages::overall(const Vec& estimates, const Vec& errors) const {
-  return {estimates[0], errors[0], 2 * normal_tail(std::abs(estimates[0] / errors[0])), cells_[0]};
-}
-
-std::array<AverageEffects, 3> Averages::grouped(const Vec& estimates, const Vec& errors) const {
-  std::array<AverageEffects, 3> groups;
+void Averages::report(Counterfactual& result, const Vec& estimates, const Vec& errors) const {
+  result.att = {estimates[0], errors[0], 2 * normal_tail(std::abs(estimates[0] / errors[0])),
+                cells_[0]};
+  const std::array groups{&result.by_event, &result.by_unit, &result.by_period};
   for (std::size_t kind = 0; kind < groups.size(); ++kind) {
-    AverageEffects& group = groups.at(kind);
+    AverageEffects& group = *groups.at(kind);
     for (const auto& [key, place] : places_.at(kind)) {
       group.keys.push_back(key);
       group.estimates.push_back(estimates[place]);
@@ -67,7 +60,6 @@ std::array<AverageEffects, 3> Averages::grouped(const Vec& estimates, const Vec&
       group.cells.push_back(cells_[place]);
     }
   }
-  return groups;
 }
 
 }  // namespace phtt::core

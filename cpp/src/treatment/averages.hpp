@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <map>
 
 #include "treatment/study.hpp"
 
@@ -19,9 +20,8 @@ class Averages {
   /// Whether all cells of an average belong to one unit.
   bool rests_on_one_unit(Index average) const { return units_[average] < 2; }
 
-  AverageEffect overall(const Vec& estimates, const Vec& errors) const;
-  /// The averages by event time, by unit and by period.
-  std::array<AverageEffects, 3> grouped(const Vec& estimates, const Vec& errors) const;
+  /// Sets the result's averages: overall, and by event time, unit and period.
+  void report(Counterfactual& result, const Vec& estimates, const Vec& errors) const;
 
  private:
   struct Member {
@@ -32,7 +32,7 @@ class Averages {
   std::vector<Index> cells_;
   std::vector<Index> units_;
   /// For each kind of average: its keys in ascending order, each with its place in the vector.
-  std::array<std::vector<std::pair<Index, Index>>, 3> places_;
+  std::array<std::map<Index, Index>, 3> places_;
 };
 
 }  // namespace phtt::core

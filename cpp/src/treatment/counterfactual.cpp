@@ -2,8 +2,7 @@
 
 #include <algorithm>
 
-#include "treatment/dimension_scores.hpp"
-#include "treatment/effect_errors.hpp"
+#include "treatment/refits.hpp"
 
 namespace phtt::core {
 namespace {
@@ -13,25 +12,23 @@ constexpr Index kEnoughControls = 10;
 /// With fewer treated units, the jackknife's errors are too noisy to be the default.
 constexpr Index kEnoughTreated = 10;
 
-FactorsFrom source_of_factors(const Study& study, const CounterfactualOptions& options) {
+/// A result that holds only the source of the factors and the kind of inference.
+Counterfactual with_settings(const Study& study, const CounterfactualOptions& options) {
+  Counterfactual result;
   const bool controls_serve = !study.has_exits && count_of(study.controls) >= kEnoughControls;
-  return options.factors_from.value_or(controls_serve ? FactorsFrom::never_treated
-                                                      : FactorsFrom::untreated);
-}
-
-EffectInference kind_of_inference(const Study& study, FactorsFrom source,
-                                  const CounterfactualOptions& options) {
-  const bool from_controls = source == FactorsFrom::never_treated;
+  result.factors_from = options.factors_from.value_or(controls_serve ? FactorsFrom::never_treated
+                                                                     : FactorsFrom::untreated);
+  const bool from_controls = result.factors_from == FactorsFrom::never_treated;
+  const bool can_simulate = from_controls && study.full();
   const bool few_treated = count_of(study.treated) < kEnoughTreated;
-  const EffectInference kind = options.inference.value_or(
-      from_controls && few_treated && study.full() ? EffectInference::parametric
-                                                   : EffectInference::jackknife);
-  if (kind == EffectInference::parametric && !(from_controls && study.full())) {
+  result.inference = options.inference.value_or(
+      can_simulate && few_treated ? EffectInference::parametric : EffectInference::jackknife);
+  if (result.inference == EffectInference::parametric && !can_simulate) {
     fail("the parametric bootstrap needs ",
          from_controls ? "a full panel, without gaps" : "factors_from='never-treated'",
          "; use inference='jackknife'");
   }
-  return kind;
+  return result;
 }
 
 SamplePtr fitted_sample(const Study& study, FactorsFrom source) {
@@ -82,16 +79,15 @@ void warn_of_fit(const Study& study, const OutcomeModel& model, Counterfactual& 
   }
   const Index lost = static_cast<Index>(study.targets.sum()) - result.att.cells;
   if (lost > 0 || !dropped.empty()) {
-    result.warnings.push_back(
-        warning(Code::lost_treated_cells, "dropped ", dropped.empty() ? "some units" : dropped,
-                " for having too few untreated cells, which loses ", lost, " treated cells"));
+    warn(result.warnings, Code::lost_treated_cells, "dropped ",
+         dropped.empty() ? "some units" : dropped,
+         " for having too few untreated cells, which loses ", lost, " treated cells");
   }
   if (const Index unpinned = model.unpinned_targets(); unpinned > 0) {
-    result.warnings.push_back(
-        warning(Code::unpinned_predictions, "the untreated cells do not pin down ", unpinned,
-                " of the ", result.att.cells,
-                " imputed outcomes, whose leverage is extreme, so the effect may be far off; use "
-                "fewer factors, or raise min_untreated"));
+    warn(result.warnings, Code::unpinned_predictions, "the untreated cells do not pin down ",
+         unpinned, " of the ", result.att.cells,
+         " imputed outcomes, whose leverage is extreme, so the effect may be far off; use fewer "
+         "factors, or raise min_untreated");
   }
   Warnings of_selection = selection_warnings(model.estimate());
   withdraw(of_selection, Code::dropped_periods);  // They got factors after all, or are named above.
@@ -122,22 +118,12 @@ void set_averages(const Study& study, const OutcomeModel& model,
     found = parametric_errors(study, model, averages, options.draws, options.seed);
   }
   result.refits = found.refits;
-  result.att = averages.overall(estimates, found.errors);
-  auto [by_event, by_unit, by_period] = averages.grouped(estimates, found.errors);
-  result.by_event = std::move(by_event);
-  result.by_unit = std::move(by_unit);
-  result.by_period = std::move(by_period);
+
+  averages.report(result, estimates, found.errors);
   result.dropped_units = study.dropped;
   result.dropped_periods = model.unknown_periods();
   warn_of_fit(study, model, result);
   append(result.warnings, found.warnings);
-}
-
-Counterfactual with_settings(const Study& study, const CounterfactualOptions& options) {
-  Counterfactual result;
-  result.factors_from = source_of_factors(study, options);
-  result.inference = kind_of_inference(study, result.factors_from, options);
-  return result;
 }
 
 }  // namespace

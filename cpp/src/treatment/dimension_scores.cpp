@@ -1,10 +1,9 @@
-#include "treatment/dimension_scores.hpp"
-
 #include <algorithm>
 #include <cmath>
 #include <iterator>
 
 #include "resampling/replicates.hpp"
+#include "treatment/refits.hpp"
 
 namespace phtt::core {
 namespace {

@@ -1,11 +1,10 @@
-#include "treatment/effect_errors.hpp"
-
 #include <algorithm>
 #include <cmath>
 #include <iterator>
 
 #include "resampling/replicates.hpp"
 #include "support/random.hpp"
+#include "treatment/refits.hpp"
 
 namespace phtt::core {
 namespace {
@@ -133,10 +132,9 @@ EffectErrors leave_out_errors(const Study& study, const OutcomeModel& model,
     if (averages.rests_on_one_unit(a)) result.errors[a] = kNaN;
   }
   if (std::isnan(result.errors[0])) {
-    result.warnings.push_back(warning(
-        Code::one_treated_unit,
-        "the effect rests on one unit, so the jackknife gives no standard error; the parametric "
-        "bootstrap does, on a full panel with factors from the never-treated units"));
+    warn(result.warnings, Code::one_treated_unit,
+         "the effect rests on one unit, so the jackknife gives no standard error; the parametric "
+         "bootstrap does, on a full panel with factors from the never-treated units");
   }
   return result;
 }
@@ -157,9 +155,8 @@ EffectErrors parametric_errors(const Study& study, const OutcomeModel& model,
   for (Index b = 0; b < replicates.cols(); ++b) replicates.col(b) = kept[b];
   EffectErrors result{row_deviations(replicates), count_of(kept), {}};
   if (const Index skipped = 2 * draws - count_of(pool) - count_of(kept); skipped > 0) {
-    result.warnings.push_back(warning(Code::failed_refits, skipped, " of the bootstrap's ",
-                                      2 * draws,
-                                      " refits failed or did not converge, and were left out"));
+    warn(result.warnings, Code::failed_refits, skipped, " of the bootstrap's ", 2 * draws,
+         " refits failed or did not converge, and were left out");
   }
   return result;
 }

@@ -1,5 +1,4 @@
-/// The model of the untreated outcome, which any estimator fits to the untreated cells of some
-/// units.
+/// The model of the untreated outcome, which any estimator fits to some units' untreated cells.
 #pragma once
 
 #include "imputation/series.hpp"
@@ -18,8 +17,7 @@ class OutcomeModel {
   /// a full panel, the columns of `outcomes` may replace theirs.
   OutcomeModel refit(const Positions& units, const Mat* outcomes = nullptr) const;
 
-  /// The part of the outcome that needs no unit's own coefficients: the regressors' part and the
-  /// periods' effects.
+  /// What needs no unit's own coefficients: the regressors' part and the periods' effects.
   Mat shared_part(const Positions& units) const;
 
   /// The regressions that give units their loadings and effects, from their untreated cells.

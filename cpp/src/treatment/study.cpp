@@ -3,7 +3,6 @@
 #include <cmath>
 
 #include "panel/blocks.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -30,8 +29,7 @@ Mat checked_treatment(const Panel& panel, const MatrixView& view) {
   return values;
 }
 
-/// Writes one unit's event times, and returns whether it ever leaves treatment. A gap keeps the
-/// last known treatment.
+/// Writes a unit's event times, and says if it ever leaves treatment. A gap keeps the last state.
 bool set_event_times(In treatment, Out times) {
   bool exits = false;
   double state = kNaN;
@@ -73,8 +71,7 @@ void refuse_treatment_as_regressor(const Study& study, const std::vector<std::st
 
 Study::Study(const Panel& panel, const MatrixView& treatment, const Effects& effects,
              Index min_untreated, Index hidden)
-    : given(std::make_shared<Sample>(
-          Sample{panel, make_model(panel, effects), nullptr, nullptr, {}, {}})),
+    : given(std::make_shared<Sample>(panel, make_model(panel, effects))),
       known{given->model.known(Side::periods), given->model.known(Side::units)} {
   const std::vector<std::string>& names = given->model.names;
   if (weighted(panel)) fail("treatment effects take no weights");
@@ -124,12 +121,7 @@ SamplePtr Study::untreated_sample(const Positions& units) const {
 }
 
 bool Study::full() const {
-  for (const Positions* units : {&treated, &controls}) {
-    for (const Index i : *units) {
-      if (y.col(i).hasNaN()) return false;
-    }
-  }
-  return true;
+  return !columns_at(y, treated).hasNaN() && !columns_at(y, controls).hasNaN();
 }
 
 }  // namespace phtt::core

@@ -1,7 +1,6 @@
 /// A panel with a treatment: which cells the model is fitted to, and which it must predict.
 #pragma once
 
-#include <string>
 #include <vector>
 
 #include "panel/sample.hpp"

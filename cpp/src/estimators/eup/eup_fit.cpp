@@ -2,23 +2,19 @@
 
 #include <utility>
 
-#include "estimators/eup/balanced/balanced_fit.hpp"
 #include "estimators/eup/balanced/downdating.hpp"
-#include "estimators/eup/gapped/gapped_fit.hpp"
 #include "estimators/eup/search.hpp"
-#include "panel/moments/moment_source.hpp"
 
 namespace phtt::core {
 namespace {
 
 Estimate solve_eup(const SamplePtr& sample, const EupOptions& options, const Estimate* only_start) {
-  if (!sample->full() || (options.form == detail::Form::general && only_start == nullptr)) {
-    return fit_gapped_eup(sample, options, only_start);
-  }
-  const Index d_max = checked_d_max(sample->model, options);
-  Estimate estimate = fit_balanced_eup(BalancedSource(*sample), options, d_max, only_start);
-  set_data(estimate, sample, sample);
-  return estimate;
+  const bool forced =
+      options.form == detail::Form::general && only_start == nullptr && !sample->moments;
+  if (!sample->full() || forced) return fit_gapped_eup(sample, options, only_start);
+  return solve_full(sample, options, [&](const CrossProductSource& source, Index d_max) {
+    return fit_balanced_eup(source, options, d_max, only_start);
+  });
 }
 
 class EupFitter final : public Fitter {
@@ -26,15 +22,11 @@ class EupFitter final : public Fitter {
   explicit EupFitter(EupOptions options) : options_(std::move(options)) {}
 
   Estimate fit(const SamplePtr& sample, const Request& request) const override {
-    return solve_eup(sample, checked_options(sample->model, request), nullptr);
-  }
-
-  Estimate fit_moments(const Moments& moments, const Model& model,
-                       const Request& request) const override {
-    const EupOptions options = checked_options(model, request);
-    const Index d_max = checked_d_max(model, options);
-    const MomentSource source(moments, model);
-    return from_moments(source, fit_balanced_eup(source, options, d_max));
+    EupOptions options = options_;
+    options.factor_dim = request.factor_dim;
+    options.start_beta = request.start_slopes;
+    check_options(sample->model, options);
+    return solve_eup(sample, options, nullptr);
   }
 
   Estimate refit(const SamplePtr& part, const Estimate& original, Needs /*needs*/) const override {
@@ -43,14 +35,13 @@ class EupFitter final : public Fitter {
 
   Estimate rough_fit(const SamplePtr& sample, const Estimate& original) const override {
     if (!sample->full()) return Fitter::rough_fit(sample, original);
-    checked_d_max(sample->model, options_of(original));
-    const BalancedSource source(*sample);
     Estimate moved = original;
     moved.model = sample->model;
-    set_data(moved, sample, sample);
-    return refit_at_slopes(
-        source, std::move(moved),
-        source.coordinates().working_of(original.uncorrected.params, original.joint_intercept));
+    return solve_full(sample, options_of(original), [&](const CrossProductSource& source, Index) {
+      return refit_at_slopes(
+          source, moved,
+          source.coordinates().working_of(moved.uncorrected.params, moved.joint_intercept));
+    });
   }
 
   LeaveOutShortcut shortcut(const Estimate& original) const override {
@@ -63,14 +54,6 @@ class EupFitter final : public Fitter {
   }
 
  private:
-  EupOptions checked_options(const Model& model, const Request& request) const {
-    EupOptions options = options_;
-    options.factor_dim = request.factor_dim;
-    options.start_beta = request.start_slopes;
-    check_options(model, options);
-    return options;
-  }
-
   EupOptions options_;
 };
 

@@ -4,9 +4,7 @@
 
 #include "criteria/scree.hpp"
 #include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 #include "panel/identification.hpp"
-#include "support/errors.hpp"
 #include "support/random.hpp"
 
 namespace phtt::core {
@@ -141,12 +139,11 @@ void set_minimum(Estimate& estimate, const PanelSummary& summary, const Coordina
   if (outcome.status != Status::diverged && !is_exact(ssr, summary, coordinates)) {
     const std::optional<Index> absorbed = coordinates.exhausted_regressor(information);
     if (absorbed && *absorbed < p) {
-      fail_unidentified(
-          {*absorbed},
-          text("regressor '", model.names[*absorbed + 1], "' is absorbed by the ",
-               estimate.dimension(),
-               " factors, so its slope is not identified; remove it, or use fewer factors. Dummies "
-               "for periods or units belong in additive_effects"));
+      fail_unidentified({*absorbed},
+                        text("regressor '", model.names[*absorbed + 1], "' is absorbed by the ",
+                             estimate.dimension(),
+                             " factors, so its slope is not identified; remove it, or use fewer "
+                             "factors. Dummies for periods or units belong in additive_effects"));
     }
     if (absorbed) outcome.status = Status::diverged;
   }
@@ -156,13 +153,12 @@ void set_minimum(Estimate& estimate, const PanelSummary& summary, const Coordina
   set_uncorrected(estimate, summary, coordinates, outcome.slopes,
                   floored_inverse(information, kInformationFloor), ssr);
   if (!estimate.converged()) {
-    estimate.warnings.push_back(warning(Code::descent_unsettled, stop_message(model, outcome)));
+    warn(estimate.warnings, Code::descent_unsettled, stop_message(model, outcome));
   } else if (outcome.slopes.size() > p && std::abs(outcome.slopes[p]) > kFarIntercept) {
-    estimate.warnings.push_back(warning(
-        Code::far_intercept,
-        "the joint intercept has run far from the data, offset by the factors, so it is barely "
-        "identified; the model probably lacks additive effects: set additive_effects, or "
-        "joint_intercept=False"));
+    warn(estimate.warnings, Code::far_intercept,
+         "the joint intercept has run far from the data, offset by the factors, so it is barely "
+         "identified; the model probably lacks additive effects: set additive_effects, or "
+         "joint_intercept=False");
   }
 }
 
@@ -174,13 +170,12 @@ void compare_with_joint(Estimate& estimate, const Coordinates& coordinates, cons
   const Vec errors = standard_errors(estimate.iid_cov());
   for (Index p = 0; p < model.regressors(); ++p) {
     if (std::abs(other[p] - estimate.params[p + 1]) <= errors[p + 1]) continue;
-    estimate.warnings.push_back(warning(
-        Code::intercept_bias,
-        "subtracting grand means for the intercept may bias this fit: a joint intercept fits "
-        "better, and moves the slope of '",
-        model.names[p + 1], "' from ", estimate.params[p + 1], " to ", other[p],
-        ". Use joint_intercept=True, additive effects, one more factor or an estimated "
-        "factor_dim; joint_intercept=False keeps this fit without the warning"));
+    warn(estimate.warnings, Code::intercept_bias,
+         "subtracting grand means for the intercept may bias this fit: a joint intercept fits "
+         "better, and moves the slope of '",
+         model.names[p + 1], "' from ", estimate.params[p + 1], " to ", other[p],
+         ". Use joint_intercept=True, additive effects, one more factor or an estimated "
+         "factor_dim; joint_intercept=False keeps this fit without the warning");
     return;
   }
 }
@@ -188,10 +183,9 @@ void compare_with_joint(Estimate& estimate, const Coordinates& coordinates, cons
 void note_refit(Estimate& estimate, Status status) {
   if (status == Status::converged) return;
   estimate.status = status;
-  estimate.warnings.push_back(
-      warning(Code::correction_unsettled,
-              "finding the factors at the corrected slopes did not converge, so the "
-              "factors, loadings and residuals may be inaccurate; use fewer factors"));
+  warn(estimate.warnings, Code::correction_unsettled,
+       "finding the factors at the corrected slopes did not converge, so the factors, loadings and "
+       "residuals may be inaccurate; use fewer factors");
 }
 
 EupOptions options_of(const Estimate& estimate) {

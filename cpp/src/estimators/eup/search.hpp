@@ -50,8 +50,7 @@ Estimate blank_eup_estimate(const Model& model, const EupOptions& options, Index
 void set_minimum(Estimate& estimate, const PanelSummary& summary, const Coordinates& coordinates,
                  const Minimum& minimum, const Mat& information, double ssr);
 
-/// Warns if `joint` fits better than `demeaned`, which gave the estimate, and moves a slope by more
-/// than its standard error.
+/// Warns if `joint` fits better than the estimate's `demeaned`, and moves a slope by over one s.e.
 void compare_with_joint(Estimate& estimate, const Coordinates& coordinates, const Minimum& demeaned,
                         const Minimum& joint);
 

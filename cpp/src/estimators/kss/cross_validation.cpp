@@ -6,8 +6,6 @@
 
 #include "estimators/kss/left_out_vectors.hpp"
 #include "estimators/kss/slopes.hpp"
-#include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 
 namespace phtt::core {
 namespace {
@@ -86,10 +84,8 @@ CrossValidation::CrossValidation(const CrossProductSource& source, const Spline&
       spectrum_(spectrum),
       d_(d),
       by_periods_(source.side() == Side::periods) {
-  const Within data = source.data(Side::periods).value();
-  Mat values(data.rows(), data.variables() * data.cols());
-  data.load_working({0, 0, data.rows()}, source.coordinates(), values);
-  spline.rotate(values, rotated_);
+  spline.rotate(source.data(Side::periods).value().working_variables(source.coordinates()),
+                rotated_);
   if (by_periods_) moments_ = gram(rotated_);
 }
 

@@ -29,8 +29,7 @@ class CrossValidation {
   /// The score, from factors whose error is within `tolerance`.
   Score score_within(double spar, double tolerance) const;
 
-  /// The orthonormal factors without `unit`, in the spline's basis. `unit_residual` is the unit's
-  /// W.
+  /// The orthonormal factors without `unit`, in the spline's basis. `unit_residual` is its W.
   Mat factors_without(Index unit, const Vec& weights, const Vec& unit_residual, const Vec& kept,
                       const LeftOutVectors& left_out) const;
 

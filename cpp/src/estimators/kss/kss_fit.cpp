@@ -1,35 +1,28 @@
 #include "estimators/kss/kss_fit.hpp"
 
-#include <algorithm>
 #include <utility>
 
 #include "criteria/chooser.hpp"
 #include "criteria/components.hpp"
-#include "criteria/criterion_table.hpp"
 #include "estimators/kss/cross_validation.hpp"
 #include "estimators/kss/slopes.hpp"
-#include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 #include "panel/balanced/balanced_source.hpp"
 #include "panel/identification.hpp"
-#include "panel/moments/moment_source.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
 
-/// The slopes, W and the smoothed principal components for one value of spar.
+/// W and the smoothed principal components for one value of spar.
 class Smoothing {
  public:
   Smoothing(const CrossProductSource& source, const Spline& spline, const Mat& spectrum,
             double spar)
       : source_(source),
         spline_(spline),
-        spectrum_(spectrum),
+
         spar_(spar),
-        rough_(rough_weights(spline, spar)),
-        slopes_(least_squares(weighted_products(spectrum, rough_))),
-        w_(source.coordinates().residual(slopes_)),
+        w_(source.coordinates().residual(
+            least_squares(weighted_products(spectrum, rough_weights(spline, spar))))),
         rotated_(source, spline, w_),
         components_(rotated_, spline, spar) {}
 
@@ -45,50 +38,22 @@ class Smoothing {
     return required_choice(apply_criteria(source_, w_, source_.model().rank(), options));
   }
 
-  void fill(Estimate& estimate, Index d) const {
+  /// Sets the factors, and returns the projection of W on them.
+  Projection project(Estimate& estimate, Index d) const {
     const Mat vectors = components_.vectors(d);
     estimate.parts.factors = spline_.unrotate(vectors);
     estimate.loading_weights = spline_.unrotate(spline_.kept(spar_).asDiagonal() * vectors);
-    Projection projection =
-        source_.project(Side::periods, w_, estimate.parts.factors, estimate.loading_weights);
-    estimate.parts.loadings = std::move(projection.loadings);
-    estimate.loading_moments = std::move(projection.moments);
-
-    const Index p = slopes_.size();
-    const Mat bread = floored_inverse(weighted_products(spectrum_, rough_).bottomRightCorner(p, p),
-                                      kKssInverseFloor);
-    const Mat meat = weighted_products(spectrum_, rough_.cwiseAbs2()).bottomRightCorner(p, p);
-    set_uncorrected(estimate, source_.summary(), source_.coordinates(), slopes_,
-                    sandwich(bread, meat), projection.ssr);
+    return source_.project(Side::periods, w_, estimate.parts.factors, estimate.loading_weights);
   }
 
  private:
   const CrossProductSource& source_;
   const Spline& spline_;
-  const Mat& spectrum_;
   double spar_;
-  Vec rough_;
-  Vec slopes_;
   Combination w_;
   RotatedResidual rotated_;
   SmoothedComponents components_;
 };
-
-/// The fit without factors: OLS after removing the additive effects.
-void fill_within_ols(Estimate& estimate, const CrossProductSource& source, const Mat& spectrum) {
-  const Mat variable_gram = weighted_products(spectrum, Vec::Ones(spectrum.rows()));
-  const Vec slopes = least_squares(variable_gram);
-  const Mat none(source.model().size(source.side()), 0);
-  const double ssr =
-      source.project(source.side(), source.coordinates().residual(slopes), none, none).ssr;
-  estimate.parts.factors.resize(source.model().periods, 0);
-  estimate.parts.loadings.resize(source.data(Side::periods) ? source.model().units : 0, 0);
-  estimate.loading_weights = estimate.parts.factors;
-  set_uncorrected(estimate, source.summary(), source.coordinates(), slopes,
-                  floored_inverse(variable_gram.bottomRightCorner(slopes.size(), slopes.size()),
-                                  kKssInverseFloor),
-                  ssr);
-}
 
 /// The first regressor that is, given those before it, a straight line in time within each unit.
 std::optional<Index> absorbed_by_spline(const Mat& spectrum, const CrossProductSource& source) {
@@ -116,9 +81,8 @@ double default_spar(Estimate& estimate, const Spline& spline, const Mat& spectru
   estimate.iterations = choice.iterations;
   if (!choice.converged) {
     estimate.status = Status::iteration_limit;
-    estimate.warnings.push_back(warning(Code::spar_unsettled,
-                                        "the search for spar did not settle in ", choice.iterations,
-                                        " iterations; give spar, or a larger convergence"));
+    warn(estimate.warnings, Code::spar_unsettled, "the search for spar did not settle in ",
+         choice.iterations, " iterations; give spar, or a larger convergence");
   }
   return kUndersmoothing * choice.spar;
 }
@@ -126,9 +90,9 @@ double default_spar(Estimate& estimate, const Spline& spline, const Mat& spectru
 Index capped_dimension(Estimate& estimate, Index chosen) {
   const Model& model = estimate.model;
   if (chosen <= model.max_factor_dim()) return chosen;
-  estimate.warnings.push_back(warning(
-      Code::capped_dimension, rule_of(estimate.settings.criterion).name, " finds ", chosen,
-      " factors, which would leave no degrees of freedom; the fit uses ", model.max_factor_dim()));
+  warn(estimate.warnings, Code::capped_dimension, rule_of(estimate.settings.criterion).name,
+       " finds ", chosen, " factors, which would leave no degrees of freedom; the fit uses ",
+       model.max_factor_dim());
   return model.max_factor_dim();
 }
 
@@ -169,11 +133,22 @@ Estimate fit_kss(const CrossProductSource& source, const KssOptions& options, In
     estimate.spar = CrossValidation(source, spline, spectrum, d).best_spar(spar / kUndersmoothing);
     smoothing.emplace(source, spline, spectrum, *estimate.spar);
   }
-  if (smoothing && d > 0) {
-    smoothing->fill(estimate, d);
-  } else {
-    fill_within_ols(estimate, source, spectrum);
-  }
+  // Without factors, nothing is smoothed away, which gives OLS after removing the additive effects.
+  const Vec rough = d > 0 ? rough_weights(spline, *estimate.spar) : Vec(Vec::Ones(model.periods));
+  const Mat products = weighted_products(spectrum, rough);
+  const Vec slopes = least_squares(products);
+  const Mat& none = estimate.parts.factors = estimate.loading_weights = Mat(model.periods, 0);
+  Projection projection =
+      smoothing && d > 0
+          ? smoothing->project(estimate, d)
+          : source.project(Side::periods, source.coordinates().residual(slopes), none, none);
+  estimate.parts.loadings = std::move(projection.loadings);
+  estimate.loading_moments = std::move(projection.moments);
+  const Index p = slopes.size();
+  const Mat bread = floored_inverse(products.bottomRightCorner(p, p), kKssInverseFloor);
+  const Mat meat = weighted_products(spectrum, rough.cwiseAbs2()).bottomRightCorner(p, p);
+  set_uncorrected(estimate, source.summary(), source.coordinates(), slopes, sandwich(bread, meat),
+                  projection.ssr);
   set_effects(estimate, source.summary());
   return estimate;
 }
@@ -191,24 +166,16 @@ class KssFitter final : public Fitter {
 
   Estimate fit(const SamplePtr& sample, const Request& request) const override {
     require_full(*sample, "kss", "; eup takes gaps and weights");
-    const KssOptions options = options_for(request);
-    const Index d_max = checked_d_max(sample->model, options);
-    Estimate estimate = fit_kss(BalancedSource(*sample), options, d_max);
-    set_data(estimate, sample, sample);
-    return estimate;
-  }
-
-  Estimate fit_moments(const Moments& moments, const Model& model,
-                       const Request& request) const override {
-    if (options_.cv) {
+    if (options_.cv && sample->moments) {
       fail(
           "cross-validation leaves out single units, which moments cannot give; choose spar with "
           "cv=True on a Panel of some of the units, and pass it as spar");
     }
-    const KssOptions options = options_for(request);
-    const Index d_max = checked_d_max(model, options);
-    const MomentSource source(moments, model);
-    return from_moments(source, fit_kss(source, options, d_max));
+    KssOptions options = options_;
+    options.factor_dim = request.factor_dim;
+    return solve_full(sample, options, [&](const CrossProductSource& source, Index d_max) {
+      return fit_kss(source, options, d_max);
+    });
   }
 
   Estimate refit(const SamplePtr& part, const Estimate& original, Needs needs) const override {
@@ -223,12 +190,6 @@ class KssFitter final : public Fitter {
   }
 
  private:
-  KssOptions options_for(const Request& request) const {
-    KssOptions options = options_;
-    options.factor_dim = request.factor_dim;
-    return options;
-  }
-
   KssOptions options_;
   std::optional<Spline> spline_;
 };

@@ -7,8 +7,7 @@
 
 namespace phtt::core {
 
-/// Requests take the place of the options' factor_dim, and the samples' models that of
-/// additive_effects.
+/// It takes factor_dim from each request, and the effects from each sample.
 std::unique_ptr<Fitter> kss_fitter(KssOptions options);
 
 /// The fitter that repeats an estimate, with its spar.

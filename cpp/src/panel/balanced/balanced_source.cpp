@@ -1,12 +1,10 @@
 #include "panel/balanced/balanced_source.hpp"
 
-#include "linalg/products.hpp"
 #include "spline/spline.hpp"
 
 namespace phtt::core {
 
-BalancedSource::BalancedSource(const Sample& sample)
-    : CrossProductSource(sample.model, sample.summary), panel_(sample.panel) {
+BalancedSource::BalancedSource(const Sample& sample) : CrossProductSource(sample) {
   set_coordinates(within(side()).variable_gram());
 }
 
@@ -28,13 +26,13 @@ CrossProducts BalancedSource::cross_products() const {
 Mat BalancedSource::gram_of(const Combination& w) const {
   const Within data = within(side());
   const Index cols = data.cols();
+  const auto add_block = [&](Block block, Mat& total, Mat& values) {
+    values.resize(block.count, cols);
+    data.load(block, w, values);
+    add_gram(total, values);
+  };
   return mirrored(sum_of_blocks(data.partition(), {cols, cols},
-                                8 + real(cols) / real(2 * data.variables()),
-                                [&](Block block, Mat& total, Mat& values) {
-                                  values.resize(block.count, cols);
-                                  data.load(block, w, values);
-                                  add_gram(total, values);
-                                }));
+                                8 + real(cols) / real(2 * data.variables()), add_block));
 }
 
 Mat BalancedSource::spectrum(const Spline& spline) const {
@@ -57,16 +55,15 @@ Mat BalancedSource::times_loadings(const Vec& slopes, const Mat& basis) const {
   const Vec weights = residual_weights(slopes);
   const Index periods = data.cols();
   const Index d = basis.cols();
-  return sum_of_blocks(data.partition(), {periods, weights.size() * d}, 10 + real(d),
-                       [&](Block block, Mat& total, Mat& values) {
-                         values.resize(block.count, weights.size() * periods);
-                         data.load_working(block, coordinates(), values);
-                         const Mat loadings = product(combine(values, periods, weights), basis);
-                         for (Index a = 0; a < weights.size(); ++a) {
-                           add_cross(total.middleCols(a * d, d),
-                                     values.middleCols(a * periods, periods), loadings);
-                         }
-                       });
+  const auto add_block = [&](Block block, Mat& total, Mat& values) {
+    values.resize(block.count, weights.size() * periods);
+    data.load_working(block, coordinates(), values);
+    const Mat loadings = product(combine(values, periods, weights), basis);
+    for (Index a = 0; a < weights.size(); ++a) {
+      add_cross(total.middleCols(a * d, d), values.middleCols(a * periods, periods), loadings);
+    }
+  };
+  return sum_of_blocks(data.partition(), {periods, weights.size() * d}, 10 + real(d), add_block);
 }
 
 Projection BalancedSource::project(Side columns, const Combination& w, In basis, In weights) const {

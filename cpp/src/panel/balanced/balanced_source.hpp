@@ -1,7 +1,6 @@
 /// A full panel in memory, as a source of cross products.
 #pragma once
 
-#include "panel/sample.hpp"
 #include "panel/source.hpp"
 
 namespace phtt::core {
@@ -14,7 +13,7 @@ class BalancedSource final : public CrossProductSource {
 
   std::optional<Within> data(Side columns) const override { return within(columns); }
   Side side() const override { return model().short_side(); }
-  bool memory_mapped() const override { return panel_.memory_mapped; }
+
   CrossProducts cross_products() const override;
   Mat gram_of(const Combination& w) const override;
   Mat variable_gram() const override { return within(side()).variable_gram(&coordinates()); }
@@ -22,10 +21,7 @@ class BalancedSource final : public CrossProductSource {
   Mat times_loadings(const Vec& slopes, const Mat& basis) const override;
   Projection project(Side columns, const Combination& w, In basis, In weights) const override;
 
-  Within within(Side columns) const { return {panel_, model(), summary(), columns}; }
-
- private:
-  const Panel& panel_;
+  Within within(Side columns) const { return {sample_.panel, model(), summary(), columns}; }
 };
 
 }  // namespace phtt::core

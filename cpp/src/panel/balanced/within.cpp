@@ -1,7 +1,5 @@
 #include "panel/balanced/within.hpp"
 
-#include "linalg/products.hpp"
-
 namespace phtt::core {
 
 Within::Within(const Panel& panel, const Model& model, const PanelSummary& summary, Side columns)
@@ -56,7 +54,9 @@ void Within::load_working(Block block, const Coordinates& coordinates, Out out) 
 }
 
 void Within::load(Block block, const Combination& w, Out out) const {
-  for (Index a = 0; a < variables(); ++a) load_variable(block, a, w.weights[a], a > 0, out);
+  for (Index a = 0; a < variables(); ++a) {
+    if (a == 0 || w.weights[a] != 0) load_variable(block, a, w.weights[a], a > 0, out);
+  }
   if (w.offset != 0) out.array() -= w.offset;
 }
 
@@ -68,14 +68,20 @@ Mat Within::materialize(const Combination& w) const {
   return all;
 }
 
+Mat Within::working_variables(const Coordinates& coordinates) const {
+  Mat all(rows(), variables() * cols());
+  load_working({0, 0, rows()}, coordinates, all);
+  return all;
+}
+
 Mat Within::variable_gram(const Coordinates* coordinates) const {
-  return mirrored(sum_of_blocks(partition(), {variables(), variables()}, 10,
-                                [&](Block block, Mat& total, Mat& values) {
-                                  values.resize(block.count, variables() * cols());
-                                  load(block, values);
-                                  if (coordinates != nullptr) coordinates->mix(values);
-                                  add_gram(total, as_columns(values, variables()));
-                                }));
+  const auto add_block = [&](Block block, Mat& total, Mat& values) {
+    values.resize(block.count, variables() * cols());
+    load(block, values);
+    if (coordinates != nullptr) coordinates->mix(values);
+    add_gram(total, as_columns(values, variables()));
+  };
+  return mirrored(sum_of_blocks(partition(), {variables(), variables()}, 10, add_block));
 }
 
 }  // namespace phtt::core

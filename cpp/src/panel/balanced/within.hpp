@@ -22,8 +22,9 @@ class Within {
   void load_working(Block block, const Coordinates& coordinates, Out out) const;
   /// Writes the block's rows of W to `out`, which is count x cols.
   void load(Block block, const Combination& w, Out out) const;
-  /// The whole of W, as one matrix.
+  /// The whole of W, or of the working variables, as one matrix.
   Mat materialize(const Combination& w) const;
+  Mat working_variables(const Coordinates& coordinates) const;
 
   /// The inner products of the variables, or of the working ones if `coordinates` is given.
   Mat variable_gram(const Coordinates* coordinates = nullptr) const;

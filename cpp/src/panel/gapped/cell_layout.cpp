@@ -109,10 +109,6 @@ CellLayout::BlockCells CellLayout::cells_of(Block block, const Mask& observed,
   return cells;
 }
 
-Mat CellLayout::to_stored_order(In by_row) const { return rows_at(by_row, order_); }
-
-Mat CellLayout::to_panel_order(In by_row) const { return rows_placed(by_row, order_, rows()); }
-
 void CellLayout::load(Block block, const MatrixView& view, Out out) const {
   if (!reordered_ && width(block) == cols_) {
     gather(view, block, out);

@@ -38,8 +38,8 @@ class CellLayout {
   /// The panel's row for each stored row.
   const std::vector<Index>& order() const { return order_; }
   /// Reorder a matrix that has one row for each row of the panel.
-  Mat to_stored_order(In by_row) const;
-  Mat to_panel_order(In by_row) const;
+  Mat to_stored_order(In by_row) const { return rows_at(by_row, order_); }
+  Mat to_panel_order(In by_row) const { return rows_placed(by_row, order_, rows()); }
 
   const std::vector<Index>& columns(Block block) const { return blocks_[block.index].columns; }
   Index width(Block block) const { return count_of(columns(block)); }

@@ -1,7 +1,5 @@
 #include "panel/gapped/cells.hpp"
 
-#include "linalg/products.hpp"
-
 namespace phtt::core {
 
 // The sum over a run is the difference of two cumulative sums, whatever its length.
@@ -18,7 +16,7 @@ Mat Cells::row_sums(Block block, In by_column) const {
   Mat sums = Mat::Zero(count, block.count);
   for (const Run& run : runs(block))
     sums.col(run.row) += cumulative.col(run.end) - cumulative.col(run.first);
-  return copy_of(view_of(sums).transposed());
+  return transposed(sums);
 }
 
 // A row joins the sum where its run begins, and leaves it where the run ends.
@@ -27,7 +25,7 @@ void Cells::add_column_sums(Block block, In by_row, Out sums) const {
     add_cross(block, sums, weights(block), by_row);
     return;
   }
-  const Mat rows = copy_of({by_row.data(), by_row.cols(), by_row.rows(), by_row.outerStride(), 1});
+  const Mat rows = transposed(by_row);
   Mat changes = Mat::Zero(rows.rows(), width(block) + 1);
   for (const Run& run : runs(block)) {
     changes.col(run.first) += rows.col(run.row);
@@ -49,14 +47,16 @@ RowRegression::RowRegression(const Cells& cells, Block block, const RowDesign& d
 Mat RowRegression::regress(const double* from, In left, In right, RowScratch& out) const {
   out.values.resize(rows_, design_.rows());
   out.weighted.resize(rows_, design_.rows());
-  const auto subtract = [&](const double* start, In a, In b) {
+  // Writing takes most of the time, so values that nobody will read are not kept.
+  const auto subtract = [&](const double* start, In a, In b, bool keep) {
+    double* const values = keep || a.cols() > kernels::kResidualTerms ? out.values.data() : nullptr;
     return kernel().residualise(start, source_of(a), source_of(b), a.cols(), weights_,
-                                target_of(out.values), out.weighted.data());
+                                {values, rows_, design_.rows(), rows_}, out.weighted.data());
   };
-  out.squares_before = subtract(from, left, right);
+  out.squares_before = subtract(from, left, right, left.cols() > 0);
   Mat coefficients = product(out.weighted, design_);
   equations_.solve(coefficients);
-  out.squares = subtract(out.values.data(), coefficients, design_);
+  out.squares = subtract(left.cols() > 0 ? out.values.data() : from, coefficients, design_, false);
   return coefficients;
 }
 

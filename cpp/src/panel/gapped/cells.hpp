@@ -6,8 +6,8 @@
 
 namespace phtt::core {
 
-/// Each block holds the variables side by side, then the weights. A missing cell has weight zero,
-/// and any finite value.
+/// A block holds the variables side by side, then the weights. A gap has weight 0 and finite
+/// values.
 class Cells : public CellLayout {
  public:
   Cells(const Panel& panel, Side columns, Index variables, Index group)
@@ -52,8 +52,7 @@ class Cells : public CellLayout {
   BlockStore store_;
 };
 
-/// The regressors that every row shares. They have one row for each column of the panel, and should
-/// be about orthonormal.
+/// The regressors that all rows share, about orthonormal, with a row for each column of the panel.
 struct RowDesign {
   explicit RowDesign(Mat design) : matrix(std::move(design)), pairs(pair_products(matrix)) {}
 
@@ -61,11 +60,11 @@ struct RowDesign {
   Mat pairs;
 };
 
-/// What RowRegression::regress leaves: the residuals, and those times the weights.
+/// What RowRegression::regress leaves: the residuals times the weights, and sums of squares.
 struct RowScratch {
-  Mat values;
+  Mat values;  ///< Workspace.
   Mat weighted;
-  double squares_before = 0;  ///< The weighted sums of squares.
+  double squares_before = 0;
   double squares = 0;
 };
 

@@ -2,8 +2,6 @@
 
 #include <cmath>
 
-#include "linalg/products.hpp"
-
 namespace phtt::core {
 namespace {
 

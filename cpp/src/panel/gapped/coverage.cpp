@@ -1,11 +1,6 @@
 #include "panel/gapped/coverage.hpp"
 
-#include <algorithm>
-#include <cmath>
 #include <numeric>
-
-#include "panel/blocks.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -88,13 +83,12 @@ Selection Coverage::select(Index d) const {
          cells_needed(model_, Side::periods, d),
          " observed units, which leaves none; use fewer factors");
   }
-  const auto list_empty = [&](Side side, const auto& counts) {
-    for (Index k = 0; k < counts.size(); ++k) {
-      if (counts[k] == 0) selection.dropped[side].push_back(k);
-    }
-  };
-  list_empty(across, in_col);
-  list_empty(other(across), in_row);
+  for (Index j = 0; j < in_col.size(); ++j) {
+    if (in_col[j] == 0) selection.dropped[across].push_back(j);
+  }
+  for (Index i = 0; i < in_row.size(); ++i) {
+    if (in_row[i] == 0) selection.dropped[other(across)].push_back(i);
+  }
   selection.equal_weights = has_equal_weights(seen);
   selection.groups = count_groups(seen);
   return selection;

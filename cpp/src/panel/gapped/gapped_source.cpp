@@ -1,10 +1,7 @@
 #include "panel/gapped/gapped_source.hpp"
 
-#include <cmath>
 #include <utility>
 
-#include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 #include "panel/gapped/two_way.hpp"
 
 namespace phtt::core {

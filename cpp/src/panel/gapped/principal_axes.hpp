@@ -1,6 +1,10 @@
 /// Principal components of a panel with gaps, as starting values.
 #pragma once
 
+#include <algorithm>
+
+#include "linalg/decompositions.hpp"
+#include "linalg/eigensolver.hpp"
 #include "panel/gapped/cells.hpp"
 #include "support/random.hpp"
 
@@ -8,9 +12,21 @@ namespace phtt::core {
 
 /// Makes the columns of `left` orthonormal and those of `right` orthogonal, largest first, without
 /// changing the product left * right'.
-void to_principal_axes(Mat& left, Mat& right);
+inline void to_principal_axes(Mat& left, Mat& right) {
+  if (left.cols() == 0) return;
+  const Mat basis = orthonormalize(left);
+  right = product(right, cross(left, basis));
+  const Eigensolver solver(gram(right));
+  const Mat rotation = solver.vectors(solver.values(left.cols()));
+  left = product(basis, rotation);
+  right = product(right, rotation);
+}
 
-Mat random_matrix(Index rows, Index cols, Random random);
+inline Mat random_matrix(Index rows, Index cols, Random random) {
+  Mat matrix(rows, cols);
+  for (Index i = 0; i < matrix.size(); ++i) matrix(i) = random.symmetric();
+  return matrix;
+}
 
 struct Components {
   Mat vectors;  ///< Orthonormal, with one row for each column of the panel.
@@ -19,6 +35,32 @@ struct Components {
 
 /// Approximates the leading eigenpairs of the sum of W_k' W_k by subspace iteration. W_k is the
 /// combination of the variables whose weights are column k of `mixes`, with zeros in the gaps.
-Components leading_components(const Cells& cells, const Mat& mixes, Index count, Index passes);
+inline Components leading_components(const Cells& cells, const Mat& mixes, Index count,
+                                     Index passes) {
+  const Index size = std::min(cells.cols(), count + 1);
+  Mat vectors = orthonormalize(random_matrix(cells.cols(), size, Random(0)));
+  Vec values = Vec::Zero(size);
+  const auto multiply = [&](Block block, Mat& total, Mat& mixed) {
+    const Mat part = cells.select(block, vectors);
+    const Mat capped = cells.has_weights() ? Mat(cells.weights(block).cwiseMin(1)) : Mat();
+    mixed.resize(block.count, cells.width(block));
+    for (Index k = 0; k < mixes.cols(); ++k) {
+      set_product(Cells::Part(mixed.data(), mixed.size(), 1), cells.flat(block, 0, mixes.rows()),
+                  mixes.col(k));
+      kernel().multiply(mixed.data(), mixed.data(),
+                        cells.has_weights() ? capped.data() : cells.weights(block).data(),
+                        mixed.size());
+      cells.add_cross(block, total, mixed, product(mixed, part));
+    }
+  };
+  for (Index pass = 0; pass < passes && count > 0; ++pass) {
+    Mat image = sum_of_blocks(cells.partition(), {cells.cols(), size},
+                              real(mixes.cols() * (size + 2)) / 2, multiply);
+    to_principal_axes(vectors, image);
+    values = image.colwise().norm();
+    vectors = orthonormalize(image);
+  }
+  return {vectors.leftCols(count), values.head(count)};
+}
 
 }  // namespace phtt::core

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "linalg/products.hpp"
-
 namespace phtt::core {
 
 TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b)
@@ -12,13 +10,13 @@ TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b)
       a_(std::move(a)),
       b_(std::move(b)),
       row_regressions_(cells.partition().size()) {
-  Mat packed = sum_of_blocks(cells.partition(), {cells.cols(), pair_count(b_.cols())}, 4,
-                             [&](Block block, Mat& total, Mat& /*scratch*/) {
-                               row_regressions_[block.index] = RowRegression(cells, block, a_);
-                               const Mat pairs =
-                                   pair_products(b_.middleRows(block.first, block.count));
-                               cells.add_cross(block, total, cells.weights(block), pairs);
-                             });
+  const auto add_block = [&](Block block, Mat& total, Mat& /*scratch*/) {
+    row_regressions_[block.index] = RowRegression(cells, block, a_);
+    const Mat pairs = pair_products(b_.middleRows(block.first, block.count));
+    cells.add_cross(block, total, cells.weights(block), pairs);
+  };
+  Mat packed =
+      sum_of_blocks(cells.partition(), {cells.cols(), pair_count(b_.cols())}, 4, add_block);
   col_equations_ = ColumnEquations(std::move(packed), b_.cols());
   constexpr double kPassesSaved = 20;  // At least, for each variable, where spells are short.
   if (cells.has_short_spells() &&

@@ -1,8 +1,7 @@
 /// Weighted least squares of a variable z_ij on delta_i' a_j + omega_j' b_i, for given a and b.
 ///
 /// With constants for a and b, this removes two-way effects. With factors and loadings, it gives
-/// the projected regressors. Each delta_i is eliminated exactly, and conjugate gradients find
-/// omega.
+/// the projected regressors. Each delta_i is eliminated, and conjugate gradients find omega.
 #pragma once
 
 #include <optional>
@@ -22,8 +21,7 @@ class TwoWayRegression {
   /// `a` has one row for each column of `cells`, and `b` one for each row.
   TwoWayRegression(const Cells& cells, Mat a, Mat b);
 
-  /// Iterates until the SSR exceeds its minimum by about `tolerance` times the variable's own sum
-  /// of squares, or less.
+  /// Iterates until SSR is within about `tolerance` times the variable's own squares of its least.
   Coefficients fit(Index variable, double tolerance) const;
 
   /// Turns a block of the variable into its residuals.

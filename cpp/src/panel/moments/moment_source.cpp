@@ -1,10 +1,7 @@
 #include "panel/moments/moment_source.hpp"
 
-#include <cmath>
-
-#include "linalg/products.hpp"
+#include "panel/balanced/balanced_source.hpp"
 #include "spline/spline.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
@@ -51,8 +48,21 @@ Model make_model(const Moments& moments, Effects effects) {
                     moments.internal.intercept, std::move(effects));
 }
 
-MomentSource::MomentSource(const Moments& moments, const Model& model)
-    : CrossProductSource(model, std::make_shared<PanelSummary>(summary_of(moments, model))) {
+SamplePtr sample_of(Moments moments, Model model) {
+  const auto sample = std::make_shared<Sample>(Panel(), std::move(model));
+  sample->summary = std::make_shared<PanelSummary>(summary_of(moments, sample->model));
+  sample->moments = std::make_shared<Moments>(std::move(moments));
+  return sample;
+}
+
+std::unique_ptr<CrossProductSource> source_of(const Sample& sample) {
+  if (sample.moments) return std::make_unique<MomentSource>(sample);
+  return std::make_unique<BalancedSource>(sample);
+}
+
+MomentSource::MomentSource(const Sample& sample) : CrossProductSource(sample) {
+  const Model& model = sample.model;
+  const Moments& moments = *sample.moments;
   const Index periods = model.periods;
   const Index variables = model.variables();
   const Index width = variables * periods;

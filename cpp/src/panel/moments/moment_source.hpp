@@ -6,6 +6,11 @@
 
 namespace phtt::core {
 
+Moments moments_of(const Panel& chunk);
+
+/// Throws unless the periods, the variables and the intercept agree.
+void add_moments(Moments& sum, const Moments& other);
+
 /// Throws unless `moments` hold some units, and are as the library made them.
 void require_intact(const Moments& moments);
 
@@ -14,7 +19,7 @@ Model make_model(const Moments& moments, Effects effects = {});
 
 class MomentSource final : public CrossProductSource {
  public:
-  MomentSource(const Moments& moments, const Model& model);
+  explicit MomentSource(const Sample& sample);
 
   std::optional<Within> data(Side /*columns*/) const override { return std::nullopt; }
   Side side() const override { return Side::periods; }
@@ -25,8 +30,7 @@ class MomentSource final : public CrossProductSource {
   Mat times_loadings(const Vec& slopes, const Mat& basis) const override;
   Projection project(Side columns, const Combination& w, In basis, In weights) const override;
 
-  /// Whether rounding errors in the cross products may reach an estimate's leading digits.
-  bool is_imprecise(const Vec& params, const Mat& unscaled_cov, double ssr) const;
+  bool is_imprecise(const Vec& params, const Mat& unscaled_cov, double ssr) const override;
 
  private:
   /// Z_a' W for each within variable Z_a, stacked vertically, where W = sum_a weights_a Z_a and

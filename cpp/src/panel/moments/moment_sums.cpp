@@ -1,30 +1,19 @@
 // Forming moments, and adding them. Everything is kept about its mean, so that large means and
 // large additive effects cost no precision.
 
-#include "panel/moments/moment_sums.hpp"
-
-#include "linalg/products.hpp"
 #include "panel/moments/moment_source.hpp"
-#include "panel/sample.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 namespace {
 
-std::string joined(const std::vector<std::string>& names) {
-  std::string all;
-  for (const std::string& name : names) all += text(all.empty() ? "'" : ", '", name, "'");
-  return all;
-}
-
-void require_alike(const Moments::Internal& a, const Moments::Internal& b) {
+void require_alike(const Model& a, const Model& b) {
   if (a.periods != b.periods) {
     fail("chunks disagree on the periods: one has ", a.periods, " and another ", b.periods,
          "; split a panel by units, with every period in each chunk");
   }
   if (a.names != b.names) {
-    fail("chunks disagree on the variables: one has ", joined(a.names), " and another ",
-         joined(b.names));
+    fail("chunks disagree on the variables: one has ", a.quoted(all_positions(a.variables()), 0),
+         " and another ", b.quoted(all_positions(b.variables()), 0));
   }
   if (a.intercept != b.intercept) fail("chunks disagree on the intercept: only one has it");
 }
@@ -42,14 +31,13 @@ Moments moments_of(const Panel& chunk) {
   const Index width = variables * model.periods;
   const Index size = width + variables;
 
-  Mat products = sum_of_blocks(data.partition(), {size, size}, 10 + real(size) / 2,
-                               [&](Block block, Mat& total, Mat& values) {
-                                 values.resize(block.count, size);
-                                 data.load(block, values.leftCols(width));
-                                 values.rightCols(variables) =
-                                     summary.effects.units.middleRows(block.first, block.count);
-                                 add_gram(total, values);
-                               });
+  const auto add_block = [&](Block block, Mat& total, Mat& values) {
+    values.resize(block.count, size);
+    data.load(block, values.leftCols(width));
+    values.rightCols(variables) = summary.effects.units.middleRows(block.first, block.count);
+    add_gram(total, values);
+  };
+  Mat products = sum_of_blocks(data.partition(), {size, size}, 10 + real(size) / 2, add_block);
   mirror_lower(products);
   Vec mean(size);
   mean.head(width) = as_columns(summary.effects.periods, 1);
@@ -65,9 +53,7 @@ void add_moments(Moments& sum, const Moments& other) {
     sum = other;
     return;
   }
-  require_intact(sum);
-  require_intact(other);
-  require_alike(sum.internal, other.internal);
+  require_alike(make_model(sum), make_model(other));
   const Index size = count_of(sum.internal.mean);
   const double share = real(other.units()) / real(sum.units() + other.units());
   const Vec gap = to_eigen(other.internal.mean) - to_eigen(sum.internal.mean);

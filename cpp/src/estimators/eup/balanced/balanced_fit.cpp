@@ -1,11 +1,10 @@
-#include "estimators/eup/balanced/balanced_fit.hpp"
-
 #include <cmath>
 #include <utility>
 
-#include "criteria/noise.hpp"
+#include "criteria/chooser.hpp"
 #include "criteria/scree.hpp"
 #include "estimators/eup/balanced/newton.hpp"
+#include "estimators/eup/eup_fit.hpp"
 
 namespace phtt::core {
 namespace {

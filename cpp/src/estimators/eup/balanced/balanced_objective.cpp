@@ -3,9 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "estimators/eup/search.hpp"
 #include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 
 namespace phtt::core {
 namespace {
@@ -31,8 +29,7 @@ constexpr double kLeastDivisor = 1e-300;
 /// The fewest extra eigenvectors that each probe keeps when the subspace shrinks.
 constexpr Index kLeastSpareVectors = 8;
 
-/// The subspace may grow by at least this many more vectors before it shrinks, since that costs a
-/// pass.
+/// Shrinking costs a pass, so the subspace may first grow by at least this many more vectors.
 constexpr Index kLeastRoomToGrow = 32;
 
 /// The subspace form copies the panel into memory. For a memory-mapped panel with more than this
@@ -101,8 +98,13 @@ BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, 
   Mat covariance = Mat::Zero(model.size(source.side()), model.size(source.side()));
   if (too_wide) {
     products_.stored = std::make_shared<StoredVariables>(*data, source.coordinates(), constant);
-    products_.variable_gram = products_.stored->variable_gram();
-    covariance = products_.stored->sum_of_grams(unit_length);
+    const Index count = model.variables();  // The constant is orthogonal to these.
+    products_.variable_gram.setIdentity(count + (constant ? 1 : 0), count + (constant ? 1 : 0));
+    products_.variable_gram.topLeftCorner(count, count) = source.variable_gram();
+    for (Index a = 0; a < count; ++a) {
+      const Mat own = source.gram_of({Vec::Unit(count, a)});
+      if (own.trace() > 0) add_scaled(covariance, own, 1 / own.trace());
+    }
   } else {
     use_moments();
   }
@@ -129,11 +131,6 @@ void BalancedObjective::use_moments() {
     products_ = with_constant(products_, moments.sums, Vec::Ones(cols),
                               source_.model().size(other(source_.side())), cols);
   }
-}
-
-Vec BalancedObjective::projected_start(Index slopes) const {
-  if (off_start_.size() == 0) return Vec::Zero(slopes);
-  return core::projected_start(off_start_, slopes);
 }
 
 Mat BalancedObjective::measure(const std::vector<Probe*>& probes, double tolerance) {
@@ -197,10 +194,9 @@ void BalancedObjective::refine(const std::vector<Probe*>& probes, double toleran
     if (size + residuals.cols() >
             count_of(probes) * (kept + d) + std::max<Index>(kLeastRoomToGrow, 2 * d) &&
         size > count_of(probes) * kept) {
-      Mat vectors(size, count_of(probes) * kept);
-      for (Index k = 0; k < count_of(probes); ++k) {
-        vectors.middleCols(k * kept, kept) = probes[k]->point.more_vectors(kept);
-      }
+      Mat vectors(size, 0);
+      for (const Probe* probe : probes)
+        vectors = side_by_side(vectors, probe->point.more_vectors(kept));
       subspace_->shrink(vectors);
     }
     grown = subspace_->extend(residuals);

@@ -2,11 +2,11 @@
 ///
 /// The moments form computes all cross products once, after which a step's cost does not depend on
 /// the panel's longer side. If both sides are long, it is cheaper to grow a subspace by a few
-/// passes over the data. The descent treats both forms alike, and calls refine() to make its points
-/// accurate.
+/// passes over the data. The descent treats both alike, and calls refine() for accurate points.
 #pragma once
 
 #include "estimators/eup/balanced/subspace.hpp"
+#include "estimators/eup/search.hpp"
 
 namespace phtt::core {
 
@@ -41,9 +41,11 @@ class BalancedObjective {
   Point at(Vec slopes, Index d) const { return {products_, std::move(slopes), d}; }
   Derivatives derivatives(const Point& point) const { return point.derivatives(products_); }
 
-  /// The least-squares slopes after projecting out the leading principal components of all
-  /// variables.
-  Vec projected_start(Index slopes) const;
+  /// The least squares slopes after projecting out all variables' leading principal components.
+  Vec projected_start(Index slopes) const {
+    return off_start_.size() == 0 ? Vec(Vec::Zero(slopes))
+                                  : core::projected_start(off_start_, slopes);
+  }
   /// The regressors' inner products after that projection. There must be factors.
   Mat projected_gram() const {
     const Index regressors = source_.model().regressors();

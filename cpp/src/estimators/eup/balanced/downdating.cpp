@@ -3,8 +3,6 @@
 #include <cmath>
 
 #include "estimators/eup/balanced/newton.hpp"
-#include "linalg/products.hpp"
-#include "support/errors.hpp"
 
 namespace phtt::core {
 
@@ -16,15 +14,10 @@ bool DowndatedFits::is_quicker(const Model& model) {
 }
 
 DowndatedFits::DowndatedFits(const Estimate& original)
-    : original_(original), source_(*original.kept), whole_(source_.cross_products()) {
-  const Within data = source_.within(source_.side());
-  values_.resize(data.rows(), data.variables() * data.cols());
-  for_blocks(data.partition(), 10, [&](Block block, Mat& part) {
-    part.resize(block.count, values_.cols());
-    data.load_working(block, source_.coordinates(), part);
-    values_.middleRows(block.first, block.count) = part;
-  });
-}
+    : original_(original),
+      source_(*original.kept),
+      values_(source_.within(source_.side()).working_variables(source_.coordinates())),
+      whole_(source_.cross_products()) {}
 
 void DowndatedFits::demean(CrossProducts& products, Index rows) const {
   const Model& model = source_.model();

@@ -1,13 +1,11 @@
 #include "estimators/eup/balanced/newton.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <list>
 #include <tuple>
 #include <utility>
 
 #include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 
 namespace phtt::core {
 namespace {
@@ -42,8 +40,7 @@ constexpr double kNewtonRunawayGain = 1e-2;
 /// Distant slopes diverge only if the step lengthens them by more than this share.
 constexpr double kRunawayGrowth = 1e-3;
 
-/// A failed line search counts as converged if the predicted fall is within this many rounding
-/// errors of SSR.
+/// A failed line search has converged if it predicted a fall of this many rounding errors or less.
 constexpr int kNewtonNoiseMargin = 100;
 
 /// After this many cuts, a step is about 1e-14 of its first length, and cannot lower SSR.
@@ -88,15 +85,15 @@ struct NewtonDescent {
   Vec target() const { return point().slopes() + step; }
 };
 
+bool has_lower_ssr(const NewtonDescent& a, const NewtonDescent& b) {
+  return a.point().ssr() < b.point().ssr();
+}
+
 Solution solution_of(BalancedObjective& objective, Probe& probe, const Derivatives& derivatives) {
-  Solution solution;
-  solution.slopes = probe.point.slopes();
-  solution.ssr = probe.point.ssr();
-  solution.trace = probe.point.trace();
-  solution.values = probe.point.values();
-  std::tie(solution.vectors, solution.information) = objective.solution(probe, derivatives);
-  solution.loadings = std::move(probe.loadings);
-  return solution;
+  const Point& point = probe.point;
+  auto [vectors, information] = objective.solution(probe, derivatives);
+  return {{point.slopes(), point.ssr()}, point.trace(),         point.values(), std::move(vectors),
+          std::move(probe.loadings),     std::move(information)};
 }
 
 class NewtonSearch {
@@ -111,17 +108,11 @@ class NewtonSearch {
       refine(round);
       if (settings_.choose_dimension) lower_dimension();
       for (NewtonDescent& descent : active_) plan_step(descent);
-      active_.sort([](const NewtonDescent& a, const NewtonDescent& b) {
-        return a.point().ssr() < b.point().ssr();
-      });
+      active_.sort(has_lower_ssr);
       for (auto descent = active_.begin(); descent != active_.end();) {
         descent = joins_another(*descent) ? active_.erase(descent) : std::next(descent);
       }
-      for (auto descent = active_.begin(); descent != active_.end();) {
-        const std::optional<Status> status = advance(*descent);
-        if (status) finish(*descent, *status);
-        descent = status ? active_.erase(descent) : std::next(descent);
-      }
+      active_.remove_if([this](NewtonDescent& descent) { return finishes(descent); });
     }
   }
 
@@ -200,10 +191,7 @@ class NewtonSearch {
   }
 
   void lower_dimension() {
-    const NewtonDescent& leader = *std::min_element(
-        active_.begin(), active_.end(), [](const NewtonDescent& a, const NewtonDescent& b) {
-          return a.point().ssr() < b.point().ssr();
-        });
+    const NewtonDescent& leader = *std::min_element(active_.begin(), active_.end(), has_lower_ssr);
     if (!found_.empty() || (!leader.probe.accurate && leader.probe.error > kErrorToChooseDimension))
       return;
     const Index d = settings_.choose_dimension(leader.point().trace(), leader.point().values());
@@ -292,11 +280,15 @@ class NewtonSearch {
     return false;
   }
 
-  void finish(NewtonDescent& descent, Status status) {
+  /// Advances a descent, and keeps its solution if it ends.
+  bool finishes(NewtonDescent& descent) {
+    const std::optional<Status> status = advance(descent);
+    if (!status) return false;
     Solution& found =
         found_.emplace_back(solution_of(objective_, descent.probe, descent.derivatives));
-    found.status = status;
+    found.status = *status;
     found.iterations = descent.steps;
+    return true;
   }
 
   BalancedObjective& objective_;
@@ -322,11 +314,7 @@ Solution minimize(BalancedObjective& objective, const std::vector<Vec>& starts, 
     }
   };
   descend_from(starts);
-  if (!settings.more_starts) return search.best();
-  Solution best = search.best();
-  const std::vector<Vec> more = settings.more_starts(best);
-  if (more.empty()) return best;
-  descend_from(more);
+  if (settings.more_starts) descend_from(settings.more_starts(search.best()));
   return search.best();
 }
 

@@ -4,7 +4,6 @@
 #include <functional>
 
 #include "estimators/eup/balanced/balanced_objective.hpp"
-#include "estimators/eup/search.hpp"
 
 namespace phtt::core {
 
@@ -16,18 +15,17 @@ struct Solution : Minimum {
   Mat information;  ///< <Z_p, Z_q>
 };
 
+using ChooseDimension = std::function<Index(double trace, const Vec& values)>;
+
 struct DescentSettings {
   double tolerance = 0;
   Index max_iteration = 0;
   Index cells = 0;
-  /// If set, it is called at each step with the best point so far, and returns the number of
-  /// factors to continue with.
-  std::function<Index(double trace, const Vec& values)> choose_dimension;
+  /// If set, it gives the number of factors to go on with, from the best point of each step.
+  ChooseDimension choose_dimension;
   /// If set, it is called with the best minimum of the first starts, and returns further starts.
   std::function<std::vector<Vec>(const Solution& best)> more_starts;
 };
-
-using ChooseDimension = std::function<Index(double trace, const Vec& values)>;
 
 /// Where a descent stopped, and what the criterion chooses at its minimum.
 struct Verdict {

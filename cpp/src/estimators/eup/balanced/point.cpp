@@ -4,7 +4,6 @@
 #include <utility>
 
 #include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 
 namespace phtt::core {
 namespace {

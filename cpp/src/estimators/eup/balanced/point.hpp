@@ -44,8 +44,7 @@ class Point {
 
   const Vec& slopes() const { return slopes_; }
   Index dimension() const { return values_.size(); }
-  /// The trace, leading eigenvalues and eigenvectors of W'W. The vectors are in the products'
-  /// basis.
+  /// The trace and the leading eigenpairs of W'W. The vectors are in the products' basis.
   double trace() const { return trace_; }
   const Vec& values() const { return values_; }
   const Mat& vectors() const { return vectors_; }

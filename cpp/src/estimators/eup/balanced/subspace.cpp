@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 #include "support/random.hpp"
 
 namespace phtt::core {
@@ -54,8 +53,6 @@ double Subspace::pass_work(Index columns) const {
   return per_cell;
 }
 
-double Subspace::constant_cell() const { return 1 / std::sqrt(real(rows_) * real(cols_)); }
-
 /// Copies the working variables, and returns a sketch from which to start the eigenvectors. Each of
 /// its columns is a random combination of the rows of a few blocks.
 Mat Subspace::sketch_and_copy(const Within& data, const Coordinates& coordinates, Index size) {
@@ -81,19 +78,17 @@ Mat Subspace::sketch_and_copy(const Within& data, const Coordinates& coordinates
 
 Mat Subspace::power_step(const Mat& vectors, const Mat& weights) const {
   const Index size = vectors.cols();
-  return sum_of_blocks(partition_, {cols_, size}, pass_work(2 * size),
-                       [&](Block block, Mat& total, Mat& images) {
-                         const auto values = store_[block];
-                         images.setZero(block.count, variables_ * size);
-                         for (Index a = 0; a < variables_; ++a) {
-                           add_product(images.middleCols(a * size, size),
-                                       values.middleCols(a * cols_, cols_), vectors);
-                         }
-                         for (Index a = variables_ - 1; a >= 0; --a) {
-                           add_cross(total, values.middleCols(a * cols_, cols_),
-                                     combine(images, size, weights.col(a)));
-                         }
-                       });
+  const auto add_block = [&](Block block, Mat& total, Mat& images) {
+    const auto values = store_[block];
+    images.setZero(block.count, variables_ * size);
+    for (Index a = 0; a < variables_; ++a) {
+      add_product(images.middleCols(a * size, size), values.middleCols(a * cols_, cols_), vectors);
+    }
+    for (Index a = variables_ - 1; a >= 0; --a) {
+      add_cross(total, values.middleCols(a * cols_, cols_), combine(images, size, weights.col(a)));
+    }
+  };
+  return sum_of_blocks(partition_, {cols_, size}, pass_work(2 * size), add_block);
 }
 
 bool Subspace::extend(const Mat& directions) {
@@ -180,11 +175,12 @@ Mat Subspace::loadings(const Point& point) const {
 
 Mat Subspace::multiply(const Mat& loadings) const {
   const Index width = variables_ * cols_;
+  const auto add_block = [&](Block block, Mat& total, Mat& rows) {
+    rows = loadings.middleRows(block.first, block.count);
+    add_cross(total.topRows(width), store_[block], rows);
+  };
   Mat sum = sum_of_blocks(partition_, {width + (constant_ ? cols_ : 0), loadings.cols()},
-                          pass_work(loadings.cols()), [&](Block block, Mat& total, Mat& rows) {
-                            rows = loadings.middleRows(block.first, block.count);
-                            add_cross(total.topRows(width), store_[block], rows);
-                          });
+                          pass_work(loadings.cols()), add_block);
   if (constant_) sum.bottomRows(cols_).rowwise() = constant_cell() * loadings.colwise().sum();
   return sum;
 }

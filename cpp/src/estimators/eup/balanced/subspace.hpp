@@ -36,7 +36,7 @@ class Subspace {
   Mat sketch_and_copy(const Within& data, const Coordinates& coordinates, Index size);
   Mat power_step(const Mat& vectors, const Mat& weights) const;
   double pass_work(Index columns) const;
-  double constant_cell() const;
+  double constant_cell() const { return 1 / std::sqrt(real(rows_) * real(cols_)); }
 
   Index rows_;
   Index cols_;

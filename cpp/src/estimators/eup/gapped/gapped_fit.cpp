@@ -1,12 +1,11 @@
-#include "estimators/eup/gapped/gapped_fit.hpp"
 
 #include <algorithm>
 #include <cmath>
 
+#include "criteria/chooser.hpp"
 #include "criteria/gapped_criteria.hpp"
-#include "criteria/noise.hpp"
 #include "criteria/scree.hpp"
-#include "estimators/eup/balanced/balanced_fit.hpp"
+#include "estimators/eup/eup_fit.hpp"
 #include "estimators/eup/gapped/heterogeneity.hpp"
 #include "estimators/eup/gapped/starts.hpp"
 #include "panel/balanced/balanced_source.hpp"
@@ -21,8 +20,7 @@ constexpr double kProjectionTolerance = 1e-16;
 /// The accuracy, in standard errors, of a fit whose SSR is only compared with others.
 constexpr double kComparingAccuracy = 0.1;
 
-/// The slopes for the criterion's W come from this many iterations. They settle long before the
-/// factors do.
+/// Slopes settle long before factors do, so the criterion's W comes from this many iterations.
 constexpr Index kRoughIterations = 3;
 
 /// The criterion is applied again if the final slopes change W by more than this share of SSR.
@@ -133,10 +131,9 @@ class GappedSolver {
     regressors.warn_if_unconverged(estimate.warnings);
     warn_of_factors_in_noise(estimate, model);
     if (!source_.effects_converged()) {
-      estimate.warnings.push_back(
-          warning(Code::effects_unsettled,
-                  "removing the two-way effects did not converge, so a regressor that "
-                  "they absorb may have gone unnoticed; the units barely overlap in time"));
+      warn(estimate.warnings, Code::effects_unsettled,
+           "removing the two-way effects did not converge, so a regressor that they absorb may "
+           "have gone unnoticed; the units barely overlap in time");
     }
     if (check_joint_ && !is_exact(ssr, source_.summary(), coordinates)) {
       const Index d = estimate.dimension();
@@ -179,10 +176,9 @@ class GappedSolver {
 
 void note_single_iteration(Estimate& estimate, const EupOptions& options) {
   if (options.double_iteration || options.factor_dim) return;
-  estimate.warnings.push_back(
-      warning(Code::option_ignored,
-              "double_iteration=False does not apply to a panel with gaps or weights, "
-              "whose dimension is chosen from the shrunk fit"));
+  warn(estimate.warnings, Code::option_ignored,
+       "double_iteration=False does not apply to a panel with gaps or weights, whose dimension is "
+       "chosen from the shrunk fit");
 }
 
 /// Fits again with the chosen number of factors, which needs more units or periods to be dropped.
@@ -231,7 +227,8 @@ Estimate fit_gapped_eup(const SamplePtr& whole, const EupOptions& options,
     note_single_iteration(estimate, options);
   }
   estimate.selection = std::move(selection);
-  set_data(estimate, whole, kept);
+  estimate.whole = whole;
+  estimate.kept = kept;
   return estimate;
 }
 

@@ -1,10 +1,7 @@
 #include "estimators/eup/gapped/gapped_objective.hpp"
 
-#include <cmath>
 #include <utility>
 
-#include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 #include "panel/gapped/principal_axes.hpp"
 
 namespace phtt::core {
@@ -13,8 +10,7 @@ namespace {
 /// Keeps the step finite if the factors absorb a regressor.
 constexpr double kPreconditionerFloor = 1e-14;
 
-/// The exact Gauss-Newton matrix is renewed every few steps, and is worth this many passes each
-/// time.
+/// The exact Gauss-Newton matrix is worth this many passes each time that it is renewed.
 constexpr double kPassesForExactSteps = 8;
 
 }  // namespace
@@ -81,8 +77,7 @@ Evaluation GappedObjective::evaluate(const GappedPoint& point,
     cells.add_cross(block, by_column, weighted, loadings);
     if (preconditioner == nullptr) return;
 
-    // A row with no more cells than coefficients is fitted exactly by any factors, so it carries no
-    // information about them.
+    // Any factors fit a row with no more cells than coefficients, so it says nothing about them.
 
     for (Index i = 0; i < block.count; ++i) {
       if (source_.row_counts()[block.first + i] <= real(rows.cols())) loadings.row(i).setZero();

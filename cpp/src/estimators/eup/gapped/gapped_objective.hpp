@@ -54,8 +54,7 @@ class GappedObjective {
 
   /// The regressors of each row's regression: the factors, and the known ones.
   RowDesign design(const GappedPoint& point) const;
-  /// Runs those regressions of Y - X b, less the columns' effects, on a block. Returns the rows'
-  /// coefficients.
+  /// The coefficients of a block's rows, whose outcome is Y - X b less the columns' effects.
   Mat regress(const RowRegression& regression, const GappedPoint& point, Block block,
               RowScratch& out) const;
 

@@ -1,18 +1,14 @@
 #include "estimators/eup/gapped/heterogeneity.hpp"
 
 #include <algorithm>
-#include <cmath>
 
 #include "imputation/imputation.hpp"
-#include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 #include "panel/gapped/principal_axes.hpp"
 
 namespace phtt::core {
 namespace {
 
-/// (factors, loadings) if the solver's columns are periods, and (loadings, factors) if they are
-/// units.
+/// (factors, loadings) if the solver's columns are periods, and else (loadings, factors).
 std::pair<Mat, Mat> by_cols_and_rows(const Heterogeneity& parts, const GappedSource& source) {
   Mat cols = parts.interactive(source.side());
   Mat rows = source.cells().to_stored_order(parts.interactive(other(source.side())) /
@@ -84,10 +80,9 @@ void ProjectedRegressors::warn_if_unconverged(Warnings& warnings) const {
   if (std::all_of(coefficients_.begin(), coefficients_.end(),
                   [](const auto& each) { return each.converged; }))
     return;
-  warnings.push_back(
-      warning(Code::projection_unsettled,
-              "projecting the factors out of the regressors did not converge, so the "
-              "standard errors may be too small; use fewer factors"));
+  warn(warnings, Code::projection_unsettled,
+       "projecting the factors out of the regressors did not converge, so the standard errors may "
+       "be too small; use fewer factors");
 }
 
 }  // namespace phtt::core

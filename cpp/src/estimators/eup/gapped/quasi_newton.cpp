@@ -5,8 +5,7 @@
 #include <deque>
 #include <utility>
 
-#include "imputation/leverage.hpp"
-#include "linalg/products.hpp"
+#include "imputation/imputation.hpp"
 
 namespace phtt::core {
 namespace {
@@ -23,19 +22,16 @@ constexpr double kSameSsrShare = 5e-7;
 /// A predicted fall below this share of |W|^2 is the square of a rounding error.
 constexpr double kZeroGain = 1e-30;
 
-/// The descent has converged once the predicted fall, already below SSR's rounding error, has not
-/// halved in this many steps.
+/// A predicted fall below SSR's rounding error has converged if this many steps do not halve it.
 constexpr int kMostIdleSteps = 40;
 
 /// Distant slopes diverge only if SSR is flat: the predicted fall is below this share of it.
 constexpr double kGappedRunawayGain = 1e-4;
 
-/// A failed line search counts as converged if the predicted fall is within this many rounding
-/// errors of SSR.
+/// A failed line search has converged if it predicted a fall of this many rounding errors or less.
 constexpr int kGappedNoiseMargin = 100;
 
-/// The descent restarts once |F'F - I| exceeds this, to keep the rows' regressions well
-/// conditioned.
+/// The descent restarts once |F'F - I| exceeds this, so that regressions stay well conditioned.
 constexpr double kMostNonOrthogonality = 0.5;
 
 /// A preconditioner is costly, so for this many steps only a large move renews it.
@@ -53,8 +49,7 @@ constexpr int kCostlyAge = 5;
 /// The line search fails after this many trials, enough to shorten a step by 1e-9 or more.
 constexpr int kMostLineTrials = 30;
 
-/// Wolfe's first condition, with its usual constant: SSR must fall by this share of the predicted
-/// fall.
+/// Wolfe's first condition, as usual: SSR must fall by this share of the predicted fall.
 constexpr double kGappedArmijo = 1e-4;
 
 /// A failed step keeps at least this share of its length, in case the parabola fits badly.
@@ -63,8 +58,7 @@ constexpr double kShortestCut = 0.1;
 /// A failed step keeps at most this share of its length, so that the search makes progress.
 constexpr double kLongestCut = 0.5;
 
-/// Wolfe's second condition, with its usual constant: the slope along the step must flatten by this
-/// share.
+/// Wolfe's second condition, as usual: the slope along the step must flatten by this share.
 constexpr double kWolfeCurvature = 0.1;
 
 /// A step that fails the second condition is lengthened by this factor.
@@ -76,8 +70,7 @@ constexpr double kLeastSecantCurvature = 1e-3;
 /// An SSR below this, where that of pooled OLS is 1, is an exact fit up to rounding.
 constexpr double kExactFitSsr = 1e-24;
 
-/// This many steps count as one iteration, since a step achieves less than a Newton step on a full
-/// panel.
+/// This many steps count as one iteration, since each achieves less than a Newton step.
 constexpr Index kStepsPerIteration = 4;
 
 /// The number of past steps from which L-BFGS estimates the curvature.
@@ -91,8 +84,7 @@ constexpr Index kSettlingSteps = 20;
 constexpr double kSettledSlopes = 0.02;
 constexpr double kSettledSsr = 0.005;
 
-/// L-BFGS (Nocedal and Wright 2006, section 7.2), with the preconditioner as the initial inverse
-/// Hessian.
+/// L-BFGS (Nocedal and Wright 2006, section 7.2). The preconditioner is its first inverse Hessian.
 class QuasiNewtonDescent {
  public:
   QuasiNewtonDescent(const GappedObjective& objective, GappedPoint start,
@@ -116,14 +108,8 @@ class QuasiNewtonDescent {
               ? Status::converged
               : advance(steps / kStepsPerIteration >= settings_.max_iteration);
       if (!status) continue;
-      GappedSolution solution;
-      solution.slopes = point_.slopes;
-      solution.ssr = evaluation_.ssr;
-      solution.status = *status;
-      solution.iterations = iterations;
-      solution.columns = point_.columns;
-      solution.rows = evaluation_.rows;
-      return solution;
+      const Minimum minimum{point_.slopes, evaluation_.ssr, *status, iterations};
+      return GappedSolution{minimum, point_.columns, evaluation_.rows};
     }
   }
 
@@ -173,8 +159,7 @@ class QuasiNewtonDescent {
     if (idle_steps_ == 0) least_gain_ = gain_;
   }
 
-  /// Whether the point is within about a tenth of a standard error of `found`, judged by the slopes
-  /// and by SSR.
+  /// Whether the slopes and SSR are within about a tenth of a standard error of those of `found`.
   bool joins(const GappedSolution& found) const {
     const double radius = kSameMinimum * evaluation_.ssr / real(objective_.source().model().cells) +
                           kLeastJoinRadius * trace();
@@ -199,8 +184,7 @@ class QuasiNewtonDescent {
            distance <= kSettledSlopes * kSettledSlopes * variance;
   }
 
-  /// Where this holds, SSR may fall for ever as a loading grows, so there may be no minimum to
-  /// reach.
+  /// If so, SSR may fall for ever as a loading grows, and there may be no minimum to reach.
   bool has_extreme_leverage() const {
     const Index d = objective_.dimension(point_);
     return leverage_of(objective_.source(), point_.columns.leftCols(d),

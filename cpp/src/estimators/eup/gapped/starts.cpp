@@ -4,8 +4,6 @@
 #include <utility>
 
 #include "estimators/eup/search.hpp"
-#include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 #include "panel/gapped/principal_axes.hpp"
 
 namespace phtt::core {

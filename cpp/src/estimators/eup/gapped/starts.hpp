@@ -6,8 +6,7 @@
 
 namespace phtt::core {
 
-/// The point with `slopes` and, as factors, approximately the `d` leading principal components of W
-/// = Y - X b, with zeros in the gaps.
+/// The factors are about the d leading principal components of Y - X b, with zeros in the gaps.
 GappedPoint start_from(const GappedObjective& objective, Vec slopes, Index d);
 
 struct ProjectedStart {

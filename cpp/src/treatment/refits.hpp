@@ -1,10 +1,21 @@
-/// Standard errors of the average effects. Every refit keeps the number of factors.
+/// What takes refits of the outcome's model: its number of factors, and the effects' errors.
 #pragma once
 
 #include "treatment/averages.hpp"
 #include "treatment/outcome_model.hpp"
 
 namespace phtt::core {
+
+struct DimensionScores {
+  std::vector<OutcomeModel> models;  ///< With 0, 1, 2, ... factors.
+  std::vector<double> scores;
+  Index chosen = 0;
+};
+
+/// Scores each number of factors by how well treated units' untreated cells are predicted.
+/// Fits the sample with up to `d_max` factors, and stops early at a number that it cannot bear.
+DimensionScores score_dimensions(const Study& study, const Fitter& fitter, const SamplePtr& sample,
+                                 Index d_max);
 
 struct EffectErrors {
   Vec errors;  ///< One for each average.
