@@ -90,10 +90,14 @@ inline void reflect(Target x, const double* reflectors, Index count, bool transp
   for (Index step = 0; step < count; ++step) {
     const Index k = transposed ? step : count - 1 - step;
     const Index first = packet_start(k + 1);
-    const double* const v = reflectors + k * x.rows + first;
+    const double* const v = reflectors + k * x.rows;
     for (Index j = 0; j < x.cols; ++j) {
-      double* const column = x.data + j * x.across + first;
-      add_multiple(column, -dot(v, column, x.rows - first), v, x.rows - first);
+      double* const column = x.data + j * x.across;
+      Packet sum{};
+      for (Index i = first; i < x.rows; i += kWidth) sum += load(v + i) * load(column + i);
+      const double scale = sum_entries(sum);
+      for (Index i = first; i < x.rows; i += kWidth)
+        store(column + i, load(column + i) - scale * load(v + i));
     }
   }
 }

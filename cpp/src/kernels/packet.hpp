@@ -9,13 +9,16 @@
 
 #include "kernels/kernels.hpp"
 
-// A tile's sums stay in registers only if the loops over them are unrolled early.
+// A tile's sums stay in registers only if the loops over them are unrolled early, in a
+// function that does little else.
 #if defined(__GNUC__) || defined(__clang__)
 #define PHTT_UNROLLED _Pragma("GCC unroll 8")
 #define PHTT_INLINE __attribute__((always_inline)) inline
+#define PHTT_OUTLINE __attribute__((noinline))
 #else
 #define PHTT_UNROLLED
 #define PHTT_INLINE __forceinline
+#define PHTT_OUTLINE
 #endif
 
 namespace phtt::core::kernels {

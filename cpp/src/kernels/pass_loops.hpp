@@ -80,7 +80,7 @@ inline Totals scan(const double* values, Index count, double origin, std::uint64
 /// Sets `out` to weight (from_ij - by_row_i - by_column_j), or adds that. Either shift may be null.
 inline void centre(Source from, const double* by_row, const double* by_column, double weight,
                    bool add, Target out) {
-  const bool in_runs = from.across > out.rows;
+  const Index ahead = from.across > out.rows ? kColumnsAhead * from.across : 0;
   for (Index j = 0; j < out.cols; ++j) {
     const double* const column = from.data + j * from.across;
     double* const to = out.data + j * out.across;
@@ -93,7 +93,7 @@ inline void centre(Source from, const double* by_row, const double* by_column, d
     };
     Index i = 0;
     for (; i + kLineWidth <= out.rows; i += kLineWidth) {
-      prefetch(column, i + (in_runs ? kColumnsAhead * from.across : 0));
+      prefetch(column, i + ahead);
       PHTT_UNROLLED for (Index k = 0; k < kLineWidth; k += kWidth)
         rows(i + k, Packet{});
     }

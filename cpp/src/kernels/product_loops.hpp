@@ -21,9 +21,17 @@ constexpr Index kCrossChunk = 384;
 constexpr Index kLongSum = 64;
 constexpr Index kThinChunk = 16;
 
+/// A packet of ones, but for its first `zeros` entries.
+template <class P>
+P ones_after(Index zeros) {
+  static constexpr double kSteps[] = {0, 0, 0, 0, 1, 1, 1, 1};
+  return load<P>(kSteps + 4 - zeros);
+}
+
 /// Rows packets by Cols columns from entry (i, j). With Ahead, it prefetches later columns of `a`.
+/// A single packet may overlap the rows before it, and then leaves the first `done` as they are.
 template <class P, int Rows, int Cols, bool Ahead = false>
-PHTT_INLINE void product_tile(const Product& op, Index i, Index j) {
+PHTT_INLINE void product_tile(const Product& op, Index i, Index j, Index done = 0) {
   constexpr Index kStep = kWidthOf<P>;
   P sum[Rows][Cols] = {};
   const double* a = op.a.data + i;
@@ -41,21 +49,20 @@ PHTT_INLINE void product_tile(const Product& op, Index i, Index j) {
         sum[r][s] += column[r] * right;
     }
   }
-  const double scale = op.scale;
-  const bool overwrite = op.overwrite;
-  const Index across = op.c.across;
-  double* const c = op.c.data + i + j * across;
+
+  double* const c = op.c.data + i + j * op.c.across;
   PHTT_UNROLLED for (int s = 0; s < Cols; ++s) {
     PHTT_UNROLLED for (int r = 0; r < Rows; ++r) {
-      double* to = c + r * kStep + s * across;
-      store(to, overwrite ? scale * sum[r][s] : scale * sum[r][s] + load<P>(to));
+      double* to = c + r * kStep + s * op.c.across;
+      const P value = op.overwrite ? op.scale * sum[r][s] : op.scale * sum[r][s] + load<P>(to);
+      store(to, done == 0 ? value : ones_after<P>(done) > 0 ? value : load<P>(to));
     }
   }
 }
 
 /// All rows of Cols columns. A single column has room for taller tiles.
 template <int Cols>
-void product_strip(const Product op, Index j) {
+PHTT_OUTLINE void product_strip(const Product op, Index j) {
   constexpr int kPackets = Cols == 1 ? 8 : kTilePackets;
   const Index end = op.c.rows;
   Index i = 0;
@@ -66,10 +73,12 @@ void product_strip(const Product op, Index j) {
       product_tile<Packet, kPackets, Cols>(op, i, j);
     }
   }
-  for (; i + 2 * kWidth <= end; i += 2 * kWidth) product_tile<Packet, 2, Cols>(op, i, j);
+  constexpr int kFewer = Cols == 1 ? 3 : 2;
+  for (; i + kFewer * kWidth <= end; i += kFewer * kWidth)
+    product_tile<Packet, kFewer, Cols>(op, i, j);
   for (; i + kWidth <= end; i += kWidth) product_tile<Packet, 1, Cols>(op, i, j);
-  for (; i + 2 <= end; i += 2) product_tile<double, 2, Cols>(op, i, j);
-  if (i < end) product_tile<double, 1, Cols>(op, i, j);
+  if (i > 0 && i < end) product_tile<Packet, 1, Cols>(op, end - kWidth, j, i + kWidth - end);
+  for (; end < kWidth && i < end; ++i) product_tile<double, 1, Cols>(op, i, j);
 }
 
 inline void product_in_place(const Product& op) {
@@ -109,9 +118,7 @@ PHTT_INLINE void cross_tile(const Product& op, Index i, Index j) {
     for (Index k = 0; k < whole; k += kStep) add_terms(k, broadcast<P>(1));
   }
   // The last packet overlaps the one before it, whose terms must not count twice.
-  constexpr double kLastOnes[] = {0, 0, 0, 0, 1, 1, 1, 1};
-  if (whole < op.depth)
-    add_terms(op.depth - kStep, load<P>(kLastOnes + 4 - kStep + op.depth - whole));
+  if (whole < op.depth) add_terms(op.depth - kStep, ones_after<P>(whole + kStep - op.depth));
   PHTT_UNROLLED for (int s = 0; s < Cols; ++s) {
     double* const to = op.c.data + i + (j + s) * op.c.across;
     if constexpr (Rows % kStep == 0) {
@@ -130,7 +137,7 @@ PHTT_INLINE void cross_tile(const Product& op, Index i, Index j) {
 
 /// The full tile is 4 by 3 inner products, which again takes 12 registers.
 template <class P, int Cols>
-void cross_strip(const Product op, Index j) {
+PHTT_OUTLINE void cross_strip(const Product op, Index j) {
   const Index end = op.c.rows;
   Index i = larger<Index>(0, j + op.skipped_rows);
 

@@ -20,7 +20,6 @@ constexpr double kLeastWorkToSplit = 4e5;
 constexpr Index kSectionCols = 192;
 constexpr Index kProductSectionRows = 216;
 constexpr Index kCrossSectionRows = 24;
-constexpr Index kGramSectionRows = 48;
 
 /// An operand with more values than this is unlikely to be in the cache.
 constexpr Index kCachedValues = 30000;
@@ -85,7 +84,7 @@ void add_cross(Out c, In a, In b, double scale, bool overwrite) {
 void add_gram(Out c, In a, double scale, bool overwrite) {
   eigen_assert(c.rows() == a.cols() && c.cols() == a.cols());
   run_product({target_of(c), transpose_of(a), source_of(a), a.rows(), scale, overwrite},
-              kGramSectionRows, true);
+              kCrossSectionRows, true);
 }
 
 void mirror_lower(Mat& matrix) {
@@ -129,10 +128,11 @@ double inner(In a, In b) {
   return sum;
 }
 
-void add_scaled(Out c, In a, double scale) {
-  for_runs(
-      [&](Index j, Index n) { kernel().add_multiple(c.col(j).data(), scale, a.col(j).data(), n); },
-      a, c);
+void add_scaled(Out c, In a, double scale, bool overwrite) {
+  eigen_assert(c.rows() == a.rows() && c.cols() == a.cols());
+  const bool whole = c.outerStride() == c.rows() && a.outerStride() == c.rows();
+  const kernels::Target to = whole ? kernels::Target{c.data(), c.size(), 1, 0} : target_of(c);
+  kernel().centre(source_of(a), nullptr, nullptr, scale, !overwrite, to);
 }
 
 void multiply_entries(Out c, In a, In b) {
@@ -162,10 +162,8 @@ Mat combine(const Mat& blocks, Index block_cols, const Vec& weights) {
 
 Mat combine_rows(const Mat& blocks, Index block_rows, const Vec& weights) {
   Mat sum(block_rows, blocks.cols());
-  for (Index j = 0; j < sum.cols(); ++j) {
-    const Source column{blocks.col(j).data(), block_rows};
-    kernel().product({target_of(sum.col(j)), column, source_of(weights), weights.size(), 1, true});
-  }
+  for (Index a = 0; a < weights.size(); ++a)
+    add_scaled(sum, blocks.middleRows(a * block_rows, block_rows), weights[a], a == 0);
   return sum;
 }
 

@@ -23,7 +23,7 @@ inline void set_product(Out c, In a, In b) { add_product(c, a, b, 1, true); }
 /// The sum of elementwise products, trace(a' b).
 double inner(In a, In b);
 /// c += scale a
-void add_scaled(Out c, In a, double scale = 1);
+void add_scaled(Out c, In a, double scale = 1, bool overwrite = false);
 /// c = a b, entry by entry. c may be a or b.
 void multiply_entries(Out c, In a, In b);
 /// 1 where a is above zero, and 0 elsewhere.

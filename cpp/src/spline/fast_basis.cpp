@@ -17,14 +17,6 @@ Vec field_of(const std::vector<Wave>& waves, double Wave::* field) {
   return values;
 }
 
-/// Adds the series in reverse order, and `sign` times the series.
-void add_folded(Out sum, In series, double sign) {
-  const Index last = series.cols() - 1;
-  kernel().centre({series.col(last).data(), -series.outerStride()}, nullptr, nullptr, 1, true,
-                  target_of(sum));
-  add_scaled(sum, series, sign);
-}
-
 }  // namespace
 
 FastBasis::FastBasis(std::vector<Wave> waves)
@@ -59,18 +51,19 @@ void FastBasis::for_end_terms(Index parity, const Use& use) const {
   }
 }
 
-Mat FastBasis::rotate(In series) const {
-  Mat coefficients = side_by_side(product(series, lines_), sinusoids_.analyse(series));
-  Mat folded;
+void FastBasis::rotate(In series, Out coefficients) const {
+  set_product(coefficients.leftCols(lines_.cols()), series, lines_);
+  sinusoids_.analyse(series, coefficients.rightCols(count_of(waves_)));
+  Mat folded(series.rows(), series.cols());
   for (const Index parity : {0, 1}) {
-    folded.setZero(series.rows(), series.cols());
-    add_folded(folded, series, waves_[parity].sign);
+    kernel().gather({series.col(series.cols() - 1).data(), -series.outerStride()},
+                    target_of(folded));
+    add_scaled(folded, series, waves_[parity].sign);
     for_end_terms(parity, [&](const Positions& columns, In terms) {
       const Mat ends = outer(folded.leftCols(terms.cols()), terms);
       for (Index k = 0; k < ends.cols(); ++k) coefficients.col(columns[k]) += ends.col(k);
     });
   }
-  return coefficients;
 }
 
 Mat FastBasis::unrotate(In coefficients) const {
@@ -82,7 +75,7 @@ Mat FastBasis::unrotate(In coefficients) const {
     for_end_terms(parity, [&](const Positions& columns, In terms) {
       add_product(folded.leftCols(terms.cols()), columns_at(coefficients, columns), terms);
     });
-    add_folded(series, folded, waves_[parity].sign);
+    series += folded.rowwise().reverse() + waves_[parity].sign * folded;
   }
   return series;
 }

@@ -17,8 +17,8 @@ class FastBasis {
   /// `waves` are the basis vectors 2 to T - 1.
   explicit FastBasis(std::vector<Wave> waves);
 
-  /// series V, with one series a row.
-  Mat rotate(In series) const;
+  /// coefficients = series V, with one series a row.
+  void rotate(In series, Out coefficients) const;
   /// coefficients V'.
   Mat unrotate(In coefficients) const;
 

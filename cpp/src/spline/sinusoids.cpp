@@ -67,32 +67,30 @@ Sinusoids::Sinusoids(Index periods, const Vec& frequencies, const Vec& amplitude
   }
 }
 
-Index Sinusoids::bin(Index point) const {
-  return point - kHalfWindow + (point < kHalfWindow ? length_ : 0);
-}
-
-Mat Sinusoids::analyse(In series) const {
-  const Mat columns = transposed(series);
-  Eigen::FFT<double> fft;
+void Sinusoids::analyse(In series, Out coefficients) const {
+  Eigen::FFT<double> fft({}, Eigen::FFT<double>::HalfSpectrum);
   Vec padded = Vec::Zero(length_);
-  Eigen::VectorXcd transform(length_);
-  const Index points = centring_.size();
-  Mat grid(series.rows(), 2 * points);  // The products with cosines, and then with sines.
+  Eigen::VectorXcd transform(centring_.size());
+  const Index half = kHalfWindow + length_ / 2;   // The point of the frequency pi.
+  Mat grid(series.rows(), 2 * transform.size());  // The products with cosines, and then with sines.
+  const Mat columns = transposed(series);
   for (Index i = 0; i < series.rows(); ++i) {
     multiply_entries(padded.head(taper_.size()), columns.col(i), taper_);
-    fft.fwd(transform.data(), padded.data(), length_);
-    for (Index point = 0; point < points; ++point) {
-      const std::complex<double> value = transform[bin(point)] * centring_[point];
+    fft.fwd(&transform[kHalfWindow], padded.data(), length_);
+    for (Index k = 1; k <= kHalfWindow; ++k) {  // The rest mirrors that about 0 and pi.
+      transform[kHalfWindow - k] = std::conj(transform[kHalfWindow + k]);
+      transform[half + k] = std::conj(transform[half - k]);
+    }
+    for (Index point = 0; point < transform.size(); ++point) {
+      const std::complex<double> value = transform[point] * centring_[point];
       grid(i, point) = value.real();
-      grid(i, points + point) = -value.imag();
+      grid(i, transform.size() + point) = -value.imag();
     }
   }
-  Mat coefficients(series.rows(), windows_.cols());
   for (Index j = 0; j < windows_.cols(); ++j) {
-    set_product(coefficients.col(j), grid.middleCols(j % 2 * points + starts_[j], kWindow),
-                windows_.col(j));
+    const Index first = j % 2 * transform.size() + starts_[j];
+    set_product(coefficients.col(j), grid.middleCols(first, kWindow), windows_.col(j));
   }
-  return coefficients;
 }
 
 Mat Sinusoids::synthesise(In coefficients) const {
@@ -107,7 +105,7 @@ Mat Sinusoids::synthesise(In coefficients) const {
       grid.col(j % 2).segment<kWindow>(starts_[j]) += coefficients(i, j) * windows_.col(j);
     }
     for (Index point = 0; point < grid.rows(); ++point) {
-      transform[bin(point)] =
+      transform[point - kHalfWindow + (point < kHalfWindow ? length_ : 0)] =
           std::complex<double>(grid(point, 0), grid(point, 1)) * centring_[point];
     }
     fft.fwd(padded.data(), transform.data(), length_);

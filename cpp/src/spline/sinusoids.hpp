@@ -19,15 +19,12 @@ class Sinusoids {
   /// The frequencies w lie between 0 and pi, and the a_j are the amplitudes.
   Sinusoids(Index periods, const Vec& frequencies, const Vec& amplitudes);
 
-  /// series C, with one series a row.
-  Mat analyse(In series) const;
+  /// coefficients = series C, with one series a row.
+  void analyse(In series, Out coefficients) const;
   /// coefficients C'.
   Mat synthesise(In coefficients) const;
 
  private:
-  /// The place in the ordinary transform of a point of the grid.
-  Index bin(Index point) const;
-
   Index length_;               ///< Of the ordinary transform.
   Vec taper_;                  ///< For each period, 1 over the window's transform.
   Eigen::VectorXcd centring_;  ///< For each point of the grid, the shift of time to the centre.

@@ -19,8 +19,8 @@ constexpr Index kMostPeriodsForStoredBasis = 1024;
 constexpr int kWorkPerBasisEntry = 30;
 /// The same for one entry of a series that FastBasis transforms.
 constexpr int kWorkPerTransformedEntry = 500;
-/// A task transforms this many series, which share the cost of setting up.
-constexpr Index kSeriesPerTask = 24;
+/// A task transforms up to this many series, which share the cost of setting up.
+constexpr Index kSeriesPerTask = 32;
 /// Between these bounds, the squared eigenvalues of S and I - S stay within a double's range.
 constexpr double kSmallestSpar = 1e-100;
 constexpr double kLargestSpar = 1e100;
@@ -29,11 +29,11 @@ constexpr double kLargestSpar = 1e100;
 template <class Transform>
 void for_series(Index blocks, Index series, Index periods, const Transform& transform) {
   const Index groups = (series + kSeriesPerTask - 1) / kSeriesPerTask;
-  parallel_for(blocks * groups, kWorkPerTransformedEntry * real(blocks * series * periods),
-               [&](Index task) {
-                 const Index first = task % groups * kSeriesPerTask;
-                 transform(task / groups, first, std::min(kSeriesPerTask, series - first));
-               });
+  const double work = kWorkPerTransformedEntry * real(blocks * series * periods);
+  parallel_for(blocks * groups, work, [&](Index task) {
+    const Index first = task % groups * series / groups;
+    transform(task / groups, first, (task % groups + 1) * series / groups - first);
+  });
 }
 
 }  // namespace
@@ -62,17 +62,17 @@ Vec Spline::removed(double spar) const {
 }
 
 void Spline::rotate(In series, Mat& out) const {
-  out.setZero(series.rows(), series.cols());
+  out.resize(series.rows(), series.cols());
   if (fast_basis_) {
-    for_series(series.cols() / periods(), series.rows(), periods(),
-               [&](Index block, Index first, Index count) {
-                 out.block(first, block * periods(), count, periods()) =
-                     fast_basis_->rotate(series.block(first, block * periods(), count, periods()));
-               });
+    const auto transform = [&](Index block, Index first, Index count) {
+      fast_basis_->rotate(series.block(first, block * periods(), count, periods()),
+                          out.block(first, block * periods(), count, periods()));
+    };
+    for_series(series.cols() / periods(), series.rows(), periods(), transform);
     return;
   }
   for (Index start = 0; start < series.cols(); start += periods()) {
-    add_product(out.middleCols(start, periods()), series.middleCols(start, periods()),
+    set_product(out.middleCols(start, periods()), series.middleCols(start, periods()),
                 whole_basis_);
   }
 }
