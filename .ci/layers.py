@@ -11,16 +11,8 @@ from pathlib import Path
 # A folder may include its own headers, and those of the folders before it.
 LAYERS = [
     *("support", "kernels", "linalg", "spline", "table", "panel", "estimate", "imputation"),
-    *(
-        "criteria",
-        "estimators",
-        "resampling",
-        "inference",
-        "treatment",
-        "storage",
-        "outputs",
-        "api",
-    ),
+    *("criteria", "estimators", "resampling", "inference", "treatment", "storage", "outputs"),
+    "api",
 ]
 DEPTH = {folder: depth for depth, folder in enumerate(LAYERS)}
 # No estimator uses another, and resampling and treatment serve any of them.

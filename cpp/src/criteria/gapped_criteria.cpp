@@ -89,8 +89,8 @@ Index ShrunkVariances::choose(const std::function<Index(const Vec&)>& rule) {
     const Vec rest = values();
     const Index choice = rule(rest);
     bool advanced = false;
-    double least =
-        0;  // A fit that has not been run can at best match the next larger one that has.
+    // A fit that has not been run can at best match the next larger one that has.
+    double least = 0;
     for (Index k = rest.size() - 1; k >= 0; --k) {
       const auto changes_choice = [&](double value) {
         Vec other = rest;

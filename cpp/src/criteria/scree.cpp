@@ -97,10 +97,6 @@ Vec penalised_curve(Criterion criterion, Index periods, Index units, const Vec& 
   return curve;
 }
 
-Index lowest(const Vec& curve) {
-  return std::min_element(curve.data(), curve.data() + curve.size()) - curve.data();
-}
-
 DimChoice ScreeRules::operator()(const CriterionRule& rule) const {
   const auto require_rank = [&](Index needed) {
     if (rank >= needed) return;

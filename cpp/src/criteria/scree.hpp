@@ -33,7 +33,9 @@ Vec penalised_curve(Criterion criterion, Index periods, Index units, const Vec& 
                     std::optional<double> sig2_hat, double observed_share = 1);
 
 /// The position of the first minimum.
-Index lowest(const Vec& curve);
+inline Index lowest(const Vec& curve) {
+  return std::min_element(curve.data(), curve.data() + curve.size()) - curve.data();
+}
 
 /// Applies the criteria that need nothing but a scree.
 struct ScreeRules {

@@ -71,8 +71,7 @@ void refuse_dummies(const Data& data, const Estimate& estimate) {
                          own, {0, {}}, true)
               .dropped_regressors;
     } catch (const InvalidInput&) {
-      continue;  // The effects leave no degrees of freedom, so the regressors are not their
-                 // dummies.
+      continue;  // The effects leave no degrees of freedom, so these are not their dummies.
     }
     if (count_of(dummies) <= room) continue;
     fail("the ", dummies.size(), " regressors from '", model.names[dummies.front() + 1], "' to '",

@@ -52,14 +52,11 @@ std::optional<Imputation> impute(const Estimate& estimate) {
   const Model& model = estimate.model;
   if (model.cells == model.periods * model.units) return std::nullopt;
   std::shared_ptr<const GappedSource> source = estimate.working_copy;
-  if (!source ||
-      source->side() != Side::periods) {  // The units are random, so they must be the rows.
-    source =
-        std::make_shared<GappedSource>(*estimate.kept, Side::periods, estimate.joint_intercept);
-  }
+  const bool joint = estimate.joint_intercept;
+  if (!source || source->side() != Side::periods)  // The units are random, so they are the rows.
+    source = std::make_shared<GappedSource>(*estimate.kept, Side::periods, joint);
   const Coordinates& coordinates = source->coordinates();
-  const ShrunkFit shrunk(*source,
-                         coordinates.working_of(estimate.params, estimate.joint_intercept));
+  const ShrunkFit shrunk(*source, coordinates.working_of(estimate.params, joint));
 
   Leverage leverage = leverage_of(*source, estimate.parts.factors,
                                   source->cells().to_stored_order(estimate.parts.loadings));

@@ -40,8 +40,8 @@ BalancedInference::BalancedInference(const CrossProductSource& source, const Est
   on_loadings_.resize(periods, sandwich_.slopes().size() * d);
   if (d == 0) return;
   const Mat products = source.times_loadings(sandwich_.slopes(), basis_);
-  Mat squares = cross(basis_, combine(products, d, residual_weights(sandwich_.slopes())));
-  mirror_lower(squares);
+  const Vec weights = residual_weights(sandwich_.slopes());
+  const Mat squares = mirrored(cross(basis_, combine(products, d, weights)));
   inverse_squares_ =
       floored_inverse(squares, kLoadingFloorShare * squares.trace() + kSmallestLoadingFloor);
   for (Index p = 0; p < sandwich_.slopes().size(); ++p) {

@@ -83,8 +83,7 @@ class SignFlipSampler {
   }
 
   bool grand_mean_;
-  Mat row_basis_;  ///< Orthonormal bases of the known columns on which rows and columns have
-                   ///< effects.
+  Mat row_basis_;  ///< Orthonormal bases of the known columns, for each side.
   Mat col_basis_;
   Mat values_;
   Vec column_squares_;

@@ -122,10 +122,6 @@ void Meat::add_cluster_totals(Mat& sums, Index first_unit, Mat& z, In residuals)
   }
 }
 
-Mat Meat::cluster_products(const Mat& sums) const {
-  return clusters_ == 0 ? sums : gram(side_by_side(sums, Vec::Ones(sums.rows())));
-}
-
 Mat Meat::with_constant_variance(Mat meat, double squared_scores) const {
   if (constant_cancels_) meat(columns_ - 1, columns_ - 1) = squared_scores;
   return meat;

@@ -43,7 +43,9 @@ class Meat {
   void add_cluster_totals(Mat& sums, Index first_unit, Mat& z, In residuals) const;
   void to_scores(Mat& z, In residuals) const;
   /// The products of the clusters' rows, each with a 1 appended.
-  Mat cluster_products(const Mat& sums) const;
+  Mat cluster_products(const Mat& sums) const {
+    return clusters_ == 0 ? sums : gram(side_by_side(sums, Vec::Ones(sums.rows())));
+  }
   Mat with_constant_variance(Mat meat, double squared_scores) const;
   /// A cluster's row holds its total scores, its share of each slope's information, and the sum of
   /// the constant's squared scores.

@@ -24,8 +24,8 @@ constexpr Index kThinChunk = 16;
 /// A packet of ones, but for its first `zeros` entries.
 template <class P>
 P ones_after(Index zeros) {
-  static constexpr double kSteps[] = {0, 0, 0, 0, 1, 1, 1, 1};
-  return load<P>(kSteps + 4 - zeros);
+  static constexpr double kSteps[] = {0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1};
+  return load<P>(kSteps + kLineWidth - zeros);
 }
 
 /// Rows packets by Cols columns from entry (i, j). With Ahead, it prefetches later columns of `a`.
@@ -49,7 +49,6 @@ PHTT_INLINE void product_tile(const Product& op, Index i, Index j, Index done = 
         sum[r][s] += column[r] * right;
     }
   }
-
   double* const c = op.c.data + i + j * op.c.across;
   PHTT_UNROLLED for (int s = 0; s < Cols; ++s) {
     PHTT_UNROLLED for (int r = 0; r < Rows; ++r) {

@@ -48,8 +48,7 @@ class UnitFitter {
 
   struct Paths {
     Mat fitted;        ///< Least squares', unless the unit has too few cells for it.
-    Mat coefficients;  ///< A row for each unit: its loadings on the fit's factors, then its
-                       ///< effects.
+    Mat coefficients;  ///< A row for each unit: its loadings, then its effects.
     std::vector<bool> pinned;
   };
 

@@ -60,8 +60,7 @@ SamplePtr unchanged_sample(const Panel& panel, const Fit& fit) {
   try {
     SamplePtr sample = sample_of(std::move(used.panel), std::move(used.model));
     if (sample->summary->fingerprint == fit.internal.fingerprint) return sample;
-  } catch (
-      const InvalidInput&) {  // NOLINT(bugprone-empty-catch): the fitted data passed these checks.
+  } catch (const InvalidInput&) {  // NOLINT(bugprone-empty-catch): the fitted data was usable.
   }
   fail(
       "the data has changed since the fit, which read it in place; fit again, or fit a copy (in "

@@ -175,10 +175,6 @@ Vec Coordinates::params(const Vec& working) const {
   return params.tail(regressors() + (intercept_ ? 1 : 0));
 }
 
-Vec Coordinates::working_slopes(const Vec& slopes) const {
-  return product(root_, slopes - ols_) / scale_;
-}
-
 Vec Coordinates::working_of(const Vec& params, bool joint) const {
   const Vec slopes = params.tail(regressors());
   Vec working = working_slopes(slopes);
@@ -199,9 +195,7 @@ Mat Coordinates::covariance(const Mat& working) const {
     jacobian.row(0).head(p) = -cross(means_.tail(p), mixing_.bottomRightCorner(p, p));
     jacobian(0, p) = 1 / root_cells_;
   }
-  Mat covariance = sandwich(jacobian, working);
-  mirror_lower(covariance);
-  return covariance;
+  return mirrored(sandwich(jacobian, working));
 }
 
 std::optional<Index> Coordinates::exhausted_regressor(const Mat& products) const {

@@ -46,7 +46,7 @@ class Coordinates {
   Vec slopes(const Vec& working) const;
   Vec params(const Vec& working) const;
   Combination residual(const Vec& working) const;
-  Vec working_slopes(const Vec& slopes) const;
+  Vec working_slopes(const Vec& slopes) const { return product(root_, slopes - ols_) / scale_; }
   /// The working slopes for a fit's parameters. With `joint`, the constant's coefficient follows.
   Vec working_of(const Vec& params, bool joint) const;
 

@@ -49,10 +49,6 @@ Model Model::part(const BySide<Positions>& positions) const {
   return part;
 }
 
-Index Model::rank() const {
-  return std::min(periods - effects.units.count(), units - effects.periods.count());
-}
-
 Index Model::df_resid(Index factor_dim) const {
   const Index p = effects.units.count();
   const Index q = effects.periods.count();
@@ -61,14 +57,6 @@ Index Model::df_resid(Index factor_dim) const {
   const Index further = effects.units.further.cols() + effects.periods.further.cols();
   return cells - (units + periods - further) * factor_dim - regressors() - (intercept ? 1 : 0) -
          additive;
-}
-
-Index Model::max_factor_dim() const {
-  return df_resid(0) > 0 ? (df_resid(0) - 1) / (units + periods) : -1;
-}
-
-Index Model::root_size() const {
-  return static_cast<Index>(std::sqrt(real(std::min(periods, units))));
 }
 
 Model make_model(Index periods, Index units, std::vector<std::string> names, bool intercept,

@@ -38,12 +38,16 @@ struct Model {
   Model part(const BySide<Positions>& positions) const;
 
   /// The highest rank that a within-transformed variable can have.
-  Index rank() const;
+  Index rank() const {
+    return std::min(periods - effects.units.count(), units - effects.periods.count());
+  }
   Index df_resid(Index factor_dim) const;
   /// The largest d that leaves a degree of freedom, or -1 if even d = 0 leaves none.
-  Index max_factor_dim() const;
+  Index max_factor_dim() const {
+    return df_resid(0) > 0 ? (df_resid(0) - 1) / (units + periods) : -1;
+  }
   /// floor(sqrt(min(n, T))): the default d_max, which also sizes the default kernel and the starts.
-  Index root_size() const;
+  Index root_size() const { return static_cast<Index>(std::sqrt(real(std::min(periods, units)))); }
 };
 
 /// Effects on both sides bring an intercept with them.

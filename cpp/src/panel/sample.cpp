@@ -112,8 +112,7 @@ SamplePtr kept_part(const SamplePtr& whole, const Selection& selection) {
     kept->panel.weights = {};
     return summarized(kept);
   }
-  kept->summary =
-      whole->summary;  // With gaps or weights, it only says that the sample is not full.
+  kept->summary = whole->summary;  // Here it only says that the sample is not full.
   return kept;
 }
 

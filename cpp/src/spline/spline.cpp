@@ -55,12 +55,6 @@ Spline::Spline(Index periods) : roughness_(Vec::Zero(periods)) {
                [&](Index k) { waves[k].fill(whole_basis_.col(kLines + k)); });
 }
 
-Vec Spline::kept(double spar) const { return (1 + spar * roughness_.array()).inverse(); }
-
-Vec Spline::removed(double spar) const {
-  return roughness_.array() / (1 / spar + roughness_.array());
-}
-
 void Spline::rotate(In series, Mat& out) const {
   out.resize(series.rows(), series.cols());
   if (fast_basis_) {

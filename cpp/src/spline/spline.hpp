@@ -25,8 +25,8 @@ class Spline {
   /// K's eigenvalues, ascending.
   const Vec& roughness() const { return roughness_; }
   /// The eigenvalues of S, and of I - S.
-  Vec kept(double spar) const;
-  Vec removed(double spar) const;
+  Vec kept(double spar) const { return (1 + spar * roughness_.array()).inverse(); }
+  Vec removed(double spar) const { return roughness_.array() / (1 / spar + roughness_.array()); }
 
   /// out = series V, for each of the blocks of T columns that stand side by side in `series`.
   void rotate(In series, Mat& out) const;

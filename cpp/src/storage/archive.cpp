@@ -46,9 +46,9 @@ StoredArray& Archive::array(const std::string& name, const char* type,
 }
 
 template <class Word>
-void Archive::words(const std::string& name, const char* type, std::vector<Index>& shape,
-                    std::vector<Word>& values) {
+void Archive::words(const std::string& name, std::vector<Index>& shape, std::vector<Word>& values) {
   static_assert(sizeof(Word) == sizeof(std::uint64_t), "stored files need a 64-bit platform");
+  const char* type = std::is_same_v<Word, double> ? "F64" : std::is_signed_v<Word> ? "I64" : "U64";
   StoredArray& stored = array(name, type, shape);
   shape = stored.shape;
   if (loading_) values.resize(stored.bytes.size() / sizeof(Word));
@@ -63,35 +63,9 @@ void Archive::words(const std::string& name, const char* type, std::vector<Index
   }
 }
 
-template <class Word>
-void Archive::scalar(const std::string& name, const char* type, Word& value) {
-  std::vector<Index> shape;
-  std::vector<Word> values{value};
-  words(name, type, shape, values);
-  value = values.front();
-}
-
-void Archive::operator()(const std::string& name, Index& value) { scalar(name, "I64", value); }
-void Archive::operator()(const std::string& name, std::uint64_t& value) {
-  scalar(name, "U64", value);
-}
-void Archive::operator()(const std::string& name, double& value) { scalar(name, "F64", value); }
-
-void Archive::operator()(const std::string& name, bool& value) {
-  Index number = value ? 1 : 0;
-  scalar(name, "I64", number);
-  value = number != 0;
-}
-
-void Archive::operator()(const std::string& name, std::vector<double>& values) {
-  std::vector<Index> shape{count_of(values)};
-  words(name, "F64", shape, values);
-}
-
-void Archive::operator()(const std::string& name, std::vector<Index>& values) {
-  std::vector<Index> shape{count_of(values)};
-  words(name, "I64", shape, values);
-}
+template void Archive::words(const std::string&, std::vector<Index>&, std::vector<double>&);
+template void Archive::words(const std::string&, std::vector<Index>&, std::vector<Index>&);
+template void Archive::words(const std::string&, std::vector<Index>&, std::vector<std::uint64_t>&);
 
 void Archive::operator()(const std::string& name, std::vector<std::uint8_t>& values) {
   StoredArray& stored = array(name, "U8", {count_of(values)});
@@ -111,7 +85,7 @@ void Archive::operator()(const std::string& name, Matrix& matrix) {
   };
   std::vector<Index> shape{matrix.rows, matrix.cols};
   std::vector<double> by_rows = turned(matrix.values, matrix.rows);
-  words(name, "F64", shape, by_rows);
+  words(name, shape, by_rows);
   if (loading_) matrix = {shape[0], shape[1], turned(by_rows, shape[1])};
 }
 

@@ -32,12 +32,6 @@ class Archive {
     (*this)(name, value);
   }
 
-  void operator()(const std::string& name, bool& value);
-  void operator()(const std::string& name, Index& value);
-  void operator()(const std::string& name, std::uint64_t& value);
-  void operator()(const std::string& name, double& value);
-  void operator()(const std::string& name, std::vector<double>& values);
-  void operator()(const std::string& name, std::vector<Index>& values);
   void operator()(const std::string& name, std::vector<std::uint8_t>& values);
   /// Stored row after row, as other tools expect.
   void operator()(const std::string& name, Matrix& matrix);
@@ -53,23 +47,33 @@ class Archive {
     if (has(name, value)) (*this)(name, value.value());
   }
 
-  /// Stored in the metadata.
-  template <class Enum, class = std::enable_if_t<std::is_enum_v<Enum>>>
-  void operator()(const std::string& name, Enum& value) {
-    value = static_cast<Enum>(choice(name, static_cast<std::size_t>(value), names(value)));
+  template <class Word>
+  void operator()(const std::string& name, std::vector<Word>& values) {
+    std::vector<Index> shape{static_cast<Index>(values.size())};
+    words(name, shape, values);
   }
 
-  /// The same for a position among `options`, which it returns.
+  /// An enumeration is stored in the metadata, and a number as an array without dimensions.
+  template <class Value>
+  void operator()(const std::string& name, Value& value) {
+    if constexpr (std::is_enum_v<Value>) {
+      value = static_cast<Value>(choice(name, static_cast<std::size_t>(value), names(value)));
+    } else {
+      std::vector<Index> shape;
+      std::vector<std::conditional_t<std::is_same_v<Value, bool>, Index, Value>> values{value};
+      words(name, shape, values);
+      value = static_cast<Value>(values.front());
+    }
+  }
+
+  /// Stores a position among `options` by its name, and returns it.
   std::size_t choice(const std::string& name, std::size_t position, const Names& options);
 
  private:
   /// The array, which is made if saving, and checked if loading.
   StoredArray& array(const std::string& name, const char* type, const std::vector<Index>& shape);
   template <class Word>
-  void words(const std::string& name, const char* type, std::vector<Index>& shape,
-             std::vector<Word>& values);
-  template <class Word>
-  void scalar(const std::string& name, const char* type, Word& value);
+  void words(const std::string& name, std::vector<Index>& shape, std::vector<Word>& values);
 
   Container& container_;
   bool loading_;

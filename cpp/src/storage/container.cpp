@@ -212,8 +212,7 @@ std::string encode(const Container& container) {
     end += array.bytes.size();
   };
   std::vector<const std::string*> parts;
-  for (const bool of_bytes :
-       {false, true}) {  // Arrays of words go first, so that they are aligned.
+  for (const bool of_bytes : {false, true}) {  // Words go first, so that they are aligned.
     for (const auto& [name, array] : container.arrays) {
       if ((array.type == "U8") != of_bytes) continue;
       describe(name, array);

@@ -63,17 +63,9 @@ Mat OutcomeModel::shared_part(const Positions& units) const {
   return shared;
 }
 
-SeriesRegressions OutcomeModel::regressions(const Positions& units) const {
-  return {basis_, columns_at(study_->untreated, units)};
-}
-
 Mat OutcomeModel::imputed(const Positions& units) const {
   const Mat shared = shared_part(units);
   return shared + regressions(units).fitted(columns_at(study_->y, units) - shared);
-}
-
-Mat OutcomeModel::effects(const Positions& units) const {
-  return columns_at(study_->y, units) - imputed(units);
 }
 
 Index OutcomeModel::unpinned_targets() const {

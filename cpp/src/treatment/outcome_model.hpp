@@ -7,7 +7,7 @@
 
 namespace phtt::core {
 
-/// Positions and periods are positions in the study, and matrices have a column for each unit.
+/// Units and periods are positions in the study, and matrices have a column for each unit.
 class OutcomeModel {
  public:
   /// `estimate` is of a sample that comes from the study. The other arguments must outlive this.
@@ -21,13 +21,17 @@ class OutcomeModel {
   Mat shared_part(const Positions& units) const;
 
   /// The regressions that give units their loadings and effects, from their untreated cells.
-  SeriesRegressions regressions(const Positions& units) const;
+  SeriesRegressions regressions(const Positions& units) const {
+    return {basis_, columns_at(study_->untreated, units)};
+  }
 
   /// The untreated outcomes, NaN where the data do not give one.
   Mat imputed(const Positions& units) const;
 
   /// The outcomes less the imputed ones.
-  Mat effects(const Positions& units) const;
+  Mat effects(const Positions& units) const {
+    return columns_at(study_->y, units) - imputed(units);
+  }
 
   /// The number of target cells whose imputed outcomes the data do not pin down.
   Index unpinned_targets() const;

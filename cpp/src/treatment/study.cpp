@@ -120,8 +120,4 @@ SamplePtr Study::untreated_sample(const Positions& units) const {
   return part_of(given, positions, std::move(values));
 }
 
-bool Study::full() const {
-  return !columns_at(y, treated).hasNaN() && !columns_at(y, controls).hasNaN();
-}
-
 }  // namespace phtt::core

@@ -16,7 +16,9 @@ struct Study {
         Index min_untreated, Index hidden = 0);
 
   /// Whether every unit that is kept is observed in every period.
-  bool full() const;
+  bool full() const {
+    return !columns_at(y, treated).hasNaN() && !columns_at(y, controls).hasNaN();
+  }
   Index untreated_cells(Index unit) const { return static_cast<Index>(untreated.col(unit).sum()); }
 
   /// The untreated cells of some units, to which a model is fitted.

@@ -73,10 +73,6 @@ void check_options(const Model& model, const EupOptions& options) {
   if (!to_eigen(*options.start_beta).allFinite()) fail("start_beta must be finite");
 }
 
-bool uses_joint_intercept(const Model& model, const EupOptions& options) {
-  return options.joint_intercept == true && !model.additive();
-}
-
 bool checks_joint_intercept(const Model& model, const EupOptions& options) {
   return !options.joint_intercept && model.intercept && !model.additive() &&
          options.factor_dim.value_or(0) > 0 && model.regressors() > 0;

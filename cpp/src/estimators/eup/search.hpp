@@ -27,7 +27,9 @@ constexpr Index kJointCheckSteps = 25;
 void check_options(const Model& model, const EupOptions& options);
 
 /// Whether the intercept is estimated jointly with the factors, as the slope of a constant.
-bool uses_joint_intercept(const Model& model, const EupOptions& options);
+inline bool uses_joint_intercept(const Model& model, const EupOptions& options) {
+  return options.joint_intercept == true && !model.additive();
+}
 /// Whether a fit to demeaned data is to be checked against one with a joint intercept.
 bool checks_joint_intercept(const Model& model, const EupOptions& options);
 

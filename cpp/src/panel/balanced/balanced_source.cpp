@@ -19,8 +19,7 @@ CrossProducts BalancedSource::cross_products() const {
         add_gram(partial[0], values);
         add_cross(Eigen::Map<Mat>(partial[1].data(), width, 1), values, Vec::Ones(block.count));
       });
-  mirror_lower(stacked);
-  return {std::move(stacked), std::move(sums)};
+  return {mirrored(std::move(stacked)), std::move(sums)};
 }
 
 Mat BalancedSource::gram_of(const Combination& w) const {

@@ -141,10 +141,6 @@ Mat GappedSource::on_known(Side side, In effects) const {
 
 Mat GappedSource::on_basis(Side side, In effects) const { return outer(effects, roots_[side]); }
 
-Mat GappedSource::removed_effects(Side side, const Vec& slopes) const {
-  return effects_of(summary_, model_, side, coordinates_.residual(slopes).weights);
-}
-
 void GappedSource::load_residual(const Vec& slopes, Block block, Mat& values) const {
   values.resize(block.count, cells_.width(block));
   set_product(Cells::Part(values.data(), values.size(), 1),

@@ -34,7 +34,9 @@ class GappedSource {
   Mat on_known(Side side, In effects) const;
   Mat on_basis(Side side, In effects) const;
   /// The effects of W = Y - X b that were projected out, for the working `slopes`.
-  Mat removed_effects(Side side, const Vec& slopes) const;
+  Mat removed_effects(Side side, const Vec& slopes) const {
+    return effects_of(summary_, model_, side, coordinates_.residual(slopes).weights);
+  }
 
   /// The number of observed cells in each stored row.
   const Vec& row_counts() const { return row_counts_; }

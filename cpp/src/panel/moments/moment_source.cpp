@@ -83,14 +83,6 @@ MomentSource::MomentSource(const Sample& sample) : CrossProductSource(sample) {
   set_coordinates(within_gram_);
 }
 
-Mat MomentSource::spread_with(const Vec& weights) const {
-  return combine(spread_, model().periods, weights);
-}
-
-Vec MomentSource::mean_of(const Combination& w) const {
-  return product(means_, w.weights).array() - w.offset;
-}
-
 CrossProducts MomentSource::cross_products() const {
   const Index periods = model().periods;
   const Mat& mixing = coordinates().mixing();
@@ -112,8 +104,7 @@ Mat MomentSource::gram_of(const Combination& w) const {
   Mat squares = combine_rows(spread_with(w.weights), model().periods, w.weights);
   const Vec mean = mean_of(w);
   add_outer(squares, mean, mean, real(model().units));
-  mirror_lower(squares);
-  return squares;
+  return mirrored(std::move(squares));
 }
 
 Mat MomentSource::variable_gram() const {

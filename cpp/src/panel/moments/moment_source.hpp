@@ -35,8 +35,8 @@ class MomentSource final : public CrossProductSource {
  private:
   /// Z_a' W for each within variable Z_a, stacked vertically, where W = sum_a weights_a Z_a and
   /// both are centred on their means across units.
-  Mat spread_with(const Vec& weights) const;
-  Vec mean_of(const Combination& w) const;
+  Mat spread_with(const Vec& weights) const { return combine(spread_, model().periods, weights); }
+  Vec mean_of(const Combination& w) const { return product(means_, w.weights).array() - w.offset; }
 
   /// The within variables' means across units (T x variables), and their cross products about them.
   Mat means_;

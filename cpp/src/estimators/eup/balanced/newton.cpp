@@ -74,9 +74,8 @@ struct NewtonDescent {
   Probe probe;
   Derivatives derivatives;
   Vec step;
-  bool newton = false;  ///< Else the step is Gauss-Newton's.
-  double gain =
-      std::numeric_limits<double>::infinity();  ///< The fall in SSR that the step predicts.
+  bool newton = false;     ///< Else the step is Gauss-Newton's.
+  double gain = HUGE_VAL;  ///< The fall in SSR that the step predicts.
   double last_gain = gain;
   double stretch = 1;  ///< The length to try first for a Gauss-Newton step.
   Index steps = 0;

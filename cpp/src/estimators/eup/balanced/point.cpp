@@ -45,10 +45,6 @@ Point::Point(const Products& products, Vec slopes, Index d) : slopes_(std::move(
   vectors_ = solver_.vectors(values_);
 }
 
-Mat Products::times_combination(const Vec& weights) const {
-  return stored ? stored->times_combination(weights) : combine(stacked, size(), weights);
-}
-
 Mat Products::projected_gram(const Mat& vectors, Index first, Index end) const {
   if (stored) return stored->projected_gram(vectors).block(first, first, end - first, end - first);
   const Index size = this->size();

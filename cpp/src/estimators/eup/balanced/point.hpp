@@ -21,7 +21,9 @@ struct Products {
 
   Index size() const { return stored ? stored->cols() : stacked.rows() / variable_gram.rows(); }
   /// Z_a' W for each variable, one above the other.
-  Mat times_combination(const Vec& weights) const;
+  Mat times_combination(const Vec& weights) const {
+    return stored ? stored->times_combination(weights) : combine(stacked, size(), weights);
+  }
   /// Entry (a, b) is <Z_a vectors, Z_b vectors>, for the variables from `first` to before `end`.
   Mat projected_gram(const Mat& vectors, Index first, Index end) const;
 };

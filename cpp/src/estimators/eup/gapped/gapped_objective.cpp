@@ -38,10 +38,6 @@ Vec Preconditioner::operator()(const Vec& gradient) const {
   return step;
 }
 
-RowDesign GappedObjective::design(const GappedPoint& point) const {
-  return RowDesign(side_by_side(point.columns.leftCols(dimension(point)), source_.row_basis()));
-}
-
 Mat GappedObjective::regress(const RowRegression& regression, const GappedPoint& point, Block block,
                              RowScratch& out) const {
   const Mat& basis = source_.col_basis();

@@ -53,7 +53,9 @@ class GappedObjective {
   Evaluation evaluate(const GappedPoint& point, Preconditioner* preconditioner = nullptr) const;
 
   /// The regressors of each row's regression: the factors, and the known ones.
-  RowDesign design(const GappedPoint& point) const;
+  RowDesign design(const GappedPoint& point) const {
+    return RowDesign(side_by_side(point.columns.leftCols(dimension(point)), source_.row_basis()));
+  }
   /// The coefficients of a block's rows, whose outcome is Y - X b less the columns' effects.
   Mat regress(const RowRegression& regression, const GappedPoint& point, Block block,
               RowScratch& out) const;
