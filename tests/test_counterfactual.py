@@ -282,6 +282,24 @@ def test_dropped_units_are_named():
         found.plot("paths", unit + 100)
 
 
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("factor_dim", [1, None])
+def test_an_error_in_an_inner_fit_names_the_unit(source, factor_dim):
+    y, x, status = sample()
+    unit = np.flatnonzero(~status.any(0))[-1]
+    y[3, unit] = 1e200
+    with pytest.raises(phtt.InputError, match=f"at unit {unit + 100}, period 2003"):
+        estimate(long(y, x, status), factors_from=source, factor_dim=factor_dim)
+
+
+def test_the_warnings_of_the_inner_fit_are_passed_on():
+    y, x, status = sample()
+    unit = np.flatnonzero(~status.any(0))[-1]
+    y[2:, unit] = np.nan
+    with pytest.warns(phtt.DataWarning, match=f"untreated cells, dropped 1 unit .*: {unit + 100}"):
+        estimate(long(y, x, status), min_untreated=1)
+
+
 def test_the_result_and_the_data_are_apart(frame, result):
     before = frame.copy()
     found = estimate(frame)

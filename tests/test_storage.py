@@ -118,6 +118,14 @@ def test_a_chosen_dimension_and_warnings_are_kept(path):
     assert_same_fit(fit, reloaded(fit, path))
 
 
+def test_a_loaded_fit_withdraws_a_warning_that_no_longer_holds(path):
+    table = small_table().assign(half=lambda rows: rows.state > rows.state.median())
+    fit = phtt.eup(DEMAND, table, index=INDEX, factor_dim=1, clusters="half")
+    loaded = reloaded(fit, path, table)
+    assert "few effective clusters" in str(loaded.warnings)
+    assert "few effective clusters" not in str(loaded.inference("robust").warnings)
+
+
 def test_a_new_process_loads_it(path):
     fit = cigar_fit()
     fit.save(str(path))

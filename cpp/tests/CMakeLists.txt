@@ -17,7 +17,7 @@ target_compile_definitions(phtt_doctest PUBLIC DOCTEST_CONFIG_SUPER_FAST_ASSERTS
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 list(FILTER sources EXCLUDE REGEX "/doctest\\.cpp$")
 add_executable(phtt_tests ${sources})
-phtt_use_internals(phtt_tests ${PHTT_FIRST_ISA})
+phtt_use_internals(phtt_tests)
 phtt_link_core(phtt_tests)
 target_link_libraries(phtt_tests PRIVATE phtt_doctest)
 target_compile_definitions(phtt_tests PRIVATE
