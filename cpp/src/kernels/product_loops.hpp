@@ -5,6 +5,7 @@
 #pragma once
 
 #include "kernels/packet.hpp"
+
 namespace phtt::core::kernels {
 namespace {
 
@@ -14,7 +15,6 @@ constexpr int kTileCols = 4;
 
 /// Long sums are taken in chunks of this many terms, so that what tiles share stays in the cache.
 constexpr Index kProductChunk = 128;
-
 constexpr Index kCrossChunk = 384;
 /// A product with few columns and sums longer than kLongSum is limited by reading memory. The
 /// processor reads ahead in only a few columns of `a` at once, so its chunks are short.
@@ -139,7 +139,6 @@ template <class P, int Cols>
 PHTT_OUTLINE void cross_strip(const Product op, Index j) {
   const Index end = op.c.rows;
   Index i = larger<Index>(0, j + op.skipped_rows);
-
   for (; i + 4 <= end; i += 4) cross_tile<P, 4, Cols>(op, i, j);
   if (end - i == 3) cross_tile<P, 3, Cols>(op, i, j);
   if (end - i == 2) cross_tile<P, 2, Cols>(op, i, j);

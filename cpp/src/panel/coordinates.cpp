@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "linalg/decompositions.hpp"
-#include "linalg/products.hpp"
 #include "panel/identification.hpp"
 
 namespace phtt::core {

@@ -6,6 +6,7 @@
 /// regressor, with 1 / sqrt(cells) in every cell.
 #pragma once
 
+#include "linalg/products.hpp"
 #include "panel/summary.hpp"
 
 namespace phtt::core {

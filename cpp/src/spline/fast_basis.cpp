@@ -22,7 +22,6 @@ Vec field_of(const std::vector<Wave>& waves, double Wave::* field) {
 FastBasis::FastBasis(std::vector<Wave> waves)
     : waves_(std::move(waves)),
       lines_(straight_lines(count_of(waves_) + 2)),
-
       sinusoids_(lines_.rows(), field_of(waves_, &Wave::frequency),
                  field_of(waves_, &Wave::amplitude)) {}
 

@@ -30,7 +30,6 @@ class FastBasis {
 
   std::vector<Wave> waves_;
   Mat lines_;
-
   Sinusoids sinusoids_;
 };
 

@@ -1,6 +1,7 @@
 #include "storage/archive.hpp"
 
 #include <cstring>
+#include <utility>
 
 #include "estimate/warnings.hpp"
 #include "linalg/dense.hpp"

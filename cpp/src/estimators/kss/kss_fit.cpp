@@ -19,7 +19,6 @@ class Smoothing {
             double spar)
       : source_(source),
         spline_(spline),
-
         spar_(spar),
         w_(source.coordinates().residual(
             least_squares(weighted_products(spectrum, rough_weights(spline, spar))))),
