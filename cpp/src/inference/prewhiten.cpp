@@ -42,9 +42,9 @@ void refuse_lagged_outcome(const Panel& panel, const Model& model) {
 /// A cell of the result is missing if either of its periods is, or has no weight.
 SamplePtr quasi_differences(const SamplePtr& whole, const std::vector<Mat>& levels, double rho) {
   const Index periods = whole->model.periods - 1;
-  std::vector<Mat> values;
-  for (Index a = 0; a < whole->model.variables(); ++a) {
-    values.emplace_back(levels[a].rightCols(periods) - rho * levels[a].leftCols(periods));
+  std::vector<Mat> values(whole->model.variables());
+  for (Index a = 0; a < count_of(values); ++a) {
+    values[a] = levels[a].rightCols(periods) - rho * levels[a].leftCols(periods);
   }
   if (weighted(whole->panel)) {
     values.front() = (levels.back().leftCols(periods).array() > 0).select(values.front(), kNaN);

@@ -138,7 +138,7 @@ PHTT_INLINE void cross_tile(const Product& op, Index i, Index j) {
 template <class P, int Cols>
 PHTT_OUTLINE void cross_strip(const Product op, Index j) {
   const Index end = op.c.rows;
-  Index i = larger<Index>(0, j + op.skipped_rows);
+  auto i = larger<Index>(0, j + op.skipped_rows);
   for (; i + 4 <= end; i += 4) cross_tile<P, 4, Cols>(op, i, j);
   if (end - i == 3) cross_tile<P, 3, Cols>(op, i, j);
   if (end - i == 2) cross_tile<P, 2, Cols>(op, i, j);

@@ -17,6 +17,13 @@ Vec field_of(const std::vector<Wave>& waves, double Wave::* field) {
   return values;
 }
 
+/// `count` columns of a matrix, in steps of two from `first`.
+template <class Kind>
+Eigen::Map<Kind, 0, Eigen::OuterStride<>> every_other(Eigen::Ref<Kind> matrix, Index first,
+                                                      Index count) {
+  return {matrix.col(first).data(), matrix.rows(), count, {2 * matrix.outerStride()}};
+}
+
 }  // namespace
 
 FastBasis::FastBasis(std::vector<Wave> waves)
@@ -44,9 +51,7 @@ void FastBasis::for_end_terms(Index parity, const Use& use) const {
       terms.col(t).head<kWavesPerBatch>() = term;
       term *= decay;
     }
-    Positions columns = all_positions(count);
-    for (Index& column : columns) column = lines_.cols() + first + 2 * column;
-    use(columns, terms.topLeftCorner(count, reach));
+    use(lines_.cols() + first, terms.topLeftCorner(count, reach));
   }
 }
 
@@ -58,9 +63,9 @@ void FastBasis::rotate(In series, Out coefficients) const {
     kernel().gather({series.col(series.cols() - 1).data(), -series.outerStride()},
                     target_of(folded));
     add_scaled(folded, series, waves_[parity].sign);
-    for_end_terms(parity, [&](const Positions& columns, In terms) {
-      const Mat ends = outer(folded.leftCols(terms.cols()), terms);
-      for (Index k = 0; k < ends.cols(); ++k) coefficients.col(columns[k]) += ends.col(k);
+    for_end_terms(parity, [&](Index first, In terms) {
+      add_outer(every_other<Mat>(coefficients, first, terms.rows()), folded.leftCols(terms.cols()),
+                terms);
     });
   }
 }
@@ -71,8 +76,9 @@ Mat FastBasis::unrotate(In coefficients) const {
   Mat folded;
   for (const Index parity : {0, 1}) {
     folded.setZero(series.rows(), series.cols());
-    for_end_terms(parity, [&](const Positions& columns, In terms) {
-      add_product(folded.leftCols(terms.cols()), columns_at(coefficients, columns), terms);
+    for_end_terms(parity, [&](Index first, In terms) {
+      add_product(folded.leftCols(terms.cols()),
+                  every_other<const Mat>(coefficients, first, terms.rows()), terms);
     });
     series += folded.rowwise().reverse() + waves_[parity].sign * folded;
   }

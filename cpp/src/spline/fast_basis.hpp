@@ -23,8 +23,8 @@ class FastBasis {
   Mat unrotate(In coefficients) const;
 
  private:
-  /// Calls use(columns, terms) for batches of the even waves (parity 0) or the odd ones (1).
-  /// `columns` selects them in V. Each has a row of `terms`, end exp(-rate t) for t = 0, 1, ...
+  /// Calls use(first, terms) for batches of the even waves (parity 0) or the odd ones (1), from
+  /// column `first` of V. Each wave has a row of `terms`, end exp(-rate t) for t = 0, 1, ...
   template <class Use>
   void for_end_terms(Index parity, const Use& use) const;
 

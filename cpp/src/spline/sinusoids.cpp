@@ -71,9 +71,9 @@ void Sinusoids::analyse(In series, Out coefficients) const {
   Eigen::FFT<double> fft({}, Eigen::FFT<double>::HalfSpectrum);
   Vec padded = Vec::Zero(length_);
   Eigen::VectorXcd transform(centring_.size());
-  const Index half = kHalfWindow + length_ / 2;   // The point of the frequency pi.
-  Mat grid(series.rows(), 2 * transform.size());  // The products with cosines, and then with sines.
-  const Mat columns = transposed(series);
+  const Index half = kHalfWindow + length_ / 2;  // The point of the frequency pi.
+  Mat grid(transform.size(), 2);                 // The products with cosines, and with sines.
+  Mat columns = transposed(series);              // Each is replaced by its coefficients.
   for (Index i = 0; i < series.rows(); ++i) {
     multiply_entries(padded.head(taper_.size()), columns.col(i), taper_);
     fft.fwd(&transform[kHalfWindow], padded.data(), length_);
@@ -83,14 +83,14 @@ void Sinusoids::analyse(In series, Out coefficients) const {
     }
     for (Index point = 0; point < transform.size(); ++point) {
       const std::complex<double> value = transform[point] * centring_[point];
-      grid(i, point) = value.real();
-      grid(i, transform.size() + point) = -value.imag();
+      grid(point, 0) = value.real();
+      grid(point, 1) = -value.imag();
+    }
+    for (Index j = 0; j < windows_.cols(); ++j) {
+      columns(j, i) = grid.col(j % 2).segment<kWindow>(starts_[j]).dot(windows_.col(j));
     }
   }
-  for (Index j = 0; j < windows_.cols(); ++j) {
-    const Index first = j % 2 * transform.size() + starts_[j];
-    set_product(coefficients.col(j), grid.middleCols(first, kWindow), windows_.col(j));
-  }
+  kernel().gather({columns.data(), 1, columns.outerStride()}, target_of(coefficients));
 }
 
 Mat Sinusoids::synthesise(In coefficients) const {

@@ -58,7 +58,7 @@ OutcomeModel chosen_model(const Study& study, const Fitter& fitter,
   const SamplePtr sample = fitted_sample(study, result.factors_from);
   if (const std::optional<Index> d = options.factor_dim) {
     require_untreated_periods(study, *d + study.known.units.cols(), *d);
-    return {study, fitter, fitter.fit(sample, {*d, {}})};
+    return {study, fitter, fitter.fit(sample, {d, {}})};
   }
   DimensionScores found = score_dimensions(study, fitter, sample, options.d_max);
   result.score_by_dimension = found.scores;
