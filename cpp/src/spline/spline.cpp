@@ -19,6 +19,8 @@ constexpr Index kMostPeriodsForStoredBasis = 1024;
 constexpr int kWorkPerBasisEntry = 30;
 /// The same for one entry of a series that FastBasis transforms.
 constexpr int kWorkPerTransformedEntry = 500;
+/// Finding a wave costs about as much as transforming this many entries.
+constexpr Index kEntriesPerWave = 8;
 /// A task transforms up to this many series, which share the cost of setting up.
 constexpr Index kSeriesPerTask = 32;
 /// Between these bounds, the squared eigenvalues of S and I - S stay within a double's range.
@@ -42,9 +44,11 @@ Spline::Spline(Index periods) : roughness_(Vec::Zero(periods)) {
   if (periods < kLeastPeriods) {
     fail("smoothing needs at least ", kLeastPeriods, " periods; this panel has ", periods);
   }
-  std::vector<Wave> waves;
-  waves.reserve(periods - kLines);
-  for (Index j = kLines; j < periods; ++j) roughness_[j] = waves.emplace_back(j, periods).roughness;
+  std::vector<Wave> waves(periods - kLines);
+  for_series(1, count_of(waves), kEntriesPerWave, [&](Index /*block*/, Index first, Index count) {
+    for (Index j = kLines + first; j < kLines + first + count; ++j)
+      roughness_[j] = (waves[j - kLines] = Wave(j, periods)).roughness;
+  });
   if (periods > kMostPeriodsForStoredBasis) {
     fast_basis_ = std::make_shared<const FastBasis>(std::move(waves));
     return;

@@ -18,16 +18,17 @@ constexpr int kNegligibleDecayExponent = 45;
 ///
 ///     amplitude cos(phase - frequency t) + end (exp(-rate t) + sign exp(-rate (T - 1 - t))).
 struct Wave {
+  Wave() = default;
   /// Eigenvector j, counted from 0 by ascending eigenvalue. j is at least 2.
   Wave(Index j, Index periods);
 
   /// Writes the T entries to v.
   void fill(Eigen::Ref<Vec> v) const;
 
-  double sign;       ///< 1 for an even j, and -1 for an odd one.
-  double frequency;  ///< w
-  double phase;      ///< w c, less pi / 2 for an odd j.
-  double rate = 0;   ///< k
+  double sign = 1;       ///< 1 for an even j, and -1 for an odd one.
+  double frequency = 0;  ///< w
+  double phase = 0;      ///< w c, less pi / 2 for an odd j.
+  double rate = 0;       ///< k
   double amplitude = 0;
   double end = 0;
   double roughness = 0;  ///< The eigenvalue.
