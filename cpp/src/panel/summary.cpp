@@ -25,18 +25,18 @@ bool check_each_cell(const Panel& panel, const MatrixView& view, const std::stri
   const bool by_rows = std::abs(view.col_stride) < std::abs(view.row_stride);
   const MatrixView ordered = by_rows ? view.transposed() : view;
   for (Index j = 0; j < ordered.cols; ++j) {
-    for (Index i = 0; i < ordered.rows; ++i) {
-      const double size = std::abs(ordered(i, j));
-      if (size > kLargest) {
-        const std::string where = by_rows ? cell_label(panel, j, i) : cell_label(panel, i, j);
-        if (std::isinf(size)) {
-          fail("'", name, "' is infinite at ", where, "; correct it, or mark it missing with NaN");
-        }
-        fail("'", name, "' is ", ordered(i, j), " at ", where, ", too large to use; rescale it");
-      }
-      has_nan |= std::isnan(size);
-      if (size > largest) largest = size;
+    double size = 0;
+    Index i = 0;
+    for (; i < ordered.rows && !(std::abs(ordered(i, j)) > kLargest); ++i) {
+      has_nan |= std::isnan(ordered(i, j));
+      size = std::max(size, std::abs(ordered(i, j)));
     }
+    largest = std::max(largest, size);
+    if (i == ordered.rows) continue;
+    const std::string where = by_rows ? cell_label(panel, j, i) : cell_label(panel, i, j);
+    if (std::isinf(ordered(i, j)))
+      fail("'", name, "' is infinite at ", where, "; correct it, or mark it missing with NaN");
+    fail("'", name, "' is ", ordered(i, j), " at ", where, ", too large to use; rescale it");
   }
   if (largest > 0 && largest < kSmallest) {
     fail("'", name, "' never exceeds ", largest, ", too small to use; rescale it");

@@ -20,9 +20,9 @@ Index count_groups(const Mask& seen) {
     const Index before = groups;
     bool counted = false;
     for (Index i = 0; i < seen.rows(); ++i) {
+      // Once all is joined, only new rows matter. A product spares a branch that is hard to guess.
       const bool all_joined = counted && groups == 1 && before > 0;
-      if (all_joined && first[i] >= 0) continue;
-      if (seen(i, j) == 0) continue;
+      if (seen(i, j) * (all_joined ? static_cast<int>(first[i] < 0) : 1) == 0) continue;
       if (!counted) ++groups;
       counted = true;
       if (first[i] < 0) first[i] = j;
