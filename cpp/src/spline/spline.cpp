@@ -103,9 +103,8 @@ double gcv_spar(const Spline& spline, const Vec& energy) {
   const Index count = spline.periods() - Spline::kLines;
   const auto roughness = spline.roughness().tail(count).array();
   const auto squares = energy.tail(count).array();
-  Eigen::ArrayXd removed(count);
-  const auto set_removed = [&](double log_spar) {
-    removed = roughness / (std::exp(-log_spar) + roughness);
+  const auto removed_at = [&](double log_spar) -> Eigen::ArrayXd {
+    return roughness / (std::exp(-log_spar) + roughness);
   };
 
   // GCV can have several minima, so a grid finds the lowest, and bisection on the sign of the
@@ -114,20 +113,16 @@ double gcv_spar(const Spline& spline, const Vec& energy) {
   constexpr double kStep = 0.25;  // In ln spar, over which S changes little.
   const double low = -std::log(kReach * roughness[count - 1]);
   const auto steps = static_cast<Index>((std::log(kReach / roughness[0]) - low) / kStep) + 1;
-  Index best = 0;
-  double lowest = std::numeric_limits<double>::infinity();
-  for (Index step = 0; step <= steps; ++step) {
-    set_removed(low + kStep * real(step));
-    const double gcv = (removed.square() * squares).sum() / std::pow(removed.sum(), 2);
-    if (gcv < lowest) {
-      lowest = gcv;
-      best = step;
-    }
-  }
+  std::vector<double> gcv(steps + 1);
+  parallel_for(steps + 1, 10 * real(steps * count), [&](Index step) {
+    const Eigen::ArrayXd removed = removed_at(low + kStep * real(step));
+    gcv[step] = (removed.square() * squares).sum() / std::pow(removed.sum(), 2);
+  });
+  const Index best = std::min_element(gcv.begin(), gcv.end()) - gcv.begin();
   const double centre = low + kStep * real(best);
   if (best == 0 || best == steps) return std::exp(centre);
   return std::exp(bisect(centre - kStep, centre + kStep, [&](double log_spar) {
-    set_removed(log_spar);
+    const Eigen::ArrayXd removed = removed_at(log_spar);
     return (removed.cube() * squares).sum() * removed.sum() >
            (removed.square() * squares).sum() * removed.square().sum();
   }));
