@@ -33,7 +33,7 @@ def prepared(column: pd.Series, only_labels: bool, layout: Layout) -> tuple[Valu
     `only_labels` says that the formula never takes the column as numbers.
     """
     name = column.name
-    if column.dtype == np.float64 and np.isfinite(data := np.asarray(column)).all():
+    if column.dtype == np.float64 and np.isfinite(data := column.to_numpy()).all():
         level_type = None if only_labels else float
         return Values(data, layout.no_rows, layout.no_rows, level_type=level_type), {
             "kind": "number"
