@@ -23,9 +23,9 @@ namespace {
 
 using Clock = std::chrono::steady_clock;
 
-/// With fewer multiply-adds than this, starting a thread costs more time than it saves.
+/// Starting a thread pays once a call has had this many multiply-adds that it could have shared.
 constexpr double kWorkToStart = 3e6;
-/// The same for handing tasks to a thread that is already running.
+/// With fewer than this, handing tasks to a running thread costs more time than it saves.
 constexpr double kWorkToShare = 2e5;
 /// Caps the number of threads that the work would justify, so that it converts safely to an Index.
 constexpr double kMaxThreads = 1024;
@@ -110,7 +110,9 @@ class Team {
 
   /// Whether `count` tasks with this much work should be shared. If so, starts the workers needed.
   bool can_share(Index count, double work) {
-    if (count < 2 || work < (workers_.empty() ? kWorkToStart : kWorkToShare)) return false;
+    if (count < 2 || work < kWorkToShare) return false;
+    shareable_work_ += work;
+    if (shareable_work_ < kWorkToStart) return false;
     if (max_threads_ == 0) max_threads_ = default_threads();
     const auto useful = static_cast<Index>(std::min(work / kWorkToShare + 1, kMaxThreads));
     try {
@@ -208,6 +210,7 @@ class Team {
   std::thread::id caller_ = std::this_thread::get_id();
   Progress progress_{"passes", 0, 0};
 
+  double shareable_work_ = 0;
   std::vector<std::thread> workers_;
   std::mutex mutex_;
   std::condition_variable changed_;

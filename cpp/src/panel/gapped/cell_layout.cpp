@@ -46,9 +46,8 @@ CellLayout::CellLayout(const Panel& panel, Side columns, Index variables, Index 
   for (Index j = 0; j < cols_; ++j) {
     const std::uint8_t* const marks = &observed(0, j);
     for (Index i = 0; i < rows; ++i) {
-      if (marks[i] == 0) continue;
-      first[i] = std::min(first[i], j);
-      last[i] = j;
+      first[i] = std::min(first[i], cols_ - marks[i] * (cols_ - j));
+      last[i] = std::max(last[i], marks[i] * j);
     }
   }
   Index spanned = 0;
