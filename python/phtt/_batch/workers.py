@@ -1,7 +1,8 @@
-"""How the cores are shared between fits, and how tasks go through joblib."""
+"""How the cores are shared between fits, and how tasks reach the workers."""
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Generator, Iterator
 from itertools import islice
 from numbers import Integral
@@ -43,7 +44,11 @@ def in_parallel(tasks: Iterator[Any], n_jobs: int) -> Generator[Any, None, None]
     """The results of joblib's delayed `tasks`, in order, as they become ready."""
     import joblib
 
-    if getattr(joblib.parallel.get_active_backend()[0], "supports_return_generator", False):
+    backend, _ = joblib.parallel.get_active_backend(prefer="threads")
+    if n_jobs > 1 and type(backend) is joblib.parallel.ThreadingBackend:
+        yield from _on_threads(tasks, n_jobs)
+        return
+    if getattr(backend, "supports_return_generator", False):
         yield from joblib.Parallel(n_jobs, prefer="threads", batch_size=1, return_as="generator")(
             tasks
         )
@@ -51,3 +56,24 @@ def in_parallel(tasks: Iterator[Any], n_jobs: int) -> Generator[Any, None, None]
     with joblib.Parallel(n_jobs, batch_size=1) as parallel:
         while some := list(islice(tasks, _TASKS_PER_ROUND * joblib.effective_n_jobs(n_jobs))):
             yield from parallel(some)
+
+
+def _on_threads(tasks: Iterator[Any], workers: int) -> Generator[Any, None, None]:
+    """joblib looks for results only every 10 ms, which is long beside a batch of small fits."""
+    from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+
+    pool = ThreadPoolExecutor(workers)
+    in_order: deque[Future[Any]] = deque()
+    unfinished: set[Future[Any]] = set()
+    try:
+        for function, args, kwargs in tasks:
+            in_order.append(pool.submit(function, *args, **kwargs))
+            unfinished.add(in_order[-1])
+            if len(unfinished) >= 2 * workers:  # So few panels wait in memory.
+                unfinished = wait(unfinished, return_when=FIRST_COMPLETED).not_done
+            while in_order and in_order[0].done():
+                yield in_order.popleft().result()
+        while in_order:
+            yield in_order.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
