@@ -15,7 +15,6 @@ struct EstimatorRule {
 };
 
 inline constexpr EstimatorRule kEstimators[]{
-
     {Estimator::eup, "eup", "Interactive fixed effects (Eup)", false, false},
     {Estimator::kss, "kss", "Smooth time-varying effects (KSS)", true, true},
 };

@@ -30,7 +30,6 @@ Estimate estimate_model(const Fitter& fitter, const Data& data, const Effects& e
       Model model = make_model(used, effects);
       Estimate estimate = fitter.fit(sample_of(std::move(used), std::move(model)), fewer);
       Warnings warnings;
-
       if (!dropped.empty())
         warn(warnings, Code::dropped_regressors, "dropped ", make_model(data).quoted(dropped),
              ", as absorbed by the effects or factors, or collinear with earlier regressors");

@@ -74,7 +74,6 @@ Evaluation GappedObjective::evaluate(const GappedPoint& point,
     if (preconditioner == nullptr) return;
 
     // Any factors fit a row with no more cells than coefficients, so it says nothing about them.
-
     for (Index i = 0; i < block.count; ++i) {
       if (source_.row_counts()[block.first + i] <= real(rows.cols())) loadings.row(i).setZero();
     }
