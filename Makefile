@@ -21,7 +21,7 @@ install = $(PIP_INSTALL) --no-build-isolation --editable '.$(1)' -Cbuild-dir=bui
 	-Ccmake.define.PHTT_TESTS=$(2) -Ccmake.define.PHTT_WERROR=$(WERROR) \
 	-Ccmake.define.PHTT_APART='$(subst $() ,;,$(strip $(APART)))'
 
-# The Python tests that have the marks $(1), on the baseline build and on the one that users get.
+# The Python tests that have the marks $(1), on the baseline kernels and on those that users get.
 # The workers fill the cores, so more threads in NumPy would only wait for each other.
 define pytest
 PHTT_BASELINE=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m '$(1) and not one_build'

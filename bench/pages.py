@@ -31,7 +31,7 @@ def machine() -> str:
     others = ", ".join(f"{name} {version(name)}" for name in ("pandas", "polars", "pyfector"))
     return (
         f"The machine has {cores} cores ({processor}) and runs {platform.system()}. phtt's "
-        f"{build['instruction_set']} build was compiled by {build['compiler']}. The run used "
+        f"{build['instruction_set']} kernels were compiled by {build['compiler']}. The run used "
         f"Python {platform.python_version()}, NumPy {np.__version__} on {blas}, {others}."
     )
 
