@@ -86,8 +86,8 @@ double gap(const std::vector<double>& a, const std::vector<double>& b) {
 TEST_CASE("known factors and loadings equal a regression on dummies") {
   for (const auto& [periods, units] : {std::pair{11, 17}, {16, 12}}) {
     for (const double gaps : {0.0, 0.1}) {
-      INFO(periods, " periods, gaps ", gaps);
       const Trending data(periods, units, 0, 1, gaps);
+      INFO(data.y.rows(), " periods, gaps ", gaps);
       Index rank = 0;
       const Vec x = data.off_dummies(data.x, &rank);
       const Vec y = data.off_dummies(data.y, &rank);
@@ -111,8 +111,8 @@ TEST_CASE("known factors and loadings equal a regression on dummies") {
 TEST_CASE("factors beside known ones are recovered, also in the gaps") {
   for (const auto& [periods, units] : {std::pair{24, 40}, {40, 30}}) {
     for (const double gaps : {0.0, 0.1}) {
-      INFO(periods, " periods, gaps ", gaps);
       const Trending data(periods, units, 2, 1e-3, gaps);
+      INFO(data.y.rows(), " periods, gaps ", gaps);
       const Estimate found = data.fit(2);
       const auto misses = [&](const Heterogeneity& parts) {
         return (predictions(found, parts, data.x) - data.whole).cwiseAbs().maxCoeff();
