@@ -41,7 +41,7 @@ bool normalize_against(In basis, Out column, double tolerance) {
 Cholesky::Cholesky(In matrix, double floor) : upper_(matrix) {
   for (Index j = 0; j < upper_.cols(); ++j) {
     double* const column = &upper_(0, j);
-    solve_leading(column, j);
+    for (Index i = 0; i < j; ++i) solve_entry(column, i);
     const double pivot = column[j] - kernel().dot(column, column, j);
     if (!(pivot > floor)) {
       dependent_ = j;
@@ -51,21 +51,22 @@ Cholesky::Cholesky(In matrix, double floor) : upper_(matrix) {
   }
 }
 
-void Cholesky::solve_leading(double* x, Index count) const {
-  for (Index i = 0; i < count; ++i)
-    x[i] = (x[i] - kernel().dot(&upper_(0, i), x, i)) / upper_(i, i);
+void Cholesky::solve_entry(double* x, Index i) const {
+  x[i] = (x[i] - kernel().dot(&upper_(0, i), x, i)) / upper_(i, i);
 }
 
 Mat Cholesky::half_solve(In right) const {
   Mat x = right;
-  for (Index j = 0; j < x.cols(); ++j) solve_leading(x.col(j).data(), x.rows());
+  for (Index i = 0; i < x.rows(); ++i) {  // Row by row, so that no step waits for the one before.
+    for (Index j = 0; j < x.cols(); ++j) solve_entry(&x(0, j), i);
+  }
   return x;
 }
 
 Mat Cholesky::solve(In right) const {
   Mat x = half_solve(right);
-  for (Index j = 0; j < x.cols(); ++j) {
-    for (Index i = x.rows() - 1; i >= 0; --i) {
+  for (Index i = x.rows() - 1; i >= 0; --i) {
+    for (Index j = 0; j < x.cols(); ++j) {
       x(i, j) /= upper_(i, i);
       kernel().add_multiple(&x(0, j), -x(i, j), &upper_(0, i), i);
     }

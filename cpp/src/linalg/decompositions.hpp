@@ -24,8 +24,8 @@ class Cholesky {
   Mat solve(In right) const;
 
  private:
-  /// Overwrites the first `count` entries of x with those of L^-1 x.
-  void solve_leading(double* x, Index count) const;
+  /// Overwrites entry i of x with that of L^-1 x, whose earlier entries x must already hold.
+  void solve_entry(double* x, Index i) const;
 
   Mat upper_;  ///< L' in the upper triangle.
   std::optional<Index> dependent_;
