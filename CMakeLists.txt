@@ -15,7 +15,7 @@ if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
 
-# A unit of the core takes up to 1 GB to compile, so Ninja starts only as many as fit with room to spare.
+# A unit of the core takes up to 1 GB to compile, so Ninja starts only as many as fit easily.
 if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_JOB_POOLS)
   cmake_host_system_information(RESULT megabytes QUERY TOTAL_PHYSICAL_MEMORY)
   math(EXPR jobs "${megabytes} / 1600")

@@ -25,6 +25,7 @@ bool check_each_cell(const Panel& panel, const MatrixView& view, const std::stri
   const bool by_rows = std::abs(view.col_stride) < std::abs(view.row_stride);
   const MatrixView ordered = by_rows ? view.transposed() : view;
   for (Index j = 0; j < ordered.cols; ++j) {
+    // The messages stay outside the inner loop, so that its values stay in registers.
     double size = 0;
     Index i = 0;
     for (; i < ordered.rows && !(std::abs(ordered(i, j)) > kLargest); ++i) {

@@ -45,6 +45,7 @@ CellLayout::CellLayout(const Panel& panel, Side columns, Index variables, Index 
   std::vector<Index> last(rows, 0);
   for (Index j = 0; j < cols_; ++j) {
     const std::uint8_t* const marks = &observed(0, j);
+    // An observed cell offers j to both ends, and a gap changes neither. That needs no branch.
     for (Index i = 0; i < rows; ++i) {
       first[i] = std::min(first[i], cols_ - marks[i] * (cols_ - j));
       last[i] = std::max(last[i], marks[i] * j);
