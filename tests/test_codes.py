@@ -7,10 +7,10 @@ import pyarrow as pa
 import pytest
 
 import phtt
-from phtt._data.codes import distinct
-from phtt._data.frames import layout_of
-from phtt._data.labels import warn_of_lookalikes
-from phtt._data.tables import with_text_apart
+from phtt._tables.codes import distinct
+from phtt._tables.columns import with_text_apart
+from phtt._tables.labels import warn_of_lookalikes
+from phtt._time.layout import layout_of
 
 NUMBERS = np.random.default_rng(0).integers(0, 300, 2000)
 TEXTS = ["é" * (k % 3) + "a" * (k % 17) + str(k) for k in NUMBERS]

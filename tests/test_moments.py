@@ -142,7 +142,7 @@ def test_chunks_that_disagree_are_refused():
 
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 def test_memory_mapped_arrays_are_not_copied_into_memory(tmp_path, monkeypatch, dtype):
-    monkeypatch.setattr("phtt._data.arrays._MOST_CELLS_CONVERTED_IN_MEMORY", 1000)
+    monkeypatch.setattr("phtt._tables.arrays._MOST_CELLS_CONVERTED_IN_MEMORY", 1000)
     y, x = draw(40, 5000)
     data = np.r_[y[None], x].astype(dtype)
     np.save(tmp_path / "panel.npy", data)

@@ -14,7 +14,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import phtt
-from phtt._data.tables import as_pandas, column_of
+from phtt._tables.columns import as_pandas, column_of
 
 pytestmark = pytest.mark.one_build
 

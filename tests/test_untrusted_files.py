@@ -10,7 +10,7 @@ from pandas.testing import assert_series_equal
 
 import phtt
 from panels import INDEX
-from phtt._data.terms.syntax import Formula
+from phtt._formula.syntax import Formula
 from phtt._native import core
 from stored import STORED, reloaded, small_table
 

@@ -8,12 +8,12 @@ from phtt import datasets
 from phtt._batch import fit_many
 from phtt._counterfactual import counterfactual
 from phtt._criteria import opt_dim
-from phtt._data.panel import Panel
 from phtt._errors import ConvergenceWarning, DataWarning, InferenceWarning, InputError, PhttWarning
 from phtt._estimators import eup, kss
 from phtt._loading import load
 from phtt._models import Moments
 from phtt._native import __version__, show_versions
+from phtt._panel.panel import Panel
 from phtt._results.bootstrap import Bootstrap
 from phtt._results.by_dimension import ByDimension
 from phtt._results.dimensions import OptDim

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from phtt._data.context import Context, names_of
-from phtt._data.models import usable_threads
 from phtt._errors import Noted, relay
 from phtt._estimators import AdditiveEffects
+from phtt._formula.context import Context, names_of
 from phtt._native import core
+from phtt._panel.models import usable_threads
 from phtt._results.treatment import Counterfactual
 from phtt._results.treatment_state import TreatmentState
 
@@ -56,7 +56,7 @@ def counterfactual(
         seed: The seed of the random draws.
         n_threads: By default, all cores. The result does not depend on it.
     """
-    from phtt._data.treated import treated_panel  # Loads formulaic.
+    from phtt._panel.treated import treated_panel  # Loads formulaic.
 
     options = {
         "factors_from": factors_from,

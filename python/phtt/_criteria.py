@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from phtt._data.matrices import Matrices
-from phtt._data.outline import Outline
-from phtt._data.panel import Panel, matrices_of
 from phtt._errors import InputError
 from phtt._models import Moments
 from phtt._native import core
+from phtt._panel.matrices import Matrices
+from phtt._panel.outline import Outline
+from phtt._panel.panel import Panel, matrices_of
 from phtt._results.dimensions import OptDim
 from phtt._results.fit import Fit, state_of
-from phtt._tables import CRITERIA
+from phtt._rules import CRITERIA
 
 if TYPE_CHECKING:
     from phtt._core import DimensionsRecord

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, cast
 
 from phtt._criteria import opt_dim
-from phtt._data.context import Context, names_of
-from phtt._data.matrices import Matrices
-from phtt._data.panel import Panel
 from phtt._errors import InputError, Noted, Raised, listed, relay
+from phtt._formula.context import Context, names_of
 from phtt._models import Data, Moments, data_of
 from phtt._native import core
+from phtt._panel.matrices import Matrices
+from phtt._panel.panel import Panel
 from phtt._results.dimensions import OptDim
 from phtt._results.fit import Fit
 from phtt._results.kinds import FIT_CLASSES, EupFit, KssFit
 from phtt._results.state import FitState
-from phtt._tables import ERROR_TYPES, ESTIMATORS, IID, error_type_name
+from phtt._rules import ERROR_TYPES, ESTIMATORS, IID, error_type_name
 
 if TYPE_CHECKING:
     from phtt._core import FitRecord

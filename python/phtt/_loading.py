@@ -6,13 +6,13 @@ import copy
 import os
 from typing import TYPE_CHECKING, Any
 
-from phtt._data.cross_products import CrossProducts
-from phtt._data.matrices import Matrices
-from phtt._data.outline import AXES, Outline, default_names
-from phtt._data.panel import Panel
 from phtt._errors import InputError, collected, listed
 from phtt._models import Data, Moments, data_of, moments_of
 from phtt._native import core
+from phtt._panel.cross_products import CrossProducts
+from phtt._panel.matrices import Matrices
+from phtt._panel.outline import AXES, Outline, default_names
+from phtt._panel.panel import Panel
 from phtt._results.kinds import FIT_CLASSES
 from phtt._results.state import FitState
 

@@ -6,13 +6,13 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from phtt._data.context import Context, names_of
-from phtt._data.cross_products import CrossProducts, cross_products
-from phtt._data.matrices import Matrices
-from phtt._data.models import is_on_dask, matrices_in_memory, require_no_table, require_unitwise
-from phtt._data.panel import Panel, matrices_of
 from phtt._errors import InputError
+from phtt._formula.context import Context, names_of
 from phtt._native import core
+from phtt._panel.cross_products import CrossProducts, cross_products
+from phtt._panel.matrices import Matrices
+from phtt._panel.models import is_on_dask, matrices_in_memory, require_no_table, require_unitwise
+from phtt._panel.panel import Panel, matrices_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,9 +14,9 @@ import numpy as np
 
 from phtt._batch.sources import Batch
 from phtt._batch.workers import in_parallel
-from phtt._data.matrices import Matrices
 from phtt._errors import InputError, Raised, collected
 from phtt._estimators import JOINT_CALLS, start_for
+from phtt._panel.matrices import Matrices
 from phtt._progress import batch as current_batch
 from phtt._results.fit import Fit, state_of
 from phtt._results.many import Item, packed
@@ -92,7 +92,7 @@ def _read_clusters(model: Any, clusters: Any) -> Any:
     """A table's clusters are read at once: it may be overwritten, and goes to no other process."""
     if not isinstance(model, Matrices) or model.design is None or model.table is None:
         return clusters
-    from phtt._data.clusters import cluster_codes  # Loads pandas.
+    from phtt._panel.clusters import cluster_codes  # Loads pandas.
 
     observed = np.flatnonzero(~np.isnan(model.y).all(axis=0))
     return cluster_codes(model, clusters, observed)[0]

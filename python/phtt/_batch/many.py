@@ -12,10 +12,10 @@ from phtt._batch.jobs import Outcome, Plan, outcomes
 from phtt._batch.signs import Signs
 from phtt._batch.sources import Batch, Reading, batch_of
 from phtt._batch.workers import shared_out
-from phtt._data.context import names_of
-from phtt._data.windows import checked_windows
 from phtt._errors import InputError, PhttWarning, require_option, warn
 from phtt._estimators import JOINT_CALLS
+from phtt._formula.context import names_of
+from phtt._panel.windows import checked_windows
 from phtt._progress import abandoned, batch_bar
 from phtt._results.fit import Fit
 from phtt._results.keys import Keys

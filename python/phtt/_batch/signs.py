@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from phtt._data.outline import PERIODS
 from phtt._native import core
+from phtt._panel.outline import PERIODS
 from phtt._results.fit import Fit, state_of
 from phtt._results.state import FitState
 

@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Siz
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from phtt._data.arrays import made_by
-from phtt._data.matrices import Matrices
-from phtt._data.models import is_on_dask, require_no_table
-from phtt._data.panel import Panel, matrices_of, panel_of
-from phtt._data.windows import Windows
 from phtt._errors import InputError
 from phtt._models import Data, data_of
+from phtt._panel.matrices import Matrices
+from phtt._panel.models import is_on_dask, require_no_table
+from phtt._panel.panel import Panel, matrices_of, panel_of
+from phtt._panel.windows import Windows
+from phtt._tables.arrays import made_by
 
 if TYPE_CHECKING:
-    from phtt._data.parts import Table
+    from phtt._panel.parts import Table
 
 # An iterator such as map(read, files) goes on after an error. One that fails this many times in a
 # row is taken to be broken for good.
@@ -70,13 +70,13 @@ def _is_one_table(panels: Any, reading: Reading) -> bool:
     if isinstance(panels, Mapping):
         if reading.formula is None:
             return False
-        from phtt._data.terms.syntax import parse  # Loads formulaic.
+        from phtt._formula.syntax import parse  # Loads formulaic.
 
         return any(name in panels for name in parse(reading.formula).outcome.names)
     if isinstance(panels, Sequence | Iterator) and not hasattr(panels, "schema"):
         return False
-    from phtt._data.groups import is_groupby  # Loads pandas.
-    from phtt._data.tables import is_table
+    from phtt._tables.columns import is_table
+    from phtt._tables.groups import is_groupby  # Loads pandas.
 
     return is_groupby(panels) or is_table(panels) or made_by(panels, "dask")
 
@@ -85,7 +85,7 @@ def _is_one_table(panels: Any, reading: Reading) -> bool:
 
 
 def _of_table(data: Any, by: Any, reading: Reading) -> Batch:
-    from phtt._data.groups import checked_by, groups_by, groups_of, is_groupby  # Loads pandas.
+    from phtt._tables.groups import checked_by, groups_by, groups_of, is_groupby  # Loads pandas.
 
     if reading.formula is None:
         raise TypeError("to split a long table, give the model as formula='y ~ x'")
@@ -116,7 +116,7 @@ def _of_table(data: Any, by: Any, reading: Reading) -> Batch:
 
 
 def _table(formula: str, data: Any, by: list[Any], reading: Reading) -> Table:
-    from phtt._data.parts import Table  # Loads pandas.
+    from phtt._panel.parts import Table  # Loads pandas.
 
     if is_on_dask(formula, data):
         raise InputError("groups and windows need the table in memory; call compute() on it")

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from phtt._dask.passes import DaskCrossProducts, Outcome, combined, inference_on_dask
-from phtt._data.matrices import Matrices
-from phtt._data.outline import PERIODS
 from phtt._errors import InputError, Raised
 from phtt._native import core
+from phtt._panel.matrices import Matrices
+from phtt._panel.outline import PERIODS
 from phtt._results.fit import Fit
 from phtt._results.kinds import KEEP, EupFit, KssFit
 from phtt._results.predict import long_form

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from phtt._dask.sources import Arrays, Source
-from phtt._data.clusters import by_unit_labels, cluster_codes
-from phtt._data.cross_products import CrossProducts, cross_products
-from phtt._data.matrices import Matrices
-from phtt._data.outline import UNITS
 from phtt._errors import InputError, Raised, warn
 from phtt._native import core
-from phtt._tables import ERROR_TYPES
+from phtt._panel.clusters import by_unit_labels, cluster_codes
+from phtt._panel.cross_products import CrossProducts, cross_products
+from phtt._panel.matrices import Matrices
+from phtt._panel.outline import UNITS
+from phtt._rules import ERROR_TYPES
 
 if TYPE_CHECKING:
     from phtt._core import FitRecord, MomentsRecord

@@ -9,13 +9,13 @@ import dask
 import numpy as np
 import pandas as pd
 
-from phtt._data.context import chosen
-from phtt._data.frames import checked_index
-from phtt._data.matrices import Matrices
-from phtt._data.models import require_unitwise
-from phtt._data.outline import PERIODS
-from phtt._data.tables import column_of
 from phtt._errors import InputError, Raised, collected
+from phtt._formula.context import chosen
+from phtt._panel.matrices import Matrices
+from phtt._panel.models import require_unitwise
+from phtt._panel.outline import PERIODS
+from phtt._tables.columns import column_of
+from phtt._time.layout import checked_index
 
 Loader = tuple[Any, ...]  # A function that loads a chunk (None if empty), and its arguments.
 
@@ -89,8 +89,8 @@ class Frame(Source):
     """A formula on a long Dask data frame."""
 
     def __init__(self, text: str, frame: Any, index: Any, context: Any) -> None:
-        from phtt._data.terms.functions import is_known  # Loads formulaic.
-        from phtt._data.terms.syntax import parse
+        from phtt._formula.functions import is_known  # Loads formulaic.
+        from phtt._formula.syntax import parse
 
         if not hasattr(frame, "columns"):
             raise TypeError("a formula needs a long Dask data frame; Dask arrays go in a Panel")
@@ -156,7 +156,7 @@ def _but_last_unit(unit: Any, *parts: pd.DataFrame) -> pd.DataFrame:
 
 
 def _from_rows(text: str, index: tuple[Any, Any], context: Any, rows: Any) -> Matrices | None:
-    from phtt._data.formula import panel_from_formula  # Loads formulaic.
+    from phtt._panel.from_formula import panel_from_formula  # Loads formulaic.
 
     if len(rows) == 0:
         return None

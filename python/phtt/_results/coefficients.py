@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phtt._data.outline import PERIODS, UNITS, Outline
 from phtt._errors import InputError
-from phtt._tables import ERROR_TYPES
+from phtt._panel.outline import PERIODS, UNITS, Outline
+from phtt._rules import ERROR_TYPES
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from phtt._tables import CRITERIA
+from phtt._rules import CRITERIA
 
 if TYPE_CHECKING:
     import pandas as pd

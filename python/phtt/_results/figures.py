@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phtt._data.outline import PERIODS, UNITS
 from phtt._errors import InputError
 from phtt._native import core
+from phtt._panel.outline import PERIODS, UNITS
 from phtt._reports import plots
 from phtt._results.state import FitState
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phtt._data.matrices import Matrices
 from phtt._errors import InputError
 from phtt._native import core
+from phtt._panel.matrices import Matrices
 from phtt._results.remarks import disputed_dimension, has_eup_slopes, serial_correlation
 from phtt._results.state import Findings, FitState
-from phtt._tables import CRITERIA
+from phtt._rules import CRITERIA
 
 if TYPE_CHECKING:
     from phtt._core import Array

@@ -6,9 +6,9 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from phtt._data.outline import PERIODS, UNITS
 from phtt._errors import PhttWarning, relay, require_option
 from phtt._native import core
+from phtt._panel.outline import PERIODS, UNITS
 from phtt._results.bootstrap import Bootstrap
 from phtt._results.coefficients import Coefficients
 from phtt._results.state import FitState, factor_names

@@ -5,9 +5,9 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
-from phtt._data.outline import PERIODS
 from phtt._errors import InputError, listed, relay
 from phtt._native import core
+from phtt._panel.outline import PERIODS
 from phtt._reports.coefficients import coefficient_table
 from phtt._reports.layout import Summary, number
 from phtt._results.remarks import lagged_outcome

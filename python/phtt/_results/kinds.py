@@ -6,13 +6,13 @@ from enum import Enum
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
-from phtt._data.outline import PERIODS, UNITS
 from phtt._errors import Noted, Raised, relay, require_option
 from phtt._native import core
+from phtt._panel.outline import PERIODS, UNITS
 from phtt._results.by_dimension import ByDimension
 from phtt._results.fit import Fit
 from phtt._results.intervals import Debiased, Jackknife, debias, jackknife
-from phtt._tables import ERROR_TYPES, IID, error_type_name
+from phtt._rules import ERROR_TYPES, IID, error_type_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -143,7 +143,7 @@ class EupFit(Fit):
         if clusters is KEEP:
             options = options | {"clusters": state.record["inference_clusters"]}
         elif clusters is not None:
-            from phtt._data.clusters import cluster_codes  # Loads pandas.
+            from phtt._panel.clusters import cluster_codes  # Loads pandas.
 
             codes, _ = cluster_codes(panel, clusters, state.kept(UNITS))
             options = options | {"clusters": codes}

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
-from phtt._data.outline import PERIODS, UNITS, Outline
 from phtt._errors import InputError
+from phtt._panel.outline import PERIODS, UNITS, Outline
 from phtt._results.coefficients import half_width, two_sided, z_statistics
 from phtt._results.fit import Fit, state_of
 from phtt._results.keys import Keys

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from phtt._data.arrays import made_by
-from phtt._data.matrices import Matrices, named_regressors
-from phtt._data.outline import AXES, PERIODS, Design, Outline
-from phtt._data.panel import Panel, matrices_of
 from phtt._errors import InputError, listed, relay
 from phtt._native import core
+from phtt._panel.matrices import Matrices, named_regressors
+from phtt._panel.outline import AXES, PERIODS, Design, Outline
+from phtt._panel.panel import Panel, matrices_of
+from phtt._tables.arrays import made_by
 
 if TYPE_CHECKING:
     from phtt._core import Array, Cells, FitRecord
@@ -78,7 +78,7 @@ def _new_panel(fitted: Outline, new_data: Any) -> Matrices:
 def _predict_rows(
     fit: FitState, panel: Outline, design: Design, new_data: Any, shrink: bool
 ) -> pd.DataFrame | pd.Series:
-    from phtt._data.formula import new_regressors  # Loads formulaic.
+    from phtt._panel.from_formula import new_regressors  # Loads formulaic.
 
     if getattr(new_data, "shape", None) and new_data.shape[0] == 0:
         raise InputError("new_data has no rows")

@@ -60,7 +60,7 @@ def lagged_outcome(fit: FitState) -> list[str]:
     design = fit.data.design
     if design is None:
         return []
-    from phtt._data.terms.syntax import parse  # Loads formulaic.
+    from phtt._formula.syntax import parse  # Loads formulaic.
 
     shifted = parse(design.formula).shifted_outcome_names()
     return [name for name in shifted if name in design.learnt.columns and name not in design.keys]

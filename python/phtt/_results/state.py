@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 
-from phtt._data.cross_products import CrossProducts
-from phtt._data.matrices import Matrices
-from phtt._data.outline import PERIODS, UNITS, Outline
 from phtt._errors import CATEGORIES, InputError, Raised
 from phtt._native import core
+from phtt._panel.cross_products import CrossProducts
+from phtt._panel.matrices import Matrices
+from phtt._panel.outline import PERIODS, UNITS, Outline
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from phtt._data.outline import Outline, default_names
 from phtt._errors import CATEGORIES, InputError
 from phtt._native import core
+from phtt._panel.outline import Outline, default_names
 from phtt._results.findings import findings_of
 from phtt._results.state import Findings, FitState
 from phtt._storage.files import describe, restore

@@ -10,7 +10,7 @@ from phtt._reports.coefficients import coefficient_table
 from phtt._reports.layout import Summary, number
 from phtt._results.findings import findings_of
 from phtt._results.remarks import has_eup_slopes
-from phtt._tables import CRITERIA, ERROR_TYPES, ESTIMATORS, IID
+from phtt._rules import CRITERIA, ERROR_TYPES, ESTIMATORS, IID
 
 if TYPE_CHECKING:
     import pandas as pd

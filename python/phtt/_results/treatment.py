@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from phtt._data.outline import PERIODS, UNITS
 from phtt._errors import InputError, PhttWarning, listed, require_option, show
+from phtt._panel.outline import PERIODS, UNITS
 from phtt._reports.layout import Summary
 from phtt._results.coefficients import fixed_effects, half_width, z_statistics
 from phtt._results.treatment_state import TreatmentState, raised

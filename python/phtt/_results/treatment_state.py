@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phtt._data.matrices import Matrices
-from phtt._data.outline import PERIODS, UNITS
 from phtt._errors import CATEGORIES, Raised, relay
 from phtt._native import core
+from phtt._panel.matrices import Matrices
+from phtt._panel.outline import PERIODS, UNITS
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from phtt._data.cross_products import require_alike
-from phtt._data.matrices import Matrices
-from phtt._data.models import is_on_dask, matrices_in_memory, require_no_table
-from phtt._data.outline import PERIODS
-from phtt._data.panel import Panel
 from phtt._errors import InputError, listed, relay
 from phtt._native import core
+from phtt._panel.cross_products import require_alike
+from phtt._panel.matrices import Matrices
+from phtt._panel.models import is_on_dask, matrices_in_memory, require_no_table
+from phtt._panel.outline import PERIODS
+from phtt._panel.panel import Panel
 from phtt._results.state import FitState, factor_names
 
 if TYPE_CHECKING:

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from phtt._data.context import Kept
-from phtt._data.outline import Design, Span
-from phtt._data.periods import Timeline
-from phtt._data.terms.functions import CONSTANTS
-from phtt._data.terms.learnt import Learnt
 from phtt._errors import InputError
+from phtt._formula.context import Kept
+from phtt._formula.functions import CONSTANTS
+from phtt._formula.learnt import Learnt
+from phtt._panel.outline import Design, Span
 from phtt._storage.formulas import RESERVED, called_names, require_storable
 from phtt._storage.labels import read_labels, write_labels
 from phtt._storage.values import Json, one_of, read_value, typed, write_value
+from phtt._time.periods import Timeline
 
 _COLUMN_KINDS = ("number", "integer", "boolean", "date", "label")
 

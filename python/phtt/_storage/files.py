@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from phtt._data.outline import AXES, PERIODS, UNITS, Outline, coding_of
-from phtt._data.periods import Timeline
 from phtt._errors import InputError
+from phtt._panel.outline import AXES, PERIODS, UNITS, Outline, coding_of
 from phtt._storage.labels import as_text, read_labels, write_labels
 from phtt._storage.values import Json, typed
+from phtt._time.periods import Timeline
 
 if TYPE_CHECKING:
     from phtt._core import Description

@@ -16,8 +16,8 @@ from typing import Any, NoReturn
 from formulaic.parser.algos.tokenize import tokenize
 from formulaic.transforms import TRANSFORMS
 
-from phtt._data.terms.syntax import Unquote, callee, parse, with_aliases
 from phtt._errors import InputError
+from phtt._formula.syntax import Unquote, callee, parse, with_aliases
 
 
 def _words(text: str) -> frozenset[str]:

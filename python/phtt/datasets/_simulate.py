@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from phtt._data.panel import Panel
 from phtt._errors import InputError, require_option
+from phtt._panel.panel import Panel
 
 if TYPE_CHECKING:
     import pandas as pd

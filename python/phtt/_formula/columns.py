@@ -1,0 +1,148 @@
+"""A long table's columns, made safe for a formula: numbers as floats, and text that is text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from phtt._errors import DataWarning, InputError, listed, warn
+from phtt._formula.values import Mask, Values, blanked, widened
+from phtt._tables.arrays import as_floats
+from phtt._tables.labels import warn_of_lookalikes
+from phtt._time.layout import Layout
+
+# Numbers as spreadsheets and other locales write them: 1,5  1 234.5  (12)  $3  4%  1e-3
+_WRITTEN_NUMBER = re.compile(
+    r"[-+\u2212(']?[$€£]?\s*[.,]?\d[\d.,'\u2019_\s]*([eE][-+]?\d+)?[-%$€£)\s]*"
+)
+_MOST_LEVELS = 200
+# A categorical is taken at its word, unless it is plainly a measurement.
+_DECIMAL = re.compile(r"\d[.,]\d")
+_MOST_DECIMAL_LEVELS = 20
+# More numbers than a rating scale with labelled ends has.
+_MOST_NUMBERS_BESIDE_LABELS = 10
+
+
+def prepared(column: pd.Series, only_labels: bool, layout: Layout) -> tuple[Values, dict[str, Any]]:
+    """The column's values, and the description by which `conformed` reads new data alike.
+
+    `only_labels` says that the formula never takes the column as numbers.
+    """
+    name = column.name
+    if column.dtype == np.float64 and np.isfinite(data := column.to_numpy()).all():
+        level_type = None if only_labels else float
+        return Values(data, layout.no_rows, layout.no_rows, level_type=level_type), {
+            "kind": "number"
+        }
+    data, missing, _ = widened(column)
+    if isinstance(data, np.ndarray):
+        kind = "boolean" if data.dtype == bool else "number"
+        if kind == "number" and only_labels and column.dtype.kind in "iu":
+            kind = "integer"
+        return _numeric(data, missing, kind, only_labels, name, layout), {"kind": kind}
+    described: dict[str, Any] = {"kind": "date" if data.dtype.kind == "M" else "label"}
+    if isinstance(data.dtype, pd.CategoricalDtype):
+        data = data.cat.remove_unused_categories()
+        levels = data.cat.categories
+        if not only_labels:
+            _check_categorical(levels, name)
+        warn_of_lookalikes(levels, f"values of {name!r}")
+        described |= {"categories": levels.tolist(), "ordered": bool(data.cat.ordered)}
+    elif data.dtype == object and any(isinstance(v, str) for v in data.dropna().unique()):
+        _check_text(data, only_labels)
+    elif data.dtype == object and not only_labels:
+        as_floats(data, str(name))  # Raises, and names a value that is no number.
+    return Values(data, missing, np.zeros_like(missing)), described
+
+
+def conformed(column: pd.Series, described: Mapping[str, Any], layout: Layout) -> Values:
+    """A column of new data as the fitted one was read, whatever its dtype."""
+    name, kind = column.name, described["kind"]
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object)
+    if kind in ("boolean", "integer", "number"):
+        data, missing, _ = widened(column)
+        if not (kind == "integer" and data.dtype == np.int64):
+            data = blanked(as_floats(data, str(name)), missing)
+        if kind == "boolean" and np.isin(data[~missing], (0, 1)).all():
+            data = data == 1
+        elif kind == "integer" and np.isfinite(data).all() and (data % 1 == 0).all():
+            data = data.astype(np.int64)
+        return _numeric(data, missing, kind, True, name, layout)
+    missing = column.isna().to_numpy()
+    if kind == "date":
+        try:
+            column = pd.to_datetime(column, format="ISO8601")
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{name!r} held dates in the fitted data, so convert it") from error
+    elif "categories" in described:
+        levels = dict.fromkeys([*described["categories"], *column.dropna().unique().tolist()])
+        if described["ordered"] and (new := list(levels)[len(described["categories"]) :]):
+            raise InputError(f"{name!r} has values that the fit has not seen: {listed(new)}")
+        positions = {level: j for j, level in enumerate(levels)}
+        codes = [positions.get(value, -1) for value in column.tolist()]
+        column = pd.Series(pd.Categorical.from_codes(codes, list(levels), described["ordered"]))
+    elif column.dtype.kind != "m" and not isinstance(column.dtype, pd.PeriodDtype):
+        column = column.astype(object).mask(missing, np.nan)
+    return Values(column, missing, np.zeros_like(missing))
+
+
+def _numeric(
+    data: Any, missing: Mask, kind: str, only_labels: bool, name: object, layout: Layout
+) -> Values:
+    if kind == "number":
+        data = as_floats(data, str(name))
+    if data.dtype == np.float64 and np.isinf(data).any():
+        raise InputError(
+            f"{name!r} is infinite at {layout.describe(int(np.argmax(np.isinf(data))))}; correct "
+            "it, or mark it missing with NaN"
+        )
+    level_type: type | None = None
+    if not only_labels:
+        level_type = float
+    elif missing.any():
+        level_type = {"integer": int, "boolean": bool}.get(kind)
+    return Values(data, missing, np.zeros_like(missing), level_type=level_type)
+
+
+def _check_categorical(levels: pd.Index, name: object) -> None:
+    texts = [level for level in levels if isinstance(level, str)]
+    if sum(bool(_DECIMAL.search(text)) for text in texts) > _MOST_DECIMAL_LEVELS:
+        _refuse_written_numbers(levels, name)
+    labels = [text for text in texts if not _WRITTEN_NUMBER.fullmatch(text.strip())]
+    numbers = len(levels) - len(labels)
+    if labels and numbers > max(_MOST_NUMBERS_BESIDE_LABELS, len(labels)):
+        warn(
+            f"{name!r} has {numbers} numeric values beside the labels {listed(labels, 3)}, as a "
+            "Stata variable with a few labelled values does, and each gets a dummy; read the file "
+            f"with convert_categoricals=False, or write C({name}) if they are categories",
+            DataWarning,
+        )
+
+
+def _check_text(column: pd.Series, only_labels: bool) -> None:
+    name = column.name
+    levels = pd.Index(column.dropna().unique(), dtype=object)
+    if not only_labels:
+        _refuse_written_numbers(levels, name)
+        if len(levels) > _MOST_LEVELS:
+            raise InputError(
+                f"{name!r} is text with {len(levels)} different values, such as "
+                f"{listed(levels[:3])}; write C({name}) if you want a dummy for each"
+            )
+    warn_of_lookalikes(levels, f"values of {name!r}")
+
+
+def _refuse_written_numbers(levels: pd.Index, name: object) -> None:
+    numeric = np.array([bool(_WRITTEN_NUMBER.fullmatch(str(v).strip())) for v in levels])
+    if numeric.mean() >= 0.5:
+        others = f", beside {listed(levels[~numeric], 3)}" if not numeric.all() else ""
+        raise InputError(
+            f"{name!r} holds numbers stored as text, such as {listed(levels[numeric][:3])}"
+            f"{others}; convert it (pandas.to_numeric, or decimal=',' in read_csv), or write "
+            f"C({name}) if they are categories"
+        )

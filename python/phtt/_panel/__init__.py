@@ -1,0 +1,1 @@
+"""Panels as matrices or cross products, from arrays or from a formula and its table."""

@@ -1,0 +1,118 @@
+"""What a result needs to know of its panel: the names, the size and the labels."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from phtt._errors import show
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from phtt._formula.learnt import Learnt
+    from phtt._time.periods import Timeline
+
+# A matrix has the periods down and the units across.
+PERIODS, UNITS = 0, 1
+AXES = ("period", "unit")
+
+
+class Span(NamedTuple):
+    """The periods of a formula's data."""
+
+    timeline: Timeline  # All of them, also those that lags have used up.
+    used: slice  # Those that lags have left.
+
+
+@dataclass(frozen=True)
+class Design:
+    """What it takes to make a formula's regressors again from new data."""
+
+    formula: str
+    learnt: Learnt
+    context: Mapping[str, Any]  # The caller's names that the formula uses.
+    index: tuple[Any, Any] | None  # As the caller gave it.
+    keys: tuple[Any, Any]  # The names of the units and of the periods.
+    span: Span
+    weights: str | None = None  # The name of their column, if they were given so.
+
+
+def default_names(regressors: int) -> list[str]:
+    """Of an outcome and regressors that came without names."""
+    return ["y", *(f"x{p}" for p in range(1, regressors + 1))]
+
+
+def coding_of(periods: pd.Index, learnt: Learnt) -> dict[str, list[Any]]:
+    return {"the periods": periods.tolist()} | {
+        f"the categories of {term}": levels for term, levels in learnt.levels.items()
+    }
+
+
+class Outline:
+    """A panel without its values."""
+
+    # These five are set only for a panel that was made from a formula.
+    formula_text: str | None = None
+    timeline: Timeline | None = None
+    span: Span | None = None
+    design: Design | None = None
+    # The periods and categories that the formula found. All chunks of a panel must agree on them.
+    coding: dict[str, list[Any]] | None = None
+
+    on_dask = False
+    weighted = False
+    has_units = False  # Whether a fit to it has each unit's loadings and effect.
+    # Completes the message "... needs the data, which ".
+    why_no_data = "is not at hand"
+
+    def __init__(self, names: list[str], intercept: bool, shape: tuple[int, int]) -> None:
+        self.names = names  # The outcome's, then the regressors'.
+        self.intercept = intercept
+        self.shape = shape
+        self.given_labels: list[pd.Index | None] = [None, None]  # By axis.
+
+    @property
+    def periods(self) -> pd.Index:
+        return self.labels(PERIODS)
+
+    @property
+    def units(self) -> pd.Index:
+        return self.labels(UNITS)
+
+    @property
+    def formula(self) -> str:
+        """The caller's formula, or one made from the variables' names."""
+        terms = self.names[1:] if self.intercept else ["-1", *self.names[1:]]
+        return self.formula_text or f"{self.names[0]} ~ {' + '.join(terms) or 1}"
+
+    def describe(self) -> str:
+        periods, units = self.shape
+        return f"{self.formula}; {periods} periods x {units} units"
+
+    def labels(self, axis: int) -> pd.Index:
+        """A copy of the periods' or the units' labels; their positions if none were given."""
+        import pandas as pd
+
+        labels = self.given_labels[axis]
+        if labels is None:
+            return pd.RangeIndex(self.shape[axis], name=AXES[axis])
+        return labels.copy(deep=True)
+
+    def labels_at(self, axis: int, positions: list[int]) -> pd.Index:
+        return self.labels(axis).take(positions)
+
+    def label(self, axis: int, position: int) -> str:
+        """One label as text. The core calls this to name a period or a unit in a message."""
+        labels = self.given_labels[axis]
+        return show(position if labels is None else labels[position])
+
+    def require_time_order(self, what: str, used: Any = slice(None)) -> None:
+        """Refuse periods that are out of order, and warn if the `used` ones are unevenly spaced."""
+        if self.timeline is not None:
+            self.timeline.require(what, used)
+        elif self.given_labels[PERIODS] is not None or not isinstance(used, slice):
+            from phtt._time.periods import Timeline  # Loads pandas.
+
+            Timeline(self.periods, rows_as_given=True).require(what, used)

@@ -1,0 +1,216 @@
+"""A long table that is read once, and gives a panel for any set of its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+
+from phtt._errors import InputError, collected
+from phtt._formula.context import chosen
+from phtt._formula.reach import is_row_wise, longest_lag
+from phtt._formula.syntax import parse
+from phtt._native import core
+from phtt._panel.from_formula import panel_from_formula, row_values, row_weights
+from phtt._panel.matrices import Matrices
+from phtt._panel.outline import Span
+from phtt._panel.windows import Windows
+from phtt._tables.codes import Coded, distinct
+from phtt._tables.columns import as_pandas, column_names, column_of, is_lazy, is_table
+from phtt._tables.labels import Positions, warn_of_lookalikes
+from phtt._time.keys import warn_if_swapped
+from phtt._time.layout import Layout, checked_index, index_columns, is_almost_empty
+from phtt._time.periods import Timeline
+
+
+class Part(Matrices):
+    """A panel from some rows of a table. They are looked up only if clusters are asked for."""
+
+    source: tuple[Any, Positions] | None = None
+
+    @property
+    def table(self) -> Any:
+        if self.source is None:
+            return None
+        table, rows = self.source
+        if isinstance(table, pd.DataFrame):
+            return table.take(rows)
+        return nw.from_native(table)[rows].to_native()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy, or a pickle, is a plain panel without the table."""
+        state = {name: value for name, value in self.__getstate__().items() if name != "source"}
+        return object.__new__, (Matrices,), state
+
+
+class Table:
+    """A formula and its table. Each part equals the panel that the formula makes of those rows."""
+
+    def __init__(
+        self,
+        text: str,
+        data: Any,
+        index: Any,
+        weights: Any,
+        context: Mapping[str, Any] | None,
+        others: list[Any],
+    ) -> None:
+        """`others` are further columns to read."""
+        self._text, self._formula, self._index = text, parse(text), checked_index(index)
+        self._context = chosen(context, self._formula.all_names)
+        if isinstance(data, Mapping) and index is None:
+            raise InputError(
+                "a mapping of columns needs index=(unit, period); T x n matrices go in a Panel"
+            )
+        wanted = {*self._formula.names, *(self._index or ()), *others}
+        wanted |= {weights} if isinstance(weights, str) else set()
+        whole = as_pandas(data, wanted)
+        if len(whole) == 0 and len(whole.columns):
+            raise InputError("the data has no rows")
+        self.frame = whole.loc[:, [name in wanted for name in whole.columns]]
+        self.frame.attrs = {**whole.attrs, "all_columns": column_names(whole)}
+        self._unit, self._period = index_columns(self.frame, self._index)
+        self.period_name = self._period.name
+        # The shallow copy keeps its rows in place if the caller sorts the table later.
+        eager = whole is not data and is_table(data) and not is_lazy(data)
+        self._source = data if eager else whole.copy(deep=False)
+        if isinstance(weights, str):
+            column_of(self.frame, weights, "the weights column")
+        elif weights is not None:
+            weights = row_weights(self.frame, self._layout, weights)
+        self._weights = weights
+        self._by_periods: dict[bytes, tuple[Positions, dict[str, Any]]] = {}
+
+    @property
+    def all_rows(self) -> Positions:
+        return np.arange(len(self.frame))
+
+    def part(self, rows: Positions, history: int = 0) -> Matrices:
+        """The rows' first `history` periods are there only for lags to read."""
+        state = self._from_shared(rows) or vars(self._alone(rows, history))
+        part = Part.__new__(Part)
+        vars(part).update(state, table=None, source=(self._source, rows))
+        return part
+
+    def windows(self, rows: Positions, windows: Windows) -> list[tuple[Any, Callable[[], Any]]]:
+        """Each window's last period among `rows`, and a call that makes its panel."""
+        period_of, timeline = _in_time_order(distinct(self._period.take(rows), "period"))
+        with collected():  # A window counts periods, however they are spaced.
+            timeline.require("a rolling window")
+        labels = timeline.labels.tolist()
+        earliest = np.arange(len(labels))  # For each period, the first that its lags may read.
+        for steps in range(1, min(longest_lag(self._formula, self._context), len(labels)) + 1):
+            before = timeline.before(steps)
+            earliest = np.where(before < 0, earliest, before)
+        order = np.argsort(period_of, kind="stable")
+        rows, bounds = rows[order], np.searchsorted(period_of[order], np.arange(len(labels) + 1))
+
+        def part(window: slice) -> Matrices:
+            first = earliest[window.start]
+            return self.part(
+                np.sort(rows[bounds[first] : bounds[window.stop]]), window.start - first
+            )
+
+        return [(labels[each.stop - 1], partial(part, each)) for each in windows.among(len(labels))]
+
+    def _alone(self, rows: Positions, history: int = 0) -> Matrices:
+        weights = self._weights[rows] if isinstance(self._weights, np.ndarray) else self._weights
+        frame = self.frame.take(rows)
+        frame.attrs["lazy"] = None  # The rows have been read, so their order is fixed.
+        return panel_from_formula(
+            self._text, frame, self._index, weights, self._context, history=history
+        )
+
+    # The short way, for a formula whose terms each depend on one row alone.
+
+    @cached_property
+    def _layout(self) -> Layout:
+        """Groups may have the same units and periods, so cells can repeat."""
+        unit_of, units, _ = distinct(self._unit, "unit").sorted()
+        period_of, timeline = _in_time_order(distinct(self._period, "period"))
+        return Layout(timeline, units, period_of, unit_of)
+
+    @cached_property
+    def _shared(self) -> tuple[Matrices, list[Any]] | None:
+        """A panel of one row, and all rows' variables and weights.
+
+        None if anything is amiss. Each part is then read alone, and gets its own error or warning.
+        """
+        if not is_row_wise(self._formula, self._context):
+            return None
+        with suppress(InputError, TypeError), collected() as raised:
+            layout = self._layout
+            sides = (layout.units, layout.periods)
+            if any(labels.inferred_type.startswith("mixed") for labels in sides):
+                return None
+            warn_if_swapped(*sides)
+            for labels in sides:
+                warn_of_lookalikes(labels, "labels")
+            values = row_values(self._text, self.frame, layout, self._context)
+            if values is None or raised:
+                return None
+            if self._weights is not None:
+                named = isinstance(self._weights, str)
+                values.append(
+                    row_weights(self.frame, layout, self._weights) if named else self._weights
+                )
+            return self._alone(np.zeros(1, np.intp)), values
+        return None
+
+    def _from_shared(self, rows: Positions) -> dict[str, Any] | None:
+        """The attributes of the rows' panel, or None if they must be read alone."""
+        if self._shared is None:
+            return None
+        (model, values), layout = self._shared, self._layout
+        units, periods = layout.unit_of[rows], layout.period_of[rows]
+        unit_of, unit_rows = core.code_integers(units, 1)
+        period_of, period_rows = core.code_integers(periods, 1)
+        shape = (len(period_rows), len(unit_rows))
+        if is_almost_empty(shape[0] * shape[1], len(rows)):
+            return None
+        places, of_periods = self._on_periods(periods[period_rows], model)
+        placement = core.Placement(places[period_of], unit_of, *shape)
+        if placement.repeats():
+            return None
+        y, *x = (placement.grid(each[rows], 1) for each in values)
+        weights = None if self._weights is None else x.pop()
+        labels = layout.units
+        if len(unit_rows) < len(labels):
+            labels = labels.take(units[unit_rows])
+        own = {"y": y, "x": x, "weights": weights, "shape": shape}
+        return (
+            vars(model)
+            | of_periods
+            | own
+            | {"given_labels": [of_periods["timeline"].labels, labels]}
+        )
+
+    def _on_periods(self, codes: Positions, model: Matrices) -> tuple[Positions, dict[str, Any]]:
+        """The places of some periods, and the attributes that all parts with just those share."""
+        key = codes.tobytes()
+        if key not in self._by_periods:
+            labels = self._layout.periods.take(codes)
+            places, timeline = _in_time_order(Coded(np.arange(len(codes)), labels))
+            span = Span(timeline, slice(None))
+            self._by_periods[key] = (
+                places,
+                {
+                    "timeline": timeline,
+                    "span": span,
+                    "coding": {"the periods": timeline.labels.tolist()},
+                    "design": model.design and replace(model.design, span=span),
+                },
+            )
+        return self._by_periods[key]
+
+
+def _in_time_order(periods: Coded) -> tuple[Positions, Timeline]:
+    timeline = Timeline(periods.labels)
+    codes, labels, _ = periods.reordered(timeline.order())
+    return codes, timeline if labels is timeline.labels else Timeline(labels)

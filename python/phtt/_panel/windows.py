@@ -1,0 +1,51 @@
+"""Rolling windows: which periods each has."""
+
+from __future__ import annotations
+
+import copy
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from phtt._errors import InputError, collected
+from phtt._panel.matrices import Matrices
+from phtt._panel.outline import UNITS
+
+
+class Windows(NamedTuple):
+    length: int
+    step: int
+
+    def among(self, periods: int) -> list[slice]:
+        """Each window's positions. The first starts at the first period."""
+        if periods < self.length:
+            raise InputError(
+                f"window={self.length} is longer than the data's {periods} periods; shorten it"
+            )
+        starts = range(0, periods - self.length + 1, self.step)
+        return [slice(start, start + self.length) for start in starts]
+
+    def cut(self, whole: Matrices) -> list[tuple[Any, Matrices]]:
+        """Each window's last period, and its rows of the matrices, which are not copied."""
+        with collected():  # A window counts periods, however they are spaced.
+            whole.require_time_order("a rolling window")
+        periods, parts = whole.periods, []
+        labels = periods.tolist()
+        for rows in self.among(len(periods)):
+            part = copy.copy(whole)
+            part.y, *part.x = (values[rows] for values in whole.variables)
+            part.weights = None if whole.weights is None else whole.weights[rows]
+            part.shape = (self.length, whole.shape[UNITS])
+            part.given_labels = [periods[rows], whole.given_labels[UNITS]]
+            parts.append((labels[rows.stop - 1], part))
+        return parts
+
+
+def checked_windows(window: Any, step: Any) -> Windows | None:
+    if window is None:
+        if step != 1:
+            raise InputError("step= moves a rolling window; give its length as window=")
+        return None
+    for name, value in (("window", window), ("step", step)):
+        if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+            raise InputError(f"{name} must be a positive whole number of periods; got {value!r}")
+    return Windows(int(window), int(step))

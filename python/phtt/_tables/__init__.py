@@ -1,0 +1,1 @@
+"""Tables and arrays of any library: their columns, labels and groups."""
