@@ -131,7 +131,7 @@ def test_reading_a_formula_evaluates_nothing(monkeypatch):
         for stray in rng.choice(list("`'\"\\(){}%~ "), rng.integers(3)):
             characters.insert(rng.integers(len(characters) + 1), stray)
         with contextlib.suppress(phtt.InputError):
-            read += bool(Formula("".join(characters)).names)
+            read += bool(Formula("".join(characters)).all_names)
     assert read > 150
     assert evaluated == []
 

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from phtt._errors import Noted, relay
 from phtt._estimators import AdditiveEffects
-from phtt._formula.context import Context, names_of
 from phtt._native import core
+from phtt._panel.context import Context, names_of
 from phtt._panel.models import usable_threads
 from phtt._results.treatment import Counterfactual
 from phtt._results.treatment_state import TreatmentState

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import inspect
+import re
+import threading
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
     from phtt._core import WarningRecord
@@ -50,6 +52,34 @@ def collected() -> Iterator[list[Raised]]:
         yield raised
     finally:
         _sink.reset(token)
+
+
+class _InThisThread(threading.local):
+    """As the pattern of a warning filter, it matches only in a thread that has set `match`."""
+
+    match: Any = re.compile("(?!)").match
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Ignore other libraries' warnings in this thread alone.
+
+    catch_warnings swaps the filters of the whole process, so two threads can leave them switched
+    off for good. This adds a filter of its own, and takes only that away.
+    """
+    pattern, filters = _InThisThread(), cast("list[Any]", warnings.filters)
+    pattern.match = re.compile("").match
+    own = ("ignore", pattern, Warning, None, 0)
+    filters.insert(0, own)
+    try:
+        with Noted():  # The package's own are issued once the filter is off.
+            try:
+                yield
+            finally:
+                del pattern.match
+    finally:
+        with suppress(ValueError):  # Another thread may have reset the filters.
+            filters.remove(own)
 
 
 class Noted:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 
 from phtt._criteria import opt_dim
 from phtt._errors import InputError, Noted, Raised, listed, relay
-from phtt._formula.context import Context, names_of
 from phtt._models import Data, Moments, data_of
 from phtt._native import core
+from phtt._panel.context import Context, names_of
 from phtt._panel.matrices import Matrices
 from phtt._panel.panel import Panel
 from phtt._results.dimensions import OptDim

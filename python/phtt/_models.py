@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from phtt._errors import InputError
-from phtt._formula.context import Context, names_of
 from phtt._native import core
+from phtt._panel.context import Context, names_of
 from phtt._panel.cross_products import CrossProducts, cross_products
 from phtt._panel.matrices import Matrices
 from phtt._panel.models import is_on_dask, matrices_in_memory, require_no_table, require_unitwise

@@ -14,7 +14,7 @@ from phtt._batch.sources import Batch, Reading, batch_of
 from phtt._batch.workers import shared_out
 from phtt._errors import InputError, PhttWarning, require_option, warn
 from phtt._estimators import JOINT_CALLS
-from phtt._formula.context import names_of
+from phtt._panel.context import names_of
 from phtt._panel.windows import checked_windows
 from phtt._progress import abandoned, batch_bar
 from phtt._results.fit import Fit

@@ -70,9 +70,11 @@ def _is_one_table(panels: Any, reading: Reading) -> bool:
     if isinstance(panels, Mapping):
         if reading.formula is None:
             return False
-        from phtt._formula.syntax import parse  # Loads formulaic.
+        from phtt._formula.scope import names_read  # These load formulaic.
+        from phtt._formula.syntax import parse
 
-        return any(name in panels for name in parse(reading.formula).outcome.names)
+        outcome = parse(reading.formula).outcome
+        return any(name in panels for name in names_read(*outcome.trees.values()))
     if isinstance(panels, Sequence | Iterator) and not hasattr(panels, "schema"):
         return False
     from phtt._tables.columns import is_table

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from phtt._errors import InputError, Raised, collected
-from phtt._formula.context import chosen
+from phtt._panel.context import chosen
 from phtt._panel.matrices import Matrices
 from phtt._panel.models import require_unitwise
 from phtt._panel.outline import PERIODS
@@ -89,8 +89,9 @@ class Frame(Source):
     """A formula on a long Dask data frame."""
 
     def __init__(self, text: str, frame: Any, index: Any, context: Any) -> None:
-        from phtt._formula.functions import is_known  # Loads formulaic.
+        from phtt._formula.scope import names_read  # These load formulaic.
         from phtt._formula.syntax import parse
+        from phtt._formula.table import NAMES
 
         if not hasattr(frame, "columns"):
             raise TypeError("a formula needs a long Dask data frame; Dask arrays go in a Panel")
@@ -104,8 +105,8 @@ class Frame(Source):
         self._text, self._frame, self._index = text, frame, keys
         self._read = [
             name
-            for name in formula.names
-            if name in frame.columns or not is_known(name, self._context)
+            for name in names_read(*formula.trees)
+            if name in frame.columns or name not in NAMES | self._context
         ]
 
     def loaders(self, column: str | None) -> Iterator[Loader]:

@@ -1,6 +1,5 @@
-"""A formula's terms. formulaic parses them, and supplies contrasts, scalings and splines.
+"""A formula's terms, from their text to a number in each row.
 
-`syntax` parses, `columns` widens the data, `evaluation` gives each factor's `values`, `probes`
-finds out what other code depends on, and `coding` makes the regressors. What a fit has to
-remember for new data is in `learnt`.
+`syntax` reads the text, and `table` lists the known functions. `evaluation` computes each factor
+from the `columns`, and `coding` makes regressors of them. `limits` and `stored` guard files.
 """

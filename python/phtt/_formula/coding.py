@@ -1,26 +1,32 @@
 """From factors to regressors: levels, contrasts and products, under formulaic's names."""
 
-from __future__ import annotations
-
 import itertools
+import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
-from functools import reduce
-from typing import TYPE_CHECKING, Any
+from functools import cache, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
 from phtt._errors import InputError, listed
+from phtt._formula.borrowed import contrast
+from phtt._formula.learnt import Learnt
+from phtt._formula.syntax import Side
 from phtt._formula.values import Categories, Mask, Values
-
-if TYPE_CHECKING:
-    from phtt._core import Array
-    from phtt._formula.learnt import Learnt
-    from phtt._formula.syntax import Term
-    from phtt._time.layout import Layout
+from phtt._time.layout import Layout
 
 Product = tuple[tuple[str, bool], ...]  # Factors, and whether each leaves out its base level.
+
+
+class Column(NamedTuple):
+    """A regressor, or a factor's part in one."""
+
+    name: str
+    data: Any
+    from_float32: bool = False
+    against: tuple[Any, ...] = ()  # For each categorical factor, the levels it is compared with.
 
 
 def is_categorical(values: Values) -> bool:
@@ -31,15 +37,11 @@ def require_defined(text: str, values: Values, layout: Layout) -> None:
     """A value may be missing only for want of an input."""
     data = values.data
     if values.kind == "O":
-        if values.categories is None and (
-            data.dtype.kind in "mM" or isinstance(data.dtype, pd.PeriodDtype)
-        ):
-            raise InputError(
-                f"{text!r} holds dates or times; convert it to numbers, or use C({text})"
-            )
-        fine = data.notna().to_numpy()
-    else:
-        fine = np.isfinite(data) if data.ndim == 1 else np.isfinite(data).all(axis=1)
+        dated = data.dtype.kind in "mM" or isinstance(data.dtype, pd.PeriodDtype)
+        if dated and values.categories is None:
+            raise InputError(f"{text!r} holds dates or times; make it numbers, or use C({text})")
+    fine = data.notna().to_numpy() if values.kind == "O" else np.isfinite(data)
+    fine = fine if fine.ndim == 1 else fine.all(axis=1)
     bad = ~(fine | values.unknown)
     if bad.any():
         row = int(np.argmax(bad))
@@ -66,38 +68,54 @@ def _levels(values: Values, rows: Mask) -> list[Any]:
     return found if values.level_type is None else [values.level_type(v) for v in found]
 
 
-def regressors(
-    terms: list[Term], factors: Mapping[str, Values], used: Mask | None, learnt: Learnt
-) -> dict[str, Array]:
-    """The columns but the intercept. Each of the `used` rows must have a known level."""
-    codes = {
-        text: _codes(text, values, used, learnt)
-        for text, values in factors.items()
-        if text in learnt.levels
-    }
+def outcome(side: Side, factors: Mapping[str, Values]) -> Column:
+    def require_one(count: int) -> None:
+        if count != 1 or any(map(is_categorical, factors.values())):
+            found = "categories" if count == 1 else f"{count} columns"
+            raise InputError(f"the outcome must be one numeric variable, but it gives {found}")
+
+    return regressors(side, factors, None, Learnt(), require_one)[0]
+
+
+def regressors(side: Side, factors: Any, used: Any, learnt: Learnt, admit: Any) -> list[Column]:
+    """The columns but the intercept. Each of the `used` rows must have a known level.
+
+    `admit` is told their number before any is made, and may refuse it.
+    """
+    codes = {t: _codes(t, factors[t], used, learnt) for t in factors if t in learnt.levels}
     spanning = {t for t in codes if (factors[t].categories or Categories()).spans_intercept}
-    columns = {}
-    for product, scale in _products(terms, spanning):
-        parts = [
-            _dummies(text, factors[text], codes[text], learnt.levels[text], reduced)
-            if text in codes
-            else _numbers(text, factors[text])
-            for text, reduced in product
-        ]
+    widths = {t: len(learnt.levels.get(t, factors[t].fields or [t])) for t in factors}
+    products = list(_products(side, spanning))
+    admit(sum(math.prod(widths[t] - reduced for t, reduced in each) for each, _ in products))
+
+    @cache
+    def parts(text: str, reduced: bool) -> list[Column]:
+        if text in codes:
+            return _dummies(text, factors[text], codes[text], learnt.levels[text], reduced)
+        return _numbers(text, factors[text])
+
+    columns = []
+    for product, scale in products:
         # The first factor's columns vary fastest.
-        for chosen in itertools.product(*(part.items() for part in reversed(parts))):
-            names, arrays = zip(*reversed(chosen), strict=True)
-            column = reduce(np.multiply, arrays)
-            columns[":".join(names)] = column if scale == 1 else scale * column
+        for chosen in itertools.product(*(parts(*factor) for factor in reversed(product))):
+            names, arrays, rounded, against = zip(*reversed(chosen), strict=True)
+            data = reduce(np.multiply, arrays if scale == 1 else (*arrays, scale))
+            columns.append(Column(":".join(names), data, any(rounded), sum(against, ())))
+    for name in (name for name, count in Counter(c.name for c in columns).items() if count > 1):
+        if name not in factors:
+            raise InputError(f"two regressors would be called {name!r}; rename a column or a level")
+        own = factors[name].data  # The column `a:b`, beside the product a:b, keeps its quotes.
+        columns = [c._replace(name=f"`{name}`") if c.data is own else c for c in columns]
     return columns
 
 
-def _numbers(text: str, values: Values) -> dict[str, Array]:
+def _numbers(text: str, values: Values) -> list[Column]:
     if values.kind == "O":
         raise InputError(f"{text!r} gave numbers in the fitted data, but does not in the new data")
     if values.fields is None:
-        return {text: values.numbers()}
-    return {f"{text}[{field}]": values.data[:, j] for j, field in enumerate(values.fields)}
+        return [Column(text, values.numbers(), values.from_float32)]
+    named = zip(values.fields, values.data.T, strict=True)
+    return [Column(f"{text}[{field}]", data, values.from_float32) for field, data in named]
 
 
 def _codes(text: str, values: Values, used: Mask | None, learnt: Learnt) -> Any:
@@ -117,53 +135,44 @@ def _codes(text: str, values: Values, used: Mask | None, learnt: Learnt) -> Any:
     return np.array([*(positions.get(value, -1) for value in found), -1])[codes]
 
 
-def _dummies(
-    text: str, values: Values, codes: Any, levels: list[Any], reduced: bool
-) -> dict[str, Array]:
+def _dummies(text: str, values: Values, codes: Any, levels: Any, reduced: bool) -> list[Column]:
     if len(levels) <= reduced:
-        return {}
-    contrasts = (values.categories or Categories()).contrasts
+        return []
     try:
-        if contrasts is None:
-            contrasts = TreatmentContrasts()
-        elif isinstance(contrasts, type):
-            contrasts = contrasts()
-        if not isinstance(contrasts, Contrasts):
-            contrasts = CustomContrasts(contrasts)
-        matrix = np.asarray(contrasts.get_coding_matrix(levels, reduced), float)
-        fields = contrasts.get_coding_column_names(levels, reduced)
-    except (ValueError, TypeError) as error:
+        rule = (values.categories or Categories()).contrasts
+        names, matrix, against = contrast(rule, text, levels, reduced)
+        if len(names) > len(levels):
+            raise ValueError("it has more contrasts than levels")
+    except (ValueError, TypeError, IndexError) as error:
         raise InputError(
             f"cannot code {text!r}, whose levels in the rows used are {listed(levels)}: {error}"
         ) from error
-    pattern = contrasts.get_factor_format(levels, reduced)
-    return {
-        pattern.format(name=text, field=field): np.append(weights, np.nan)[codes]
-        for field, weights in zip(fields, matrix.T, strict=True)
-    }
+    dummies = (np.append(weights, np.nan)[codes] for weights in matrix.T)
+    return [Column(*each, False, (against,)) for each in zip(names, dummies, strict=True)]
 
 
-def _products(terms: list[Term], spanning: set[str]) -> Iterator[tuple[Product, float]]:
+def _products(side: Side, spanning: set[str]) -> Iterator[tuple[Product, float]]:
     """Leaves out of each term what earlier ones span, by the rule of patsy and formulaic."""
     spanned: set[frozenset[tuple[str, bool]]] = set()
-    for term in terms:
-        choices = [[(f, True), None] if f in spanning else [(f, False)] for f in term.factors]
+    for factors, scale in side.terms:
+        choices = [[(f, True), None] if f in spanning else [(f, False)] for f in factors]
         pieces = [tuple(filter(None, piece)) for piece in itertools.product(*choices)]
         pieces = [piece for piece in pieces if frozenset(piece) not in spanned]
         spanned.update(map(frozenset, pieces))
-        yield from ((product, term.scale) for product in _merged(pieces) if product)
+        yield from ((product, scale) for product in _merged(pieces) if product)
 
 
 def _merged(pieces: list[Product]) -> list[Product]:
     """A product, and the same times a factor without its base level, make one with all levels."""
-    merged: list[Product] = []
-    for piece in sorted(pieces, key=len):
-        for other in merged:
-            extra = set(piece) - set(other)
-            if len(piece) == len(other) + 1 and len(extra) == 1 and next(iter(extra))[1]:
-                full = tuple((f, reduced and (f, reduced) not in extra) for f, reduced in piece)
-                merged = _merged([*(each for each in merged if each != other), full])
-                break
-        else:
-            merged.append(piece)
-    return merged
+    merged: dict[Product, int] = {}  # With their turns, since the earliest match is taken.
+    for turn, piece in enumerate(sorted(pieces, key=len)):
+        while matches := [
+            (merged[shorter], shorter, k)
+            for k, (_, reduced) in enumerate(piece)
+            if reduced and (shorter := piece[:k] + piece[k + 1 :]) in merged
+        ]:
+            _, shorter, k = min(matches)
+            del merged[shorter]
+            piece = (*piece[:k], (piece[k][0], False), *piece[k + 1 :])
+        merged[piece] = turn
+    return list(merged)

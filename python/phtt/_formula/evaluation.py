@@ -1,321 +1,204 @@
-"""Evaluates a factor, from the leaves of its tree to the root.
+"""Computes a formula's factors, from the leaves of each tree to its root.
 
-Operators, NumPy's elementwise functions and our own functions are applied directly, in the table's
-order of rows. Any other code is probed first.
+A node's value is a constant, `Values`, or a `Call` that has no value for each row.
 """
-
-from __future__ import annotations
 
 import ast
 import copy
-import operator
-import warnings
-from collections.abc import Callable, Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from phtt._errors import InputError
-from phtt._formula.calls import GAP_TESTS, attempt, is_per_row, unknown_rows
-from phtt._formula.functions import CONSTANTS, LEARNERS, OWN, SHIFTS
-from phtt._formula.probes import Probe, Reach, digest, run
-from phtt._formula.syntax import callee, names_in
-from phtt._formula.values import Values, any_of, derived, widened
-
-if TYPE_CHECKING:
-    from phtt._formula.learnt import Learnt
-    from phtt._tables.labels import Positions
-    from phtt._time.layout import Layout
-
-_ARITHMETIC: dict[type, Callable[..., Any]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.FloorDiv: operator.floordiv,
-    ast.Mod: operator.mod,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
-_COMPARISONS: dict[type, Callable[..., Any]] = {
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-}
-_LOGIC: dict[type, Callable[..., Any]] = {
-    ast.BitAnd: operator.and_,
-    ast.BitOr: operator.or_,
-    ast.BitXor: operator.xor,
-    ast.Invert: operator.invert,
-}
-_SCOPES = ast.Lambda | ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
+from phtt._errors import InputError, muted
+from phtt._formula.calls import Call, differs, elementwise, varies
+from phtt._formula.coding import require_defined
+from phtt._formula.columns import read_columns
+from phtt._formula.functions import checked_steps
+from phtt._formula.learnt import Learnt, not_kept
+from phtt._formula.limits import UNKNOWN, Limits
+from phtt._formula.outside import python_call
+from phtt._formula.reach import from_table, probed
+from phtt._formula.scope import NO_VALUE, Scope, names_read
+from phtt._formula.syntax import FirstStoredText, Formula, Side, StoredText, callee
+from phtt._formula.table import ACROSS, NAMES, POOL, ROW, TABLE, UNIT, Known
+from phtt._formula.values import Values, as_values
+from phtt._time.layout import Layout
 
 
+@dataclass
 class Evaluator:
-    """Replaces each part of a tree by the name of its value."""
+    formula: Formula
+    frame: pd.DataFrame
+    layout: Layout
+    context: Mapping[str, Any]
+    learnt: Learnt
+    purpose: str = "fit"  # Which fills `learnt`. "predict" and "apply" read it.
 
-    def __init__(
-        self,
-        columns: Mapping[str, Values],
-        context: Mapping[str, Any],
-        layout: Layout,
-        learnt: Learnt,
-        purpose: str,
-    ) -> None:
-        """`purpose` is "fit", which fills `learnt`, or "predict" or "apply", which read it."""
-        self._columns, self._context, self._layout = columns, context, layout
-        self._learnt, self._purpose = learnt, purpose
-        self._rows = dict(columns)
-        self._constants = {**CONSTANTS, **context}
-        self._needs_time_order = False
+    def __post_init__(self) -> None:
+        formula, predicts = self.formula, self.purpose == "predict"
+        names = names_read(*(formula.regressors.trees.values() if predicts else formula.trees))
+        known = {*NAMES, *self.context} if self.purpose == "fit" else None
+        self._columns = read_columns(names, self.frame, self.layout, known, self.learnt.columns)
+        self._scope = Scope(self._columns, self.context)
+        self._has_time_order = predicts  # The fit has checked it.
+        self.limits = Limits(len(self.frame), isinstance(formula.text, StoredText))
+        # The rows for which a lag reads a period of the panel, but finds no row there.
+        self.without_history = self.layout.no_rows
 
-    def factor(self, text: str, tree: ast.expr) -> Values:
-        if isinstance(tree, ast.Name) and tree.id in self._columns:
-            return self._columns[tree.id]
+    def factors(self, side: Side) -> dict[str, Values]:
+        factors = {}
+        for text, tree in side.trees.items():
+            is_column = isinstance(tree, ast.Name) and tree.id in self._columns
+            values = factors[text] = self._value(tree) if is_column else self._guarded(text, tree)
+            if not isinstance(values, Values):
+                raise InputError(
+                    f"{text!r} does not give a value for each row from the data's columns; make it "
+                    "a column first"
+                )
+            if values.kind == "O" or not is_column:  # Numbers were checked as they were read.
+                require_defined(text, values, self.layout)
+        return factors
+
+    def is_by_element(self) -> bool:
+        """Whether the terms have only numbers, operators and NumPy's elementwise functions."""
+        return all(each.kind in "fi" for each in self._columns.values()) and all(
+            step.known.form == "elementwise" or step.known is TABLE["I"]
+            if step
+            else getattr(node, "id", "") in self._columns or np.isscalar(self._scope.constant(node))
+            for node, step, _ in self._scope.walk(self.formula)
+        )
+
+    def longest_lag(self, node: ast.AST) -> int:
+        """How many periods back `lag` and `diff` read."""
+        inner = max(map(self.longest_lag, ast.iter_child_nodes(node)), default=0)
+        step = self._scope.step(node) if isinstance(node, ast.Call) else None
+        if step is None or step.known.reach is not UNIT:
+            return inner
+        k = [*step.args[1:], step.options.get("k", ast.Constant(1))][0]
+        steps = checked_steps(self._guarded(ast.unparse(node), k))
+        return inner + (steps if step.known is TABLE["lag"] else max(steps, 0))
+
+    def _guarded(self, text: str, tree: ast.expr) -> Any:
         try:
-            with np.errstate(all="ignore"):
-                values = self._value(self._reduced(tree))
+            with np.errstate(all="ignore"), muted():  # The result is checked instead.
+                return self._value(tree)
         except (InputError, MemoryError, Warning):
             raise
         except Exception as error:
             hint = "; pass your own names in context=" if isinstance(error, NameError) else ""
             raise InputError(f"cannot evaluate the formula at {text!r}: {error}{hint}") from error
-        if not isinstance(values, Values):
-            raise InputError(
-                f"{text!r} does not give a value for each row from the data's columns; make it a "
-                "column first"
-            )
-        return values
 
     @cached_property
-    def _order(self) -> Positions:
-        """By unit, then period. New rows may repeat a cell."""
-        return np.argsort(self._layout.cells, kind="stable")
+    def _order(self) -> Any:
+        """The rows by unit, then period. New rows may repeat a cell."""
+        return np.argsort(self.layout.cells, kind="stable")
 
-    def _named(self, value: Any) -> ast.Name:
-        name = f"<{len(self._rows) + len(self._constants)}>"
-        (self._rows if isinstance(value, Values) else self._constants)[name] = value
-        return ast.Name(name, ast.Load())
+    def _value(self, node: ast.expr, called: bool = False) -> Any:
+        if (constant := self._scope.constant(node, called)) is not NO_VALUE:
+            return constant
+        if isinstance(node, ast.Name):
+            if node.id not in self._columns:
+                raise NameError(f"name {node.id!r} is not defined")
+            return self._columns[node.id]
+        if (step := self._scope.step(node)) is None:
+            self.limits.refuse(node, UNKNOWN)
+            return self._result(node, python_call(node, self._value, self._scope))
+        options = {name: self._value(each) for name, each in step.options.items()}
+        return self._step(node, step.known, list(map(self._value, step.args)), options)
 
-    def _value(self, node: ast.expr) -> Any:
-        """`Values` or a constant; the node itself if it is neither."""
-        if isinstance(node, ast.Name) and node.id in self._rows:
-            return self._rows[node.id]
-        if isinstance(node, ast.Name) and node.id in self._constants:
-            return self._constants[node.id]
-        if isinstance(node, ast.Constant):
-            return node.value
-        return node if self._inputs(node) else run(node, self._constants)
+    def _step(self, node: ast.expr, known: Known, args: list[Any], options: dict[str, Any]) -> Any:
+        run = partial(self.limits.run, node, known)
+        varying = [each for each in (*args, *options.values()) if varies(each)]
+        if known.form == "own":
+            if {*map(type, varying)} != {Values}:
+                raise InputError(f"{ast.unparse(node)!r} needs a column, with a value for each row")
+            return run({"earlier": self._earlier} if known.reach is UNIT else {}, *args, **options)
+        first = args[0] if args and isinstance(args[0], Values) else None
+        if known.learns and first and len(varying) == 1:
+            return self._learn(self.formula.key(node), run, args, options)
+        fields = first.fields if first and first.fields and known is TABLE["Subscript"] else ()
+        if first and fields and isinstance(args[1], int | str) and args[1] in fields:  # bs(x, 4)[1]
+            return as_values(first.data[:, fields.index(args[1])]).made_from([first])
+        function = known.function if known.form == "list" else partial(run, {})
+        of_0_2_0 = isinstance(self.formula.text, FirstStoredText)
+        if not options and (values := elementwise(node, known, function, args, of_0_2_0)):
+            return values
+        unit = self._columns.get(self.layout.units.name)
+        reach = from_table(known, args, options, unit) if varying else None
+        is_method = isinstance(node, ast.Call) and len(args) > len(node.args)
+        call = Call(function, args, options, callee(node), is_method, known, reach)
+        return call if varying and known.form in ("keys", "list") else self._result(node, call)
 
-    def _inputs(self, node: ast.AST) -> dict[str, Values]:
-        return {name: self._rows[name] for name in names_in(node) if name in self._rows}
-
-    def _reduced(self, node: Any) -> Any:
-        if not isinstance(node, ast.AST) or isinstance(node, ast.Name | ast.Constant):
-            return node
-        if isinstance(node, _SCOPES):
-            return node if isinstance(node, ast.Lambda) else self._probed(node, node)
-        tree = copy.copy(node)
-        for field, child in ast.iter_fields(node):
-            if field == "func" and isinstance(child, ast.Name):
-                tree.func = self._function(child.id)  # type: ignore[attr-defined]
-            elif field == "func" and isinstance(child, ast.Attribute):
-                method = ast.Attribute(self._reduced(child.value), child.attr, ast.Load())
-                tree.func = method  # type: ignore[attr-defined]
-            elif isinstance(child, list):
-                setattr(tree, field, [self._reduced(each) for each in child])
-            else:
-                setattr(tree, field, self._reduced(child))
-        parts = ast.List | ast.Tuple | ast.Dict | ast.Starred | ast.Slice | ast.FormattedValue
-        function = getattr(getattr(node, "func", None), "id", "")
-        if function in OWN and function not in self._context and not self._inputs(tree):
-            raise InputError(f"{ast.unparse(node)!r} reads no column; give it one")
-        if isinstance(tree, ast.Subscript) and (column := self._column(tree)) is not None:
-            return self._named(column)
-        if not isinstance(tree, ast.expr) or isinstance(tree, parts) or not self._inputs(tree):
-            return tree
-        values = (
-            self._call(node, tree) if isinstance(tree, ast.Call) else self._operator(node, tree)
-        )
-        return self._probed(node, tree) if values is None else self._named(values)
-
-    def _function(self, name: str) -> ast.Name:
-        """A column or a constant of the same name does not hide a function."""
-        for names in (self._context, CONSTANTS):
-            if callable(names.get(name)):
-                return self._named(names[name])
-        return ast.Name(name, ast.Load())
-
-    def _column(self, tree: ast.Subscript) -> Values | None:
-        """One column of a matrix by its name, as in bs(x, df=4)[1]."""
-        matrix = self._rows.get(getattr(tree.value, "id", ""))
-        name = tree.slice.value if isinstance(tree.slice, ast.Constant) else None
-        if matrix is None or matrix.fields is None or name not in matrix.fields:
-            return None
-        return derived(matrix.data[:, matrix.fields.index(name)], matrix.unknown, [matrix])
-
-    def _operator(self, node: ast.AST, tree: ast.expr) -> Values | None:
-        if isinstance(tree, ast.BinOp):
-            kind, nodes = type(tree.op), [tree.left, tree.right]
-        elif isinstance(tree, ast.UnaryOp):
-            kind, nodes = type(tree.op), [tree.operand]  # type: ignore[assignment]
-        elif isinstance(tree, ast.Compare) and len(tree.ops) == 1:
-            kind, nodes = type(tree.ops[0]), [tree.left, *tree.comparators]  # type: ignore[assignment]
-        else:
-            return None
-        operands = [self._value(each) for each in nodes]
-        inputs = [each for each in operands if isinstance(each, Values)]
-        if not _are_elementwise(operands):
-            return None
-        booleans = all(getattr(each, "kind", "") == "b" for each in operands)
-        # NumPy's sum of two conditions is their "or". Columns of booleans count as 0 and 1.
-        either = (
-            kind is ast.Add
-            and booleans
-            and not any(
-                isinstance(child, ast.Name) or callee(child) == "lag"
-                for child in ast.iter_child_nodes(node)
-            )
-        )
-        if kind in _COMPARISONS or (kind in _LOGIC and booleans) or either:
-            function = (_COMPARISONS | _LOGIC | _ARITHMETIC)[kind]
-            result = function(*(x.data if isinstance(x, Values) else x for x in operands))
-        elif kind in _ARITHMETIC:
-            result = _ARITHMETIC[kind](*map(_numbers, operands))
-        else:
-            return None
-        unknown = any_of([each.unknown for each in inputs])
-        if kind in (ast.BitAnd, ast.BitOr) and _may_settle_gaps(node):
-            settled = [~each.unknown & (each.data == (kind is ast.BitOr)) for each in inputs]
-            unknown = unknown & ~any_of(settled)
-        return derived(widened(result)[0], unknown, inputs)
-
-    def _call(self, node: Any, tree: ast.Call) -> Values | None:
-        if self._inputs(tree.func) or any(isinstance(each, ast.Starred) for each in tree.args):
-            return None
-        function = self._value(tree.func)
-        args = [self._value(each) for each in tree.args]
-        options = {str(each.arg): self._value(each.value) for each in tree.keywords}
-        if [getattr(each, "kind", "") for each in args] == ["b", "b"] and not options:
-            for ufunc, sign in ((np.logical_and, ast.BitAnd()), (np.logical_or, ast.BitOr())):
-                if function is ufunc:
-                    return self._operator(node, ast.BinOp(tree.args[0], sign, tree.args[1]))
-        if any(function is own for own in OWN.values()):
-            if any(isinstance(each, ast.AST) for each in (*args, *options.values())):
-                raise InputError(
-                    f"the arguments of {ast.unparse(node)!r} must be constants, or have one value "
-                    "for each row of the data"
-                )
-            if function in SHIFTS:
-                self._require_time_order("a formula with lag or diff")
-            return function(self._layout, *args, **options)  # type: ignore[no-any-return]
-        if any(function is learner for learner in LEARNERS) and args:
-            rest = [*args[1:], *options.values()]
-            if isinstance(args[0], Values) and not any(
-                isinstance(each, ast.AST | Values) for each in rest
-            ):
-                return self._learn(ast.unparse(node), function, args[0], args[1:], options)
-        if (
-            isinstance(function, np.ufunc)
-            and (function.signature, function.nout, function.nin) == (None, 1, len(args))
-            and "d" * len(args) + "->d" in function.types
-            and function.__name__ not in GAP_TESTS
-            and not options
-            and _are_elementwise(args)
-        ):
-            inputs = [each for each in args if isinstance(each, Values)]
-            data, missing, _ = widened(function(*map(_numbers, args)))
-            return derived(data, missing & any_of([each.unknown for each in inputs]), inputs)
-        return None
+    def _earlier(self, steps: int) -> Any:
+        self._require_time_order("a formula with lag or diff")
+        rows = self.layout.rows_before(steps)
+        if self.purpose == "predict":
+            in_panel = self.layout.timeline.before(steps)[self.layout.period_of] >= 0
+            self.without_history = self.without_history | (in_panel & (rows < 0))
+        return rows
 
     def _require_time_order(self, what: str) -> None:
-        if not self._needs_time_order and self._purpose != "predict":
-            self._layout.timeline.require(what)
-        self._needs_time_order = True
+        if not self._has_time_order:
+            self.layout.timeline.require(what)
+        self._has_time_order = True
 
-    def _learn(self, key: str, function: Any, x: Values, args: Any, options: Any) -> Values:
+    def _learn(self, key: str, run: Any, args: list[Any], options: dict[str, Any]) -> Values:
         """A scaling or a spline, of the rows that have a value."""
-        numbers = np.asarray(x.numbers(), float)
+        numbers, kept = np.asarray(args[0].numbers(), float), self.learnt.statistics.get(key, {})
         rows = self._order[np.isfinite(numbers.reshape(len(numbers), -1)).all(axis=1)[self._order]]
-        state = copy.deepcopy(self._learnt.statistics.get(key, {}))
-        given = numbers[rows] if len(rows) else numbers
-        found, _, fields = widened(function(given, *args, _state=state, **options))
-        if state and self._purpose == "fit":
-            self._learnt.statistics[key] = state
-        data = np.full((len(numbers), *found.shape[1:]), np.nan)
-        data[rows] = found[: len(rows)]
-        return derived(data, x.unknown, [x], fields)
+        state, given = copy.deepcopy(kept), numbers[rows] if len(rows) else numbers
+        found = as_values(run({"_state": state}, given, *args[1:], **options))
+        if state.keys() != kept.keys():
+            self._keep(key, state)
+        data = np.full((len(numbers), *found.data.shape[1:]), np.nan)
+        data[rows] = found.data[: len(rows)]
+        return replace(found, data=data).made_from(args[:1])
 
-    def _probed(self, node: Any, tree: Any) -> Any:
-        """The name of the value. A step such as x.groupby(g) has none, and stays a tree."""
-        key, inputs, order = ast.unparse(node), self._inputs(tree), self._order
-        if not inputs:
-            return tree
-        if key in self._learnt.statistics:
-            return self._named(self._learnt.statistics[key])
-        probe = Probe(tree, self._constants, {k: each.data for k, each in inputs.items()}, order)
-        with warnings.catch_warnings():  # The result is checked, and the probes are not the user's.
-            warnings.simplefilter("ignore")
-            probe, result = attempt(probe, tree, callee(node), inputs)
-            if pd.api.types.is_scalar(result):
-                if not probe.is_order_free(result):
-                    raise _across_units(key)
-                if self._purpose != "fit":
-                    raise _not_kept(key, self._purpose)
-                self._learnt.statistics[key] = result
-                return self._named(result)
-            if not is_per_row(result, len(order)):
-                return tree
-            data, missing, fields = widened(result)
-            gaps = any_of([each.unknown for each in inputs.values()])
-            reach = probe.reach(data, self._layout.unit_of, gaps)
-            unknown = unknown_rows(probe, callee(node), inputs, result, order)
-        if reach is Reach.ACROSS:
+    def _keep(self, key: str, statistic: Any) -> Any:
+        if self.purpose != "fit":
+            raise not_kept(key, self.purpose)
+        return self.learnt.statistics.setdefault(key, statistic)
+
+    def _result(self, node: ast.expr, call: Call) -> Any:
+        """A constant, `Values`, or the call itself if it gives neither."""
+        if not (inputs := call.inputs()):
+            return call.run({}, None)
+        if (key := self.formula.key(node)) in self.learnt.statistics:
+            return self.learnt.statistics[key]
+        reach, unit_of = call.reach, self.layout.unit_of
+        rows = np.arange(len(unit_of)) if reach is ROW else self._order
+        data, result = call.attempt(rows)
+        if pd.api.types.is_scalar(result):
+            if reach is not POOL and probed(call, data, result, rows, unit_of) is ACROSS:
+                raise _across_units(key)
+            return self._keep(key, result)
+        if not _is_per_row(result, len(rows)):
+            return call
+        values, in_time = as_values(result), call.known is None or call.known.reach is not POOL
+        # A call that changes nothing, such as a fill without gaps, may not need the other rows.
+        unchanged = (not differs(values.data, each.moved(rows).data).any() for each in inputs)
+        if reach is None or (reach is not ROW and any(unchanged)):
+            reach, in_time = probed(call, data, values.data, rows, unit_of), True
+        if reach is ACROSS:
             raise _across_units(key)
-        if reach is Reach.UNIT:
+        unknown = call.gaps(data, values, rows)
+        if reach is UNIT and in_time:
             self._require_time_order(repr(key))
-            unknown = unknown | missing
-        self._note(key, reach, list(inputs.values()))
-        ordered = Values(data, unknown, np.zeros_like(unknown)).moved(np.argsort(order))
-        return self._named(derived(ordered.data, ordered.unknown, list(inputs.values()), fields))
-
-    def _note(self, key: str, reach: Reach, inputs: list[Values]) -> None:
-        """Code that read other rows may run again only on the same rows."""
-        learnt = self._learnt
-        checks = [(learnt.pooled, Reach.POOL, inputs)]
-        if self._purpose != "apply":  # A chunk has the whole of its units.
-            checks.append((learnt.within_units, Reach.UNIT, []))
-        for digests, kind, read in checks:
-            if reach is kind or key in digests:
-                found = digest(self._layout.cells, self._order, read)
-                if self._purpose == "fit":
-                    digests[key] = found
-                elif digests.get(key) != found:
-                    raise _not_kept(key, self._purpose)
+            unknown |= values.unknown
+        self.learnt.note_rows(key, reach, inputs, self.layout.cells, self.purpose)
+        values = replace(values, unknown=unknown).moved(np.argsort(rows, kind="stable"))
+        return values.made_from(inputs, values.unknown)
 
 
-def _may_settle_gaps(node: ast.AST) -> bool:
-    """Whether "True or missing" is True. A comparison's gap stays, unless the term tests for it."""
-    parts = list(ast.walk(node))
-    compares = any(isinstance(part, ast.Compare) for part in parts)
-    return not compares or any(callee(part) in GAP_TESTS for part in parts)
-
-
-def _are_elementwise(operands: list[Any]) -> bool:
-    return all(
-        each.fields is None if isinstance(each, Values) else pd.api.types.is_scalar(each)
-        for each in operands
-    )
-
-
-def _numbers(operand: Any) -> Any:
-    return operand.numbers() if isinstance(operand, Values) else operand
+def _is_per_row(result: Any, rows: int) -> bool:
+    if isinstance(result, pd.Series | pd.DataFrame):
+        return bool(result.index.equals(pd.RangeIndex(rows)))
+    arrays = np.ndarray | pd.Index | pd.api.extensions.ExtensionArray | list
+    return isinstance(result, arrays) and np.ndim(result) in (1, 2) and len(result) == rows
 
 
 def _across_units(expression: str) -> InputError:
@@ -323,11 +206,4 @@ def _across_units(expression: str) -> InputError:
         f"{expression!r} depends on the order of the rows, and would run across units; use "
         "lag(x, k) or diff(x), group by the unit as in x.groupby(unit).cummax(), or make it a "
         "column first"
-    )
-
-
-def _not_kept(expression: str, purpose: str) -> InputError:
-    return InputError(
-        f"{expression!r} depends on other rows, and {purpose} cannot reuse what it read in the "
-        "fitted data; make it a column before the fit, or use center(x) or scale(x)"
     )

@@ -1,67 +1,92 @@
-"""What a formula's text shows of the other rows that it reads."""
+"""Which rows a call reads. The table tells, or else at most 30 runs on other sets of rows do."""
 
-from __future__ import annotations
-
-import ast
-from collections.abc import Mapping
-from numbers import Integral
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from phtt._errors import InputError
-from phtt._formula.functions import CONSTANTS
-from phtt._formula.probes import run
-from phtt._formula.syntax import Formula
+from phtt._formula.calls import Call, Data, differs, varies
+from phtt._formula.table import ACROSS, POOL, ROW, TABLE, UNIT, Known, Reach, known_function
+from phtt._formula.values import Values, any_of, as_values, taken
 
-
-def _trees(formula: Formula) -> list[ast.expr]:
-    return [*formula.outcome.trees.values(), *formula.regressors.trees.values()]
+_TRIED_ALONE = 4  # Rows, units or columns, of each sort.
 
 
-def is_row_wise(formula: Formula, context: Mapping[str, Any]) -> bool:
-    """Whether the terms have only arithmetic and NumPy's elementwise functions."""
-    names = {**CONSTANTS, **context}
-
-    def function(node: ast.expr) -> Any:
-        if isinstance(node, ast.Attribute) and names.get(getattr(node.value, "id", "")) is np:
-            return getattr(np, node.attr, None)
-        return names.get(getattr(node, "id", ""))
-
-    def plain(node: ast.expr) -> bool:
-        if isinstance(node, ast.BinOp):
-            return not isinstance(node.op, ast.MatMult) and plain(node.left) and plain(node.right)
-        if isinstance(node, ast.UnaryOp):
-            return plain(node.operand)
-        if isinstance(node, ast.Call):
-            called = function(node.func)
-            elementwise = isinstance(called, np.ufunc) and called.signature is None
-            known = elementwise or called is CONSTANTS["I"]
-            return known and not node.keywords and all(map(plain, node.args))
-        if isinstance(node, ast.Name):
-            return node.id not in context or np.isscalar(context[node.id])
-        return isinstance(node, ast.Constant)
-
-    return all(map(plain, _trees(formula)))
+def from_table(known: Known, args: list[Any], options: dict[str, Any], unit: Any) -> Reach | None:
+    """None if the table does not cover this use. `unit` is the column of units, if it is read."""
+    first, *rest = *args, *options.values()
+    if known.form == "keys" and rest and getattr(rest[0], "known", None) is TABLE["List"]:
+        rest[:1] = rest[0].args
+    # With these options a fill reads its neighbours, and a rank may break ties by their order.
+    in_order = options.keys() & {"method", "limit"} or (known is TABLE[".rank()"] and args[1:])
+    if in_order or not all(_is_covered(each, known) for each in rest):
+        return None
+    if known.reach is ROW:
+        return ROW if isinstance(first, Values) or pd.api.types.is_scalar(first) else None
+    grouped = isinstance(first, Call) and first.known is TABLE[".groupby()"] and first.reach is ROW
+    if grouped and unit is not first.args[0] and unit in first.inputs():
+        return UNIT
+    is_column = isinstance(first, Values) and first.fields is None and not known.learns
+    return POOL if known.reach is POOL and (grouped or is_column) else None
 
 
-def longest_lag(formula: Formula, context: Mapping[str, Any]) -> int:
-    """How many periods back `lag` and `diff` read."""
+def _is_covered(argument: Any, known: Known) -> bool:
+    """A list that is not looked up, or a function of the caller's, could bring in any rows."""
+    if callable(argument):
+        return getattr(known_function(argument), "reach", None) is ROW
+    if known.form == "lookup":
+        return not varies(argument)
+    return isinstance(argument, Values) or pd.api.types.is_scalar(argument)
 
-    def back(node: ast.AST) -> int:
-        inner = max(map(back, ast.iter_child_nodes(node)), default=0)
-        name = getattr(getattr(node, "func", None), "id", None)
-        if not isinstance(node, ast.Call) or name not in ("lag", "diff"):
-            return inner
-        if callable(context.get(name)):
-            return inner
-        given = [*node.args[1:], *(each.value for each in node.keywords if each.arg == "k")]
+
+def probed(call: Call, data: Data, whole: Any, order: Any, unit_of: Any) -> Reach:
+    """`whole` is the result, or a single statistic, on the rows in `order` of unit and period."""
+    single = pd.api.types.is_scalar(whole)
+    # A statistic such as a mean of zero is rounded beside the size of its inputs.
+    size = max(map(_typical, data.values())) if single else _typical(whole)
+
+    def agrees(rows: Any) -> bool:
         try:
-            steps = run(given[0], {**CONSTANTS, **context}) if given else 1
-        except NameError:
-            steps = None
-        if not isinstance(steps, Integral):
-            raise InputError("in lag and diff, the number of periods must be a whole number")
-        return inner + (max(int(steps), 0) if name == "diff" else int(steps))
+            part = call.run(data, order[rows])
+            if single:
+                return not differs(as_values([part]).data, as_values([whole]).data, size).any()
+            return not differs(as_values(part).data, taken(whole, rows), size).any()
+        except Exception:  # Code that fails without the other rows depends on them.
+            return False
 
-    return max([0, *map(back, _trees(formula))])
+    rng, units = np.random.default_rng(0), np.unique(unit_of[order], return_inverse=True)[1]
+    shuffles = np.arange(len(order))[::-1], rng.permutation(len(order)), rng.permutation(len(order))
+    if not all(map(agrees, shuffles)):
+        return UNIT if not single and all(map(agrees, _whole_units(units))) else ACROSS
+    if single:
+        return POOL
+    # Single rows: some at random, and those that a pooled rule would touch.
+    gaps = np.flatnonzero(any_of([each.unknown for each in data])[order])
+    sorts = shuffles[1], gaps, np.flatnonzero(np.diff(units)) + 1
+    alone = [row for rows in sorts for row in rows[:_TRIED_ALONE]]
+    for column in (whole, *(taken(each, order) for each in [*data.values()][:_TRIED_ALONE])):
+        if column.ndim == 1 and column.dtype.kind in "fib":
+            numbers = np.nan_to_num(pd.Series(column).to_numpy(float, na_value=np.nan))
+            alone += [numbers.argmin(), numbers.argmax()]
+    return ROW if all(map(agrees, [*_halves(shuffles[1]), *np.unique(alone)[:, None]])) else POOL
+
+
+def _whole_units(units: Any) -> Iterator[Any]:
+    """Sets of units in which each has other neighbours, halves of them, and a few alone."""
+    shuffled = np.random.default_rng(0).permutation(units[-1] + 1)
+    spaced = [shuffled[shuffled % step == first] for step in (2, 3) for first in range(step)]
+    for some in (*spaced, *_halves(shuffled), *shuffled[:_TRIED_ALONE, None]):
+        if len(some):
+            yield np.flatnonzero(np.isin(units, some))
+
+
+def _halves(shuffled: Any) -> list[Any]:
+    """The first half, the second, and one at random."""
+    halves = *np.array_split(np.arange(len(shuffled)), 2), shuffled[: len(shuffled) // 2 + 1]
+    return [np.sort(half) for half in halves if len(half)]
+
+
+def _typical(data: Any) -> float:
+    sizes = np.abs(np.asarray(data)) if data.dtype == np.float64 else np.zeros(1)
+    return float(np.median(finite)) if len(finite := sizes[np.isfinite(sizes)]) else 0.0

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from phtt._formula.borrowed import unwrapped
 from phtt._tables.arrays import as_floats
 
 Mask = NDArray[np.bool_]
@@ -24,14 +25,15 @@ class Categories(NamedTuple):
     spans_intercept: bool = True
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Values:
-    """Numbers are 64 bits wide and booleans are NumPy's. Anything else is a Series."""
+    """Numbers and booleans are held in NumPy's 64-bit types, and anything else in a Series."""
 
     data: Any
     unknown: Mask  # An input is missing, or a lag has no row. The data is NaN, unless boolean.
     lost: Mask  # Of those, where a lag has no row.
     fields: tuple[Any, ...] | None = None  # The columns' names, if the data is a matrix.
+    from_float32: bool = False  # Whether the numbers carry the rounding of that type.
     categories: Categories | None = None
     level_type: type | None = None  # How to write the values in the names of dummies.
 
@@ -48,43 +50,56 @@ class Values:
 
     def moved(self, rows: Any) -> Values:
         """The values of other `rows`, where -1 stands for none."""
-        absent = rows < 0
-        data = self.data[rows] if self.kind != "O" else self.data.take(rows).reset_index(drop=True)
-        unknown = absent | self.unknown[rows]
-        lost = absent | self.lost[rows]
+        data = self.data[rows] if self.kind != "O" else taken(self.data, rows)
+        unknown, lost = ((rows < 0) | mask[rows] for mask in (self.unknown, self.lost))
         return replace(self, data=blanked(data, unknown), unknown=unknown, lost=lost)
 
+    def made_from(self, inputs: Sequence[Values], unknown: Mask | None = None) -> Values:
+        """These values, with what they inherit from their `inputs`: by default, all their gaps."""
+        unknown = any_of([each.unknown for each in inputs]) if unknown is None else unknown
+        lost = unknown & any_of([each.lost for each in inputs])
+        rounded = self.kind == "f" and any(each.from_float32 for each in (self, *inputs))
+        return Values(blanked(self.data, unknown), unknown, lost, self.fields, rounded)
 
-def widened(result: Any) -> tuple[Any, Mask, tuple[Any, ...] | None]:
-    """Any array as the data of `Values`, with its missing rows and its columns' names."""
-    metadata = getattr(result, "__formulaic_metadata__", None)
-    fields = getattr(metadata, "column_names", None)
-    result = getattr(result, "__wrapped__", result)
-    if isinstance(result, Mapping):
-        result = pd.DataFrame(result)
-    if np.ndim(result) == 2:
-        matrix = as_floats(result, "the term")
-        names: Any = fields or getattr(result, "columns", range(matrix.shape[1]))
-        return matrix, np.asarray(np.isnan(matrix).any(axis=1)), tuple(names)
-    if type(result) is np.ndarray and result.dtype in (np.float64, np.bool_):
-        return result, np.isnan(result), None
-    series = pd.Series(result, copy=False).reset_index(drop=True)
-    missing = series.isna().to_numpy()
-    kind = series.dtype.kind
+
+def as_values(array: Any) -> Values:
+    """Any column or matrix as `Values`, which are unknown wherever it has a missing value."""
+    array, fields = unwrapped(array)
+    array = pd.DataFrame(array) if isinstance(array, Mapping) else array
+    rounded = getattr(getattr(array, "dtype", None), "type", None) in (np.float16, np.float32)
+    if np.ndim(array) == 2:
+        data = as_floats(array, "the term")
+        missing: Any = np.isnan(data).any(axis=1)
+        fields = tuple(fields or getattr(array, "columns", range(data.shape[1])))
+    elif type(array) is np.ndarray and array.dtype in (np.float64, np.bool_):
+        data, missing = array, np.isnan(array)
+    else:
+        data, missing = _in_standard_type(pd.Series(array, copy=False).reset_index(drop=True))
+    return Values(data, missing, np.zeros_like(missing), fields, rounded)
+
+
+def _in_standard_type(series: pd.Series) -> tuple[Any, Any]:
+    missing, kind = series.isna().to_numpy(), series.dtype.kind
     if series.dtype == object:
         found = pd.api.types.infer_dtype(series[~missing])
         numbers = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
         kind = "b" if found == "boolean" else "f" if found in numbers else kind
     if kind == "b":
-        return series.to_numpy(bool, na_value=False), missing, None
+        return series.to_numpy(bool, na_value=False), missing
     if kind in "iu" and not missing.any() and series.max() <= np.iinfo(np.int64).max:
-        return series.to_numpy(np.int64), missing, None
+        return series.to_numpy(np.int64), missing
     if kind in "iufc":
-        floats = as_floats(series, str(series.name or "the term"))
-        return floats, np.isnan(floats), None
+        return (floats := as_floats(series, str(series.name or "the term"))), np.isnan(floats)
     if kind not in "mM" and not isinstance(series.dtype, pd.CategoricalDtype | pd.PeriodDtype):
         series = series.astype(object).mask(missing, np.nan)
-    return series, missing, None
+    return series, missing
+
+
+def taken(data: Any, rows: Any) -> Any:
+    """A copy of some rows, as a Series unless it is a matrix."""
+    if isinstance(data, np.ndarray):
+        return pd.Series(data[rows], copy=False) if data.ndim == 1 else data[rows]
+    return data.take(rows).reset_index(drop=True)
 
 
 def blanked(data: Any, unknown: Mask) -> Any:
@@ -98,8 +113,3 @@ def blanked(data: Any, unknown: Mask) -> Any:
 
 def any_of(masks: Sequence[Mask]) -> Mask:
     return reduce(np.logical_or, {id(mask): mask for mask in masks}.values())
-
-
-def derived(data: Any, unknown: Mask, inputs: Sequence[Values], fields: Any = None) -> Values:
-    lost = unknown & any_of([each.lost for each in inputs])
-    return Values(blanked(data, unknown), unknown, lost, fields)

@@ -30,6 +30,7 @@ class CrossProducts(Outline):
         self.span = outline.span
         self.design = outline.design
         self.coding = outline.coding
+        self.compared_with = outline.compared_with
 
     def __add__(self, other: CrossProducts) -> CrossProducts:
         require_alike(self, other)

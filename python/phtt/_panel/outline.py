@@ -31,6 +31,7 @@ class Design:
     """What it takes to make a formula's regressors again from new data."""
 
     formula: str
+    regressors: list[str]  # Their names.
     learnt: Learnt
     context: Mapping[str, Any]  # The caller's names that the formula uses.
     index: tuple[Any, Any] | None  # As the caller gave it.
@@ -53,13 +54,15 @@ def coding_of(periods: pd.Index, learnt: Learnt) -> dict[str, list[Any]]:
 class Outline:
     """A panel without its values."""
 
-    # These five are set only for a panel that was made from a formula.
+    # These six are set only for a panel that was made from a formula.
     formula_text: str | None = None
     timeline: Timeline | None = None
     span: Span | None = None
     design: Design | None = None
     # The periods and categories that the formula found. All chunks of a panel must agree on them.
     coding: dict[str, list[Any]] | None = None
+    # By dummy: the levels that it is compared with. The fits of a batch should agree on them.
+    compared_with: Mapping[str, Any] | None = None
 
     on_dask = False
     weighted = False

@@ -13,13 +13,16 @@ import numpy as np
 import pandas as pd
 
 from phtt._errors import InputError, collected
-from phtt._formula.context import chosen
-from phtt._formula.reach import is_row_wise, longest_lag
+from phtt._formula.evaluation import Evaluator
+from phtt._formula.learnt import Learnt
+from phtt._formula.scope import names_read
 from phtt._formula.syntax import parse
 from phtt._native import core
-from phtt._panel.from_formula import panel_from_formula, row_values, row_weights
+from phtt._panel.context import chosen
+from phtt._panel.from_formula import panel_from_formula, row_values
 from phtt._panel.matrices import Matrices
 from phtt._panel.outline import Span
+from phtt._panel.rows import row_weights
 from phtt._panel.windows import Windows
 from phtt._tables.codes import Coded, distinct
 from phtt._tables.columns import as_pandas, column_names, column_of, is_lazy, is_table
@@ -68,7 +71,7 @@ class Table:
             raise InputError(
                 "a mapping of columns needs index=(unit, period); T x n matrices go in a Panel"
             )
-        wanted = {*self._formula.names, *(self._index or ()), *others}
+        wanted = {*names_read(*self._formula.trees), *(self._index or ()), *others}
         wanted |= {weights} if isinstance(weights, str) else set()
         whole = as_pandas(data, wanted)
         if len(whole) == 0 and len(whole.columns):
@@ -105,7 +108,11 @@ class Table:
             timeline.require("a rolling window")
         labels = timeline.labels.tolist()
         earliest = np.arange(len(labels))  # For each period, the first that its lags may read.
-        for steps in range(1, min(longest_lag(self._formula, self._context), len(labels)) + 1):
+        evaluator = Evaluator(
+            self._formula, self.frame, self._layout, self._context, Learnt(), "apply"
+        )
+        longest = max(map(evaluator.longest_lag, self._formula.trees), default=0)
+        for steps in range(1, min(longest, len(labels)) + 1):
             before = timeline.before(steps)
             earliest = np.where(before < 0, earliest, before)
         order = np.argsort(period_of, kind="stable")
@@ -142,8 +149,6 @@ class Table:
 
         None if anything is amiss. Each part is then read alone, and gets its own error or warning.
         """
-        if not is_row_wise(self._formula, self._context):
-            return None
         with suppress(InputError, TypeError), collected() as raised:
             layout = self._layout
             sides = (layout.units, layout.periods)

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phtt._errors import InputError
+from phtt._formula.scope import names_read
 from phtt._formula.syntax import names_in, parse
-from phtt._panel.from_formula import long_table, panel_from_table
+from phtt._panel.from_formula import panel_from_formula
 from phtt._panel.matrices import Matrices
+from phtt._panel.rows import long_table
 from phtt._tables.arrays import as_floats, made_by
 from phtt._tables.columns import column_of
 from phtt._time.layout import checked_index
@@ -30,9 +32,10 @@ def treated_panel(
     """The treatment is kept in cells that lack other variables, since event times depend on it."""
     _check_arguments(formula, data, treatment)
     index = checked_index(index)
-    frame, layout = long_table(data, index, [*parse(formula).names, treatment], None, n_threads)
+    read = [*names_read(*parse(formula).trees), treatment]
+    frame, layout = long_table(data, index, read, None, n_threads)
     column = column_of(frame, treatment, "the treatment")
-    panel = panel_from_table(formula, data, index, frame, layout, context=context)
+    panel = panel_from_formula(formula, data, index, None, context, read=(frame, layout))
     panel.table = None
     panel.require_time_order("counterfactual")
 

@@ -60,9 +60,10 @@ def lagged_outcome(fit: FitState) -> list[str]:
     design = fit.data.design
     if design is None:
         return []
-    from phtt._formula.syntax import parse  # Loads formulaic.
+    from phtt._formula.scope import shifted_outcome_names  # These load formulaic.
+    from phtt._formula.syntax import parse
 
-    shifted = parse(design.formula).shifted_outcome_names()
+    shifted = shifted_outcome_names(parse(design.formula))
     return [name for name in shifted if name in design.learnt.columns and name not in design.keys]
 
 

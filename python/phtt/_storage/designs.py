@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
 from phtt._errors import InputError
-from phtt._formula.context import Kept
-from phtt._formula.functions import CONSTANTS
 from phtt._formula.learnt import Learnt
-from phtt._panel.outline import Design, Span
-from phtt._storage.formulas import RESERVED, called_names, require_storable
+from phtt._formula.stored import checked_formula, require_names
+from phtt._formula.syntax import FirstStoredText, StoredText
+from phtt._panel.context import Kept
+from phtt._panel.outline import PERIODS, UNITS, Design, Outline, Span
 from phtt._storage.labels import read_labels, write_labels
-from phtt._storage.values import Json, one_of, read_value, typed, write_value
+from phtt._storage.values import Json, one_of, read_value, read_zone, typed, write_value, write_zone
 from phtt._time.periods import Timeline
 
 _COLUMN_KINDS = ("number", "integer", "boolean", "date", "label")
+_TEXTS = {1: FirstStoredText, 2: StoredText}  # By the revision of the rules for formulas.
 
 
 def write_design(design: Design) -> Json:
     learnt, (timeline, used) = design.learnt, design.span
+    constants = design.context
     try:
-        constants = _constants(design)
-        _require_storable(design.formula, learnt, constants)
         terms = {
             "constants": {name: _write_constant(name, value) for name, value in constants.items()},
             "columns": _each(learnt.columns, _write_column),
@@ -32,6 +31,9 @@ def write_design(design: Design) -> Json:
             "unused_levels": _each(learnt.unused, write_value),
             "statistics": _each(learnt.statistics, write_value),
         }
+        if learnt.unstorable is not None:
+            raise InputError(learnt.unstorable)
+        checked_formula(design.formula, learnt, constants)
     except InputError as error:
         raise InputError(
             f"the formula cannot be saved, as loading must run no code: {error}. Make that term a "
@@ -39,6 +41,7 @@ def write_design(design: Design) -> Json:
         ) from None
     return {
         "text": design.formula,
+        "revision": 1 if isinstance(design.formula, FirstStoredText) else 2,
         **terms,
         "pooled_digests": learnt.pooled,
         "unit_digests": learnt.within_units,
@@ -51,8 +54,11 @@ def write_design(design: Design) -> Json:
     }
 
 
-def read_design(stored: Json) -> Design:
-    text = typed(stored["text"], str)
+def read_design(stored: Json, outline: Outline) -> Design:
+    """`outline` has the file's names and labels, with which the formula must agree."""
+    if (revision := typed(stored.get("revision", 1), int)) > max(_TEXTS):
+        raise InputError("a newer version of phtt wrote it; upgrade phtt")
+    text = _TEXTS[revision](typed(stored["text"], str))
     learnt = Learnt(
         columns=_each(stored["columns"], _read_column),
         levels=_each(stored["levels"], _read_levels),
@@ -65,42 +71,38 @@ def read_design(stored: Json) -> Design:
         raise ValueError("the levels are incomplete")
     constants = Kept(_each(stored["constants"], read_value))
     try:
-        _require_storable(text, learnt, constants)
+        formula = checked_formula(text, learnt, constants)
+        require_names(formula.outcome, learnt, outline.names[:1])
+        require_names(formula.regressors, learnt, outline.names[1:])
+        if formula.intercept != outline.intercept:
+            raise InputError("it disagrees with the estimates on the intercept")
     except InputError as error:
-        raise InputError(f"its formula is refused, as loading must run no code: {error}") from None
+        raise InputError(
+            f"its formula is refused, as a file must run no code and agree with itself: {error}"
+        ) from None
     periods = read_labels(stored["all_periods"])
     timeline = Timeline(periods, rows_as_given=typed(stored["periods_as_given"], bool))
     first, end = (typed(each, int) for each in stored["used_periods"])
-    if not 0 <= first < end <= len(periods):
+    if not 0 <= first < end <= len(periods) or periods.has_duplicates:
         raise ValueError("the used periods are out of range")
+    if not periods[first:end].equals(outline.given_labels[PERIODS]):
+        raise ValueError("the formula has other periods")
+    keys = _read_pair(stored["keys"])
+    index = None if stored["index"] is None else _read_pair(stored["index"])
+    units = outline.given_labels[UNITS]
+    labelled = (keys[0] if units is None else units.name, outline.periods.name)
+    if not keys == (index or keys) == labelled:
+        raise ValueError("the formula has other columns of units and periods")
     return Design(
         formula=text,
+        regressors=outline.names[1:],
         learnt=learnt,
         context=constants,
-        index=None if stored["index"] is None else _read_pair(stored["index"]),
-        keys=_read_pair(stored["keys"]),
+        index=index,
+        keys=keys,
         span=Span(timeline, slice(None) if end - first == len(periods) else slice(first, end)),
         weights=None if stored["weights"] is None else typed(stored["weights"], str),
     )
-
-
-def _require_storable(text: str, learnt: Learnt, constants: Mapping[str, Any]) -> None:
-    for name in constants:
-        # A name with two meanings could pass the check in one and be used in the other.
-        if name in learnt.columns or name.startswith("__") or name in RESERVED:
-            raise InputError(f"{name!r} cannot be the name of a constant")
-    require_storable(text, learnt.columns, constants)
-
-
-def _constants(design: Design) -> dict[str, Any]:
-    """The context, without what the formula knows anyway and what a column hides."""
-    called = called_names(design.formula)
-    return {
-        name: value
-        for name, value in design.context.items()
-        if not (name in CONSTANTS and value is CONSTANTS[name])
-        and (name not in design.learnt.columns or name in called)
-    }
 
 
 def _write_constant(name: str, value: Any) -> Json:
@@ -119,6 +121,10 @@ def _write_column(described: Mapping[str, Any]) -> Json:
     if "categories" in described:
         stored["categories"] = write_value(described["categories"])
         stored["ordered"] = described["ordered"]
+    if "unit" in described:
+        stored["unit"] = described["unit"]
+    with suppress(KeyError, InputError):  # A zone that has no name is left to the new data.
+        stored["zone"] = write_zone(described["zone"])
     return stored
 
 
@@ -127,6 +133,10 @@ def _read_column(stored: Json) -> dict[str, Any]:
     if "categories" in stored:
         described["categories"] = _read_levels(stored["categories"])
         described["ordered"] = typed(stored["ordered"], bool)
+    if "unit" in stored:
+        described["unit"] = one_of(stored["unit"], ("s", "ms", "us", "ns"))
+    if "zone" in stored:
+        described["zone"] = None if stored["zone"] is None else read_zone(stored["zone"])
     return described
 
 
@@ -141,7 +151,7 @@ def _read_statistic(stored: Json) -> Any:
     value = read_value(stored)
     if not isinstance(value, dict):
         hash(value)
-    return np.int64(value) if type(value) is int else value  # Its powers cannot grow without end.
+    return value
 
 
 def _read_pair(stored: Json) -> tuple[Any, Any]:

@@ -107,10 +107,8 @@ def restore(outline: Outline, description: Description, note: dict[str, Any] | N
 def _restore_formula(outline: Outline, stored: Json) -> None:
     from phtt._storage.designs import read_design  # Loads formulaic.
 
-    design = read_design(stored)
-    timeline, used = design.span
-    if not timeline.labels[used].equals(outline.given_labels[PERIODS]):
-        raise ValueError("the formula has other periods")
-    outline.design, outline.span, outline.formula_text = design, design.span, design.formula
+    design = read_design(stored, outline)
+    timeline = design.span.timeline
+    outline.design, outline.span, outline.formula_text = design, design.span, str(design.formula)
     outline.timeline = Timeline(outline.periods, rows_as_given=timeline.rows_as_given)
     outline.coding = coding_of(timeline.labels, design.learnt)
