@@ -6,8 +6,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, cast
 
+import numpy as np
+
 from phtt._criteria import opt_dim
 from phtt._errors import InputError, Noted, Raised, listed, relay
+from phtt._memory import has_room, too_large, working_bytes
 from phtt._models import Data, Moments, data_of
 from phtt._native import core
 from phtt._panel.context import Context, names_of
@@ -118,6 +121,7 @@ def eup(
     if start_beta is not None:
         options["start_beta"] = start_for(fitted, start_beta)
     if isinstance(fitted, Matrices):
+        _require_room(fitted)
         record = core.eup(fitted, options)
     else:
         record = core.eup_of_moments(fitted.record, options)
@@ -234,6 +238,14 @@ def _error_type(given: int | str, clusters: Any) -> str:
             f"clusters apply only to the error type 'cluster'; leave out error_type={given!r}"
         )
     return name
+
+
+def _require_room(panel: Matrices) -> None:
+    size = panel.shape, len(panel.names) - 1
+    if not has_room(working_bytes(*size, gapped=True)):  # Only then are gaps worth a search.
+        gapped = panel.weighted or any(np.isnan(each.sum()) for each in panel.variables)
+        if not has_room(needed := working_bytes(*size, gapped)):
+            raise too_large(*size, needed)
 
 
 def _require_suitable(estimator: str, data: Data) -> None:

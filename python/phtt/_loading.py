@@ -37,7 +37,10 @@ def load(path: str | os.PathLike[str], data: Any = None, *, weights: Any = None)
 
     if data is None and weights is not None:
         raise InputError("weights go with data; give both or neither")
-    found = core.load(os.fsencode(path))
+    try:
+        found = core.load(os.fsencode(path))
+    except UnicodeDecodeError as error:
+        raise InputError(f"cannot load {os.fspath(path)!r}: its text is not UTF-8") from error
     description = found["description"]
     if found["fit"] is None:
         if data is not None:

@@ -11,6 +11,7 @@
 #include <io.h>
 #else
 #include <fcntl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 #endif
 
@@ -37,6 +38,30 @@ void flush_folder([[maybe_unused]] const fs::path& folder) {
 #endif
 }
 
+/// The file that `path` leads to through any links. It need not exist yet.
+fs::path link_target(const std::string& path) {
+  constexpr int kMostLinks = 40;
+  fs::path target = fs::absolute(path);
+  std::error_code ignored;  // Writing the file will give the error.
+  for (int links = 0; fs::is_symlink(target, ignored); ++links) {
+    errno = ELOOP;
+    if (links == kMostLinks) fail_on_file("write", path);
+    target = target.parent_path() / fs::read_symlink(target);
+  }
+  return target;
+}
+
+/// Gives a new file the owner and the group of an old one, as far as this process may.
+void keep_owners([[maybe_unused]] std::FILE* file, [[maybe_unused]] const fs::path& old) {
+#ifndef _WIN32
+  struct stat status = {};
+  if (stat(old.c_str(), &status) != 0) return;
+  for (const uid_t owner : {status.st_uid, static_cast<uid_t>(-1)}) {
+    if (fchown(fileno(file), owner, status.st_gid) == 0) return;
+  }
+#endif
+}
+
 struct CloseFile {
   void operator()(std::FILE* file) const { std::fclose(file); }
 };
@@ -49,7 +74,7 @@ void fail_on_file(const std::string& action, const std::string& path) {
 }
 
 void replace_file(const std::string& path, const std::string& bytes) {
-  const fs::path target = fs::weakly_canonical(fs::absolute(path));  // A link keeps pointing to it.
+  const fs::path target = link_target(path);
   const fs::file_status old = fs::status(target);
   if (fs::exists(old) && !fs::is_regular_file(old)) {
     errno = fs::is_directory(old) ? EISDIR : EINVAL;
@@ -61,6 +86,7 @@ void replace_file(const std::string& path, const std::string& bytes) {
   std::unique_ptr<std::FILE, CloseFile> file(std::fopen(temporary.string().c_str(), "wbx"));
   if (!file) fail_on_file("write", path);
   try {
+    keep_owners(file.get(), target);
     std::error_code ignored;  // Some file systems have no permissions.
     if (fs::exists(old)) fs::permissions(temporary, old.permissions(), ignored);
     if (std::fwrite(bytes.data(), 1, bytes.size(), file.get()) != bytes.size() ||

@@ -52,28 +52,28 @@ class Job(NamedTuple):
 
 def outcomes(
     batch: Batch, clusters: Any, plan: Plan, n_jobs: int
-) -> Generator[tuple[Any, Outcome], None, None]:
-    """Each key with its fit or its error, in order."""
+) -> Generator[tuple[Any, Any, Outcome], None, None]:
+    """Each key with its panel, and its fit or its error, in order."""
     import joblib
 
-    waiting: deque[list[tuple[Any, Job | None]]] = deque()  # By task: keys, and jobs that stay.
+    waiting: deque[list[tuple[Any, Job]]] = deque()  # By task.
 
     def tasks() -> Iterator[Any]:
         jobs = ((key, _job(read, clusters, plan)) for key, read in batch.entries)
         for task in _tasks(jobs, batch.total):
-            waiting.append([(key, job if job.stays else None) for key, job in task])
+            waiting.append(task)
             sent = [job for _, job in task if not job.stays]
             yield joblib.delayed(_fit_all)(plan, sent, os.getpid())
 
     with closing(in_parallel(tasks(), n_jobs)) as results:
         for done in map(iter, results):
             for key, job in waiting.popleft():
-                if job is None:
-                    yield key, next(done)
+                if not job.stays:
+                    yield key, job.model, next(done)
                 elif isinstance(job.model, Exception):
-                    yield key, (job.model, job.raised)
+                    yield key, None, (job.model, job.raised)
                 else:
-                    yield key, _fit_all(plan, [job], os.getpid())[0]
+                    yield key, job.model, _fit_all(plan, [job], os.getpid())[0]
 
 
 def _job(read: Callable[[], Any], clusters: Any, plan: Plan) -> Job:

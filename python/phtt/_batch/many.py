@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import inspect
 import os
-import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, Literal
 
 from phtt._batch.jobs import Outcome, Plan, outcomes
+from phtt._batch.levels import BaseLevels
 from phtt._batch.signs import Signs
 from phtt._batch.sources import Batch, Reading, batch_of
 from phtt._batch.workers import shared_out
-from phtt._errors import InputError, PhttWarning, require_option, warn
+from phtt._errors import InputError, PhttWarning, muted, require_option, warn
 from phtt._estimators import JOINT_CALLS
 from phtt._panel.context import names_of
+from phtt._panel.matrices import Matrices
 from phtt._panel.windows import checked_windows
 from phtt._progress import abandoned, batch_bar
-from phtt._results.fit import Fit
+from phtt._results.fit import Fit, state_of
 from phtt._results.keys import Keys
 from phtt._results.many import Fits, Item
 
@@ -86,25 +87,31 @@ def fit_many(
         return _gather(results, batch, plan.collect, batch_bar(progress, batch.total))
     except BaseException:
         abandoned.add(plan.name)
-        with warnings.catch_warnings():  # joblib would warn of the tasks that are left.
-            warnings.simplefilter("ignore", UserWarning)
+        with muted():  # joblib would warn of the tasks that are left.
             results.close()
         raise
 
 
-def _gather(results: Iterable[tuple[Any, Outcome]], batch: Batch, collect: bool, bar: Any) -> Fits:
+def _gather(
+    results: Iterable[tuple[Any, Any, Outcome]], batch: Batch, collect: bool, bar: Any
+) -> Fits:
     items: list[Item] = []
     keys = Keys([], batch.names, batch.rolling)
-    signs = Signs()
+    signs, levels = Signs(), BaseLevels()
     warned: dict[type[PhttWarning], tuple[list[Any], str]] = {}
     with bar:
-        for key, (item, raised) in results:
+        for key, panel, (item, raised) in results:
             if isinstance(item, Exception) and (batch.keyed or not collect):
                 _name_in_message(item, keys.describe(key))
                 if not collect:
                     raise item
             if batch.rolling and isinstance(item, Fit):
                 signs.align(item, keys.group_of(key))
+                if isinstance(panel, Matrices):  # Not the copy that another process has sent back.
+                    state_of(item).data = panel
+                    panel.let_go()
+            if not isinstance(item, Exception):
+                levels.note(key, panel)
             # Reversed, so that the first message of each category is the one kept.
             for category, message in dict(raised[::-1]).items():
                 warned.setdefault(category, ([], message))[0].append(key)
@@ -117,6 +124,7 @@ def _gather(results: Iterable[tuple[Any, Outcome]], batch: Batch, collect: bool,
             f"{keys.describe(concerned[0])}: {message}",
             category,
         )
+    levels.warn_if_they_differ(keys)
     return Fits(items, keys if batch.keyed else None)
 
 

@@ -107,7 +107,7 @@ def _of_table(data: Any, by: Any, reading: Reading) -> Batch:
         raise TypeError("say how to split the table: by= for groups, window= for rolling windows")
 
     if (windows := reading.windows) is None:
-        entries = [(key, partial(table.part, rows)) for key, rows in groups.rows]
+        entries = [(key, partial(table.part, rows.view)) for key, rows in groups.rows]
         return Batch(entries, len(entries), groups.names, False)
     entries = [
         entry
@@ -123,7 +123,8 @@ def _table(formula: str, data: Any, by: list[Any], reading: Reading) -> Table:
     if is_on_dask(formula, data):
         raise InputError("groups and windows need the table in memory; call compute() on it")
     others = [*by, reading.clusters] if isinstance(reading.clusters, str) else by
-    return Table(formula, data, reading.index_columns, reading.weights, reading.context, others)
+    index, rolling = reading.index_columns, reading.windows is not None
+    return Table(formula, data, index, reading.weights, reading.context, others, rolling)
 
 
 # Separate panels

@@ -45,7 +45,7 @@ class Evaluator:
         self._columns = read_columns(names, self.frame, self.layout, known, self.learnt.columns)
         self._scope = Scope(self._columns, self.context)
         self._has_time_order = predicts  # The fit has checked it.
-        self.limits = Limits(len(self.frame), isinstance(formula.text, StoredText))
+        self.limits = Limits(len(self.layout.unit_of), isinstance(formula.text, StoredText))
         # The rows for which a lag reads a period of the panel, but finds no row there.
         self.without_history = self.layout.no_rows
 

@@ -16,6 +16,7 @@ import pandas as pd
 from phtt._errors import InputError
 from phtt._formula.table import ROW, TABLE, Known
 from phtt._formula.values import Values
+from phtt._memory import has_room, refusal
 
 UNKNOWN = "is not among the built-in formula functions"
 MOST_COLUMNS = 1_000  # Of one polynomial, spline or hash.
@@ -48,7 +49,7 @@ class Limits:
         """Calls the function with the formula's arguments, and with the keywords in `ours`."""
         if not known.text:  # NumPy would compute with a larger integer exactly, for hours.
             args = tuple(float(v) if type(v) is int and abs(v) >= 2**63 else v for v in args)
-        self.spend(node, 0 if self.fault else max(1, self._cost(node, known, args, options)))
+        self.spend(node, max(1, self._cost(node, known, args, options)))
         return known.function(*args, **options, **ours)
 
     def _cost(self, node: ast.AST, known: Known, args: Any, options: dict[str, Any]) -> float:
@@ -80,7 +81,10 @@ class Limits:
             for k, v in enumerate(arrays)
         }
         cells = math.prod(float(max(n, 1)) for n in (*sizes.values(), *map(len, combined)))
-        cells *= (1 + sum(counts.values())) * (1 + counts.get("degree", 0) * ("knots" in counts))
+        cells *= 1 + sum(counts.values())
+        if counts and not has_room(8 * cells):
+            raise refusal(repr(ast.unparse(node)), 8 * cells, "Give it fewer columns")
+        cells *= 1 + counts.get("degree", 0) * ("knots" in counts)
         return float(cells + sum(map(len, items))) / self._pass
 
 

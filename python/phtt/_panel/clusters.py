@@ -11,7 +11,7 @@ import pandas as pd
 from phtt._errors import InputError, listed, show
 from phtt._panel.matrices import Matrices
 from phtt._tables.arrays import made_by
-from phtt._tables.columns import as_pandas, column_of, is_lazy, values_of
+from phtt._tables.columns import SomeRows, as_pandas, column_of, is_lazy, values_of
 from phtt._time.layout import index_columns
 
 _REMEDY = (
@@ -85,7 +85,9 @@ def _from_series(panel: Matrices, series: pd.Series, units: pd.Index) -> pd.Seri
     index = series.index
     if units.name is not None and units.name in index.names:
         return by_unit_labels(series, units.name, len(panel.units))
-    rows = _Rows.of(panel, series.name) if isinstance(panel.table, pd.DataFrame) else None
+    table = panel.table
+    labelled = table.of_pandas if isinstance(table, SomeRows) else isinstance(table, pd.DataFrame)
+    rows = _Rows.of(panel, series.name) if labelled else None
     if rows is None:
         return by_unit_labels(series, units.name, len(panel.units))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from phtt._errors import InputError, listed
+from phtt._memory import has_room, refusal
 from phtt._native import core
 from phtt._panel.outline import PERIODS, Outline
 
@@ -39,6 +40,10 @@ class CrossProducts(Outline):
 
 
 def cross_products(panel: Matrices, n_threads: int | None) -> CrossProducts:
+    periods, variables = panel.shape[PERIODS], len(panel.names)
+    if not has_room(needed := 8.0 * (variables * (periods + 1)) ** 2):
+        what = f"summing the moments of {variables:,} variables in {periods:,} periods"
+        raise refusal(what, needed, "Fit the panel in memory or from a memory map instead")
     return CrossProducts(panel, core.moments_of(panel, {"n_threads": n_threads}))
 
 

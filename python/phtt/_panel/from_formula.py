@@ -44,6 +44,7 @@ def panel_from_formula(
     span = None if fitted is None or holds_matrices(data, index) else fitted.span
     if span is not None:
         layout = layout.on(span.timeline)
+    layout.require_room(sum(1 for term, _ in formula.regressors.terms if term))
     layout.require_no_repeats()
 
     learnt = Learnt() if fitted is None else fitted.learnt
@@ -124,6 +125,8 @@ def _regressors(
 ) -> list[coding.Column]:
     def admit(count: int) -> None:
         evaluator.limits.spend(evaluator.formula.trees[-1], count)
+        if evaluator.purpose != "predict":
+            evaluator.layout.require_room(count, made=count * bool(evaluator.learnt.levels))
 
     found = coding.regressors(evaluator.formula.regressors, factors, used, evaluator.learnt, admit)
     if fitted is None:

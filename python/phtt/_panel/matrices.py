@@ -68,6 +68,9 @@ class Matrices(Outline):
         panel.weights = None if self.weights is None else self.weights.copy(order="K")
         return panel
 
+    def let_go(self) -> None:
+        """Called when a batch has fitted the panel. A part of a table may drop its matrices."""
+
     def with_weights(self, weights: Any) -> Matrices:
         if self.weights is not None:
             raise InputError("the Panel has weights already; give them in one place only")

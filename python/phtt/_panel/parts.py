@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property, partial
+from datetime import date, timedelta
+from functools import cached_property, lru_cache, partial
+from types import ModuleType
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 
@@ -25,31 +26,51 @@ from phtt._panel.outline import Span
 from phtt._panel.rows import row_weights
 from phtt._panel.windows import Windows
 from phtt._tables.codes import Coded, distinct
-from phtt._tables.columns import as_pandas, column_names, column_of, is_lazy, is_table
+from phtt._tables.columns import (
+    SomeRows,
+    as_pandas,
+    column_names,
+    column_of,
+    is_lazy,
+    is_table,
+    own_columns,
+)
 from phtt._tables.labels import Positions, warn_of_lookalikes
 from phtt._time.keys import warn_if_swapped
 from phtt._time.layout import Layout, checked_index, index_columns, is_almost_empty
 from phtt._time.periods import Timeline
 
+_MATRICES = ("y", "x", "weights")
+# The containers among these are the table's own copies.
+_UNCHANGING = (list, tuple, dict, set, np.ndarray, date, timedelta, np.ufunc, ModuleType)
+
 
 class Part(Matrices):
     """A panel from some rows of a table. They are looked up only if clusters are asked for."""
 
-    source: tuple[Any, Positions] | None = None
+    source: Table
+    rows: Callable[[], Positions]
+    history = 0
 
     @property
-    def table(self) -> Any:
-        if self.source is None:
-            return None
-        table, rows = self.source
-        if isinstance(table, pd.DataFrame):
-            return table.take(rows)
-        return nw.from_native(table)[rows].to_native()
+    def table(self) -> SomeRows:
+        return SomeRows(self.source.read, self.rows(), self.source.of_pandas)
+
+    def let_go(self) -> None:
+        """Drop the matrices, which the table makes again whenever they are used."""
+        if self.source.is_repeatable:
+            for name in _MATRICES if self.weighted else ("y", "x"):
+                del vars(self)[name]
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _MATRICES:
+            raise AttributeError(name)
+        return self.source.again(self)[name]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, or a pickle, is a plain panel without the table."""
-        state = {name: value for name, value in self.__getstate__().items() if name != "source"}
-        return object.__new__, (Matrices,), state
+        state = {k: v for k, v in self.__getstate__().items() if k not in ("source", "rows")}
+        return object.__new__, (Matrices,), state | {k: getattr(self, k) for k in _MATRICES}
 
 
 class Table:
@@ -63,8 +84,9 @@ class Table:
         weights: Any,
         context: Mapping[str, Any] | None,
         others: list[Any],
+        rolling: bool,
     ) -> None:
-        """`others` are further columns to read."""
+        """`others` are further columns to read. Windows read the table later, so it is copied."""
         self._text, self._formula, self._index = text, parse(text), checked_index(index)
         self._context = chosen(context, self._formula.all_names)
         if isinstance(data, Mapping) and index is None:
@@ -73,20 +95,24 @@ class Table:
             )
         wanted = {*names_read(*self._formula.trees), *(self._index or ()), *others}
         wanted |= {weights} if isinstance(weights, str) else set()
-        whole = as_pandas(data, wanted)
-        if len(whole) == 0 and len(whole.columns):
+        self.of_pandas = isinstance(data, pd.DataFrame) or is_lazy(data) or not is_table(data)
+        if self.of_pandas:  # The shallow copy keeps its rows in place if the caller sorts them.
+            data = as_pandas(data, wanted).copy(deep=False)
+        self.read = lru_cache(maxsize=4)(partial(own_columns, data))
+        self.frame = own_columns(data, wanted, copy=rolling)
+        if len(self.frame) == 0 and column_names(self.frame):
             raise InputError("the data has no rows")
-        self.frame = whole.loc[:, [name in wanted for name in whole.columns]]
-        self.frame.attrs = {**whole.attrs, "all_columns": column_names(whole)}
         self._unit, self._period = index_columns(self.frame, self._index)
         self.period_name = self._period.name
-        # The shallow copy keeps its rows in place if the caller sorts the table later.
-        eager = whole is not data and is_table(data) and not is_lazy(data)
-        self._source = data if eager else whole.copy(deep=False)
+        # A function or an object of the caller's may give other values later.
+        self.is_repeatable = rolling and all(
+            np.isscalar(value) or isinstance(value, _UNCHANGING) for value in self._context.values()
+        )
+        self._last: tuple[Part, dict[str, Any]] | None = None
         if isinstance(weights, str):
             column_of(self.frame, weights, "the weights column")
         elif weights is not None:
-            weights = row_weights(self.frame, self._layout, weights)
+            weights = row_weights(self.frame, self._layout, weights).copy()
         self._weights = weights
         self._by_periods: dict[bytes, tuple[Positions, dict[str, Any]]] = {}
 
@@ -94,12 +120,22 @@ class Table:
     def all_rows(self) -> Positions:
         return np.arange(len(self.frame))
 
-    def part(self, rows: Positions, history: int = 0) -> Matrices:
+    def part(self, rows: Callable[[], Positions], history: int = 0) -> Matrices:
         """The rows' first `history` periods are there only for lags to read."""
-        state = self._from_shared(rows) or vars(self._alone(rows, history))
         part = Part.__new__(Part)
-        vars(part).update(state, table=None, source=(self._source, rows))
+        vars(part).update(self._state(rows(), history), source=self, rows=rows, history=history)
+        vars(part).pop("table", None)
         return part
+
+    def again(self, part: Part) -> dict[str, Any]:
+        """The attributes of a part that has let its matrices go. The last part's are kept."""
+        if (last := self._last) is None or last[0] is not part:
+            with collected():  # Its fit has given these warnings.
+                last = self._last = part, self._state(part.rows(), part.history)
+        return last[1]
+
+    def _state(self, rows: Positions, history: int) -> dict[str, Any]:
+        return self._from_shared(rows) or vars(self._alone(rows, history))
 
     def windows(self, rows: Positions, windows: Windows) -> list[tuple[Any, Callable[[], Any]]]:
         """Each window's last period among `rows`, and a call that makes its panel."""
@@ -108,9 +144,8 @@ class Table:
             timeline.require("a rolling window")
         labels = timeline.labels.tolist()
         earliest = np.arange(len(labels))  # For each period, the first that its lags may read.
-        evaluator = Evaluator(
-            self._formula, self.frame, self._layout, self._context, Learnt(), "apply"
-        )
+        no_cells = Layout(timeline, pd.Index([]), period_of[:0], period_of[:0])
+        evaluator = Evaluator(self._formula, None, no_cells, self._context, Learnt(), "apply")
         longest = max(map(evaluator.longest_lag, self._formula.trees), default=0)
         for steps in range(1, min(longest, len(labels)) + 1):
             before = timeline.before(steps)
@@ -120,9 +155,8 @@ class Table:
 
         def part(window: slice) -> Matrices:
             first = earliest[window.start]
-            return self.part(
-                np.sort(rows[bounds[first] : bounds[window.stop]]), window.start - first
-            )
+            own = rows[bounds[first] : bounds[window.stop]]  # A view, so it takes no memory.
+            return self.part(partial(np.sort, own), window.start - first)
 
         return [(labels[each.stop - 1], partial(part, each)) for each in windows.among(len(labels))]
 

@@ -26,19 +26,22 @@ def plot_slopes(
     """A panel for each column. The rows have the fits' keys, and `failed` is a mask of them."""
     figure, axes = new_figure(slopes.shape[1])
     draw = _draw_windows if rolling else _draw_groups
+    lines: list[Any] = []  # Those that have a label.
     for each, name in zip(axes, slopes.columns, strict=True):
-        draw(each, slopes.index, slopes[name].to_numpy(), half_widths[name].to_numpy(), failed)
+        values, half = slopes[name].to_numpy(), half_widths[name].to_numpy()
+        lines = draw(each, slopes.index, values, half, failed) or []
         low, high = each.get_ylim()
         if low < 0 < high:
             each.axhline(0, color="0.75", linewidth=0.8, zorder=0)
         each.set_title(escaped(name))
-    if axes[0].get_legend_handles_labels()[0]:
-        figure.legend(
-            *axes[0].get_legend_handles_labels(),
-            loc="outside right upper",
-            frameon=False,
-            fontsize="small",
+    if lines:
+        # matplotlib leaves out a label that starts with an underscore, so they are set afterwards.
+        blanks = [" "] * len(lines)
+        legend = figure.legend(
+            lines, blanks, loc="outside right upper", frameon=False, fontsize="small"
         )
+        for text, line in zip(legend.texts, lines, strict=True):
+            text.set_text(line.get_label())
     failures = f" {failed.sum()} of {len(failed):,} fits failed (\u00d7)." * bool(failed.any())
     add_note(figure, f"Slopes with {100 * level:g}% intervals.{failures}")
     return figure
@@ -49,7 +52,7 @@ def _draw_groups(axes: Axes, keys: pd.Index, values: Any, half: Any, failed: Any
     places, title = np.arange(len(keys)), ", ".join(escaped(n or "group") for n in keys.names)
     named = len(keys) <= _MOST_NAMED_GROUPS
     if named:
-        names = list(map(_name, keys))
+        names = _names(keys)
         upright = len(keys) * (max(map(len, names)) + 1) <= 44
         size = min(9, 270 / len(keys))
         axes.set_xticks(places, names, rotation=0 if upright else 90, fontsize=size)
@@ -64,8 +67,8 @@ def _draw_groups(axes: Axes, keys: pd.Index, values: Any, half: Any, failed: Any
     _mark_failures(axes, places[failed], ORANGE)
 
 
-def _draw_windows(axes: Axes, keys: pd.Index, values: Any, half: Any, failed: Any) -> None:
-    """A line and a band for each group. Only as many as there are colours get a legend."""
+def _draw_windows(axes: Axes, keys: pd.Index, values: Any, half: Any, failed: Any) -> list[Any]:
+    """A line and a band for each group. Gives the lines for a legend, if each has its colour."""
     if isinstance(keys, pd.MultiIndex):
         group_of, groups = keys.droplevel(-1).factorize(use_na_sentinel=False)
         period_of, periods = np.asarray(keys.codes[-1]), keys.levels[-1]
@@ -76,7 +79,8 @@ def _draw_windows(axes: Axes, keys: pd.Index, values: Any, half: Any, failed: An
     times = time_axis(axes, periods[order])[np.argsort(order)]
     axes.set_xlabel(f"window's last {escaped(keys.names[-1] or 'period')}")
     named = 1 < len(groups) <= len(COLOURS)
-    for k, group in enumerate(groups):
+    names, lines = _names(groups), []
+    for k in range(len(groups)):
         rows = (group_of == k) & (period_of >= 0)
         x, y, h = times[period_of[rows]], values[rows], half[rows]
         colour = COLOURS[k] if named else BLUE
@@ -87,8 +91,9 @@ def _draw_windows(axes: Axes, keys: pd.Index, values: Any, half: Any, failed: An
         alone = gaps[:-2] & gaps[2:]
         axes.errorbar(x[alone], y[alone], h[alone], fmt=".", color=colour, linewidth=0.8)
         width = 1.5 if len(groups) <= len(COLOURS) else 0.6
-        axes.plot(x, y, color=colour, linewidth=width, label=_name(group) if named else None)
+        lines += axes.plot(x, y, color=colour, linewidth=width, label=names[k])
         _mark_failures(axes, x[failed[rows]], colour if named else ORANGE)
+    return lines if named else []
 
 
 def _time_order(periods: pd.Index, period_of: Any, group_of: Any) -> Any:
@@ -113,7 +118,9 @@ def _mark_failures(axes: Axes, places: Any, colour: str) -> None:
         axes.plot(places, np.full(len(places), 0.02), "x", color=colour, transform=at_foot)
 
 
-def _name(key: Any) -> str:
-    parts = key if isinstance(key, tuple) else (key,)
-    text = ", ".join(part if isinstance(part, str) else show(part) for part in parts)
-    return escaped(text[:_LONGEST_NAME])
+def _names(keys: Any) -> list[str]:
+    """They are cut short only if they still differ then."""
+    parts = (key if isinstance(key, tuple) else (key,) for key in keys)
+    names = [", ".join(p if isinstance(p, str) else show(p) for p in each) for each in parts]
+    short = [name[:_LONGEST_NAME] for name in names]
+    return list(map(escaped, short if len(set(short)) == len(short) else names))

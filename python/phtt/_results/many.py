@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import marshal
 import pickle
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any, cast, overload
 
 import numpy as np
 
-from phtt._errors import InputError
+from phtt._errors import InputError, muted
 from phtt._panel.outline import PERIODS, UNITS, Outline
 from phtt._results.coefficients import half_width, two_sided, z_statistics
 from phtt._results.fit import Fit, state_of
@@ -84,7 +83,7 @@ class Fits(Sequence[Any]):
     """The fits of `fit_many` in the panels' order, with a collected error in its panel's place.
 
     ``fits[0]`` goes by position, and ``fits["north"]`` by key. A whole number always means a
-    position, so use `at` for keys such as years.
+    position, so use `at` for keys such as years. ``key in fits`` goes by key.
     """
 
     _keys: Keys | None = None  # None if they are the positions.
@@ -115,6 +114,16 @@ class Fits(Sequence[Any]):
             raise IndexError(f"no position {position} among {len(self)} fits{hint}") from None
         return _unpacked(item) if isinstance(item, bytes) else item
 
+    def __contains__(self, key: object) -> bool:
+        """Whether `at` knows the key. A fit or an error is looked for among the items."""
+        if isinstance(key, Fit | Exception):
+            return any(key is item for item in self._items)
+        try:
+            self.at(key)
+        except (KeyError, TypeError):
+            return False
+        return True
+
     def __repr__(self) -> str:
         noun = "panels" if self._keys is None else self._keys.noun
         return f"<Fits: {len(self)} {noun}, {len(self.errors)} failed>"
@@ -126,8 +135,7 @@ class Fits(Sequence[Any]):
         if (position := self._positions.get(key)) is not None:
             return self[position]
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
+            with muted():  # pandas would warn that the keys are not sorted.
                 found = np.arange(len(self))[self._index.get_loc(key)]
         except (KeyError, pd.errors.InvalidIndexError):
             raise KeyError(f"no fit has the key {key!r}; see fits.keys") from None

@@ -99,9 +99,19 @@ def restore(outline: Outline, description: Description, note: dict[str, Any] | N
             labels = None if note[f"{name}s"] is None else read_labels(note[f"{name}s"])
         if labels is not None and (len(labels) != outline.shape[axis] or labels.has_duplicates):
             raise InputError(f"it does not have one distinct label for each {name}")
+        if note is not None and texts[axis] and not _may_spell(labels, texts[axis]):
+            raise InputError(f"its two lists of {name} labels contradict each other")
         outline.given_labels[axis] = labels
     if note is not None and note["formula"] is not None:
         _restore_formula(outline, note["formula"])
+
+
+def _may_spell(labels: pd.Index | None, texts: list[str]) -> bool:
+    """Only some kinds of label are written alike by every version of pandas and of the zones."""
+    if labels is None:
+        return False
+    stable = labels.inferred_type in ("string", "integer", "floating", "datetime64", "period")
+    return not stable or getattr(labels, "tz", None) is not None or as_text(labels) == texts
 
 
 def _restore_formula(outline: Outline, stored: Json) -> None:

@@ -114,7 +114,8 @@ def _array(stored: Json) -> pd.Index:
 def _times(stored: Json) -> pd.Index:
     index = _array(stored)
     if stored["zone"] is not None:
-        index = index.tz_localize("UTC").tz_convert(read_zone(stored["zone"]))
+        zone = read_zone(stored["zone"])  # By its name, pandas picks its own kind of zone.
+        index = index.tz_localize("UTC").tz_convert(getattr(zone, "key", zone))
     if stored["frequency"] is not None:
         with suppress(ValueError):  # A calendar with its own holidays has no name. The dates stay.
             index = type(index)(index, freq=typed(stored["frequency"], str))
@@ -133,10 +134,13 @@ def _intervals(stored: Json) -> pd.Index:
 
 
 def _text(stored: Json) -> pd.Index:
-    nullable = typed(stored["nullable"], bool)
-    with suppress(ImportError, TypeError):  # Without pyarrow, or before pandas 2.3.
-        options = {} if nullable else {"na_value": np.nan}
-        return pd.Index(_values(stored), pd.StringDtype(typed(stored["storage"], str), **options))
+    nullable, storage = typed(stored["nullable"], bool), typed(stored["storage"], str)
+    # pandas 2.2 has a storage of its own for text whose missing value is NaN.
+    plain = storage.removesuffix("_numpy")
+    dtypes: list[Any] = [(plain,)] if nullable else [(plain, np.nan), ("pyarrow_numpy",)]
+    for arguments in dtypes:
+        with suppress(ImportError, TypeError, ValueError):  # Without pyarrow, or in another pandas.
+            return pd.Index(_values(stored), pd.StringDtype(*arguments))
     return pd.Index(_values(stored), "string" if nullable else None)
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -14,6 +14,14 @@ from phtt._tables.arrays import made_by
 
 # The column of units or of periods. Text stays with polars or Arrow, where the core reads it.
 Key: TypeAlias = "pd.Series | nw.Series[Any]"
+
+
+class SomeRows(NamedTuple):
+    """Rows of a table, taken after their columns are read: not all of Arrow's types can be."""
+
+    read: Callable[[Any], pd.DataFrame]  # Gives the wanted columns of all rows.
+    rows: Any
+    of_pandas: bool  # Whether the rows have labels of the caller's.
 
 
 def is_table(value: Any) -> bool:
@@ -43,6 +51,8 @@ def as_pandas(data: Any, wanted: Collection[Any] | None) -> pd.DataFrame:
     """
     if isinstance(data, pd.DataFrame):
         return data
+    if isinstance(data, SomeRows):
+        return data.read(wanted and frozenset(wanted)).take(data.rows)
     if (table := _wrapped(data)) is not None:
         return _read(table, wanted)[0]
     if isinstance(data, Mapping):
@@ -58,6 +68,17 @@ def as_pandas(data: Any, wanted: Collection[Any] | None) -> pd.DataFrame:
         "a formula needs data: a long pandas or polars frame, an Arrow or DuckDB table, or a "
         f"mapping from names to T x n matrices; got {type(data).__name__}"
     )
+
+
+def own_columns(data: Any, wanted: Collection[Any], copy: bool = False) -> pd.DataFrame:
+    """As `as_pandas`, with only the `wanted` columns, and in types whose rows can be taken."""
+    whole = as_pandas(data, wanted)
+    frame = whole.loc[:, [name in wanted for name in whole.columns]].copy(deep=copy)
+    for position, dtype in enumerate(frame.dtypes):
+        if isinstance(dtype, pd.ArrowDtype | pd.SparseDtype):
+            frame.isetitem(position, values_of(frame.iloc[:, position]))
+    frame.attrs = {**whole.attrs, "all_columns": _Names(column_names(whole))}
+    return frame
 
 
 def with_text_apart(
@@ -117,6 +138,8 @@ def values_of(column: Any) -> Any:
         return _from_arrow(column)
     if not isinstance(column, pd.Series | pd.Index):
         column = nw.from_native(column, series_only=True).to_pandas()
+    if isinstance(column.dtype, pd.SparseDtype):
+        return pd.Series(np.asarray(column)).array
     if isinstance(column.dtype, pd.ArrowDtype):
         import pyarrow as pa
 
@@ -138,12 +161,12 @@ def _from_polars(column: Any) -> Any:
         return pd.Categorical.from_codes(codes, dtype.categories.to_list(), ordered=True)
     if dtype == pl.Categorical:
         return pd.Categorical(column.cast(pl.String).to_numpy())
-    if dtype.is_decimal():
-        return _from_polars(column.cast(pl.Float64 if dtype.scale else pl.Int128))
-    if dtype == pl.Int128:
+    if dtype.is_decimal() and dtype.scale:
+        return _from_polars(column.cast(pl.Float64))
+    if dtype.is_decimal() or str(dtype).endswith("Int128"):  # Older versions lack the second.
         narrow = column.cast(pl.Int64, strict=False)
         fits = narrow.null_count() == column.null_count()
-        return _from_polars(narrow) if fits else np.array(column.to_list(), object)
+        return _from_polars(narrow) if fits else _long_integers(column.to_list())
     if dtype == pl.Null:
         return np.full(len(column), np.nan)
     if column.null_count() and (dtype.is_integer() or dtype == pl.Boolean):
@@ -168,12 +191,16 @@ def _from_arrow(column: Any) -> Any:
             return _from_arrow(column.cast(pa.string()).cast(pa.float64()))
         try:
             return _from_arrow(column.cast(pa.int64()))
-        except pa.ArrowInvalid:  # Such long whole numbers are labels, which floats would merge.
-            return np.array([v if v is None else int(v) for v in column.to_pylist()], object)
+        except pa.ArrowInvalid:
+            return _long_integers(column.to_pylist())
     if types.is_null(kind):
         return np.full(len(column), np.nan)
-    if str(kind) == "string_view":
-        column = column.cast(pa.large_string())
+    if str(kind) in ("string_view", "binary_view"):
+        plain = pa.large_string() if str(kind) == "string_view" else pa.large_binary()
+        try:
+            column = column.cast(plain)
+        except pa.ArrowNotImplementedError:  # Before pyarrow 18.
+            column = pa.array(column.to_pylist(), plain)
     if column.null_count and (types.is_integer(kind) or types.is_boolean(kind)):
         filled = column.fill_null(False if types.is_boolean(kind) else 0)
         return _nullable(np.asarray(filled), np.asarray(column.is_null()))
@@ -199,6 +226,11 @@ def _from_dictionary(column: Any) -> pd.Categorical:
     levels = levels if ordered else levels.sort_values()
     codes = np.concatenate([part.set_categories(levels).codes for part in parts])
     return pd.Categorical.from_codes(codes, levels, ordered=ordered)
+
+
+def _long_integers(values: list[Any]) -> Any:
+    """Whole numbers beyond 64 bits are labels, which floats would merge."""
+    return np.array([value if value is None else int(value) for value in values], object)
 
 
 def _nullable(values: Any, missing: Any) -> Any:

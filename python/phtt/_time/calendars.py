@@ -106,7 +106,7 @@ def _working_day_steps(days: NDArray[np.datetime64]) -> Iterator[NDArray[Any]]:
     if not seen.all() and days[-1] - days[0] >= _DAYS_TO_SEE_A_WEEK * _DAY:
         weeks.append(seen)
     for week in weeks:
-        steps = np.busday_count(days[:-1], days[1:], weekmask=week)
+        steps = np.busday_count(days[:-1], days[1:], weekmask=week.astype(int))
         holidays = (steps > 1) & (steps <= 1 + _LONGEST_HOLIDAY)
         trading = week.sum() >= 5 and holidays.mean() <= _MOST_HOLIDAYS
         yield np.where(holidays, 1, steps) if trading else steps

@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from phtt._errors import InputError, show
+from phtt._memory import has_room, too_large, working_bytes
 from phtt._native import core
 from phtt._tables.codes import distinct
 from phtt._tables.columns import Key, column_of
@@ -80,6 +81,14 @@ class Layout:
         """
         return self._placement.grid(values, self.n_threads)
 
+    def require_room(self, regressors: int, made: int = 0) -> None:
+        """For the grids, with the fit's work or with the columns that are `made` on the way."""
+        rows, cells = len(self.unit_of), len(self.periods) * len(self.units)
+        working = working_bytes(self.shape, regressors, rows < cells)
+        needed = 8.0 * cells * (regressors + 1) + max(8.0 * rows * made, working)
+        if not has_room(needed):
+            raise too_large(self.shape, regressors, needed)
+
     def require_no_repeats(self) -> None:
         if self._placement.repeats():
             order = np.argsort(self.cells, kind="stable")
@@ -144,7 +153,9 @@ def layout_of(unit: Key, period: Key, n_threads: int = 1) -> Layout:
         raise InputError(
             f"{len(unit):,} rows would spread over a grid of {len(periods):,} periods x "
             f"{len(units):,} units, which is almost empty; is {period.name!r} really the period "
-            f"column, and {unit.name!r} the unit column?"
+            f"column, and {unit.name!r} the unit column? A grid of over "
+            f"{_ALWAYS_AFFORDABLE_CELLS:,} cells needs a row for at least one cell in "
+            f"{_MOST_CELLS_PER_ROW}, so use longer periods, or fit groups or windows with fit_many"
         )
     unit_of, units, _ = by_unit.sorted()
     timeline = Timeline(periods)
