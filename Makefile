@@ -39,7 +39,7 @@ ISA := $(if $(shell grep -sw -m1 avx2 /proc/cpuinfo),avx2,baseline)
 # Where plain CMake finds the environment's Eigen.
 EIGEN = CMAKE_PREFIX_PATH=$$(echo $(CURDIR)/.venv/lib/python*/site-packages/cmeel.prefix)
 
-.PHONY: demo test lint format embed sanitize release-check long-tests parent platforms wheel
+.PHONY: demo test lint format embed sanitize release-check long-tests floors parent platforms wheel
 .PHONY: bench doctest clean
 
 demo: .venv/ready
@@ -86,6 +86,7 @@ sanitize: .venv/ready $(DOCTEST)
 # What a release needs beyond .ci/run.
 release-check:
 	$(MAKE) long-tests
+	$(MAKE) floors
 	$(MAKE) sanitize SANITIZE=full
 	$(MAKE) sanitize SANITIZE=thread
 	$(MAKE) parent
@@ -95,6 +96,9 @@ release-check:
 long-tests: .venv/ready $(DOCTEST)
 	$(call install,[test],ON)
 	$(call pytest,release)
+
+floors:
+	.ci/floors
 
 parent: .venv/ready
 	$(call install,,OFF)

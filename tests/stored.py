@@ -1,10 +1,14 @@
 """What the tests of stored files share."""
 
+import json
+import os
+
 import numpy as np
 import pandas as pd
 
 import phtt
 from panels import DATA
+from phtt._native import core
 
 STORED = DATA / "stored"
 
@@ -23,3 +27,17 @@ def small_table():
 def reloaded(saved, path, *data, **options):
     saved.save(path)
     return phtt.load(path, *data, **options)
+
+
+def edit_file(path, change):
+    """`change` edits the note for Python, or gives another text for it. It gets the rest too."""
+    found = core.load(os.fsencode(path))
+    description = found["description"]
+    note = json.loads(description["notes"]["python"])
+    replacement = change(note, description)
+    description["notes"]["python"] = json.dumps(note) if replacement is None else replacement
+    core.save_fit(found["fit"], os.fsencode(path), description)
+
+
+def edit_note(path, change):
+    edit_file(path, lambda note, _: change(note))

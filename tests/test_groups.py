@@ -1,6 +1,8 @@
 """fit_many by key: mappings, groups of a long table, and rolling windows."""
 
 import pickle
+import tracemalloc
+import warnings
 from itertools import pairwise
 
 import joblib
@@ -299,3 +301,72 @@ def test_plots_show_the_slopes():
     (line,) = (line for line in fits.plot().axes[0].lines if line.get_label() == "west")
     assert_array_equal(line.get_xydata(), fits.params.loc["west", "x1"].reset_index())
     plt.close("all")
+
+
+def test_a_legend_keeps_every_label():
+    names = {"north": "_other", "east": "x" * 30 + " east", "west": "x" * 30 + " west"}
+    figure = many(TABLE.replace({"market": names}), by="market", window=12).plot()
+    assert [text.get_text() for text in figure.legends[0].texts] == sorted(names.values())
+    plt.close("all")
+
+
+def test_keys_are_in_a_batch():
+    fits = many(by=["market", "era"], keep="small")
+    assert all(key in fits for key in ("north", ("north", 1)))
+    assert not any(key in fits for key in ("south", ("north", 2), 0, None, ["north"]))
+    fits = many(NORTH, window=14)
+    assert 2015 in fits and 0 not in fits
+    assert fits[0] in fits and fits[0] not in fits[1:]
+
+
+@pytest.mark.parametrize("split", [{"by": "market"}, {"by": "market", "keep": "small"}, {}])
+@pytest.mark.parametrize("term", ["kind", "x2:kind + x2", "C(kind, Sum)"])
+def test_a_batch_says_when_a_dummy_has_different_bases(term, split):
+    """North has the kinds a to d, east b to d, and west c and d."""
+    data = TABLE if split else dict(iter(TABLE.groupby("market")))
+    with pytest.warns(phtt.DataWarning, match="does not mean the same.*'east'.*'north'"):
+        many(data, f"y ~ x1 + {term}", **split)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", phtt.DataWarning)
+        assert many(data, "y ~ x1 + C(kind, Treatment('d'))", **split).params.shape == (3, 5)
+
+
+def test_windows_say_when_they_lose_the_base_level():
+    data = NORTH.assign(kind=NORTH.kind.mask((NORTH.kind == "a") & (NORTH.period > 2001), "b"))
+    with pytest.warns(phtt.DataWarning, match="against 'a' in .*2011.*against 'b' in .*2013"):
+        many(data, "y ~ x1 + kind", window=12)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "backend"),
+    [
+        (PLAIN, {}, "threading"),
+        (PLAIN, {"weights": "w"}, "multiprocessing"),
+        ("y ~ lag(x1) + scale(x2) + kind", {}, "threading"),
+    ],
+)
+def test_windows_share_their_table(formula, options, backend):
+    rng = np.random.default_rng(0)
+    table = long_frame(*draw(100, 100, seed=0))
+    table = table.assign(w=rng.uniform(1, 2, len(table)), kind=rng.choice([*"ab"], len(table)))
+    options = options | {"window": 50, "factor_dim": 0, "n_jobs": 2}
+    with joblib.parallel_config(backend):
+        many(table[table.period < 52], formula, **options)  # For the imports.
+        tracemalloc.start()
+        fits = many(table, formula, **options)
+        kept = tracemalloc.get_traced_memory()[0]
+        tracemalloc.stop()
+    one_window = 50 * 100 * 3 * 8
+    assert kept < len(fits) * one_window / 2
+
+    rows = table[table.period.between(9 if "lag" in formula else 10, 59)].copy()
+    table.loc[:, ["y", "x1", "w"]] = 1.0  # The caller's later changes do not reach the windows.
+    for fit in (fits.at(59), pickle.loads(pickle.dumps(fits.at(59)))):
+        assert_same(fit, rows, formula, factor_dim=0, weights=options.get("weights"))
+
+
+def test_a_window_keeps_what_the_callers_function_gave():
+    knot = 0
+    fits = many(NORTH, "y ~ bend(x1)", window=14, context={"bend": lambda x: x.clip(knot)})
+    knot = 1
+    assert (fits[0].resids ** 2).sum().sum() == pytest.approx(fits[0].ssr)

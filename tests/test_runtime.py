@@ -1,5 +1,6 @@
 """Threads, forks, Ctrl-C and memory."""
 
+import re
 import subprocess
 import sys
 import textwrap
@@ -10,6 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import phtt
+from phtt import _memory
 from phtt.datasets import simulate
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and signals")
@@ -116,6 +118,58 @@ def test_running_out_of_memory_raises_memory_error():
         print(phtt.eup(simulate().panel).factor_dim)
     """
     assert run(code).split() == ["MemoryError", "MemoryError", "3"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
+def test_work_that_cannot_fit_is_refused_before_it_starts():
+    code = """
+        import resource, tracemalloc, pandas as pd
+        def table(units, rows, periods):
+            unit, step = np.divmod(np.arange(units * rows), rows)
+            columns = {"unit": unit, "period": (unit + step) % periods, "y": np.sin(step + unit)}
+            return pd.DataFrame(columns).assign(x=lambda t: t.y**2)
+        keys = {"index": ("unit", "period")}
+        sparse, full, long = table(20_000, 42, 2000), table(5000, 20, 20), table(3, 9000, 9000)
+        holed = np.broadcast_to(np.where(np.arange(20_000) % 9, 1, np.nan), (2000, 20_000))
+        phtt.eup("y ~ x", table(9, 9, 9), factor_dim=0, **keys)
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + 10**9, -1))
+        tracemalloc.start()
+        for work in (
+            lambda: phtt.eup("y ~ lag(x)", sparse, **keys),
+            lambda: phtt.eup(phtt.Panel(holed, [holed])),
+            lambda: phtt.eup("y ~ x + C(unit)", full, **keys),
+            lambda: phtt.eup("y ~ poly(x, 10**5)", full, **keys),
+            lambda: phtt.Moments.from_panel("y ~ x", long, **keys),
+        ):
+            try:
+                work()
+            except phtt.InputError as error:
+                print(isinstance(error, MemoryError), error)
+        print(tracemalloc.get_traced_memory()[1] < 100e6)
+    """
+    expected = [
+        "2,000 periods x 20,000 units .* at least 1.9 GB .* fit_many",
+        "2,000 periods x 20,000 units .* at least 1.3 GB .* fit_many",
+        "5,000 regressors needs at least 8.0 GB .* additive_effects",
+        "poly.* at least 80.0 GB .* fewer columns",
+        "9,000 periods needs at least 2.6 GB .* memory map",
+        "",
+    ]
+    for line, pattern in zip(run(code).splitlines(), expected, strict=True):
+        assert re.match(f"True.*{pattern}", line)
+
+
+def test_a_containers_limit_on_memory_counts(tmp_path, monkeypatch):
+    for name, limit in {"memory.max": "max", "pod/memory.max": 10**9, "pod/job/other": 1}.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(f"{limit}\n")
+    files, text = {"/proc/self/cgroup": "0::/pod/job\n", "/proc/meminfo": ""}, _memory._text
+    files["/proc/self/status"] = "RssAnon:\t  250000 kB\n"
+    monkeypatch.setattr(_memory, "_text", lambda path: files.get(path, text(path)))
+    monkeypatch.setattr(_memory, "_CGROUPS", tmp_path)
+    assert _memory.has_room(0.74e9)
+    assert not _memory.has_room(0.75e9)
 
 
 def test_exiting_while_a_daemon_thread_fits():

@@ -350,15 +350,28 @@ def test_a_small_fit_says_why_it_cannot_be_saved(path):
         fits[0].save(path)
 
 
-# Files of format 1: cigar_fit(), gapped_fit(), kss_fit() and moments_of("state < 9")
+# Files of format 1: cigar_fit(), gapped_fit(), kss_fit() and moments_of("state < 9"). terms.phtt
+# is a fit of OLD_RULES to named_table(), by phtt 0.2.0 under pandas 2.2 with its own type of text.
+
+OLD_RULES = (
+    "sales ~ I((price > 100) + (ndi > 12000)) + scale(`pop - pop16`) + scale(pop - pop16)"
+    " + I(day.dt.dayofweek >= 5) + I(ndi - ndi.groupby(state).transform('mean'))"
+    " + I(w.groupby(state).cumsum()) + I(region.map(pimin.groupby(region).mean()))"
+)
+
+
+def named_table():
+    table = small_table()
+    return table.assign(state="s" + table.state.astype(str), **{"pop - pop16": table.cpi})
 
 
 def figures(name, stored):
+    table = named_table() if name == "terms" else small_table()
     if name == "moments":
         fit = phtt.eup(stored + moments_of("state >= 9"), factor_dim=1)
         values = fit.apply(small_table()).fitted_values.iloc[-1]
     else:
-        fit, values = stored, stored.predict(small_table()).dropna().iloc[4::15]
+        fit, values = stored, stored.predict(table).dropna().iloc[4::15]
     return {
         "params": fit.params.to_dict(),
         "std_errors": fit.std_errors.to_dict(),
@@ -367,7 +380,7 @@ def figures(name, stored):
     }
 
 
-@pytest.mark.parametrize("name", ["cigar", "gaps", "kss", "moments"])
+@pytest.mark.parametrize("name", ["cigar", "gaps", "kss", "moments", "terms"])
 def test_files_of_format_1_load(name):
     expected = json.loads((STORED / "expected.json").read_text())[name]
     found = figures(name, phtt.load(STORED / f"{name}.phtt"))
@@ -377,6 +390,41 @@ def test_files_of_format_1_load(name):
     for key in ("params", "std_errors"):
         assert found[key] == pytest.approx(expected[key], rel=refit, abs=0)
     assert_allclose(found["predictions"], expected["predictions"], rtol=refit or 1e-12)
+
+
+def test_a_file_of_0_2_0_keeps_the_meaning_of_its_formula(path):
+    """There, a sum of conditions was their "or", and two terms that read alike shared a scaling."""
+    table = named_table()
+    old = phtt.load(STORED / "terms.phtt")
+    assert_series_equal(reloaded(old, path).predict(table), old.predict(table), check_exact=True)
+    assert old.loadings.index.tolist() == sorted(set(table.state))
+    new = phtt.eup(OLD_RULES, table, index=INDEX, factor_dim=1, joint_intercept=False)
+    assert abs(new.params / old.params - 1).max() > 0.1
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs links and groups")
+def test_saving_follows_links_and_keeps_the_owners(tmp_path):
+    (tmp_path / "days").mkdir()
+    latest, current, target = (tmp_path / name for name in ("latest", "days/current", "monday"))
+    latest.symlink_to("days/current")
+    current.symlink_to("../monday")  # Which does not exist yet.
+    kss_fit().save(latest)
+    assert latest.is_symlink() and current.is_symlink()
+    assert phtt.load(target).factor_dim == 2
+
+    user, groups = os.geteuid(), [os.getgid(), *os.getgroups()]
+    owners = (4321, 1234) if user == 0 else (user, max(groups))
+    os.chown(target, *owners)
+    target.chmod(0o640)
+    gapped_fit().save(latest)
+    status = target.stat()
+    assert (status.st_uid, status.st_gid, status.st_mode & 0o777) == (*owners, 0o640)
+    assert phtt.load(target).factor_dim == 1
+
+    target.unlink()
+    target.symlink_to(latest)
+    with pytest.raises(OSError, match="links"):
+        kss_fit().save(latest)
 
 
 def test_plain_python_reads_a_file():

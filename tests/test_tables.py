@@ -85,6 +85,35 @@ def test_columns_keep_their_meaning(library):
     assert [str(read[name].dtype) for name in list(read)[:3]] == ["Int64", "boolean", "float32"]
 
 
+@pytest.mark.parametrize("library", ["arrow", "arrow-backed pandas"])
+@pytest.mark.parametrize("formula", ["y ~ x + z", "y ~ x + kind"])
+def test_arrows_views_are_read_in_groups_and_windows(library, formula):
+    texts = ["unit", "half", "region", "kind", "unread"]
+    data = DATA.assign(half=DATA.unit % 2, kind=np.where(DATA.w > 1, "a", "b"), unread=0)
+    data = data.astype(dict.fromkeys(texts, str))
+    arrow = pa.table(
+        {n: pa.array(data[n].tolist(), pa.string_view() if n in texts else None) for n in data}
+    )
+    if library != "arrow":
+        arrow = pd.DataFrame({n: pd.arrays.ArrowExtensionArray(arrow[n]) for n in data})
+    options = {"formula": formula, "by": "half", "index": INDEX, "factor_dim": 0}
+    for more in ({"clusters": "region"}, {"window": 7}):
+        got, right = (phtt.fit_many(phtt.eup, each, **options, **more) for each in (arrow, data))
+        assert_allclose(got.std_errors, right.std_errors)
+        assert_allclose(*(f[1].inference(clusters="region").std_errors for f in (got, right)))
+
+
+def test_sparse_columns_are_read_as_dense_ones():
+    data = DATA.assign(flag=DATA.w > 1.5, x=DATA.x.mask(DATA.index == 7), half=DATA.unit % 2)
+    sparse = pd.DataFrame({name: pd.arrays.SparseArray(data[name]) for name in data})
+    options = {"index": INDEX, "factor_dim": 0, "weights": "w", "clusters": "region"}
+    got, right = (phtt.eup("y ~ lag(x) + flag", each, **options) for each in (sparse, data))
+    assert_allclose(got.tidy(), right.tidy())
+    assert_allclose(got.predict(sparse), right.predict(data))
+    options |= {"formula": "y ~ x + z", "by": "half"}
+    assert_allclose(*(phtt.fit_many(phtt.eup, each, **options).params for each in (sparse, data)))
+
+
 def test_ordered_categories_keep_their_order():
     ordered = pd.DataFrame({"g": pd.Categorical(["high", "low"], ["low", "high"], ordered=True)})
     for data in (

@@ -1,6 +1,9 @@
 """A formula's terms equal columns made by hand, in the fit and in new data."""
 
 import pickle
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import dask.dataframe as dd
 import formulaic
@@ -10,6 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import phtt
+from stored import reloaded
 
 pytestmark = pytest.mark.one_build
 
@@ -57,6 +61,20 @@ BY_HAND = {
     "n.abs()": gapped(D.k),
     "I(a & ~b)": D.a & ~D.b,
     "I(a + b)": 1 * D.a + D.b,
+    "I((z > 0) + (h > 1) + a)": gapped(1 * (D.z > 0) + (D.z > 1) + D.a),
+    "I(g.isin(['a']) + w.between(1, 2))": 1 * (D.g == "a") + (D.w >= 1),
+    "I((z > 0).add(w > 1))": 1 * (D.z > 0) + (D.w > 1),
+    "I(z * ((w.max() > 0) + (w.min() > 0)))": 2 * D.z,
+    "lag(z).fillna(0).abs()": D.groupby("unit").z.shift().fillna(0).abs(),
+    "I(z * (g != ')#`'))": D.z,
+    "np.max([z, w], axis=0)": np.maximum(D.z, D.w),
+    "I(z.groupby(unit).fillna(0))": D.z,
+    "I(h.groupby(unit).fillna(method='ffill'))": D.groupby("unit").h.ffill(),
+    "I(k.map(z.groupby(k).mean()))": D.groupby("k").z.transform("mean"),
+    "I(z.groupby([unit, a]).cumsum())": D.groupby(["unit", "a"]).z.cumsum(),
+    "I(z.groupby(2 * unit + a).cumsum())": D.groupby(["unit", "a"]).z.cumsum(),
+    "h.groupby(unit).pct_change().fillna(0)": (D.h / D.groupby("unit").h.shift() - 1).fillna(0),
+    "I(lag(z) if False else w)": D.w,
     "np.logical_and(h > 0, a)": gapped((D.z > 0) & D.a),
     "exp(a)": np.exp(1.0 * D.a),
     "exp10(w)": 10**D.w,
@@ -122,7 +140,11 @@ def test_names_and_columns_are_formulaics(terms):
 
 @pytest.mark.parametrize(
     "term",
-    ["z.cummax()", "z.ewm(span=3).mean()", "np.gradient(z)", "z - z.iloc[0]", "h.ffill()", "f(z)"],
+    [
+        *("z.cummax()", "z.ewm(span=3).mean()", "np.gradient(z)", "z - z.iloc[0]", "h.ffill()"),
+        *("f(z)", "z * np.arange(120)", "k.map(z)", "k.rank(method='first')"),
+        *("z.groupby(period).shift()", "z.groupby(unit % 2).cumsum()", "h.fillna(method='ffill')"),
+    ],
 )
 def test_no_term_runs_from_one_unit_into_the_next(term):
     with pytest.raises(phtt.InputError, match="across units"):
@@ -134,6 +156,142 @@ def test_quoted_names_stay_distinct():
     fit = eup("y ~ I(`gdp (%)` * `gdp ($)` + `gdp (%) 2`) + scale(`gdp ($)`)", renamed)
     assert_allclose(fit.params, eup("y ~ I(z * w + x) + scale(w)").params)
     assert fit.params.index[-1] == "scale(`gdp ($)`)"
+
+
+@pytest.mark.parametrize(
+    ("quoted", "terms", "plain"),
+    [
+        ("x - z", "scale(`x - z`) + scale(x - z)", "scale(w) + scale(x - z)"),
+        ("x - z", "poly(Q('x - z'), 2) + poly(x - z, 2)", "poly(w, 2) + poly(x - z, 2)"),
+        ("x - z", "`x - z` + {x - z}", "w + {x - z}"),
+        ("abs(z)", "`abs(z)` + abs(z)", "w + abs(z)"),
+        ("abs(z)", "I(x / `abs(z)`.max() + z / abs(z).max())", "I(x / w.max() + z / abs(z).max())"),
+        ("x:z", "`x:z` + x:z", "w + x:z"),
+        ("g[T.b]", "`g[T.b]` + g", "w + g"),
+        ("1", "`1` + x", "w + x"),
+    ],
+)
+def test_a_quoted_name_is_not_the_expression_that_it_spells(quoted, terms, plain, path):
+    data, expected = D.assign(**{quoted: D.w}), eup(f"y ~ {plain}")
+    fit = eup(f"y ~ {terms}", data)
+    assert_allclose(fit.params, expected.params)
+    assert fit.params.index.is_unique
+    assert_allclose(reloaded(fit, path).predict(data[:30]), expected.predict(D[:30]))
+
+
+def test_float32_is_told_from_a_terms_inputs():
+    def rounded(terms, **columns):
+        fit = eup(f"y ~ {terms}", D.assign(**columns), factor_dim=0)
+        return dict(zip(fit.params.index[1:], fit._state.data.single_precision[1:], strict=True))
+
+    single = D.w.astype("float32")
+    columns = {"a b": single + 1, "a": single}
+    assert rounded("log(`a b`) + log(w) + I(g == 'a') + `a b`:x", **columns) == {
+        "log(`a b`)": True,
+        "log(w)": False,
+        "I(g == 'a')": False,
+        "a b:x": True,
+    }
+    # A column is named like a function, and a method makes float32 itself.
+    assert rounded("log + log(w) + z.astype('float32') + I(log > 1)", log=single) == {
+        "log": True,
+        "log(w)": False,
+        "z.astype('float32')": True,
+        "I(log > 1)": False,
+    }
+
+
+@pytest.mark.parametrize("units", [12, 600])
+def test_only_code_outside_the_table_is_probed_and_only_so_often(units, monkeypatch):
+    calls = []
+
+    def running(values, unit):
+        calls.append(len(values))
+        return values.groupby(unit).cummax()
+
+    data = table(units=units)
+    own = eup("y ~ x + running(z, unit)", data, context={"running": running})
+    assert 1 < len(calls) <= 30
+    monkeypatch.setattr("phtt._formula.evaluation.probed", lambda *_: pytest.fail("it was probed"))
+    assert_allclose(eup("y ~ x + I(z.groupby(unit).cummax())", data).params, own.params)
+    eup("y ~ x.clip(0) + z.rank() + I(w - w.groupby(period).transform('mean') / w.max())", data)
+
+
+def test_a_mean_within_units_may_be_taken_in_chunks():
+    formula = "y ~ x + I(z - z.groupby(unit).transform('mean'))"
+    chunks = (phtt.Moments.from_panel(formula, D[D.unit % 2 == k], index=KEYS) for k in (0, 1))
+    assert_allclose(eup(sum(chunks), None, index=None).params, eup(formula).params, rtol=1e-6)
+
+
+def test_fits_in_threads_leave_the_warnings_on():
+    """The first fit to start is the first to end, and others' warnings are heard meanwhile."""
+    entered, released = ([threading.Event(), threading.Event()] for _ in range(2))
+
+    def fit(k):
+        def waiting(values):
+            warnings.warn("from a probe", stacklevel=1)
+            entered[k].set()
+            assert released[k].wait(60)
+            return values
+
+        return eup("y ~ waiting(x)", context={"waiting": waiting})
+
+    with warnings.catch_warnings(record=True) as heard, ThreadPoolExecutor(2) as pool:
+        warnings.simplefilter("always")
+        filters, fits = list(warnings.filters), []
+        for k in (0, 1):
+            fits.append(pool.submit(fit, k))
+            assert entered[k].wait(60)
+        warnings.warn("meanwhile", stacklevel=1)
+        for k in (0, 1):
+            released[k].set()
+            assert fits[k].result().converged
+        warnings.warn("afterwards", stacklevel=1)
+        assert warnings.filters == filters
+    assert [str(each.message) for each in heard] == ["meanwhile", "afterwards"]
+
+
+TIMES = pd.Series(pd.Timestamp("2021-03-20") + pd.to_timedelta(D.index**2 % 499, "h"))
+PARIS = TIMES.dt.tz_localize("UTC").dt.tz_convert("Europe/Paris").dt.as_unit("ms")
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda day: day.dt.tz_convert("UTC"),
+        lambda day: day.dt.tz_convert("Asia/Tokyo").dt.as_unit("ns"),
+        lambda day: day.dt.as_unit("s"),
+        lambda day: day.dt.tz_localize(None),
+        lambda day: day.map(pd.Timestamp.isoformat),  # With two offsets, as a CSV file has them.
+        lambda day: day.dt.tz_convert("UTC").astype("category"),
+    ],
+)
+def test_new_dates_get_the_fitted_zone_and_resolution(form, path):
+    terms = "day.dt.hour.abs() + I(day.dt.dayofweek >= 5) + I(day.astype('int64') % 7e6)"
+    data = D.assign(day=PARIS, wait=PARIS - PARIS.min())
+    fit = eup(f"y ~ {terms} + wait.astype('int64')", data)
+    new = data.assign(day=form(data.day), wait=data.wait.dt.as_unit("us"))
+    for each in (fit, reloaded(fit, path)):
+        assert_allclose(each.predict(new), fit.to_frame().fitted)
+        assert_allclose(each.apply(new).resids, fit.resids, atol=1e-6)
+    with pytest.raises(phtt.InputError, match="'day' held dates in Europe/Paris"):
+        fit.predict(data.assign(day=D.x))
+
+
+@pytest.mark.parametrize("term", ["lag(x)", "diff(x, 2)", "lag(x, -1)", "lag(x).fillna(0)"])
+def test_predict_says_when_a_lags_rows_are_absent(term, path):
+    fit = reloaded(eup(f"y ~ z + {term}"), path)
+    whole = fit.predict(D)  # The periods that the lag used up need no warning.
+    with pytest.warns(phtt.DataWarning, match="lacks the rows .* 12 of its 12 rows.*period 5"):
+        assert fit.predict(D[D.period == 5]).isna().all() == ("fillna" not in term)
+    with pytest.warns(phtt.DataWarning, match="lacks the rows"):
+        recent = fit.predict(D[D.period.between(3, 6)])
+    assert_allclose(recent[D.period == 5], whole[D.period == 5])
+
+
+def test_predict_says_when_lags_leave_no_row():
+    with pytest.warns(phtt.DataWarning, match="lacks the rows"):
+        assert eup("y ~ lag(x)").predict(D[D.period == 0]).isna().all()
 
 
 def test_a_lag_keeps_a_category():

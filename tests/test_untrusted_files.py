@@ -1,8 +1,7 @@
 """Loading runs no code, and refuses a file that is malformed."""
 
 import contextlib
-import json
-import os
+import zlib
 
 import numpy as np
 import pytest
@@ -10,20 +9,9 @@ from pandas.testing import assert_series_equal
 
 import phtt
 from panels import INDEX
-from phtt._formula.syntax import Formula
-from phtt._native import core
-from stored import STORED, reloaded, small_table
+from stored import STORED, edit_file, edit_note, reloaded, small_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::phtt.PhttWarning")
-
-
-def edit_note(path, change):
-    found = core.load(os.fsencode(path))
-    notes = found["description"]["notes"]
-    note = json.loads(notes["python"])
-    replacement = change(note)
-    notes["python"] = json.dumps(note) if replacement is None else replacement
-    core.save_fit(found["fit"], os.fsencode(path), found["description"])
 
 
 @pytest.mark.parametrize(
@@ -118,24 +106,6 @@ def test_code_within_a_string_is_not_run(term, template, path):
     assert not flag.exists()
 
 
-@pytest.mark.one_build
-@pytest.mark.filterwarnings("ignore:.*invalid escape sequence")
-def test_reading_a_formula_evaluates_nothing(monkeypatch):
-    """Whatever its quotes and brackets, and whether or not it is valid."""
-    rng = np.random.default_rng(0)
-    terms = ["y", "`a b`", "scale(`a b`)", "{log(x)}", "bs(x, df=3)[1]", "I(g == '`a`')", "{}"]
-    evaluated, read = [], 0
-    monkeypatch.setattr("builtins.eval", lambda code, *_: evaluated.append(code))
-    for _ in range(1000):
-        characters = list("{} + {} ~ {}:{}".format(*rng.choice(terms, 4)))
-        for stray in rng.choice(list("`'\"\\(){}%~ "), rng.integers(3)):
-            characters.insert(rng.integers(len(characters) + 1), stray)
-        with contextlib.suppress(phtt.InputError):
-            read += bool(Formula("".join(characters)).all_names)
-    assert read > 150
-    assert evaluated == []
-
-
 @pytest.mark.parametrize("level", ["'`mid`'", r"'\x60mid\x60'"])
 def test_backticks_within_a_string_are_stored(level, path):
     table = small_table().replace({"band": {"mid": "`mid`"}})
@@ -152,9 +122,12 @@ def test_a_malformed_note_is_refused(text, path):
         phtt.load(path)
 
 
-def test_a_newer_note_is_refused(path):
+@pytest.mark.parametrize(
+    "change", [lambda note: note.update(version=2), lambda note: note["formula"].update(revision=3)]
+)
+def test_a_newer_note_is_refused(change, path):
     path.write_bytes((STORED / "kss.phtt").read_bytes())
-    edit_note(path, lambda note: note.update(version=2))
+    edit_note(path, change)
     with pytest.raises(phtt.InputError, match="upgrade phtt"):
         phtt.load(path)
 
@@ -182,6 +155,63 @@ def test_a_mutated_note_loads_or_is_refused(path):
         except phtt.InputError:
             refused += 1
     assert refused > 100
+
+
+CONTRADICTIONS = {
+    "no statistics": lambda f, _: f.update(statistics={}),
+    "half a state": lambda f, _: f["statistics"]["scale(ndi)"].pop("center") and None,
+    "a number for a state": lambda f, _: f["statistics"].update({"scale(ndi)": 1.0}),
+    "a stray statistic": lambda f, _: f["statistics"].update({"cpi.mean()": 1.0}),
+    "a stray column": lambda f, _: f["columns"].update(cpi={"kind": "number"}),
+    "no column": lambda f, _: f["columns"].pop("price") and None,
+    "terms swapped": lambda f, _: f.update(text=f["text"].replace("price + pop", "pop + price")),
+    "a term more": lambda f, _: f.update(text=f["text"] + " + price:pop"),
+    "another outcome": lambda f, _: f.update(text=f["text"].replace("sales", "log(sales)")),
+    "no intercept": lambda f, _: f.update(text=f["text"] + " - 1"),
+    "keys swapped": lambda f, _: f["keys"].reverse(),
+    "index swapped": lambda f, _: f["index"].reverse(),
+    "another name": lambda _, description: description["names"].__setitem__(1, "cpi"),
+    "other units": lambda _, description: description["unit_labels"].reverse(),
+    "other periods": lambda _, description: description["period_labels"].reverse(),
+}
+# These show only once the regressors are made.
+LATE_CONTRADICTIONS = {
+    "levels in another order": lambda f, _: f["levels"]["band"].reverse(),
+    "no levels": lambda f, _: f.update(levels={}, unused_levels={}),
+    "a level more": lambda f, _: f["levels"]["band"].append("top"),
+    "no mean": lambda f, _: f["statistics"].pop("pimin.mean()") and None,
+    "no digest": lambda f, _: f.update(pooled_digests={}),
+    "a knot more": lambda f, _: f["statistics"]["bs(w, df=3)"]["mapping"][2][1].append(9.0),
+}
+
+
+@pytest.mark.parametrize("case", CONTRADICTIONS | LATE_CONTRADICTIONS)
+def test_parts_that_contradict_each_other_are_refused(case, path):
+    table = small_table().assign(w=lambda t: t.pop16)
+    terms = "price + pop + scale(ndi) + band + bs(w, df=3) + I(pimin - pimin.mean()) + ndi.rank()"
+    fit = phtt.eup(f"sales ~ {terms}", table, index=INDEX, factor_dim=0)
+    assert_series_equal(reloaded(fit, path).predict(table), fit.predict(table))
+
+    def change(note, description):
+        statistics = note["formula"]["statistics"]
+        statistics["scale(ndi)"] = dict(statistics["scale(ndi)"]["mapping"])
+        (CONTRADICTIONS | LATE_CONTRADICTIONS)[case](note["formula"], description)
+        if isinstance(state := statistics.get("scale(ndi)"), dict):
+            statistics["scale(ndi)"] = {"mapping": [*map(list, state.items())]}
+
+    edit_file(path, change)
+    use = phtt.load(path).predict if case in LATE_CONTRADICTIONS else lambda _: phtt.load(path)
+    with pytest.raises(phtt.InputError):
+        use(table)
+
+
+def test_text_that_is_not_utf8_is_refused(path):
+    content = (STORED / "kss.phtt").read_bytes()[:-4]
+    assert b"price" in content
+    content = content.replace(b"price", b"pr\xefce", 1)
+    path.write_bytes(content + zlib.crc32(content).to_bytes(4, "little"))
+    with pytest.raises(phtt.InputError, match="UTF-8"):
+        phtt.load(path)
 
 
 def test_a_missing_or_cut_file_is_refused(path):

@@ -123,8 +123,10 @@ class Evaluator:
         fields = first.fields if first and first.fields and known is TABLE["Subscript"] else ()
         if first and fields and isinstance(args[1], int | str) and args[1] in fields:  # bs(x, 4)[1]
             return as_values(first.data[:, fields.index(args[1])]).made_from([first])
-        function = known.function if known.form == "list" else partial(run, {})
         of_0_2_0 = isinstance(self.formula.text, FirstStoredText)
+        if known is TABLE[".pct_change()"] and len(args) < 3 and not of_0_2_0:
+            options = {"fill_method": None} | options  # pandas 2 would fill the gaps first.
+        function = known.function if known.form == "list" else partial(run, {})
         if not options and (values := elementwise(node, known, function, args, of_0_2_0)):
             return values
         unit = self._columns.get(self.layout.units.name)

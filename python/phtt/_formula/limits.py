@@ -8,6 +8,7 @@ import ast
 import math
 from collections.abc import Iterator
 from itertools import islice
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ _KEYWORDS = """x data k contrasts levels spans_intercept base reference reverse 
     names center scale rescale ddof degree raw df knots include_intercept lower_bound upper_bound
     constraints extrapolation lower upper a_min a_max min max decimals bins left right inclusive
     nan posinf neginf q value to_replace cond other skipna pct ascending method by observed dropna
-    sort periods fill_value limit axis"""
+    sort periods fill_value limit axis fill_method"""
 
 
 class Limits:
@@ -56,15 +57,15 @@ class Limits:
         given = [*args, *options.values()]
         if known is TABLE["Subscript"] and isinstance(given[1], tuple):
             given[1:] = given[1]
-        if known is TABLE["Add"]:  # It makes each row's text longer.
-            given = [np.asarray(v) if getattr(v, "dtype", "") == "O" else v for v in given]
         items = [[*islice(_items(v), _MOST_PASSES * _SHORTEST_PASS + self._pass)] for v in given]
+        joined = [v for v in given if known is TABLE["Add"] and getattr(v, "dtype", "") == "O"]
+        texts = (v for each in (*items, *joined) for v in each if isinstance(v, str | bytes))
         named = dict(zip(known.counts.split(), args[1:], strict=False)) | options
         counts = {name: _count(named.get(name)) for name in known.counts.split()}
         choices = [v in known.choices for v in given[1:]] if known.choices is not None else []
         if not (known.stored and options.keys() <= set(_KEYWORDS.split()) and all(choices)):
             self.refuse(node, UNKNOWN)
-        elif any(isinstance(v, str | bytes) and len(v) > _LONGEST_TEXT for i in items for v in i):
+        elif max(map(len, texts), default=0) > _LONGEST_TEXT:
             self.refuse(node, f"has a text of over {_LONGEST_TEXT:,} characters")
         elif not (known.text or all(_is_number(v) for each in items[: len(args)] for v in each)):
             self.refuse(node, "computes with what is not a number")
@@ -75,7 +76,7 @@ class Limits:
         # No result has more values than its arguments have combinations. Columns are matched row
         # by row, though, and so are matrices in a function by row.
         combined = items[:1] if known.form in ("own", "lookup", "keys") or counts else items
-        arrays = [v for each in combined for v in each if getattr(v, "ndim", 0)]
+        arrays = [v for each in combined for v in each if isinstance(v, np.ndarray | pd.Series)]
         sizes = {
             v.shape if v.ndim == 1 or known.reach is ROW else k: v.size
             for k, v in enumerate(arrays)
@@ -91,17 +92,18 @@ class Limits:
 def _items(value: Any) -> Iterator[Any]:
     """The single values and the arrays within containers, however they are nested."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "OUS":
-        yield from _items([np.empty(0, "V1"), value.tolist()])
+        yield from _items([object, value.tolist()])  # The type marks it as no array of numbers.
     elif isinstance(value, dict | list | tuple | set | frozenset) and value:
-        for each in value.items() if isinstance(value, dict) else value:
-            yield from _items(each)
+        for each in (*value, *value.values()) if isinstance(value, dict) else value:
+            yield from (each,) if type(each) in (int, float, str) else _items(each)
     else:
         grouped = isinstance(value, pd.api.typing.SeriesGroupBy)
         yield value.obj if grouped else value.data if isinstance(value, Values) else value
 
 
 def _count(value: Any) -> Any:
-    return len(value) if np.ndim(value) else value or 0
+    value = value.item() if getattr(value, "shape", None) == () else value
+    return value if isinstance(value, int | float) else length_hint(value)
 
 
 def _is_number(value: Any) -> bool:
