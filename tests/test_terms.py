@@ -251,6 +251,28 @@ def test_fits_in_threads_leave_the_warnings_on():
     assert [str(each.message) for each in heard] == ["meanwhile", "afterwards"]
 
 
+def test_pandas_is_not_made_to_mute_warnings_either(monkeypatch):
+    """Some of its methods use catch_warnings, which would do the same harm in threads."""
+
+    data = D.assign(c=(D.unit % 6).astype(str))
+    new = data.astype({"g": "category"})
+
+    def work():
+        terms = "g + C(k) + I((z > 0) + (w > 1)) + k.astype('float32') + lag(h) + z.rank()"
+        fit = eup(f"y ~ {terms}", data, drop_absorbed=True)
+        str(fit.inference(clusters="c").summary())
+        fit.predict(new)
+
+    ignored = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", phtt.PhttWarning)
+        work()  # For the imports.
+        monkeypatch.setattr(warnings, "_add_filter", lambda *item, append: ignored.append(item))
+        work()
+    culprits = [(action, text, kind) for action, text, kind, *_ in ignored if action == "ignore"]
+    assert not [each for each in culprits if each[1] is None and issubclass(UserWarning, each[2])]
+
+
 TIMES = pd.Series(pd.Timestamp("2021-03-20") + pd.to_timedelta(D.index**2 % 499, "h"))
 PARIS = TIMES.dt.tz_localize("UTC").dt.tz_convert("Europe/Paris").dt.as_unit("ms")
 

@@ -59,6 +59,10 @@ class _InThisThread(threading.local):
 
     match: Any = re.compile("(?!)").match
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Some libraries send the filters to their workers."""
+        return re.compile, ("(?!)",)
+
 
 @contextmanager
 def muted() -> Iterator[None]:
@@ -67,19 +71,18 @@ def muted() -> Iterator[None]:
     catch_warnings swaps the filters of the whole process, so two threads can leave them switched
     off for good. This adds a filter of its own, and takes only that away.
     """
-    pattern, filters = _InThisThread(), cast("list[Any]", warnings.filters)
-    pattern.match = re.compile("").match
-    own = ("ignore", pattern, Warning, None, 0)
-    filters.insert(0, own)
-    try:
-        with Noted():  # The package's own are issued once the filter is off.
-            try:
-                yield
-            finally:
-                del pattern.match
-    finally:
-        with suppress(ValueError):  # Another thread may have reset the filters.
-            filters.remove(own)
+    pattern, filters = _InThisThread(), warnings.filters
+    own: Any = ("ignore", pattern, Warning, None, 0)
+    with Noted():  # The package's own warnings are issued once the filter is gone.
+        pattern.match = re.compile("").match
+        cast("list[Any]", filters).insert(0, own)
+        try:
+            yield
+        finally:
+            del pattern.match
+            for each in (filters, warnings.filters):  # Another thread may have made a copy.
+                with suppress(ValueError):
+                    cast("list[Any]", each).remove(own)
 
 
 class Noted:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from phtt._errors import DataWarning, InputError, listed, warn
 from phtt._formula.values import Values, as_values, blanked
-from phtt._tables.arrays import as_floats
+from phtt._tables.arrays import OBJECT, as_floats
 from phtt._tables.columns import column_of
 from phtt._tables.labels import warn_of_lookalikes
 from phtt._time.instants import as_fitted_times
@@ -78,7 +78,7 @@ def _described(column: pd.Series, only_labels: bool, layout: Layout) -> tuple[Va
 def _conformed(column: pd.Series, described: Mapping[str, Any], layout: Layout) -> Values:
     name, kind = column.name, described["kind"]
     if isinstance(column.dtype, pd.CategoricalDtype):
-        column = column.astype(object)
+        column = column.astype(OBJECT)
     if kind in ("boolean", "integer", "number"):
         values = as_values(column)
         data, missing = values.data, values.unknown
@@ -100,7 +100,7 @@ def _conformed(column: pd.Series, described: Mapping[str, Any], layout: Layout) 
         codes = [positions.get(value, -1) for value in column.tolist()]
         column = pd.Series(pd.Categorical.from_codes(codes, list(levels), described["ordered"]))
     elif column.dtype.kind != "m" and not isinstance(column.dtype, pd.PeriodDtype):
-        column = column.astype(object).mask(missing, np.nan)
+        column = column.astype(OBJECT).mask(missing, np.nan)
     return Values(column, missing, np.zeros_like(missing))
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pandas.api.types import pandas_dtype
 
 from phtt._errors import InputError
 from phtt._formula.borrowed import TRANSFORMS, unwrapped
@@ -50,7 +51,7 @@ def _diff(x: Values, k: int = 1, *, earlier: Earlier) -> Values:
 def _add(first: Any, second: Any) -> Any:
     """A sum of two conditions counts them, where NumPy's would be their "or"."""
     both = all(getattr(each, "dtype", None) == np.dtype(bool) for each in (first, second))
-    return first.astype(int) + second if both else first + second
+    return 1 * first + second if both else first + second
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -68,5 +69,6 @@ def _fillna(x: Any, /, *args: Any, method: str | None = None, **options: Any) ->
 BY_NAME: dict[str, Any] = {"C": _categorical, "hashed": _hashed, "lag": _lag, "diff": _diff}
 BY_NAME |= {"Add": _add, "Pow": _power, ".fillna()": _fillna, "I": lambda data: data}
 BY_NAME["exp10"] = lambda x: replace(x, data=10.0 ** np.asarray(x.numbers(), float)).made_from([x])
+BY_NAME[".astype()"] = lambda x, /, dtype, **more: x.astype(pandas_dtype(dtype), **more)
 # Groups without rows are left out, since several categorical keys may have billions of them.
 BY_NAME[".groupby()"] = lambda x, /, *args, **more: x.groupby(*args, **more | {"observed": True})

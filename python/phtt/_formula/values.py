@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from phtt._formula.borrowed import unwrapped
-from phtt._tables.arrays import as_floats
+from phtt._tables.arrays import OBJECT, as_floats
 
 Mask = NDArray[np.bool_]
 
@@ -91,7 +91,7 @@ def _in_standard_type(series: pd.Series) -> tuple[Any, Any]:
     if kind in "iufc":
         return (floats := as_floats(series, str(series.name or "the term"))), np.isnan(floats)
     if kind not in "mM" and not isinstance(series.dtype, pd.CategoricalDtype | pd.PeriodDtype):
-        series = series.astype(object).mask(missing, np.nan)
+        series = series.astype(OBJECT).mask(missing, np.nan)
     return series, missing
 
 

@@ -167,7 +167,7 @@ def _same_groups(first: pd.Series, second: pd.Series) -> bool:
 def _one_each(units: pd.Series | pd.Index, values: pd.Series) -> pd.Series:
     """Each unit's one value, from a unit and a value for each row."""
     pairs = pd.DataFrame({"unit": values_of(units), "cluster": values_of(values)})
-    pairs = pairs.dropna().drop_duplicates()
+    pairs = pairs[pairs["unit"].notna() & pairs["cluster"].notna()].drop_duplicates()
     split = pairs["unit"][pairs["unit"].duplicated()]
     if len(split):
         raise InputError(

@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 # (80 MB as float64), it is converted into a temporary file.
 _MOST_CELLS_CONVERTED_IN_MEMORY = 10_000_000
 
+# Given a bare type, pandas' astype mutes UserWarning for a moment, and threads make that last.
+OBJECT = np.dtype(object)
+
 
 def made_by(value: object, package: str) -> bool:
     """Whether the type of `value` comes from `package`, which need not be imported to tell."""

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from phtt._errors import InputError
+from phtt._tables.arrays import OBJECT
 
 
 def as_fitted_times(column: pd.Series, fitted: Mapping[str, Any]) -> pd.Series:
@@ -16,7 +17,7 @@ def as_fitted_times(column: pd.Series, fitted: Mapping[str, Any]) -> pd.Series:
     If only one of the two has a zone, the time on the clock is kept.
     """
     seen, zone, dates = column.dropna(), fitted.get("zone"), fitted["kind"] == "date"
-    column = column if len(seen) else column.astype(object)
+    column = column if len(seen) else column.astype(OBJECT)
     try:
         if not dates:
             if column.dtype.kind in "iufb":
