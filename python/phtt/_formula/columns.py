@@ -1,6 +1,5 @@
 """A long table's columns, made safe for a formula: numbers as floats, and text that is text."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,24 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from phtt._errors import DataWarning, InputError, listed, warn
+from phtt._errors import InputError, listed
 from phtt._formula.values import Values, as_values, blanked
 from phtt._tables.arrays import OBJECT, as_floats
 from phtt._tables.columns import column_of
-from phtt._tables.labels import warn_of_lookalikes
+from phtt._tables.labels import check_categorical, check_text, warn_of_lookalikes
 from phtt._time.instants import as_fitted_times
 from phtt._time.layout import Layout
-
-# Numbers as spreadsheets and other locales write them: 1,5  1 234.5  (12)  $3  4%  1e-3
-_WRITTEN_NUMBER = re.compile(
-    r"[-+\u2212(']?[$€£]?\s*[.,]?\d[\d.,'\u2019_\s]*([eE][-+]?\d+)?[-%$€£)\s]*"
-)
-_MOST_LEVELS = 200
-# A categorical is taken at its word, unless it is plainly a measurement.
-_DECIMAL = re.compile(r"\d[.,]\d")
-_MOST_DECIMAL_LEVELS = 20
-# More numbers than a rating scale with labelled ends has.
-_MOST_NUMBERS_BESIDE_LABELS = 10
 
 
 def read_columns(
@@ -65,11 +53,11 @@ def _described(column: pd.Series, only_labels: bool, layout: Layout) -> tuple[Va
         data = data.cat.remove_unused_categories()
         levels = data.cat.categories
         if not only_labels:
-            _check_categorical(levels, name)
+            check_categorical(levels, name)
         warn_of_lookalikes(levels, f"values of {name!r}")
         described |= {"categories": levels.tolist(), "ordered": bool(data.cat.ordered)}
     elif data.dtype == object and any(isinstance(v, str) for v in data.dropna().unique()):
-        _check_text(data, only_labels)
+        check_text(data, only_labels)
     elif data.dtype == object and not only_labels:
         as_floats(data, str(name))  # Raises, and names a value that is no number.
     return replace(values, data=data), described
@@ -115,42 +103,3 @@ def _numeric(values: Values, kind: str, only_labels: bool, name: object, layout:
     if only_labels and values.unknown.any():
         level_type = {"integer": int, "boolean": bool}.get(kind)
     return replace(values, data=data, level_type=level_type)
-
-
-def _check_categorical(levels: pd.Index, name: object) -> None:
-    texts = [level for level in levels if isinstance(level, str)]
-    if sum(bool(_DECIMAL.search(text)) for text in texts) > _MOST_DECIMAL_LEVELS:
-        _refuse_written_numbers(levels, name)
-    labels = [text for text in texts if not _WRITTEN_NUMBER.fullmatch(text.strip())]
-    numbers = len(levels) - len(labels)
-    if labels and numbers > max(_MOST_NUMBERS_BESIDE_LABELS, len(labels)):
-        warn(
-            f"{name!r} has {numbers} numeric values beside the labels {listed(labels, 3)}, as a "
-            "Stata variable with a few labelled values does, and each gets a dummy; read the file "
-            f"with convert_categoricals=False, or write C({name}) if they are categories",
-            DataWarning,
-        )
-
-
-def _check_text(column: pd.Series, only_labels: bool) -> None:
-    name = column.name
-    levels = pd.Index(column.dropna().unique(), dtype=object)
-    if not only_labels:
-        _refuse_written_numbers(levels, name)
-        if len(levels) > _MOST_LEVELS:
-            raise InputError(
-                f"{name!r} is text with {len(levels)} different values, such as "
-                f"{listed(levels[:3])}; write C({name}) if you want a dummy for each"
-            )
-    warn_of_lookalikes(levels, f"values of {name!r}")
-
-
-def _refuse_written_numbers(levels: pd.Index, name: object) -> None:
-    numeric = np.array([bool(_WRITTEN_NUMBER.fullmatch(str(v).strip())) for v in levels])
-    if numeric.mean() >= 0.5:
-        others = f", beside {listed(levels[~numeric], 3)}" if not numeric.all() else ""
-        raise InputError(
-            f"{name!r} holds numbers stored as text, such as {listed(levels[numeric][:3])}"
-            f"{others}; convert it (pandas.to_numeric, or decimal=',' in read_csv), or write "
-            f"C({name}) if they are categories"
-        )

@@ -1,7 +1,8 @@
-"""Labels of units and periods: checked, sorted and turned into positions."""
+"""Labels of units, periods and categories: checked, sorted and turned into positions."""
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from typing import Any
 
@@ -13,6 +14,17 @@ from phtt._errors import DataWarning, InputError, listed, show, warn
 from phtt._native import core
 
 Positions = NDArray[np.intp]
+
+# Numbers as spreadsheets and other locales write them: 1,5  1 234.5  (12)  $3  4%  1e-3
+_WRITTEN_NUMBER = re.compile(
+    r"[-+\u2212(']?[$€£]?\s*[.,]?\d[\d.,'\u2019_\s]*([eE][-+]?\d+)?[-%$€£)\s]*"
+)
+_MOST_LEVELS = 200
+# A categorical is taken at its word, unless it is plainly a measurement.
+_DECIMAL = re.compile(r"\d[.,]\d")
+_MOST_DECIMAL_LEVELS = 20
+# More numbers than a rating scale with labelled ends has.
+_MOST_NUMBERS_BESIDE_LABELS = 10
 
 
 def checked_labels(labels: Any, what: str, count: int) -> pd.Index:
@@ -78,3 +90,42 @@ def sorting(labels: pd.Index) -> Positions:
         return np.asarray(labels.argsort())
     except TypeError:
         return np.argsort([f"{label} {type(label)}" for label in labels])
+
+
+def check_categorical(levels: pd.Index, name: object) -> None:
+    texts = [level for level in levels if isinstance(level, str)]
+    if sum(bool(_DECIMAL.search(text)) for text in texts) > _MOST_DECIMAL_LEVELS:
+        _refuse_written_numbers(levels, name)
+    labels = [text for text in texts if not _WRITTEN_NUMBER.fullmatch(text.strip())]
+    numbers = len(levels) - len(labels)
+    if labels and numbers > max(_MOST_NUMBERS_BESIDE_LABELS, len(labels)):
+        warn(
+            f"{name!r} has {numbers} numeric values beside the labels {listed(labels, 3)}, as a "
+            "Stata variable with a few labelled values does, and each gets a dummy; read the file "
+            f"with convert_categoricals=False, or write C({name}) if they are categories",
+            DataWarning,
+        )
+
+
+def check_text(column: pd.Series, only_labels: bool) -> None:
+    name = column.name
+    levels = pd.Index(column.dropna().unique(), dtype=object)
+    if not only_labels:
+        _refuse_written_numbers(levels, name)
+        if len(levels) > _MOST_LEVELS:
+            raise InputError(
+                f"{name!r} is text with {len(levels)} different values, such as "
+                f"{listed(levels[:3])}; write C({name}) if you want a dummy for each"
+            )
+    warn_of_lookalikes(levels, f"values of {name!r}")
+
+
+def _refuse_written_numbers(levels: pd.Index, name: object) -> None:
+    numeric = np.array([bool(_WRITTEN_NUMBER.fullmatch(str(v).strip())) for v in levels])
+    if numeric.mean() >= 0.5:
+        others = f", beside {listed(levels[~numeric], 3)}" if not numeric.all() else ""
+        raise InputError(
+            f"{name!r} holds numbers stored as text, such as {listed(levels[numeric][:3])}"
+            f"{others}; convert it (pandas.to_numeric, or decimal=',' in read_csv), or write "
+            f"C({name}) if they are categories"
+        )
