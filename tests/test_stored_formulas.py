@@ -69,7 +69,7 @@ def test_loading_computes_nothing(forge, monkeypatch):
 
 ROW = "[" + "1," * 3000 + "]"
 COLUMN = "[" + "[1]," * 3000 + "]"
-NUMBER, PASSES, COLUMNS = "not a number", "passes", "number of columns"
+NUMBER, PASSES, COLUMNS = "non-number", "passes", "number of columns"
 COSTLY = [
     ("price * 9**9**9", "range error"),
     ("price * np.power(np.array([10**30]), 10**9)[0]", NUMBER),
@@ -79,8 +79,8 @@ COSTLY = [
     ("price * np.power(np.array([3]).astype(object), 10**9)[0]", NUMBER),
     ("price == 'a' * 10**12", NUMBER),
     ("price == np.array(['a'])[0] * 10**12", NUMBER),
-    ("price == [[0]][0] * 10**12", "repeats a list"),
-    ("price == [] * 10**12 + (0,) * 10**12", "repeats a list"),
+    ("price == [[0]][0] * 10**12", NUMBER),
+    ("price == [] * 10**12 + (0,) * 10**12", NUMBER),
     ("band * 10**9", NUMBER),
     ("band.map({'low': '%999999999d'}) % year", NUMBER),
     ("band.cumsum()", NUMBER),

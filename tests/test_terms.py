@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import phtt
-from stored import reloaded
+from stored import edit_note, reloaded
 
 pytestmark = pytest.mark.one_build
 
@@ -167,16 +167,18 @@ def test_quoted_names_stay_distinct():
         ("abs(z)", "`abs(z)` + abs(z)", "w + abs(z)"),
         ("abs(z)", "I(x / `abs(z)`.max() + z / abs(z).max())", "I(x / w.max() + z / abs(z).max())"),
         ("x:z", "`x:z` + x:z", "w + x:z"),
+        ("x:z", "`x:z` + x:z + I(`x:z`**2)", "w + x:z + I(w**2)"),
         ("g[T.b]", "`g[T.b]` + g", "w + g"),
         ("1", "`1` + x", "w + x"),
     ],
 )
 def test_a_quoted_name_is_not_the_expression_that_it_spells(quoted, terms, plain, path):
-    data, expected = D.assign(**{quoted: D.w}), eup(f"y ~ {plain}")
+    plain_data = D.assign(w=D.age)
+    data, expected = D.assign(**{quoted: D.age}), eup(f"y ~ {plain}", plain_data)
     fit = eup(f"y ~ {terms}", data)
     assert_allclose(fit.params, expected.params)
     assert fit.params.index.is_unique
-    assert_allclose(reloaded(fit, path).predict(data[:30]), expected.predict(D[:30]))
+    assert_allclose(reloaded(fit, path).predict(data[:30]), expected.predict(plain_data[:30]))
 
 
 def test_float32_is_told_from_a_terms_inputs():
@@ -192,6 +194,9 @@ def test_float32_is_told_from_a_terms_inputs():
         "I(g == 'a')": False,
         "a b:x": True,
     }
+    matrices = {n: D.assign(w=single)[n].to_numpy().reshape(12, 10) for n in "yxw"}
+    fit = eup("y ~ exp(x) + exp(w)", matrices, index=None)
+    assert fit._state.data.single_precision == [False, False, True]
     # A column is named like a function, and a method makes float32 itself.
     assert rounded("log + log(w) + z.astype('float32') + I(log > 1)", log=single) == {
         "log": True,
@@ -298,6 +303,15 @@ def test_new_dates_get_the_fitted_zone_and_resolution(form, path):
         assert_allclose(each.apply(new).resids, fit.resids, atol=1e-6)
     with pytest.raises(phtt.InputError, match="'day' held dates in Europe/Paris"):
         fit.predict(data.assign(day=D.x))
+
+
+def test_a_file_without_zones_takes_that_of_its_periods(path):
+    data = D.assign(period=pd.date_range("2021", periods=10, tz="Asia/Tokyo")[D.period])
+    fit = eup("y ~ I(x * period.dt.day)", data)
+    fit.save(path)
+    edit_note(path, lambda note: note["formula"]["columns"].update(period={"kind": "date"}))
+    new = data.assign(period=data.period.dt.tz_convert("UTC"))
+    assert_allclose(phtt.load(path).predict(new), fit.predict(data))
 
 
 @pytest.mark.parametrize("term", ["lag(x)", "diff(x, 2)", "lag(x, -1)", "lag(x).fillna(0)"])

@@ -1,5 +1,5 @@
 """A formula's terms, from their text to a number in each row.
 
-`syntax` reads the text, and `table` lists the known functions. `evaluation` computes each factor
-from the `columns`, and `coding` makes regressors of them. `limits` and `stored` guard files.
+`syntax` reads the text, and `table` has the known functions. `evaluation` computes each factor
+from the `columns`, and `coding` makes regressors of them. `limits` is for stored formulas.
 """

@@ -29,10 +29,6 @@ class Column(NamedTuple):
     against: tuple[Any, ...] = ()  # For each categorical factor, the levels it is compared with.
 
 
-def is_categorical(values: Values) -> bool:
-    return values.categories is not None or values.kind == "O"
-
-
 def require_defined(text: str, values: Values, layout: Layout) -> None:
     """A value may be missing only for want of an input."""
     data = values.data
@@ -41,8 +37,7 @@ def require_defined(text: str, values: Values, layout: Layout) -> None:
         if dated and values.categories is None:
             raise InputError(f"{text!r} holds dates or times; make it numbers, or use C({text})")
     fine = data.notna().to_numpy() if values.kind == "O" else np.isfinite(data)
-    fine = fine if fine.ndim == 1 else fine.all(axis=1)
-    bad = ~(fine | values.unknown)
+    bad = ~((fine if fine.ndim == 1 else fine.all(axis=1)) | values.unknown)
     if bad.any():
         row = int(np.argmax(bad))
         what = "infinite" if values.kind != "O" and np.isinf(data[row]).any() else "undefined (NaN)"
@@ -55,11 +50,10 @@ def require_defined(text: str, values: Values, layout: Layout) -> None:
 
 def learn_levels(factors: Mapping[str, Values], used: Mask, learnt: Learnt) -> None:
     for text, values in factors.items():
-        if is_categorical(values):
+        if values.is_categorical:
             given = (values.categories or Categories()).levels
             levels = _levels(values, used) if given is None else given
-            known = set(levels)
-            learnt.levels[text] = levels
+            learnt.levels[text], known = levels, set(levels)
             learnt.unused[text] = [v for v in _levels(values, ~values.unknown) if v not in known]
 
 
@@ -70,7 +64,7 @@ def _levels(values: Values, rows: Mask) -> list[Any]:
 
 def outcome(side: Side, factors: Mapping[str, Values]) -> Column:
     def require_one(count: int) -> None:
-        if count != 1 or any(map(is_categorical, factors.values())):
+        if count != 1 or any(each.is_categorical for each in factors.values()):
             found = "categories" if count == 1 else f"{count} columns"
             raise InputError(f"the outcome must be one numeric variable, but it gives {found}")
 
@@ -101,11 +95,13 @@ def regressors(side: Side, factors: Any, used: Any, learnt: Learnt, admit: Any) 
             names, arrays, rounded, against = zip(*reversed(chosen), strict=True)
             data = reduce(np.multiply, arrays if scale == 1 else (*arrays, scale))
             columns.append(Column(":".join(names), data, any(rounded), sum(against, ())))
-    for name in (name for name, count in Counter(c.name for c in columns).items() if count > 1):
-        if name not in factors:
-            raise InputError(f"two regressors would be called {name!r}; rename a column or a level")
-        own = factors[name].data  # The column `a:b`, beside the product a:b, keeps its quotes.
-        columns = [c._replace(name=f"`{name}`") if c.data is own else c for c in columns]
+    counts = Counter(each.name for each in columns)
+    for k, (name, data, *_) in enumerate(columns):
+        # The column `a:b`, beside the product a:b, keeps its quotes.
+        if counts[name] > 1 and name in factors and data is parts(name, False)[0].data:
+            columns[k], counts[name] = columns[k]._replace(name=f"`{name}`"), counts[name] - 1
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        raise InputError(f"two regressors would be called {repeated[0]!r}; rename one")
     return columns
 
 

@@ -12,7 +12,7 @@ from phtt._formula.values import Values, as_values, blanked
 from phtt._tables.arrays import OBJECT, as_floats
 from phtt._tables.columns import column_of
 from phtt._tables.labels import check_categorical, check_text, warn_of_lookalikes
-from phtt._time.instants import as_fitted_times
+from phtt._time.keys import as_fitted_times
 from phtt._time.layout import Layout
 
 

@@ -17,14 +17,13 @@ from phtt._errors import InputError, muted
 from phtt._formula.calls import Call, differs, elementwise, varies
 from phtt._formula.coding import require_defined
 from phtt._formula.columns import read_columns
-from phtt._formula.functions import checked_steps
 from phtt._formula.learnt import Learnt, not_kept
 from phtt._formula.limits import UNKNOWN, Limits
 from phtt._formula.outside import python_call
 from phtt._formula.reach import from_table, probed
 from phtt._formula.scope import NO_VALUE, Scope, names_read
-from phtt._formula.syntax import FirstStoredText, Formula, Side, StoredText, callee
-from phtt._formula.table import ACROSS, NAMES, POOL, ROW, TABLE, UNIT, Known
+from phtt._formula.syntax import Formula, Side, StoredText, callee
+from phtt._formula.table import ACROSS, NAMES, POOL, ROW, TABLE, UNIT, Known, checked_steps
 from phtt._formula.values import Values, as_values
 from phtt._time.layout import Layout
 
@@ -123,7 +122,7 @@ class Evaluator:
         fields = first.fields if first and first.fields and known is TABLE["Subscript"] else ()
         if first and fields and isinstance(args[1], int | str) and args[1] in fields:  # bs(x, 4)[1]
             return as_values(first.data[:, fields.index(args[1])]).made_from([first])
-        of_0_2_0 = isinstance(self.formula.text, FirstStoredText)
+        of_0_2_0 = self.formula.is_of_0_2_0
         if known is TABLE[".pct_change()"] and len(args) < 3 and not of_0_2_0:
             options = {"fill_method": None} | options  # pandas 2 would fill the gaps first.
         function = known.function if known.form == "list" else partial(run, {})

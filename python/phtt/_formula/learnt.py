@@ -29,14 +29,6 @@ class Learnt:
     within_units: dict[str, str] = field(default_factory=dict)
     unstorable: str | None = None  # Why no file can hold the formula.
 
-    def require_unitwise(self) -> None:
-        """Refuse the terms that would differ from one chunk of units to the next."""
-        for expression in (*self.statistics, *self.pooled):
-            raise InputError(
-                f"{expression!r} may depend on other units, so it would differ between chunks or "
-                "partitions; make it a column first"
-            )
-
     def note_rows(self, key: str, reach: Reach, inputs: list[Values], cells: Any, use: str) -> None:
         """Code that read other rows may run again only on the same rows, in whatever order."""
         pooled = reach is POOL or key in self.pooled

@@ -76,9 +76,8 @@ def _whole_units(units: Any) -> Iterator[Any]:
     """Sets of units in which each has other neighbours, halves of them, and a few alone."""
     shuffled = np.random.default_rng(0).permutation(units[-1] + 1)
     spaced = [shuffled[shuffled % step == first] for step in (2, 3) for first in range(step)]
-    for some in (*spaced, *_halves(shuffled), *shuffled[:_TRIED_ALONE, None]):
-        if len(some):
-            yield np.flatnonzero(np.isin(units, some))
+    sets = filter(len, (*spaced, *_halves(shuffled), *shuffled[:_TRIED_ALONE, None]))
+    return (np.flatnonzero(np.isin(units, some)) for some in sets)
 
 
 def _halves(shuffled: Any) -> list[Any]:

@@ -108,12 +108,9 @@ def _uses(node: ast.AST, as_labels: bool) -> Iterator[tuple[str, bool]]:
     if isinstance(node, ast.Name):
         yield node.id, as_labels
     function = getattr(getattr(node, "func", None), "id", None)
-    labels = (
-        isinstance(node, ast.Compare | ast.Attribute)
-        or function in ("C", *TYPES)
-        or (function == "lag" and as_labels)
-        or (function is not None and function not in NAMES)
-    )
+    as_they_are = function in ("C", *TYPES) or (function is not None and function not in NAMES)
+    labels = as_they_are or (function == "lag" and as_labels)
+    labels |= isinstance(node, ast.Compare | ast.Attribute)
     for child in ast.iter_child_nodes(node):
         if function is None or child is not getattr(node, "func", None):
             yield from _uses(child, labels)
@@ -124,20 +121,19 @@ def shifted_outcome_names(formula: Formula) -> list[str]:
 
     That is y in `y ~ lag(y)` and `diff(y) ~ lag(y)`, but not p in `diff(y / p) ~ diff(x / p)`.
     """
-    outcome = _shifts_by_name(*formula.outcome.trees.values())
-    uses = (use for t in formula.regressors.trees.values() for use in _shifts_by_name(t).items())
-    return sorted({name for name, shifts in uses if shifts != outcome.get(name, shifts)})
+    outcome = {use for tree in formula.outcome.trees.values() for use in _shifts(tree, ())}
+    found = set()
+    for tree in formula.regressors.trees.values():
+        uses = set(_shifts(tree, ()))
+        found |= {name for name, _ in uses ^ outcome} & dict(uses).keys() & dict(outcome).keys()
+    return sorted(found)
 
 
-def _shifts_by_name(*trees: ast.AST) -> dict[str, set[tuple[str, ...]]]:
-    """For each use of a name, the calls around it that read other periods."""
-    found: dict[str, set[tuple[str, ...]]] = {}
-    nodes: list[tuple[ast.AST, tuple[str, ...]]] = [(tree, ()) for tree in trees]
-    for node, around in nodes:
-        if isinstance(node, ast.Name):
-            found.setdefault(node.id, set()).add(around)
-        elif isinstance(node, ast.Call) and callee(node) in ("lag", "diff", "shift", "pct_change"):
-            steps = node.args[1:] if isinstance(node.func, ast.Name) else node.args
-            around = (*around, callee(node), *map(ast.dump, [*steps, *node.keywords]))
-        nodes += [(child, around) for child in ast.iter_child_nodes(node)]
-    return found
+def _shifts(node: ast.AST, around: tuple[str, ...]) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each use of a name, with the calls around it that read other periods."""
+    if isinstance(node, ast.Name):
+        yield node.id, around
+    elif isinstance(node, ast.Call) and callee(node) in ("lag", "diff", "shift", "pct_change"):
+        steps = node.args[1:] if isinstance(node.func, ast.Name) else node.args
+        around = (*around, callee(node), *map(ast.dump, [*steps, *node.keywords]))
+    yield from (use for child in ast.iter_child_nodes(node) for use in _shifts(child, around))

@@ -45,7 +45,7 @@ class Formula:
     """A parsed `outcome ~ terms`."""
 
     def __init__(self, text: str, most_products: int = 10_000_000) -> None:
-        self.text = text
+        self.text, self.is_of_0_2_0 = text, isinstance(text, FirstStoredText)
         self._factors: dict[str, tuple[str, ast.expr]] = {}  # By placeholder.
         try:
             sides = expanded(self._skeleton(), most_products)
@@ -72,7 +72,7 @@ class Formula:
     @cached_property
     def _is_ambiguous(self) -> bool:
         """Whether two expressions read alike without their quotes, as `x - z` and x - z do."""
-        if isinstance(self.text, FirstStoredText) or all(map(str.isidentifier, self.all_names)):
+        if self.is_of_0_2_0 or all(map(str.isidentifier, self.all_names)):
             return False
         nodes = [n for tree in self.trees for n in ast.walk(tree) if isinstance(n, ast.expr)]
         return len(set(map(ast.unparse, nodes))) < len(set(map(ast.dump, nodes)))
@@ -90,12 +90,12 @@ class Formula:
             else:
                 name, end = found[found.lastgroup], found.end()
                 pieces.append((name, None if found["plain"] else ast.Name(name, ast.Load())))
-        codes = {label for label, tree in pieces if tree and not is_bare(label, tree)}
+        codes = {label for label, tree in pieces if tree and getattr(tree, "id", None) != label}
         places: dict[str, str] = {}
         for k, (label, tree) in enumerate(pieces):
+            if label in codes and getattr(tree, "id", None) == label and not self.is_of_0_2_0:
+                label = f"`{label}`"  # A column that is spelled as another factor's code is.
             if tree is not None:
-                if label in codes and is_bare(label, tree) and type(text) is not FirstStoredText:
-                    label = f"`{label}`"
                 self._factors.setdefault(places.setdefault(label, f"_{k}_"), (label, tree))
                 pieces[k] = (f" {places[label]} ", None)
         return "".join(piece for piece, _ in pieces)
@@ -151,11 +151,6 @@ class _Unquoted(ast.NodeTransformer):
             case ast.Call(ast.Name("Q"), [ast.Constant(label)], []):
                 return ast.Name(str(label), ast.Load())
         return self.generic_visit(node)  # type: ignore[return-value]
-
-
-def is_bare(factor: str, tree: ast.expr) -> bool:
-    """Whether the factor is just a column's name."""
-    return isinstance(tree, ast.Name) and tree.id == factor
 
 
 def names_in(tree: ast.AST) -> list[str]:

@@ -4,16 +4,21 @@ Any other code is run by Python and probed, and no file may hold it. A file must
 nothing that it may hold is ever taken out.
 """
 
+import math
 import operator as op
 from collections.abc import Callable
+from dataclasses import replace
 from enum import Enum
 from typing import Any, NamedTuple
 
 import numpy as np
+from pandas.api.types import pandas_dtype
 
-from phtt._formula import functions as own
-from phtt._formula.borrowed import TRANSFORMS
+from phtt._errors import InputError
+from phtt._formula.borrowed import TRANSFORMS, unwrapped
+from phtt._formula.values import Categories, Values, as_values
 
+Earlier = Callable[[int], Any]  # Gives each row's row so many periods earlier, or -1.
 # The rows on which a value depends: its own, its unit's, any in no order, or any in their order.
 Reach = Enum("Reach", ["ROW", "UNIT", "POOL", "ACROSS"])
 
@@ -31,16 +36,72 @@ class Known(NamedTuple):
     counts: str = ""  # Those after the first that set a number of columns.
 
 
+def _categorical(
+    data: Values, contrasts: Any = None, *, levels: Any = None, spans_intercept: bool = True
+) -> Values:
+    levels = None if levels is None else list(levels)
+    return replace(data, categories=Categories(contrasts, levels, spans_intercept))
+
+
+def _hashed(
+    data: Values, levels: int, contrasts: Any = None, *, spans_intercept: bool = False
+) -> Values:
+    codes = as_values(unwrapped(TRANSFORMS["hashed"](data.data, levels))[0]).made_from([data])
+    return _categorical(codes, contrasts, levels=range(levels), spans_intercept=spans_intercept)
+
+
+def checked_steps(k: Any) -> int:
+    if isinstance(k, bool) or not isinstance(k, int | np.integer) or abs(int(k)) > 10**9:
+        raise InputError("in lag and diff, the number of periods must be a whole number")
+    return int(k)
+
+
+def _lag(x: Values, k: int = 1, *, earlier: Earlier) -> Values:
+    moved = x.moved(earlier(checked_steps(k)))
+    return replace(moved, level_type=x.level_type or float) if x.kind == "b" else moved
+
+
+def _diff(x: Values, k: int = 1, *, earlier: Earlier) -> Values:
+    if x.categories is not None:
+        raise InputError("categories have no differences; write C(diff(x)) or lag(C(x))")
+    before = _lag(x, k, earlier=earlier)
+    now, then = (np.asarray(each.numbers(), float) for each in (x, before))
+    return replace(x, data=now - then).made_from([x, before])
+
+
+def _sum(first: Any, second: Any) -> Any:
+    """A sum of two conditions counts them, where NumPy's would be their "or"."""
+    both = all(getattr(each, "dtype", None) == np.dtype(bool) for each in (first, second))
+    return 1 * first + second if both else first + second
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if type(base) is int and type(exponent) is int:
+        math.pow(base, exponent)  # This overflows at once where the integers would take hours.
+    return base**exponent
+
+
+def _fillna(x: Any, /, *args: Any, method: str | None = None, **options: Any) -> Any:
+    """As in pandas 2, which took a method, and had this for groups too."""
+    fills = {"ffill": x.ffill, "pad": x.ffill, "bfill": x.bfill, "backfill": x.bfill}
+    return (fills[method] if method else getattr(x, "obj", x).fillna)(*args, **options)
+
+
 TYPES = {"int": int, "float": float, "bool": bool, "str": str, "object": object}
 # Operators and containers go by the names of their nodes in Python's syntax.
-_FUNCTIONS: dict[str, Any] = {**TRANSFORMS, **TYPES, **own.BY_NAME, "Slice": slice}
+_FUNCTIONS: dict[str, Any] = {**TRANSFORMS, **TYPES, "Slice": slice, "Add": _sum, "Pow": _power}
 _FUNCTIONS |= {"Sub": op.sub, "Mult": op.mul, "Div": op.truediv, "FloorDiv": op.floordiv}
 _FUNCTIONS |= {"Mod": op.mod, "USub": op.neg, "UAdd": op.pos, "Not": op.not_, "Invert": op.invert}
 _FUNCTIONS |= {"BitAnd": op.and_, "BitOr": op.or_, "BitXor": op.xor, "Subscript": op.getitem}
 _FUNCTIONS |= {"Eq": op.eq, "NotEq": op.ne, "Lt": op.lt, "LtE": op.le, "Gt": op.gt, "GtE": op.ge}
 _FUNCTIONS |= {"List": lambda *v: [*v], "Tuple": lambda *v: v, "Set": lambda *v: {*v}}
-_FUNCTIONS |= {"Dict": lambda *v: dict(zip(v[::2], v[1::2], strict=True))}
+_FUNCTIONS |= {"Dict": lambda *v: dict(zip(v[::2], v[1::2], strict=True)), ".fillna()": _fillna}
 _FUNCTIONS |= {"In": lambda item, items: item in items, "NotIn": lambda v, items: v not in items}
+_FUNCTIONS |= {"C": _categorical, "hashed": _hashed, "lag": _lag, "diff": _diff, "I": lambda x: x}
+_FUNCTIONS |= {"exp10": lambda x: replace(x, data=10.0 ** x.numbers()).made_from([x])}
+_FUNCTIONS |= {".astype()": lambda x, /, dtype, **more: x.astype(pandas_dtype(dtype), **more)}
+# Groups without rows are left out, since several categorical keys may have billions of them.
+_FUNCTIONS[".groupby()"] = lambda x, /, *args, **more: x.groupby(*args, **more | {"observed": True})
 # pandas has dropped these names, or will.
 _RENAMED = {".dt.dayofweek": ".dt.day_of_week", ".dt.weekday": ".dt.day_of_week"}
 _RENAMED |= {".dt.dayofyear": ".dt.day_of_year", ".isnull()": ".isna()", ".notnull()": ".notna()"}

@@ -42,6 +42,10 @@ class Values:
         """NumPy's letter for numbers and booleans, else "O"."""
         return str(self.data.dtype.kind) if isinstance(self.data, np.ndarray) else "O"
 
+    @property
+    def is_categorical(self) -> bool:
+        return self.categories is not None or self.kind == "O"
+
     def numbers(self) -> Any:
         """The data, with integers and booleans as floats."""
         if self.kind == "b":

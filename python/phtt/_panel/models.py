@@ -22,8 +22,12 @@ def require_no_table(model: object, data: Any, index: Any) -> None:
 
 def require_unitwise(chunk: Outline) -> None:
     """Refuse a formula whose terms would differ from one chunk of units to the next."""
-    if chunk.design is not None:
-        chunk.design.learnt.require_unitwise()
+    learnt = chunk.design and chunk.design.learnt
+    for expression in (*learnt.statistics, *learnt.pooled) if learnt else ():
+        raise InputError(
+            f"{expression!r} may depend on other units, so it would differ between chunks or "
+            "partitions; make it a column first"
+        )
 
 
 def is_on_dask(model: str | Panel, data: Any) -> bool:

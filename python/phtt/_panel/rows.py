@@ -28,15 +28,12 @@ def row_weights(frame: pd.DataFrame, layout: Layout, weights: Any) -> Any:
             raise InputError("the weights' index does not match the data's; pass a column's name")
         weights = weights.reindex(frame.index)
     elif isinstance(weights, pd.DataFrame):
-        if not (
-            layout.periods.isin(weights.index).all() and layout.units.isin(weights.columns).all()
-        ):
-            raise InputError(
-                "a frame of weights needs the periods as index and the units as columns"
-            )
+        sides = zip((layout.periods, layout.units), weights.axes, strict=True)
+        if not all(ours.isin(theirs).all() for ours, theirs in sides):
+            raise InputError("a frame of weights needs periods as its index and units as columns")
         weights = weights.loc[layout.periods, layout.units]
     values = as_floats(weights, "weights")
-    if values.shape == (len(layout.periods), len(layout.units)):
+    if values.shape == layout.shape:
         return np.asarray(values[layout.period_of, layout.unit_of])
     if values.shape != (len(frame),):
         raise InputError(
@@ -59,13 +56,8 @@ def long_table(
         return _stacked(data, read, *extra)
     keys = [name for name in index or () if name not in [*read, *extra]]
     frame, apart = with_text_apart(data, {*read, *keys, *extra}, keys)
-    if index is None:
-        unit, period = index_columns(frame, index)
-    else:
-        unit, period = (
-            apart[name] if name in apart else column_of(frame, name, "the index column")
-            for name in index
-        )
+    apart |= {n: column_of(frame, n, "the index column") for n in index or () if n not in apart}
+    unit, period = map(apart.__getitem__, index) if index else index_columns(frame, None)
     return frame, layout_of(unit, period, n_threads)
 
 
@@ -82,16 +74,15 @@ def _stacked(
     panel = Matrices(y, dict(others), outcome=first)
     if panel.on_dask:
         raise InputError("Dask arrays go in a Panel; a formula needs a long Dask data frame")
-    periods, units = panel.shape
-    arrays = zip(wanted, panel.variables, strict=True)
-    frame = pd.DataFrame({name: array.ravel(order="F") for name, array in arrays}, copy=False)
-    frame.attrs["all_columns"] = list(matrices)
-    unit_of, period_of = np.divmod(np.arange(periods * units), max(periods, 1))
-    if len(frame) == 0:
+    if 0 in panel.shape:
         raise InputError("the data is empty")
-    return frame, Layout(
-        Timeline(panel.periods, rows_as_given=True), panel.units, period_of, unit_of
-    )
+    columns = {name: m.ravel(order="F") for name, m in zip(wanted, panel.variables, strict=True)}
+    singles = [name for name, m in wanted.items() if getattr(m, "dtype", None) == np.float32]
+    frame = pd.DataFrame(columns | {n: columns[n].astype(np.float32) for n in singles}, copy=False)
+    frame.attrs["all_columns"] = list(matrices)
+    unit_of, period_of = np.divmod(np.arange(len(frame)), panel.shape[0])
+    timeline = Timeline(panel.periods, rows_as_given=True)
+    return frame, Layout(timeline, panel.units, period_of, unit_of)
 
 
 def new_rows(

@@ -6,9 +6,11 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
+import pandas as pd
+
 from phtt._errors import InputError
 from phtt._formula.learnt import Learnt
-from phtt._formula.stored import checked_formula, require_names
+from phtt._formula.limits import checked_formula, require_names
 from phtt._formula.syntax import FirstStoredText, StoredText
 from phtt._panel.context import Kept
 from phtt._panel.outline import PERIODS, UNITS, Design, Outline, Span
@@ -93,6 +95,10 @@ def read_design(stored: Json, outline: Outline) -> Design:
     labelled = (keys[0] if units is None else units.name, outline.periods.name)
     if not keys == (index or keys) == labelled:
         raise ValueError("the formula has other columns of units and periods")
+    if isinstance(periods, pd.DatetimeIndex) and keys[1] in learnt.columns:
+        # A file of 0.2.0 has no column's zone and unit, but its periods show their own.
+        times = {"zone": periods.tz, "unit": periods.unit}
+        learnt.columns[keys[1]] = times | learnt.columns[keys[1]]
     return Design(
         formula=text,
         regressors=outline.names[1:],
