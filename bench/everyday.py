@@ -22,6 +22,7 @@ NEAR_TRUTH = 0.1  # The slopes' sampling error at 30 x 46 is a third of this.
 
 # Each target is the lowest acceptable ratio of the textbook fit's time to phtt's.
 FRAME_TARGETS = {(30, 46): (4, 4, 4), (100, 5000): (9, 4.5, 6), (20, 100_000): (9, 3, 4)}
+WITHIN_UNITS, WITHIN_UNITS_TARGET = (20, 4000), 0.5
 CHOICE_TARGETS = {(500, 500): (25, 18), (1000, 2000): (20, 12)}
 GAP_TARGETS = {
     (50, 500): (1.5, 0.8, 0.5, 0.15, 1, 0.5),
@@ -103,6 +104,11 @@ def frames() -> Rows:
         for (what, table), target in zip(tables.items(), targets, strict=True):
             call = partial(eup, "y ~ x1 + x2", table, index=INDEX, factor_dim=3)
             yield _row(what, shape, call, target)
+
+    table = designs.long_table(*designs.two_way(*WITHIN_UNITS))
+    formula = "y ~ x1 + I(x2 + 0.01 * x2.groupby(unit).cummax())"
+    call = partial(eup, formula, table, index=INDEX, factor_dim=3)
+    yield _row("pandas, a running maximum within units", WITHIN_UNITS, call, WITHIN_UNITS_TARGET)
 
 
 def choice() -> Rows:

@@ -34,6 +34,11 @@ def _memory() -> Rows:
         peak = with_peak(partial(phtt.eup, data.panel, factor_dim=3, **options))[1]
         yield _row(f"peak memory / input, {what}", peak / (data.y.nbytes + data.x.nbytes), most)
 
+    table = simulate(1200, 500).to_frame()
+    options = {"formula": "y ~ x1 + x2", "index": everyday.INDEX, "factor_dim": 3, "window": 60}
+    peak = with_peak(partial(phtt.fit_many, phtt.eup, table, **options))[1]
+    yield _row("peak memory / table, 1,200 x 500, window=60", peak / table.memory_usage().sum(), 5)
+
 
 def _growth() -> Rows:
     ratio = given((50, 100_000)).seconds / given((50, 10_000)).seconds

@@ -137,7 +137,7 @@ class Limits:
 
 def _fault(known: Known, given: list[Any], items: list[list[Any]], options: Any) -> str | None:
     chosen = known.choices is None or all(each in known.choices for each in given[1:])
-    if not (known.stored and chosen and options.keys() <= set(_KEYWORDS.split())):
+    if not (known.stored and chosen and all(name in _KEYWORDS.split() for name in options)):
         return UNKNOWN
     joined = [v for v in given if known is TABLE["Add"] and getattr(v, "dtype", "") == "O"]
     texts = (v for each in (*items, *joined) for v in each if isinstance(v, str | bytes))
