@@ -121,7 +121,6 @@ def as_fitted_times(column: pd.Series, fitted: Mapping[str, Any]) -> pd.Series:
                 column = times.tz_convert(zone) if zoned and zone else times.tz_localize(zone)
     except Exception as error:  # pytz's errors for a clock change have no other base.
         held = f"dates{f' in {zone}' if zone else ''}" if dates else "durations"
-        raise InputError(
-            f"{column.name!r} held {held} in the fitted data, so convert it: {error}"
-        ) from error
+        why = str(error).partition(". ")[0]  # The rest is advice on pandas' own arguments.
+        raise InputError(f"{column.name!r} held {held} in the fit, so convert it: {why}") from error
     return column.dt.as_unit(fitted.get("unit", column.dt.unit))
