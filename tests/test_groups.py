@@ -343,6 +343,7 @@ def test_windows_say_when_they_lose_the_base_level():
         (PLAIN, {}, "threading"),
         (PLAIN, {"weights": "w"}, "multiprocessing"),
         ("y ~ lag(x1) + scale(x2) + kind", {}, "threading"),
+        ("y ~ where(x1 > 0, x2, 0)", {"context": {"where": np.where, "x1": print}}, "threading"),
     ],
 )
 def test_windows_share_their_table(formula, options, backend):
@@ -362,7 +363,8 @@ def test_windows_share_their_table(formula, options, backend):
     rows = table[table.period.between(9 if "lag" in formula else 10, 59)].copy()
     table.loc[:, ["y", "x1", "w"]] = 1.0  # The caller's later changes do not reach the windows.
     for fit in (fits.at(59), pickle.loads(pickle.dumps(fits.at(59)))):
-        assert_same(fit, rows, formula, factor_dim=0, weights=options.get("weights"))
+        own = {name: options.get(name) for name in ("factor_dim", "weights", "context")}
+        assert_same(fit, rows, formula, **own)
 
 
 def test_a_window_keeps_what_the_callers_function_gave():

@@ -141,6 +141,8 @@ def test_work_that_cannot_fit_is_refused_before_it_starts():
             lambda: phtt.eup("y ~ x + C(unit)", full, **keys),
             lambda: phtt.eup("y ~ poly(x, 10**5)", full, **keys),
             lambda: phtt.Moments.from_panel("y ~ x", long, **keys),
+            lambda: phtt.counterfactual("y ~ 1", sparse, treatment="x", **keys),
+            lambda: phtt.Panel(np.broadcast_to(np.float32(1), (10_000, 40_000))),
         ):
             try:
                 work()
@@ -154,6 +156,8 @@ def test_work_that_cannot_fit_is_refused_before_it_starts():
         "5,000 regressors needs at least 8.0 GB .* additive_effects",
         "poly.* at least 80.0 GB .* fewer columns",
         "9,000 periods needs at least 2.6 GB .* memory map",
+        "20,000 units with 0 regressors needs at least 4.2 GB",
+        "'y' to float64 needs at least 3.2 GB",
         "",
     ]
     for line, pattern in zip(run(code).splitlines(), expected, strict=True):

@@ -305,13 +305,54 @@ def test_new_dates_get_the_fitted_zone_and_resolution(form, path):
         fit.predict(data.assign(day=D.x))
 
 
+DAYS = TIMES.dt.normalize()
+
+
+@pytest.mark.parametrize(
+    ("fitted", "term", "others"),
+    [
+        (DAYS.dt.date, "day.isin(days)", [DAYS, DAYS.astype(str)]),
+        (DAYS.dt.date, "C(day)", [DAYS]),
+        (DAYS.dt.to_period("W"), "day.dt.day.abs()", [DAYS, DAYS.dt.to_period("W").astype(object)]),
+    ],
+)
+def test_other_types_of_dates_are_brought_to_the_fitted_one(fitted, term, others, path):
+    days = sorted(set(DAYS.dt.date))[::3]
+    fit = reloaded(eup(f"y ~ x + {term}", D.assign(day=fitted), context={"days": days}), path)
+    for other in others:
+        assert_allclose(fit.predict(D.assign(day=other)), fit.predict(D.assign(day=fitted)))
+
+
+@pytest.mark.parametrize(
+    ("fitted", "new"), [(DAYS.astype(str), DAYS), (DAYS.dt.to_period("D"), DAYS.dt.to_period("M"))]
+)
+def test_dates_that_cannot_be_brought_to_the_fitted_type_are_refused(fitted, new):
+    fit = eup("y ~ x + I(day == '2021-03-21')", D.assign(day=fitted))
+    with pytest.raises(phtt.InputError, match="'day' held another type"):
+        fit.predict(D.assign(day=new))
+
+
+def test_a_category_without_rows_keeps_its_place():
+    data = D.assign(g=pd.Categorical(D.g, ["a", "none", "b", "c"], ordered=True))
+    by_hand = data.assign(code=data.g.cat.codes, above=1.0 * (data.g > "none"))
+    fit = eup("y ~ I(g.cat.codes) + I(g > 'none')", data)
+    assert_allclose(fit.params, eup("y ~ code + above", by_hand).params)
+
+
+@pytest.mark.parametrize("keys", ["unit", "by=unit", "[unit, a]"])
+def test_any_text_may_be_grouped_by(keys):
+    data, formula = table(units=250), f"y ~ x + z.groupby({keys}).cummax()"
+    named = data.assign(unit=data.unit.map("{:05}".format))
+    assert_allclose(eup(formula, named).params, eup(formula, data).params)
+
+
 def test_a_file_without_zones_takes_that_of_its_periods(path):
     data = D.assign(period=pd.date_range("2021", periods=10, tz="Asia/Tokyo")[D.period])
     fit = eup("y ~ I(x * period.dt.day)", data)
     fit.save(path)
     edit_note(path, lambda note: note["formula"]["columns"].update(period={"kind": "date"}))
-    new = data.assign(period=data.period.dt.tz_convert("UTC"))
-    assert_allclose(phtt.load(path).predict(new), fit.predict(data))
+    for periods in (data.period.dt.tz_convert("UTC"), data.period.dt.tz_localize(None)):
+        assert_allclose(phtt.load(path).predict(data.assign(period=periods)), fit.predict(data))
 
 
 @pytest.mark.parametrize("term", ["lag(x)", "diff(x, 2)", "lag(x, -1)", "lag(x).fillna(0)"])

@@ -160,9 +160,10 @@ def test_a_mutated_note_loads_or_is_refused(path):
 CONTRADICTIONS = {
     "no statistics": lambda f, _: f.update(statistics={}),
     "half a state": lambda f, _: f["statistics"]["scale(ndi)"].pop("center") and None,
+    "no scale": lambda f, _: f["statistics"]["scale(ndi)"].update(scale=None),
     "a number for a state": lambda f, _: f["statistics"].update({"scale(ndi)": 1.0}),
     "a stray statistic": lambda f, _: f["statistics"].update({"cpi.mean()": 1.0}),
-    "a stray column": lambda f, _: f["columns"].update(cpi={"kind": "number"}),
+    "a stray column": lambda f, _: f["columns"].update(day={"kind": "number"}),
     "no column": lambda f, _: f["columns"].pop("price") and None,
     "terms swapped": lambda f, _: f.update(text=f["text"].replace("price + pop", "pop + price")),
     "a term more": lambda f, _: f.update(text=f["text"] + " + price:pop"),
@@ -181,6 +182,7 @@ LATE_CONTRADICTIONS = {
     "a level more": lambda f, _: f["levels"]["band"].append("top"),
     "no mean": lambda f, _: f["statistics"].pop("pimin.mean()") and None,
     "no digest": lambda f, _: f.update(pooled_digests={}),
+    "no alpha": lambda f, _: f["statistics"]["poly(cpi, 2)"]["mapping"][0].__setitem__(1, None),
     "a knot more": lambda f, _: f["statistics"]["bs(w, df=3)"]["mapping"][2][1].append(9.0),
 }
 
@@ -189,7 +191,7 @@ LATE_CONTRADICTIONS = {
 def test_parts_that_contradict_each_other_are_refused(case, path):
     table = small_table().assign(w=lambda t: t.pop16)
     terms = "price + pop + scale(ndi) + band + bs(w, df=3) + I(pimin - pimin.mean()) + ndi.rank()"
-    fit = phtt.eup(f"sales ~ {terms}", table, index=INDEX, factor_dim=0)
+    fit = phtt.eup(f"sales ~ {terms} + poly(cpi, 2)", table, index=INDEX, factor_dim=0)
     assert_series_equal(reloaded(fit, path).predict(table), fit.predict(table))
 
     def change(note, description):

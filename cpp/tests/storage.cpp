@@ -1,5 +1,6 @@
 // Stored fits, hostile files, and a container's CPU quota.
 
+#include <cmath>
 #include <filesystem>
 #include <fstream>
 #include <random>
@@ -94,6 +95,20 @@ TEST_CASE("every cut and every changed byte is refused") {
   CHECK_THROWS_WITH_AS(loaded(newer), Contains("upgrade"), InvalidInput);
   CHECK_THROWS_WITH_AS(loaded("year,state,sales\n1963,1,93.9\n"),
                        Contains("not a file that phtt saved"), InvalidInput);
+}
+
+TEST_CASE("figures that contradict each other are refused") {
+  const Fit good = clustered_fit(Data(8, 10, 1).panel);
+  const auto refuses = [&](auto change, const char* what) {
+    Fit fit = good;
+    change(fit);
+    CHECK_THROWS_WITH_AS(loaded(saved(fit)), Contains(what), InvalidInput);
+  };
+  refuses([](Fit& fit) { fit.std_errors[1] *= 10; }, "standard errors");
+  refuses([](Fit& fit) { fit.sigma2 = -1; }, "estimates");
+  refuses([](Fit& fit) { fit.nobs -= 1; }, "observations");
+  refuses([](Fit& fit) { fit.loadings.values[3] = std::nan(""); }, "dropped units");
+  refuses([](Fit& fit) { fit.time_effects[3] = std::nan(""); }, "dropped periods");
 }
 
 TEST_CASE("mutated files with a correct checksum are refused, or are safe to use") {

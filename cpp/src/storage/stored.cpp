@@ -1,4 +1,8 @@
 
+#include <algorithm>
+#include <cmath>
+
+#include "estimate/estimate.hpp"
 #include "panel/moments/moment_source.hpp"
 #include "storage/archive.hpp"
 #include "storage/fields.hpp"
@@ -45,9 +49,41 @@ void require_described(const Description& description, Index variables, Index pe
   require_count("labels of units", description.unit_labels, units);
 }
 
+/// Whether the rows that hold NaN are just the `dropped` ones.
+bool lacks_only(const Mat& values, const std::vector<Index>& dropped) {
+  for (Index row = 0; row < values.rows() && values.cols() > 0; ++row) {
+    const bool is_dropped = std::binary_search(dropped.begin(), dropped.end(), row);
+    if (values.row(row).hasNaN() != is_dropped) return false;
+  }
+  return true;
+}
+
+/// Figures that follow from each other must agree. The fit's sizes are known to be valid.
+void require_agreeing_figures(const Fit& fit) {
+  const auto require = [](bool holds, const char* what) {
+    if (!holds) fail("the fit contradicts itself in its ", what);
+  };
+  const Vec errors = to_eigen(fit.std_errors);
+  const Vec implied = standard_errors(to_eigen(fit.cov));
+  require(!((errors - implied).array().abs() > 1e-9 * implied.array()).any(), "standard errors");
+  require(!(fit.ssr < 0 || fit.sigma2 < 0 || to_eigen(fit.params).hasNaN()), "estimates");
+  require(lacks_only(to_eigen(fit.factors), fit.dropped_periods) &&
+              lacks_only(to_eigen(fit.time_effects), fit.dropped_periods),
+          "dropped periods");
+  require(lacks_only(to_eigen(fit.loadings), fit.dropped_units) &&
+              lacks_only(to_eigen(fit.individual_effects), fit.dropped_units),
+          "dropped units");
+  const double cells = real(fit.factors.rows - count_of(fit.dropped_periods)) *
+                       real(fit.loadings.rows - count_of(fit.dropped_units));
+  require(fit.loadings.rows == 0 || real(fit.nobs) == cells ||
+              (fit.internal.gapped && real(fit.nobs) < cells),
+          "number of observations");
+}
+
 void require_consistent(const Stored& stored) {
   if (const auto& fit = stored.fit) {
     require_valid(*fit);
+    require_agreeing_figures(*fit);
     require_described(stored.description,
                       1 + count_of(fit->slopes()) + count_of(fit->dropped_regressors),
                       fit->factors.rows, fit->loadings.rows);

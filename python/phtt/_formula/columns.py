@@ -8,33 +8,17 @@ import numpy as np
 import pandas as pd
 
 from phtt._errors import InputError, listed
+from phtt._formula.scope import LABELS, NUMBERS
 from phtt._formula.values import Values, as_values, blanked
 from phtt._tables.arrays import OBJECT, as_floats
-from phtt._tables.columns import column_of
 from phtt._tables.labels import check_categorical, check_text, warn_of_lookalikes
-from phtt._time.keys import as_fitted_times
+from phtt._time.forms import as_fitted_times, describe_times
 from phtt._time.layout import Layout
 
 
-def read_columns(
-    names: Mapping[str, bool], frame: Any, layout: Layout, known: Any, kinds: dict[str, Any]
-) -> dict[str, Values]:
-    """The `names` that are columns, or not `known` otherwise. Each says if it is only labels.
-
-    Their `kinds` are noted. With nothing `known`, they are the fit's, whatever the new dtypes.
-    """
-    columns = {}
-    for name, only_labels in names.items():
-        if known is None and name in kinds:
-            columns[name] = _conformed(column_of(frame, name, "the variable"), kinds[name], layout)
-        elif known and (name in frame.columns or name in frame.index.names or name not in known):
-            column = column_of(frame, name, "the variable")
-            columns[name], kinds[name] = _described(column, only_labels, layout)
-    return columns
-
-
-def _described(column: pd.Series, only_labels: bool, layout: Layout) -> tuple[Values, Any]:
-    name = column.name
+def described(column: pd.Series, use: int, layout: Layout, of_0_2_0: bool) -> tuple[Values, Any]:
+    """The column's values, and the description by which `conformed` reads new data alike."""
+    name, only_labels = column.name, use == LABELS
     if column.dtype == np.float64 and np.isfinite(data := column.to_numpy()).all():
         whole = layout.no_rows
         values = Values(data, whole, whole, level_type=None if only_labels else float)
@@ -46,25 +30,25 @@ def _described(column: pd.Series, only_labels: bool, layout: Layout) -> tuple[Va
         if kind == "number" and only_labels and column.dtype.kind in "iu":
             kind = "integer"
         return _numeric(values, kind, only_labels, name, layout), {"kind": kind}
-    described: dict[str, Any] = {"kind": "date" if data.dtype.kind == "M" else "label"}
-    if data.dtype.kind in "mM":
-        described |= {"unit": data.dt.unit, "zone": getattr(data.dtype, "tz", None)}
-    elif isinstance(data.dtype, pd.CategoricalDtype):
-        data = data.cat.remove_unused_categories()
-        levels = data.cat.categories
-        if not only_labels:
-            check_categorical(levels, name)
-        warn_of_lookalikes(levels, f"values of {name!r}")
-        described |= {"categories": levels.tolist(), "ordered": bool(data.cat.ordered)}
+    kind = "date" if data.dtype.kind == "M" else "label"
+    description: dict[str, Any] = {"kind": kind, **describe_times(data)}
+    if isinstance(data.dtype, pd.CategoricalDtype):
+        used = data.cat.remove_unused_categories()
+        if use == NUMBERS:
+            check_categorical(used.cat.categories, name)
+        warn_of_lookalikes(used.cat.categories, f"values of {name!r}")
+        data = data if only_labels and not of_0_2_0 else used  # Codes and comparisons need all.
+        description |= {"categories": data.cat.categories.tolist(), "ordered": data.cat.ordered}
     elif data.dtype == object and any(isinstance(v, str) for v in data.dropna().unique()):
-        check_text(data, only_labels)
-    elif data.dtype == object and not only_labels:
+        check_text(data, use != NUMBERS)
+    elif data.dtype == object and use == NUMBERS:
         as_floats(data, str(name))  # Raises, and names a value that is no number.
-    return replace(values, data=data), described
+    return replace(values, data=data), description
 
 
-def _conformed(column: pd.Series, described: Mapping[str, Any], layout: Layout) -> Values:
-    name, kind = column.name, described["kind"]
+def conformed(column: pd.Series, fitted: Mapping[str, Any], layout: Layout) -> Values:
+    """A column of new data as the fitted one was read, whatever its dtype."""
+    name, kind = column.name, fitted["kind"]
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(OBJECT)
     if kind in ("boolean", "integer", "number"):
@@ -78,15 +62,15 @@ def _conformed(column: pd.Series, described: Mapping[str, Any], layout: Layout) 
             data = data.astype(np.int64)
         return _numeric(replace(values, data=data), kind, True, name, layout)
     missing = column.isna().to_numpy()
-    if kind == "date" or "unit" in described:
-        column = as_fitted_times(column, described)
-    elif "categories" in described:
-        levels = dict.fromkeys([*described["categories"], *column.dropna().unique().tolist()])
-        if described["ordered"] and (new := list(levels)[len(described["categories"]) :]):
+    if "categories" in fitted:
+        levels = dict.fromkeys([*fitted["categories"], *column.dropna().unique().tolist()])
+        if fitted["ordered"] and (new := list(levels)[len(fitted["categories"]) :]):
             raise InputError(f"{name!r} has values that the fit has not seen: {listed(new)}")
         positions = {level: j for j, level in enumerate(levels)}
         codes = [positions.get(value, -1) for value in column.tolist()]
-        column = pd.Series(pd.Categorical.from_codes(codes, list(levels), described["ordered"]))
+        column = pd.Series(pd.Categorical.from_codes(codes, list(levels), fitted["ordered"]))
+    elif kind == "date" or "unit" in fitted or column.dtype.kind == "M":
+        column = as_fitted_times(column, fitted)
     elif column.dtype.kind != "m" and not isinstance(column.dtype, pd.PeriodDtype):
         column = column.astype(OBJECT).mask(missing, np.nan)
     return Values(column, missing, np.zeros_like(missing))

@@ -16,7 +16,7 @@ import pandas as pd
 from phtt._errors import InputError, muted
 from phtt._formula.calls import Call, differs, elementwise, varies
 from phtt._formula.coding import require_defined
-from phtt._formula.columns import read_columns
+from phtt._formula.columns import conformed, described
 from phtt._formula.learnt import Learnt, not_kept
 from phtt._formula.limits import UNKNOWN, Limits
 from phtt._formula.outside import python_call
@@ -25,6 +25,7 @@ from phtt._formula.scope import NO_VALUE, Scope, names_read
 from phtt._formula.syntax import Formula, Side, StoredText, callee
 from phtt._formula.table import ACROSS, NAMES, POOL, ROW, TABLE, UNIT, Known, checked_steps
 from phtt._formula.values import Values, as_values
+from phtt._tables.columns import column_of
 from phtt._time.layout import Layout
 
 
@@ -40,8 +41,16 @@ class Evaluator:
     def __post_init__(self) -> None:
         formula, predicts = self.formula, self.purpose == "predict"
         names = names_read(*(formula.regressors.trees.values() if predicts else formula.trees))
-        known = {*NAMES, *self.context} if self.purpose == "fit" else None
-        self._columns = read_columns(names, self.frame, self.layout, known, self.learnt.columns)
+        frame, kinds, known = self.frame, self.learnt.columns, {*NAMES, *self.context}
+        self._columns: dict[str, Values] = {}
+        read = partial(column_of, frame, role="the variable")
+        for name, use in names.items():
+            if self.purpose != "fit":
+                if name in kinds:
+                    self._columns[name] = conformed(read(name), kinds[name], self.layout)
+            elif name not in known or name in frame.columns or name in frame.index.names:
+                found = described(read(name), use, self.layout, formula.is_of_0_2_0)
+                self._columns[name], kinds[name] = found
         self._scope = Scope(self._columns, self.context)
         self._has_time_order = predicts  # The fit has checked it.
         self.limits = Limits(len(self.layout.unit_of), isinstance(formula.text, StoredText))
@@ -153,7 +162,7 @@ class Evaluator:
         rows = self._order[np.isfinite(numbers.reshape(len(numbers), -1)).all(axis=1)[self._order]]
         state, given = copy.deepcopy(kept), numbers[rows] if len(rows) else numbers
         found = as_values(run({"_state": state}, given, *args[1:], **options))
-        if state.keys() != kept.keys():
+        if repr(state) != repr(kept):
             self._keep(key, state)
         data = np.full((len(numbers), *found.data.shape[1:]), np.nan)
         data[rows] = found.data[: len(rows)]

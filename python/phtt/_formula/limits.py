@@ -6,7 +6,7 @@ or all the memory. A new fit is not held to them, but it cannot be saved if it g
 
 import ast
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from operator import length_hint
 from typing import Any
@@ -65,7 +65,9 @@ def checked_formula(text: str, learnt: Learnt, constants: Mapping[str, Any]) -> 
         may_be_raw = "alpha" in parts and ("raw" in options or len(args) > 2)
         if not parts or (not state and (may_be_raw or key in learnt.pooled)):
             continue
-        if state.keys() != set(parts) and learnt.columns.keys() & names_read(node).keys():
+        needed = [] if options or args[1:] else parts[: 1 if known is TABLE["center"] else 2]
+        lacks = state.keys() != set(parts) or any(state[part] is None for part in needed)
+        if lacks and learnt.columns.keys() & names_read(node).keys():
             raise InputError(f"the file lacks the {listed(parts)} of {key!r}")
         if any(np.size(each) > 2 * _MOST_COLUMNS for each in state.values()):
             raise InputError(f"the file has too many numbers for {key!r}")
@@ -123,15 +125,15 @@ class Limits:
         items = [[*islice(_items(v), _MOST_PASSES * _SHORTEST_PASS + self._pass)] for v in given]
         named = dict(zip(known.counts.split(), args[1:], strict=False)) | options
         counts = {name: _count(named.get(name)) for name in known.counts.split()}
-        cells = _most_cells(known, items) * (1 + sum(counts.values()))
+        cells = _most_cells(known, given, items) * (1 + sum(counts.values()))
         if not all(0 <= count <= _MOST_COLUMNS for count in counts.values()):
             self.refuse(node, f"needs a fixed number of columns, up to {_MOST_COLUMNS:,}")
-            if not has_room(8 * cells):
-                raise refusal(repr(ast.unparse(node)), 8 * cells, "Give it fewer columns")
+        if counts and not has_room(8 * cells):
+            raise refusal(repr(ast.unparse(node)), 8 * cells, "Give it fewer columns")
+        degrees = 1 + counts.get("degree", 0) * ("knots" in counts)  # A spline is built by degrees.
+        self.spend(node, max(1, (cells * degrees + sum(map(len, items))) / self._pass))
         if why := _fault(known, given, items, options):
             self.refuse(node, why)
-        cells *= 1 + counts.get("degree", 0) * ("knots" in counts)  # A spline is built by degrees.
-        self.spend(node, max(1, (cells + sum(map(len, items))) / self._pass))
         return known.function(*args, **options, **ours)
 
 
@@ -144,16 +146,20 @@ def _fault(known: Known, given: list[Any], items: list[list[Any]], options: Any)
     if max(map(len, texts), default=0) > _LONGEST_TEXT:
         return f"has a text of over {_LONGEST_TEXT:,} characters"
     repeats = known is TABLE["Mult"] and any(isinstance(each, list | tuple) for each in given)
-    numbers = (_is_number(v) for each in items[: len(given) - len(options)] for v in each)
-    return None if not repeats and (known.text or all(numbers)) else "computes with a non-number"
+    if repeats or not (known.text or _is_numeric(*given[: len(given) - len(options)])):
+        return "computes with a non-number"
+    return None
 
 
-def _most_cells(known: Known, items: list[list[Any]]) -> float:
+def _most_cells(known: Known, given: list[Any], items: list[list[Any]]) -> float:
     """No result has more values than its arguments have combinations.
 
     Columns are matched row by row, though, and so are matrices in a function by row.
     """
-    items = items[:1] if known.form in ("own", "lookup", "keys") or known.counts else items
+    if known is TABLE[".replace()"] or (known.function is np.isin and not _is_numeric(*given)):
+        items = items[:2]  # These pass over the rows once for each value that they look for.
+    elif known.form in ("own", "lookup", "keys") or known.counts:
+        items = items[:1]
     arrays = [v for each in items for v in each if isinstance(v, np.ndarray | pd.Series)]
     by_row = known.reach is ROW
     sizes = {v.shape if v.ndim == 1 or by_row else k: v.size for k, v in enumerate(arrays)}
@@ -163,7 +169,7 @@ def _most_cells(known: Known, items: list[list[Any]]) -> float:
 def _items(value: Any) -> Iterator[Any]:
     """The single values and the arrays within containers, however they are nested."""
     if isinstance(value, np.ndarray) and value.dtype.kind in "OUS":
-        yield from _items([object, value.tolist()])  # The type marks it as no array of numbers.
+        yield from _items(value.tolist())
     elif isinstance(value, dict | list | tuple | set | frozenset) and value:
         for each in (*value, *value.values()) if isinstance(value, dict) else value:
             yield from (each,) if type(each) in (int, float, str) else _items(each)
@@ -177,8 +183,9 @@ def _count(value: Any) -> Any:
     return value if isinstance(value, int | float) else length_hint(value)
 
 
-def _is_number(value: Any) -> bool:
+def _is_numeric(*values: Any) -> bool:
     """Dates count too. Text grows when it is multiplied, and so do Python's integers in arrays."""
-    if dtype := getattr(value, "dtype", None):
-        return dtype.kind in "fiubmM" or isinstance(dtype, pd.PeriodDtype)
-    return abs(value) < 2**63 if type(value) is int else not isinstance(value, str | bytes | type)
+    plain = (v.obj if isinstance(v, pd.api.typing.SeriesGroupBy) else v for v in values)
+    arrays = (np.asarray(v) if isinstance(v, Sequence | type) else v for v in plain)
+    dtypes = (each.dtype for each in arrays if hasattr(each, "dtype"))
+    return all(dtype.kind in "fiubmM" or isinstance(dtype, pd.PeriodDtype) for dtype in dtypes)

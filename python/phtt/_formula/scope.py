@@ -11,6 +11,7 @@ from phtt._formula.syntax import Formula, callee, names_in
 from phtt._formula.table import NAMES, TABLE, TYPES, Known, known_function
 
 NO_VALUE: Any = object()
+NUMBERS, KEYS, LABELS = range(3)  # A column's use: in x + 1, in groupby(x), or in C(x) or x == 1.
 
 
 class Step(NamedTuple):
@@ -90,30 +91,31 @@ def _member(node: ast.Attribute) -> tuple[str, list[ast.expr]]:
 
 
 @lru_cache(maxsize=512)
-def names_read(*trees: ast.expr) -> dict[str, bool]:
-    """The names that may be columns, and whether each serves only as labels."""
-    names: dict[str, bool] = {}
+def names_read(*trees: ast.expr) -> dict[str, int]:
+    """The names that may be columns, each with the most demanding of its uses."""
+    names: dict[str, int] = {}
     for tree in trees:
-        nodes = list(ast.walk(tree))
-        own = {node.arg for node in nodes if isinstance(node, ast.arg)}
-        own.update(*(names_in(n.target) for n in nodes if isinstance(n, ast.comprehension)))
-        for name, as_labels in _uses(tree, False):
+        own = {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
+        own.update(*(names_in(n.target) for n in ast.walk(tree) if type(n) is ast.comprehension))
+        for name, use in _uses(tree, NUMBERS):
             if name not in own:
-                names[name] = names.get(name, True) and as_labels
+                names[name] = min(names.get(name, use), use)
     return names
 
 
-def _uses(node: ast.AST, as_labels: bool) -> Iterator[tuple[str, bool]]:
-    """Each name but a function's, and whether it need not be numbers, as in C(x) or x == 'a'."""
+def _uses(node: ast.AST, use: int) -> Iterator[tuple[str, int]]:
+    """Each name but a function's, and how it is used."""
     if isinstance(node, ast.Name):
-        yield node.id, as_labels
+        yield node.id, use
     function = getattr(getattr(node, "func", None), "id", None)
     as_they_are = function in ("C", *TYPES) or (function is not None and function not in NAMES)
-    labels = as_they_are or (function == "lag" and as_labels)
-    labels |= isinstance(node, ast.Compare | ast.Attribute)
+    if as_they_are or isinstance(node, ast.Compare | ast.Attribute):
+        use = LABELS
+    elif not (function == "lag" or (use == KEYS and isinstance(node, ast.List | ast.keyword))):
+        use = KEYS if callee(node) == "groupby" else NUMBERS
     for child in ast.iter_child_nodes(node):
         if function is None or child is not getattr(node, "func", None):
-            yield from _uses(child, labels)
+            yield from _uses(child, use)
 
 
 def shifted_outcome_names(formula: Formula) -> list[str]:

@@ -125,8 +125,8 @@ def _regressors(
 ) -> list[coding.Column]:
     def admit(count: int) -> None:
         evaluator.limits.spend(evaluator.formula.trees[-1], count)
-        if evaluator.purpose != "predict":
-            evaluator.layout.require_room(count, made=count * bool(evaluator.learnt.levels))
+        made = count * bool(evaluator.learnt.levels)
+        evaluator.layout.require_room(count, made, on_grid=evaluator.purpose != "predict")
 
     found = coding.regressors(evaluator.formula.regressors, factors, used, evaluator.learnt, admit)
     if fitted is None:

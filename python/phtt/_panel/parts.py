@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date, timedelta
 from functools import cached_property, lru_cache, partial
 from types import ModuleType
 from typing import Any
@@ -41,8 +40,6 @@ from phtt._time.layout import Layout, checked_index, index_columns, is_almost_em
 from phtt._time.periods import Timeline
 
 _MATRICES = ("y", "x", "weights")
-# The containers among these are the table's own copies.
-_UNCHANGING = (list, tuple, dict, set, np.ndarray, date, timedelta, np.ufunc, ModuleType)
 
 
 class Part(Matrices):
@@ -57,8 +54,8 @@ class Part(Matrices):
         return SomeRows(self.source.read, self.rows(), self.source.of_pandas)
 
     def let_go(self) -> None:
-        """Drop the matrices, which the table makes again whenever they are used."""
-        if self.source.is_repeatable:
+        """Drop a window's matrices, which the table makes again whenever they are used."""
+        if self.design is not None and all(map(_cannot_change, self.design.context.values())):
             for name in _MATRICES if self.weighted else ("y", "x"):
                 del vars(self)[name]
 
@@ -104,10 +101,6 @@ class Table:
             raise InputError("the data has no rows")
         self._unit, self._period = index_columns(self.frame, self._index)
         self.period_name = self._period.name
-        # A function or an object of the caller's may give other values later.
-        self.is_repeatable = rolling and all(
-            np.isscalar(value) or isinstance(value, _UNCHANGING) for value in self._context.values()
-        )
         self._last: tuple[Part, dict[str, Any]] | None = None
         if isinstance(weights, str):
             column_of(self.frame, weights, "the weights column")
@@ -247,6 +240,13 @@ class Table:
                 },
             )
         return self._by_periods[key]
+
+
+def _cannot_change(value: Any) -> bool:
+    """A function or an object of the caller's may change later. Containers are copies."""
+    of_numpy = callable(value) and getattr(np, getattr(value, "__name__", ""), None) is value
+    lasting = isinstance(value, list | tuple | dict | set | np.ndarray | np.ufunc | ModuleType)
+    return bool(of_numpy or lasting or pd.api.types.is_scalar(value))
 
 
 def _in_time_order(periods: Coded) -> tuple[Positions, Timeline]:

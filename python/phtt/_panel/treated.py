@@ -10,6 +10,7 @@ import numpy as np
 from phtt._errors import InputError
 from phtt._formula.scope import names_read
 from phtt._formula.syntax import names_in, parse
+from phtt._memory import has_room, too_large
 from phtt._panel.from_formula import panel_from_formula
 from phtt._panel.matrices import Matrices
 from phtt._panel.rows import long_table
@@ -19,6 +20,9 @@ from phtt._time.layout import checked_index
 
 if TYPE_CHECKING:
     from phtt._core import Array
+
+# The T x n matrices that the core holds at least, beside the panel, for a treatment's effects.
+_WORKING_GRIDS, _COPIES_OF_EACH_REGRESSOR = 12, 2
 
 
 def treated_panel(
@@ -34,8 +38,11 @@ def treated_panel(
     index = checked_index(index)
     read = [*names_read(*parse(formula).trees), treatment]
     frame, layout = long_table(data, index, read, None, n_threads)
+    terms = len(parse(formula).regressors.terms) - parse(formula).intercept
+    _require_room(layout.shape, terms, terms + 1)
     column = column_of(frame, treatment, "the treatment")
     panel = panel_from_formula(formula, data, index, None, context, read=(frame, layout))
+    _require_room(layout.shape, len(panel.x), 0)
     panel.table = None
     panel.require_time_order("counterfactual")
 
@@ -44,6 +51,12 @@ def treated_panel(
     if _suffice(panel.span.used, status):
         return panel, status[panel.span.used]
     return panel.on_periods(layout.periods), status
+
+
+def _require_room(shape: tuple[int, int], regressors: int, grids_to_make: int) -> None:
+    grids = grids_to_make + _WORKING_GRIDS + _COPIES_OF_EACH_REGRESSOR * regressors
+    if not has_room(needed := 8.0 * grids * shape[0] * shape[1]):
+        raise too_large(shape, regressors, needed)
 
 
 def _check_arguments(formula: Any, data: Any, treatment: Any) -> None:

@@ -122,5 +122,6 @@ def _names(keys: Any) -> list[str]:
     """They are cut short only if they still differ then."""
     parts = (key if isinstance(key, tuple) else (key,) for key in keys)
     names = [", ".join(p if isinstance(p, str) else show(p) for p in each) for each in parts]
+    names = [name or "''" for name in names]
     short = [name[:_LONGEST_NAME] for name in names]
     return list(map(escaped, short if len(set(short)) == len(short) else names))

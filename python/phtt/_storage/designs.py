@@ -95,10 +95,9 @@ def read_design(stored: Json, outline: Outline) -> Design:
     labelled = (keys[0] if units is None else units.name, outline.periods.name)
     if not keys == (index or keys) == labelled:
         raise ValueError("the formula has other columns of units and periods")
-    if isinstance(periods, pd.DatetimeIndex) and keys[1] in learnt.columns:
+    if isinstance(periods, pd.DatetimeIndex) and learnt.columns.get(keys[1]) == {"kind": "date"}:
         # A file of 0.2.0 has no column's zone and unit, but its periods show their own.
-        times = {"zone": periods.tz, "unit": periods.unit}
-        learnt.columns[keys[1]] = times | learnt.columns[keys[1]]
+        learnt.columns[keys[1]] |= {"zone": periods.tz, "unit": periods.unit}
     return Design(
         formula=text,
         regressors=outline.names[1:],
@@ -126,7 +125,7 @@ def _write_column(described: Mapping[str, Any]) -> Json:
     stored = {"kind": described["kind"]}
     if "categories" in described:
         stored["categories"] = write_value(described["categories"])
-        stored["ordered"] = described["ordered"]
+        stored["ordered"] = bool(described["ordered"])
     if "unit" in described:
         stored["unit"] = described["unit"]
     with suppress(KeyError, InputError):  # A zone that has no name is left to the new data.
@@ -140,7 +139,7 @@ def _read_column(stored: Json) -> dict[str, Any]:
         described["categories"] = _read_levels(stored["categories"])
         described["ordered"] = typed(stored["ordered"], bool)
     if "unit" in stored:
-        described["unit"] = one_of(stored["unit"], ("s", "ms", "us", "ns"))
+        described["unit"] = typed(stored["unit"], str)
     if "zone" in stored:
         described["zone"] = None if stored["zone"] is None else read_zone(stored["zone"])
     return described

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phtt._errors import InputError
+from phtt._memory import has_room, refusal
 
 if TYPE_CHECKING:
     from phtt._core import Array
@@ -51,6 +52,9 @@ def as_floats(values: Any, name: str) -> Array:
         and array.size > _MOST_CELLS_CONVERTED_IN_MEMORY
     ):
         return _converted_on_disk(array)
+    if array.dtype != np.float64 and not has_room(8.0 * array.size):
+        remedy = "Pass it as a memory map, which is converted on disk"
+        raise refusal(f"converting '{name}' to float64", 8.0 * array.size, remedy)
     return np.require(array, np.float64, ["A", "E"])
 
 

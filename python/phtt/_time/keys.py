@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from phtt._errors import DataWarning, InputError, listed, warn
-from phtt._tables.arrays import OBJECT
+from phtt._errors import DataWarning, listed, warn
 from phtt._tables.labels import Positions, positions_among
 from phtt._time.spellings import are_dates
 
@@ -96,31 +94,8 @@ def _read_like(labels: pd.Index, other: pd.Index) -> pd.Index:
         if text and isinstance(other, pd.PeriodIndex):
             spelled = dict(zip(other.astype(str), other, strict=True))
             return pd.Index([spelled.get(label, label) for label in labels])
+        if getattr(labels, "tz", None) and isinstance(other, pd.DatetimeIndex) and not other.tz:
+            return labels.tz_localize(None)  # The time on the clock.
         if isinstance(labels, pd.DatetimeIndex) and isinstance(other, pd.PeriodIndex):
             return labels.tz_localize(None).to_period(other.freq)
     return labels
-
-
-def as_fitted_times(column: pd.Series, fitted: Mapping[str, Any]) -> pd.Series:
-    """Dates or durations in the `fitted` column's zone and unit, which a file of 0.2.0 lacks.
-
-    If only one of the two columns has a zone, the time on the clock is kept.
-    """
-    seen, zone, dates = column.dropna(), fitted.get("zone"), fitted["kind"] == "date"
-    column = column if len(seen) else column.astype(OBJECT)
-    try:
-        if not dates:
-            if column.dtype.kind in "iufb":
-                raise TypeError("numbers have no unit of time")
-            column = pd.to_timedelta(column)
-        else:
-            zoned = pd.to_datetime(seen[:1], format="ISO8601").dt.tz is not None
-            column = pd.to_datetime(column, format="ISO8601", utc=zoned and zone is not None)
-            if "zone" in fitted:
-                times = column.dt
-                column = times.tz_convert(zone) if zoned and zone else times.tz_localize(zone)
-    except Exception as error:  # pytz's errors for a clock change have no other base.
-        held = f"dates{f' in {zone}' if zone else ''}" if dates else "durations"
-        why = str(error).partition(". ")[0]  # The rest is advice on pandas' own arguments.
-        raise InputError(f"{column.name!r} held {held} in the fit, so convert it: {why}") from error
-    return column.dt.as_unit(fitted.get("unit", column.dt.unit))

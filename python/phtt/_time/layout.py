@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from phtt._errors import InputError, show
-from phtt._memory import has_room, too_large, working_bytes
+from phtt._memory import has_room, refusal, too_large, working_bytes
 from phtt._native import core
 from phtt._tables.codes import distinct
 from phtt._tables.columns import Key, column_of
@@ -81,9 +81,14 @@ class Layout:
         """
         return self._placement.grid(values, self.n_threads)
 
-    def require_room(self, regressors: int, made: int = 0) -> None:
+    def require_room(self, regressors: int, made: int = 0, on_grid: bool = True) -> None:
         """For the grids, with the fit's work or with the columns that are `made` on the way."""
         rows, cells = len(self.unit_of), len(self.periods) * len(self.units)
+        if not on_grid:  # A prediction copies its regressors into one matrix.
+            if not has_room(needed := 8.0 * rows * (regressors + made)):
+                what = f"predicting {rows:,} rows from {regressors:,} regressors"
+                raise refusal(what, needed, "Predict the rows in several parts")
+            return
         working = working_bytes(self.shape, regressors, rows < cells)
         needed = 8.0 * cells * (regressors + 1) + max(8.0 * rows * made, working)
         if not has_room(needed):
