@@ -28,7 +28,6 @@ from phtt._tables.codes import Coded, distinct
 from phtt._tables.columns import (
     SomeRows,
     as_pandas,
-    column_names,
     column_of,
     is_lazy,
     is_table,
@@ -97,7 +96,7 @@ class Table:
             data = as_pandas(data, wanted).copy(deep=False)
         self.read = lru_cache(maxsize=4)(partial(own_columns, data))
         self.frame = own_columns(data, wanted, copy=rolling)
-        if len(self.frame) == 0 and column_names(self.frame):
+        if len(self.frame) == 0 and len(self.frame.columns):
             raise InputError("the data has no rows")
         self._unit, self._period = index_columns(self.frame, self._index)
         self.period_name = self._period.name
