@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from functools import cache, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,23 +82,23 @@ def regressors(side: Side, factors: Any, used: Any, learnt: Learnt, admit: Any) 
     products = list(_products(side, spanning))
     admit(sum(math.prod(widths[t] - reduced for t, reduced in each) for each, _ in products))
 
-    @cache
-    def parts(text: str, reduced: bool) -> list[Column]:
-        if text in codes:
-            return _dummies(text, factors[text], codes[text], learnt.levels[text], reduced)
-        return _numbers(text, factors[text])
-
+    parts = {
+        (t, reduced): _dummies(t, factors[t], codes[t], learnt.levels[t], reduced)
+        if t in codes
+        else _numbers(t, factors[t])
+        for t, reduced in dict.fromkeys(factor for each, _ in products for factor in each)
+    }
     columns = []
     for product, scale in products:
         # The first factor's columns vary fastest.
-        for chosen in itertools.product(*(parts(*factor) for factor in reversed(product))):
+        for chosen in itertools.product(*(parts[factor] for factor in reversed(product))):
             names, arrays, rounded, against = zip(*reversed(chosen), strict=True)
             data = reduce(np.multiply, arrays if scale == 1 else (*arrays, scale))
             columns.append(Column(":".join(names), data, any(rounded), sum(against, ())))
     counts = Counter(each.name for each in columns)
     for k, (name, data, *_) in enumerate(columns):
         # The column `a:b`, beside the product a:b, keeps its quotes.
-        if counts[name] > 1 and name in factors and data is parts(name, False)[0].data:
+        if counts[name] > 1 and (name, False) in parts and data is parts[name, False][0].data:
             columns[k], counts[name] = columns[k]._replace(name=f"`{name}`"), counts[name] - 1
     if repeated := [name for name, count in counts.items() if count > 1]:
         raise InputError(f"two regressors would be called {repeated[0]!r}; rename one")

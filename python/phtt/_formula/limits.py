@@ -141,7 +141,7 @@ def _fault(known: Known, given: list[Any], items: list[list[Any]], options: Any)
     chosen = known.choices is None or all(each in known.choices for each in given[1:])
     if not (known.stored and chosen and all(name in _KEYWORDS.split() for name in options)):
         return UNKNOWN
-    joined = [v for v in given if known is TABLE["Add"] and getattr(v, "dtype", "") == "O"]
+    joined = [v.unique() for v in given if known is TABLE["Add"] and type(v) is pd.Series]
     texts = (v for each in (*items, *joined) for v in each if isinstance(v, str | bytes))
     if max(map(len, texts), default=0) > _LONGEST_TEXT:
         return f"has a text of over {_LONGEST_TEXT:,} characters"

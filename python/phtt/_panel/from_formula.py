@@ -71,7 +71,9 @@ def panel_from_formula(
         weights=None if by_row is None else layout.grid(by_row)[used],
     )
     panel.given_labels = [layout.periods[used], layout.units]
-    panel.timeline = Timeline(panel.periods, rows_as_given=layout.timeline.rows_as_given)
+    panel.timeline = layout.timeline
+    if used != slice(None):
+        panel.timeline = Timeline(panel.periods, rows_as_given=layout.timeline.rows_as_given)
     panel.span, panel.formula_text = span, str(text)
     panel.single_precision = [each.from_float32 for each in (outcome, *regressors)]
     panel.coding = coding_of(layout.periods, learnt)
