@@ -21,7 +21,7 @@ from pandas.testing import assert_frame_equal, assert_index_equal, assert_series
 import phtt
 from panels import INDEX
 from phtt._native import core
-from stored import STORED, reloaded, small_table
+from stored import STORED, edit_note, reloaded, small_table
 
 DEMAND = "log(sales) ~ log(price / cpi) + log(ndi / cpi)"
 RICH = "log(sales) ~ lag(log(price)) + scale(ndi) + bs(pimin, df=3) + C(band, contr.sum)"
@@ -400,6 +400,16 @@ def test_a_file_of_0_2_0_keeps_the_meaning_of_its_formula(path):
     assert old.loadings.index.tolist() == sorted(set(table.state))
     new = phtt.eup(OLD_RULES, table, index=INDEX, factor_dim=1, joint_intercept=False)
     assert abs(new.params / old.params - 1).max() > 0.1
+
+
+def test_a_file_of_0_2_0_may_name_a_column_that_it_took_for_the_intercept(path):
+    fit = phtt.eup("sales ~ price", small_table(), index=INDEX, factor_dim=1)
+    fit.save(path)
+    edit_note(path, lambda note: note["formula"].update(text="sales ~ `1` + price", revision=1))
+    assert_series_equal(phtt.load(path).predict(small_table()), fit.predict(small_table()))
+    edit_note(path, lambda note: note["formula"].update(revision=2))
+    with pytest.raises(phtt.InputError, match="agree with itself"):
+        phtt.load(path)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs links and groups")

@@ -11,8 +11,8 @@ from formulaic.transforms import TRANSFORMS as TRANSFORMS
 from formulaic.transforms.contrasts import Contrasts
 
 
-def expanded(skeleton: str, most_products: int) -> list[list[list[str]]]:
-    """The factors of each term on each side of a formula of plain names. Raises ValueError."""
+def expanded(skeleton: str, most_products: int) -> list[list[list[str | float]]]:
+    """The names and numbers of each term on each side of a formula. Raises ValueError."""
     try:
         _require_few_products(DefaultFormulaParser().get_ast(skeleton), most_products)
         parsed = formulaic.Formula(skeleton)
@@ -23,7 +23,8 @@ def expanded(skeleton: str, most_products: int) -> list[list[list[str]]]:
     sides: list[Any] = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
     if not all(isinstance(side, formulaic.SimpleFormula) for side in sides):
         raise ValueError("it must be 'outcome ~ terms', with no '|' (see additive_effects)")
-    return [[[factor.expr for factor in term.factors] for term in side] for side in sides]
+    read = {"lookup": str, "literal": float}
+    return [[[read[f.eval_method.value](f.expr) for f in t.factors] for t in s] for s in sides]
 
 
 def _require_few_products(root: Any, most: int) -> None:

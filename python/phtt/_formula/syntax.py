@@ -96,15 +96,17 @@ class Formula:
             if label in codes and getattr(tree, "id", None) == label and not self.is_of_0_2_0:
                 label = f"`{label}`"  # A column that is spelled as another factor's code is.
             if tree is not None:
-                self._factors.setdefault(places.setdefault(label, f"_{k}_"), (label, tree))
-                pieces[k] = (f" {places[label]} ", None)
+                # 0.2.0 let formulaic take the column `1` for the intercept.
+                place = label if self.is_of_0_2_0 and label.isdecimal() else f"_{k}_"
+                self._factors.setdefault(places.setdefault(label, place), (label, tree))
+                pieces[k] = (f" `{places[label]}` ", None)
         return "".join(piece for piece, _ in pieces)
 
-    def _side(self, expansion: list[list[str]]) -> Side:
+    def _side(self, expansion: list[list[str | float]]) -> Side:
         side = Side([], {})
         for parts in expansion:
-            factors = dict(self._factors[part] for part in parts if part in self._factors)
-            scale = math.prod(float(part) for part in parts if part not in self._factors)
+            factors = dict(self._factors[part] for part in parts if isinstance(part, str))
+            scale = math.prod(part for part in parts if isinstance(part, float))
             side.terms.append((tuple(factors), scale))
             side.trees.update(factors)
         return side
