@@ -13,7 +13,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import phtt
-from stored import edit_note, reloaded
+from panels import INDEX
+from stored import edit_note, reloaded, small_table
 
 pytestmark = pytest.mark.one_build
 
@@ -369,6 +370,21 @@ def test_predict_says_when_a_lags_rows_are_absent(term, path):
 def test_predict_says_when_lags_leave_no_row():
     with pytest.warns(phtt.DataWarning, match="lacks the rows"):
         assert eup("y ~ lag(x)").predict(D[D.period == 0]).isna().all()
+
+
+@pytest.mark.parametrize("value", [{"a": 1}, [1, 2], {1}, np.ones(2), (1, [2])], ids=repr)
+def test_a_cell_that_holds_several_values_is_refused(value):
+    table, model = small_table(), {"index": INDEX, "factor_dim": 0}
+    nested = table.assign(band=[value if band == "low" else band for band in table.band])
+    context = {"value": value, "wrap": lambda column: column.map(lambda _: value)}
+    for term, data in [("band", nested), ("I(band == 'mid')", nested), ("wrap(band)", table)]:
+        with pytest.raises(phtt.InputError, match=r"band.* one number or label in each row"):
+            phtt.eup(f"sales ~ {term}", data, context=context, **model)
+    with pytest.raises(phtt.InputError, match=r"C\(band.*unhashable"):
+        phtt.eup("sales ~ C(band, levels=[value])", table, context=context, **model)
+    for fitted in (table, table.astype({"band": "category"})):
+        with pytest.raises(phtt.InputError, match="'band' must hold one number or label"):
+            phtt.eup("sales ~ band", fitted, **model).predict(nested)
 
 
 def test_a_lag_keeps_a_category():

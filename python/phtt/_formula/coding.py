@@ -15,6 +15,7 @@ from phtt._formula.borrowed import contrast
 from phtt._formula.learnt import Learnt
 from phtt._formula.syntax import Side
 from phtt._formula.values import Categories, Mask, Values
+from phtt._tables.labels import distinct_labels
 from phtt._time.layout import Layout
 
 Product = tuple[tuple[str, bool], ...]  # Factors, and whether each leaves out its base level.
@@ -36,6 +37,7 @@ def require_defined(text: str, values: Values, layout: Layout) -> None:
         dated = data.dtype.kind in "mM" or isinstance(data.dtype, pd.PeriodDtype)
         if dated and values.categories is None:
             raise InputError(f"{text!r} holds dates or times; make it numbers, or use C({text})")
+        distinct_labels(data, text)
     fine = data.notna().to_numpy() if values.kind == "O" else np.isfinite(data)
     bad = ~((fine if fine.ndim == 1 else fine.all(axis=1)) | values.unknown)
     if bad.any():

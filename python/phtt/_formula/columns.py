@@ -11,7 +11,7 @@ from phtt._errors import InputError, listed
 from phtt._formula.scope import LABELS, NUMBERS
 from phtt._formula.values import Values, as_values, blanked
 from phtt._tables.arrays import OBJECT, as_floats
-from phtt._tables.labels import check_categorical, check_text, warn_of_lookalikes
+from phtt._tables.labels import check_categorical, check_text, distinct_labels, warn_of_lookalikes
 from phtt._time.forms import as_fitted_times, describe_times
 from phtt._time.layout import Layout
 
@@ -39,7 +39,7 @@ def described(column: pd.Series, use: int, layout: Layout, of_0_2_0: bool) -> tu
         warn_of_lookalikes(used.cat.categories, f"values of {name!r}")
         data = data if only_labels and not of_0_2_0 else used  # Codes and comparisons need all.
         description |= {"categories": data.cat.categories.tolist(), "ordered": data.cat.ordered}
-    elif data.dtype == object and any(isinstance(v, str) for v in data.dropna().unique()):
+    elif data.dtype == object and any(isinstance(v, str) for v in distinct_labels(data, name)):
         check_text(data, use != NUMBERS)
     elif data.dtype == object and use == NUMBERS:
         as_floats(data, str(name))  # Raises, and names a value that is no number.
@@ -61,9 +61,9 @@ def conformed(column: pd.Series, fitted: Mapping[str, Any], layout: Layout) -> V
         elif kind == "integer" and np.isfinite(data).all() and (data % 1 == 0).all():
             data = data.astype(np.int64)
         return _numeric(replace(values, data=data), kind, True, name, layout)
-    missing = column.isna().to_numpy()
+    missing, found = column.isna().to_numpy(), distinct_labels(column, name)
     if "categories" in fitted:
-        levels = dict.fromkeys([*fitted["categories"], *column.dropna().unique().tolist()])
+        levels = dict.fromkeys([*fitted["categories"], *found])
         if fitted["ordered"] and (new := list(levels)[len(fitted["categories"]) :]):
             raise InputError(f"{name!r} has values that the fit has not seen: {listed(new)}")
         positions = {level: j for j, level in enumerate(levels)}

@@ -40,6 +40,7 @@ def _categorical(
     data: Values, contrasts: Any = None, *, levels: Any = None, spans_intercept: bool = True
 ) -> Values:
     levels = None if levels is None else list(levels)
+    hash(tuple(levels or ()))  # Raises if one of them could be no label.
     return replace(data, categories=Categories(contrasts, levels, spans_intercept))
 
 

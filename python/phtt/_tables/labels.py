@@ -92,6 +92,14 @@ def sorting(labels: pd.Index) -> Positions:
         return np.argsort([f"{label} {type(label)}" for label in labels])
 
 
+def distinct_labels(values: pd.Series, name: object) -> list[Any]:
+    """The values that are not missing, each once. A list or a mapping is no label."""
+    try:
+        return list(values.dropna().unique().tolist())
+    except TypeError as error:
+        raise InputError(f"{name!r} must hold one number or label in each row: {error}") from error
+
+
 def check_categorical(levels: pd.Index, name: object) -> None:
     texts = [level for level in levels if isinstance(level, str)]
     if sum(bool(_DECIMAL.search(text)) for text in texts) > _MOST_DECIMAL_LEVELS:
