@@ -145,5 +145,9 @@ def differs(first: Any, second: Any, size: float = 0.0) -> Mask:
         same = np.isclose(first, second, _ROUNDING, _ROUNDING * size, equal_nan=True)
     else:
         first, second = np.asarray(first, object), np.asarray(second, object)
-        same = (first == second) | (pd.isna(first) & pd.isna(second))
+        try:
+            same = first == second
+        except ValueError:  # Some cells hold arrays.
+            same = np.vectorize(np.array_equal, [bool])(first, second)
+        same |= pd.isna(first) & pd.isna(second)
     return np.asarray(~same.reshape(len(first), -1).all(axis=1))
