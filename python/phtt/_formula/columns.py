@@ -39,10 +39,12 @@ def described(column: pd.Series, use: int, layout: Layout, of_0_2_0: bool) -> tu
         warn_of_lookalikes(used.cat.categories, f"values of {name!r}")
         data = data if only_labels and not of_0_2_0 else used  # Codes and comparisons need all.
         description |= {"categories": data.cat.categories.tolist(), "ordered": data.cat.ordered}
-    elif data.dtype == object and any(isinstance(v, str) for v in distinct_labels(data, name)):
-        check_text(data, use != NUMBERS)
-    elif data.dtype == object and use == NUMBERS:
-        as_floats(data, str(name))  # Raises, and names a value that is no number.
+    elif data.dtype == object:
+        levels = pd.Index(distinct_labels(data, name), dtype=object)
+        if any(isinstance(level, str) for level in levels):
+            check_text(levels, name, use != NUMBERS)
+        elif use == NUMBERS:
+            as_floats(data, str(name))  # Raises, and names a value that is no number.
     return replace(values, data=data), description
 
 
@@ -63,7 +65,7 @@ def conformed(column: pd.Series, fitted: Mapping[str, Any], layout: Layout) -> V
         return _numeric(replace(values, data=data), kind, True, name, layout)
     missing, found = column.isna().to_numpy(), distinct_labels(column, name)
     if "categories" in fitted:
-        levels = dict.fromkeys([*fitted["categories"], *found])
+        levels = dict.fromkeys([*fitted["categories"], *found.tolist()])
         if fitted["ordered"] and (new := list(levels)[len(fitted["categories"]) :]):
             raise InputError(f"{name!r} has values that the fit has not seen: {listed(new)}")
         positions = {level: j for j, level in enumerate(levels)}

@@ -35,10 +35,10 @@ def treated_panel(
 ) -> tuple[Matrices, Array]:
     """The treatment is kept in cells that lack other variables, since event times depend on it."""
     _check_arguments(formula, data, treatment)
-    index = checked_index(index)
-    read = [*names_read(*parse(formula).trees), treatment]
+    index, parsed = checked_index(index), parse(formula)
+    read = [*names_read(*parsed.trees), treatment]
     frame, layout = long_table(data, index, read, None, n_threads)
-    terms = len(parse(formula).regressors.terms) - parse(formula).intercept
+    terms = len(parsed.regressors.terms) - parsed.intercept
     _require_room(layout.shape, terms, terms + 1)
     column = column_of(frame, treatment, "the treatment")
     panel = panel_from_formula(formula, data, index, None, context, read=(frame, layout))

@@ -92,10 +92,10 @@ def sorting(labels: pd.Index) -> Positions:
         return np.argsort([f"{label} {type(label)}" for label in labels])
 
 
-def distinct_labels(values: pd.Series, name: object) -> list[Any]:
+def distinct_labels(values: pd.Series, name: object) -> Any:
     """The values that are not missing, each once. A list or a mapping is no label."""
     try:
-        return list(values.dropna().unique().tolist())
+        return values.dropna().unique()
     except TypeError as error:
         raise InputError(f"{name!r} must hold one number or label in each row: {error}") from error
 
@@ -115,9 +115,7 @@ def check_categorical(levels: pd.Index, name: object) -> None:
         )
 
 
-def check_text(column: pd.Series, only_labels: bool) -> None:
-    name = column.name
-    levels = pd.Index(column.dropna().unique(), dtype=object)
+def check_text(levels: pd.Index, name: object, only_labels: bool) -> None:
     if not only_labels:
         _refuse_written_numbers(levels, name)
         if len(levels) > _MOST_LEVELS:
