@@ -1,9 +1,6 @@
-"""A formula's terms equal columns made by hand, in the fit and in new data."""
+"""A formula's terms equal columns made by hand."""
 
 import pickle
-import threading
-import warnings
-from concurrent.futures import ThreadPoolExecutor
 
 import dask.dataframe as dd
 import formulaic
@@ -14,39 +11,10 @@ from numpy.testing import assert_allclose
 
 import phtt
 from panels import INDEX
-from stored import edit_note, reloaded, small_table
+from stored import reloaded, small_table
+from terms import GAP, KEYS, SHUFFLED, D, eup, table
 
 pytestmark = pytest.mark.one_build
-
-KEYS = ("unit", "period")
-
-
-def table(periods=10, units=12):
-    rng = np.random.default_rng(0)
-    unit, period = np.divmod(np.arange(periods * units), periods)
-    x, z, noise = rng.normal(size=(3, len(unit)))
-    y = x + 3 * np.cos(period) * rng.normal(size=units)[unit] + noise / 3
-    frame = pd.DataFrame({"unit": unit, "period": period, "y": y, "x": x, "z": z})
-    return frame.assign(
-        w=rng.uniform(0.5, 2, len(y)),
-        k=rng.integers(1, 4, len(y)),
-        g=rng.choice([*"abc"], len(y)),
-        age=rng.integers(18, 70, len(y)).astype("int8"),
-        a=rng.random(len(y)) < 0.5,
-        b=rng.random(len(y)) < 0.7,
-        h=frame.z.mask(frame.index % 17 == 3),
-    )
-
-
-D = table()
-GAP = D.h.isna()
-D["n"], D["maybe"] = D.k.astype("Int8").mask(GAP), D.a.astype("boolean").mask(GAP)
-SHUFFLED = D.sample(frac=1, random_state=0)
-
-
-def eup(formula, data=SHUFFLED, **options):
-    defaults = {"index": KEYS, "factor_dim": 1, "joint_intercept": False}
-    return phtt.eup(formula, data, **defaults | options)
 
 
 def gapped(values):
@@ -229,110 +197,6 @@ def test_a_mean_within_units_may_be_taken_in_chunks():
     assert_allclose(eup(sum(chunks), None, index=None).params, eup(formula).params, rtol=1e-6)
 
 
-def test_fits_in_threads_leave_the_warnings_on():
-    """The first fit to start is the first to end, and others' warnings are heard meanwhile."""
-    entered, released = ([threading.Event(), threading.Event()] for _ in range(2))
-
-    def fit(k):
-        def waiting(values):
-            warnings.warn("from a probe", stacklevel=1)
-            entered[k].set()
-            assert released[k].wait(60)
-            return values
-
-        return eup("y ~ waiting(x)", context={"waiting": waiting})
-
-    with warnings.catch_warnings(record=True) as heard, ThreadPoolExecutor(2) as pool:
-        warnings.simplefilter("always")
-        filters, fits = list(warnings.filters), []
-        for k in (0, 1):
-            fits.append(pool.submit(fit, k))
-            assert entered[k].wait(60)
-        warnings.warn("meanwhile", stacklevel=1)
-        for k in (0, 1):
-            released[k].set()
-            assert fits[k].result().converged
-        warnings.warn("afterwards", stacklevel=1)
-        assert warnings.filters == filters
-    assert [str(each.message) for each in heard] == ["meanwhile", "afterwards"]
-
-
-def test_pandas_is_not_made_to_mute_warnings_either(monkeypatch):
-    """Some of its methods use catch_warnings, which would do the same harm in threads."""
-
-    data = D.assign(c=(D.unit % 6).astype(str))
-    new = data.astype({"g": "category"})
-
-    def work():
-        terms = "g + C(k) + I((z > 0) + (w > 1)) + k.astype('float32') + lag(h) + z.rank()"
-        fit = eup(f"y ~ {terms}", data, drop_absorbed=True)
-        str(fit.inference(clusters="c").summary())
-        fit.predict(new)
-
-    ignored = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", phtt.PhttWarning)
-        work()  # For the imports.
-        monkeypatch.setattr(warnings, "_add_filter", lambda *item, append: ignored.append(item))
-        work()
-    culprits = [(action, text, kind) for action, text, kind, *_ in ignored if action == "ignore"]
-    assert not [each for each in culprits if each[1] is None and issubclass(UserWarning, each[2])]
-
-
-TIMES = pd.Series(pd.Timestamp("2021-03-20") + pd.to_timedelta(D.index**2 % 499, "h"))
-PARIS = TIMES.dt.tz_localize("UTC").dt.tz_convert("Europe/Paris").dt.as_unit("ms")
-
-
-@pytest.mark.parametrize(
-    "form",
-    [
-        lambda day: day.dt.tz_convert("UTC"),
-        lambda day: day.dt.tz_convert("Asia/Tokyo").dt.as_unit("ns"),
-        lambda day: day.dt.as_unit("s"),
-        lambda day: day.dt.tz_localize(None),
-        lambda day: day.map(pd.Timestamp.isoformat),  # With two offsets, as a CSV file has them.
-        lambda day: day.dt.tz_convert("UTC").astype("category"),
-    ],
-)
-def test_new_dates_get_the_fitted_zone_and_resolution(form, path):
-    terms = "day.dt.hour.abs() + I(day.dt.dayofweek >= 5) + I(day.astype('int64') % 7e6)"
-    data = D.assign(day=PARIS, wait=PARIS - PARIS.min())
-    fit = eup(f"y ~ {terms} + wait.astype('int64')", data)
-    new = data.assign(day=form(data.day), wait=data.wait.dt.as_unit("us"))
-    for each in (fit, reloaded(fit, path)):
-        assert_allclose(each.predict(new), fit.to_frame().fitted)
-        assert_allclose(each.apply(new).resids, fit.resids, atol=1e-6)
-    with pytest.raises(phtt.InputError, match="'day' held dates in Europe/Paris"):
-        fit.predict(data.assign(day=D.x))
-
-
-DAYS = TIMES.dt.normalize()
-
-
-@pytest.mark.parametrize(
-    ("fitted", "term", "others"),
-    [
-        (DAYS.dt.date, "day.isin(days)", [DAYS, DAYS.astype(str)]),
-        (DAYS.dt.date, "C(day)", [DAYS]),
-        (DAYS.dt.to_period("W"), "day.dt.day.abs()", [DAYS, DAYS.dt.to_period("W").astype(object)]),
-    ],
-)
-def test_other_types_of_dates_are_brought_to_the_fitted_one(fitted, term, others, path):
-    days = sorted(set(DAYS.dt.date))[::3]
-    fit = reloaded(eup(f"y ~ x + {term}", D.assign(day=fitted), context={"days": days}), path)
-    for other in others:
-        assert_allclose(fit.predict(D.assign(day=other)), fit.predict(D.assign(day=fitted)))
-
-
-@pytest.mark.parametrize(
-    ("fitted", "new"), [(DAYS.astype(str), DAYS), (DAYS.dt.to_period("D"), DAYS.dt.to_period("M"))]
-)
-def test_dates_that_cannot_be_brought_to_the_fitted_type_are_refused(fitted, new):
-    fit = eup("y ~ x + I(day == '2021-03-21')", D.assign(day=fitted))
-    with pytest.raises(phtt.InputError, match="'day' held another type"):
-        fit.predict(D.assign(day=new))
-
-
 def test_a_category_without_rows_keeps_its_place():
     data = D.assign(g=pd.Categorical(D.g, ["a", "none", "b", "c"], ordered=True))
     by_hand = data.assign(code=data.g.cat.codes, above=1.0 * (data.g > "none"))
@@ -345,31 +209,6 @@ def test_any_text_may_be_grouped_by(keys):
     data, formula = table(units=250), f"y ~ x + z.groupby({keys}).cummax()"
     named = data.assign(unit=data.unit.map("{:05}".format))
     assert_allclose(eup(formula, named).params, eup(formula, data).params)
-
-
-def test_a_file_without_zones_takes_that_of_its_periods(path):
-    data = D.assign(period=pd.date_range("2021", periods=10, tz="Asia/Tokyo")[D.period])
-    fit = eup("y ~ I(x * period.dt.day)", data)
-    fit.save(path)
-    edit_note(path, lambda note: note["formula"]["columns"].update(period={"kind": "date"}))
-    for periods in (data.period.dt.tz_convert("UTC"), data.period.dt.tz_localize(None)):
-        assert_allclose(phtt.load(path).predict(data.assign(period=periods)), fit.predict(data))
-
-
-@pytest.mark.parametrize("term", ["lag(x)", "diff(x, 2)", "lag(x, -1)", "lag(x).fillna(0)"])
-def test_predict_says_when_a_lags_rows_are_absent(term, path):
-    fit = reloaded(eup(f"y ~ z + {term}"), path)
-    whole = fit.predict(D)  # The periods that the lag used up need no warning.
-    with pytest.warns(phtt.DataWarning, match="lacks the rows .* 12 of its 12 rows.*period 5"):
-        assert fit.predict(D[D.period == 5]).isna().all() == ("fillna" not in term)
-    with pytest.warns(phtt.DataWarning, match="lacks the rows"):
-        recent = fit.predict(D[D.period.between(3, 6)])
-    assert_allclose(recent[D.period == 5], whole[D.period == 5])
-
-
-def test_predict_says_when_lags_leave_no_row():
-    with pytest.warns(phtt.DataWarning, match="lacks the rows"):
-        assert eup("y ~ lag(x)").predict(D[D.period == 0]).isna().all()
 
 
 @pytest.mark.parametrize("value", [{"a": 1}, [1, 2], {1}, np.ones(2), (1, [2])], ids=repr)
@@ -433,30 +272,3 @@ def test_context():
         eup("y ~ bend(z)")
     with pytest.raises(phtt.InputError, match="differ between chunks"):
         phtt.Moments.from_panel("y ~ f(z)", D, index=KEYS, context={"f": lambda v: v / v.max()})
-
-
-def test_new_data_is_coded_as_the_fitted_data_was():
-    fit = eup("y ~ k + C(t) + age + I(~a) + g", D.assign(k=pd.Categorical(D.k), t=1 * D.b))
-    expected = fit.to_frame().fitted
-    for types in ({}, {"k": float, "age": "category", "a": int}, {"k": "Int8", "g": "category"}):
-        assert_allclose(fit.predict(D.assign(t=D.b).astype(types)), expected)
-    assert fit.predict(D.assign(t=1, g=None)).isna().all()
-    with pytest.raises(phtt.InputError, match="has not seen: 7"):
-        fit.predict(D.assign(t=7))
-    with pytest.raises(phtt.InputError, match="compute"):
-        fit.predict(dd.from_pandas(D, 2))
-
-
-def test_what_a_term_read_in_other_rows_is_reused_or_refused():
-    raised = D.assign(z=D.z + 1)[:30]
-    assert_allclose(
-        eup("y ~ I(z - z.mean())").predict(raised), eup("y ~ center(z)").predict(raised)
-    )
-    for term in ("z.rank()", "I(z.groupby(unit).cummax())"):
-        with pytest.raises(phtt.InputError, match="cannot reuse"):
-            eup(f"y ~ x + {term}").predict(raised)
-
-
-def test_apply_reuses_the_index_and_the_coding():
-    fit = eup("y ~ scale(x) + I(z - z.mean()) + C(unit % 3):w")
-    assert_allclose(fit.apply(D[D.unit < 2]).resids, fit.resids.iloc[:, :2], atol=1e-6)
