@@ -136,3 +136,14 @@ TEST_CASE("large products and many right sides equal the plain loop") {
     CHECK((product(a, Cholesky(a).solve(noise(12, count))) - noise(12, count)).norm() <= 1e-12);
   }
 }
+
+TEST_CASE("Cholesky solves across panels and names the dependent column") {
+  for (const Index size : {1, 7, 8, 9, 16, 43}) {
+    CAPTURE(size);
+    Mat columns = noise(3 * size, size);
+    const Mat right = noise(size, 3);
+    CHECK(distance(product(gram(columns), Cholesky(gram(columns)).solve(right)), right) <= 1e-12);
+    columns = side_by_side(side_by_side(columns, columns.rowwise().sum()), noise(3 * size, 1));
+    CHECK(Cholesky(gram(columns), 1e-9).dependent() == size);
+  }
+}

@@ -1,5 +1,6 @@
 #include "linalg/decompositions.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "linalg/eigensolver.hpp"
@@ -18,6 +19,8 @@ constexpr int kMaxProjections = 3;
 constexpr double kCollinearShare = 1e-12;
 /// A random column is almost never collinear. The limit ends the loop if the input holds NaN.
 constexpr int kMaxRandomColumns = 8;
+/// The columns of a Cholesky factor that are taken together. They fill a tile of a product.
+constexpr Index kPanelWidth = 8;
 
 /// Replaces `column` by its residual on the orthonormal `basis`, scaled to length 1. Returns false
 /// if the residual is no longer than `tolerance` times the column.
@@ -37,38 +40,60 @@ bool normalize_against(In basis, Out column, double tolerance) {
 
 }  // namespace
 
-// Eigen's LLT does not say which column failed, and messages must name it.
-Cholesky::Cholesky(In matrix, double floor) : upper_(matrix) {
-  for (Index j = 0; j < upper_.cols(); ++j) {
-    double* const column = &upper_(0, j);
-    for (Index i = 0; i < j; ++i) solve_entry(column, i);
-    const double pivot = column[j] - kernel().dot(column, column, j);
-    if (!(pivot > floor)) {
+// Eigen's LLT does not say which column failed, and messages must name it. Here and in the solves,
+// the columns are taken a panel at a time, so that nearly all the work is in matrix products.
+Cholesky::Cholesky(In matrix, double floor) : lower_(transposed(matrix)) {
+  const Index size = lower_.rows();
+  const auto subtract_columns = [&](Index first, Index j, Index count) {
+    add_outer(lower_.block(j, j, size - j, count), lower_.block(j, first, size - j, j - first),
+              lower_.block(j, first, count, j - first), -1);
+  };
+  for (Index j = 0; j < size; ++j) {
+    const Index first = j - j % kPanelWidth;
+    if (j > first) subtract_columns(first, j, 1);
+    if (j == first && j > 0) subtract_columns(0, j, std::min(kPanelWidth, size - j));
+    if (!(lower_(j, j) > floor)) {
       dependent_ = j;
       return;
     }
-    column[j] = std::sqrt(pivot);
+    lower_.col(j).tail(size - j) /= std::sqrt(lower_(j, j));
   }
-}
-
-void Cholesky::solve_entry(double* x, Index i) const {
-  x[i] = (x[i] - kernel().dot(&upper_(0, i), x, i)) / upper_(i, i);
 }
 
 Mat Cholesky::half_solve(In right) const {
   Mat x = right;
-  for (Index i = 0; i < x.rows(); ++i) {  // Row by row, so that no step waits for the one before.
-    for (Index j = 0; j < x.cols(); ++j) solve_entry(&x(0, j), i);
+  for (Index first = 0; first < x.rows(); first += kPanelWidth) {
+    const Index end = std::min(first + kPanelWidth, x.rows());
+    for (Index k = first; k < end; ++k) {
+      const double inverse = 1 / lower_(k, k);
+      for (Index j = 0; j < x.cols(); ++j) {
+        const double value = x(k, j) *= inverse;
+        for (Index i = k + 1; i < end; ++i) x(i, j) -= lower_(i, k) * value;
+      }
+    }
+    const Index rest = x.rows() - end;
+    if (rest == 0) break;
+    add_product(x.bottomRows(rest), lower_.block(end, first, rest, kPanelWidth),
+                x.middleRows(first, kPanelWidth), -1);
   }
   return x;
 }
 
 Mat Cholesky::solve(In right) const {
   Mat x = half_solve(right);
-  for (Index i = x.rows() - 1; i >= 0; --i) {
-    for (Index j = 0; j < x.cols(); ++j) {
-      x(i, j) /= upper_(i, i);
-      kernel().add_multiple(&x(0, j), -x(i, j), &upper_(0, i), i);
+  for (Index first = round_up(x.rows(), kPanelWidth) - kPanelWidth; first >= 0;
+       first -= kPanelWidth) {
+    const Index end = std::min(first + kPanelWidth, x.rows());
+    if (const Index rest = x.rows() - end; rest > 0) {
+      add_cross(x.middleRows(first, kPanelWidth), lower_.block(end, first, rest, kPanelWidth),
+                x.bottomRows(rest), -1);
+    }
+    for (Index k = end - 1; k >= first; --k) {
+      const double inverse = 1 / lower_(k, k);
+      for (Index j = 0; j < x.cols(); ++j) {
+        const double value = x(k, j) *= inverse;
+        for (Index i = first; i < k; ++i) x(i, j) -= lower_(k, i) * value;
+      }
     }
   }
   return x;

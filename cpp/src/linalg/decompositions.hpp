@@ -24,10 +24,7 @@ class Cholesky {
   Mat solve(In right) const;
 
  private:
-  /// Overwrites entry i of x with that of L^-1 x, whose earlier entries x must already hold.
-  void solve_entry(double* x, Index i) const;
-
-  Mat upper_;  ///< L' in the upper triangle.
+  Mat lower_;  ///< L, in the lower triangle.
   std::optional<Index> dependent_;
 };
 
