@@ -1,8 +1,8 @@
 cmake_minimum_required(VERSION 3.18...4.1)
 project(phtt VERSION 0.2.0 LANGUAGES CXX)
 
-set(PHTT_ISA auto CACHE STRING "Instruction set: auto (chosen at run time), baseline, or avx2")
-set_property(CACHE PHTT_ISA PROPERTY STRINGS auto baseline avx2)
+set(PHTT_ISA auto CACHE STRING "Instruction set: auto (chosen at run time), baseline, avx2 or avx512")
+set_property(CACHE PHTT_ISA PROPERTY STRINGS auto baseline avx2 avx512)
 option(PHTT_PYTHON "Build the Python extension module instead of the library" OFF)
 option(PHTT_TESTS "Build the C++ tests" OFF)
 option(PHTT_BENCH "Build the benchmark of the linear algebra" OFF)

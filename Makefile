@@ -35,7 +35,8 @@ sanitizers_quick := $(sanitizers_full) -fno-sanitize=null,alignment,vptr,pointer
 sanitizers_thread := -fsanitize=thread
 SANITIZERS = $(or $(sanitizers_$(SANITIZE)),$(error SANITIZE must be quick, full or thread))
 SANITIZED := build/sanitize-$(SANITIZE)
-ISA := $(if $(shell grep -sw -m1 avx2 /proc/cpuinfo),avx2,baseline)
+has = $(shell grep -sw -m1 $(1) /proc/cpuinfo)
+ISA := $(if $(call has,avx512vl),avx512,$(if $(call has,avx2),avx2,baseline))
 # Where plain CMake finds the environment's Eigen.
 EIGEN = CMAKE_PREFIX_PATH=$$(echo $(CURDIR)/.venv/lib/python*/site-packages/cmeel.prefix)
 

@@ -11,15 +11,18 @@ def run(code, **environment):
     return subprocess.check_output(command, env=os.environ | environment, text=True)
 
 
-@pytest.mark.parametrize("baseline", ["0", "1"])
-def test_the_environment_can_force_the_baseline(baseline):
+@pytest.mark.parametrize(
+    ("baseline", "no_avx512", "most"), [("0", "0", 2), ("0", "1", 1), ("1", "0", 0)]
+)
+def test_the_environment_can_limit_the_instructions(baseline, no_avx512, most):
     processor = Path("/proc/cpuinfo")
-    if baseline == "0" and not processor.exists():
+    if most > 0 and not processor.exists():
         pytest.skip("only Linux lists the processor's instructions")
-    tuned = baseline == "0" and {"avx2", "fma"} <= set(processor.read_text().split())
-    expected = "AVX2+FMA" if tuned else "baseline"
+    flags = set(processor.read_text().split()) if most > 0 else set()
+    best = ({"avx2", "fma"} <= flags) + ("avx512vl" in flags)
+    expected = ("baseline", "AVX2+FMA", "AVX-512")[min(best, most)]
     assert f"core       {expected}" in run(
-        "import phtt; phtt.show_versions()", PHTT_BASELINE=baseline
+        "import phtt; phtt.show_versions()", PHTT_BASELINE=baseline, PHTT_NO_AVX512=no_avx512
     )
 
 

@@ -25,7 +25,11 @@ target_compile_definitions(phtt_tests PRIVATE
 add_test(NAME default COMMAND phtt_tests)
 set_tests_properties(default PROPERTIES SKIP_RETURN_CODE 77)
 
-if(PHTT_ISAS STREQUAL "baseline;avx2")
+if(PHTT_ISAS MATCHES "baseline;avx2")
   add_test(NAME baseline COMMAND phtt_tests)
   set_tests_properties(baseline PROPERTIES ENVIRONMENT PHTT_BASELINE=1)
+endif()
+if(PHTT_ISAS MATCHES "avx2;avx512")
+  add_test(NAME without_avx512 COMMAND phtt_tests)
+  set_tests_properties(without_avx512 PROPERTIES ENVIRONMENT PHTT_NO_AVX512=1)
 endif()

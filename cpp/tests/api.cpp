@@ -125,10 +125,14 @@ TEST_CASE("predictions are the same on any number of threads and can be cancelle
   }
 }
 
-#if defined(PHTT_HAS_BASELINE) && defined(PHTT_HAS_AVX2) && defined(__GNUC__)
+#if defined(PHTT_HAS_BASELINE) && defined(PHTT_HAS_AVX512)
 TEST_CASE("the build follows the processor and the environment") {
-  const bool capable = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-  const bool forced = std::getenv("PHTT_BASELINE") != nullptr;  // NOLINT(concurrency-mt-unsafe)
-  CHECK(build_info().instruction_set == (capable && !forced ? "avx2" : "baseline"));
+  const auto is_set = [](const char* variable) {
+    return std::getenv(variable) != nullptr;  // NOLINT(concurrency-mt-unsafe)
+  };
+  const bool avx2 =
+      __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") && !is_set("PHTT_BASELINE");
+  const bool avx512 = __builtin_cpu_supports("avx512vl") && !is_set("PHTT_NO_AVX512");
+  CHECK(build_info().instruction_set == (!avx2 ? "baseline" : avx512 ? "avx512" : "avx2"));
 }
 #endif

@@ -17,7 +17,7 @@ def show_versions() -> None:
     build = core.build_info()
     rows = {
         "phtt": __version__,
-        "core": "AVX2+FMA" if build["instruction_set"] == "avx2" else "baseline",
+        "core": {"avx2": "AVX2+FMA", "avx512": "AVX-512"}.get(build["instruction_set"], "baseline"),
         "compiler": build["compiler"],
         "Eigen": build["eigen"],
         "Python": sys.version.split()[0],

@@ -14,6 +14,12 @@ namespace phtt::core::kernels {
 #if defined(PHTT_HAS_AVX2) && defined(PHTT_HAS_BASELINE)
 namespace {
 
+bool is_switched_on(const char* variable) {
+  const char* const setting = std::getenv(variable);  // NOLINT(concurrency-mt-unsafe)
+  const std::string_view value = setting == nullptr ? "" : setting;
+  return !value.empty() && value != "0";
+}
+
 /// The processor must have AVX2 and FMA, and the operating system must save their registers.
 bool can_run_avx2() {
 #ifdef _MSC_VER
@@ -36,10 +42,17 @@ bool can_run_avx2() {
 }  // namespace
 
 const Table& best_table() {
-  const char* const setting = std::getenv("PHTT_BASELINE");  // NOLINT(concurrency-mt-unsafe)
-  const std::string_view forced = setting == nullptr ? "" : setting;
-  return (forced.empty() || forced == "0") && can_run_avx2() ? avx2 : baseline;
+  if (is_switched_on("PHTT_BASELINE") || !can_run_avx2()) return baseline;
+#ifdef PHTT_HAS_AVX512
+  if (!is_switched_on("PHTT_NO_AVX512") && __builtin_cpu_supports("avx512f") &&
+      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl")) {
+    return avx512;
+  }
+#endif
+  return avx2;
 }
+#elif defined(PHTT_HAS_AVX512)
+const Table& best_table() { return avx512; }
 #elif defined(PHTT_HAS_AVX2)
 const Table& best_table() { return avx2; }
 #else

@@ -88,8 +88,10 @@ constexpr Index kResidualTerms = 6;
 /// table.cpp defines one of these each time that it is compiled.
 extern const Table baseline;
 extern const Table avx2;
+extern const Table avx512;
 
-/// The best of those built that this processor can run, unless the environment has PHTT_BASELINE=1.
+/// The best of those built that this processor can run. The environment may set a limit, with
+/// PHTT_BASELINE=1 or PHTT_NO_AVX512=1.
 const Table& best_table();
 
 }  // namespace phtt::core::kernels

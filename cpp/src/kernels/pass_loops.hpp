@@ -22,25 +22,35 @@ inline void gather(Source from, Target out) {
     }
     return;
   }
-  for_packets(out.rows, [=](Index i, auto zero) {
-    using P = decltype(zero);
-    Index j = 0;
-    for (; kWidthOf<P> > 1 && from.across == 1 && j + kWidth <= out.cols; j += kWidth) {
+  for (Index i = 0; i < out.rows; i += kWidth) {
+    const Index rows = smaller(kWidth, out.rows - i);
+    const double* const first = from.data + i * from.down;
+    if (from.across != 1) {
+      for (Index j = 0; j < out.cols; ++j) {
+        for (Index k = 0; k < rows; ++k)
+          out.data[i + k + j * out.across] = first[k * from.down + j * from.across];
+      }
+      continue;
+    }
+    const auto turn_square = [&](Index j, Index cols, auto reader, auto writer) {
       Packet square[kWidth];
       PHTT_UNROLLED for (Index k = 0; k < kWidth; ++k)
-        square[k] = load(from.data + (i + k) * from.down + j);
-      for (Index line = 0; line < kWidth * kWidth; line += kLineWidth)
-        prefetch(from.data, (i + 3 * kWidth) * from.down + j * kWidth + line);
+        square[k] = k < rows ? reader.load(first + k * from.down + j) : Packet{};
+      PHTT_UNROLLED for (Index line = 0; line < kWidth * kWidth; line += kLineWidth)
+        prefetch(first, 3 * kWidth * from.down + j * kWidth + line);
       transpose(square);
-      PHTT_UNROLLED for (Index k = 0; k < kWidth; ++k)
-        store(out.data + i + (j + k) * out.across, square[k]);
+      PHTT_UNROLLED for (Index k = 0; k < kWidth; ++k) {
+        if (k < cols) writer.store(out.data + i + (j + k) * out.across, square[k]);
+      }
+    };
+    Index j = 0;
+    for (; rows == kWidth && j + kWidth <= out.cols; j += kWidth)
+      turn_square(j, kWidth, Whole{}, Whole{});
+    for (; j < out.cols; j += kWidth) {
+      const Index cols = smaller(kWidth, out.cols - j);
+      turn_square(j, cols, Part(cols), Part(rows));
     }
-    for (; j < out.cols; ++j) {
-      const double* column = from.data + i * from.down + j * from.across;
-      double* __restrict to = out.data + i + j * out.across;
-      for (Index k = 0; k < kWidthOf<P>; ++k) to[k] = column[k * from.down];
-    }
-  });
+  }
 }
 
 /// Totals the values less `origin`, and adds them to `row_sums` unless that is null. It
@@ -59,21 +69,15 @@ inline Totals scan(const double* values, Index count, double origin, std::uint64
     totals.hash += (bits & 0xFFFFFFFFU) * (bits >> 32U) + bits;
   }
   Packet sums[2] = {};
-  for_packets(count, [&](Index i, auto zero) {
-    using P = decltype(zero);
-    const P centred = load<P>(values + i) - origin;
-    if (row_sums != nullptr) store(row_sums + i, load<P>(row_sums + i) + centred);
-    if constexpr (kWidthOf<P> == 1) {
-      totals.sum += centred;
-      totals.squares += centred * centred;
-    } else {
-      prefetch(values, i + ahead);
-      sums[0] += centred;
-      sums[1] += centred * centred;
-    }
+  for_packets(count, [&](Index i, auto part) {
+    prefetch(values, i + ahead);
+    const Packet centred = part.load(values + i, broadcast(origin)) - origin;
+    if (row_sums != nullptr) part.store(row_sums + i, part.load(row_sums + i) + centred);
+    sums[0] += centred;
+    sums[1] += centred * centred;
   });
-  totals.sum += sum_entries(sums[0]);
-  totals.squares += sum_entries(sums[1]);
+  totals.sum = sum_entries(sums[0]);
+  totals.squares = sum_entries(sums[1]);
   return totals;
 }
 
@@ -85,50 +89,40 @@ inline void centre(Source from, const double* by_row, const double* by_column, d
     const double* const column = from.data + j * from.across;
     double* const to = out.data + j * out.across;
     const double shift = by_column != nullptr ? by_column[j] : 0;
-    const auto rows = [=](Index i, auto zero) {
-      using P = decltype(zero);
-      const P value =
-          load<P>(column + i) - shift - (by_row != nullptr ? load<P>(by_row + i) : zero);
-      store(to + i, add ? weight * value + load<P>(to + i) : weight * value);
+    const auto rows = [=](Index i, auto part) {
+      const Packet value =
+          part.load(column + i) - shift - (by_row != nullptr ? part.load(by_row + i) : Packet{});
+      part.store(to + i, add ? weight * value + part.load(to + i) : weight * value);
     };
     Index i = 0;
     for (; i + kLineWidth <= out.rows; i += kLineWidth) {
       prefetch(column, i + ahead);
       PHTT_UNROLLED for (Index k = 0; k < kLineWidth; k += kWidth)
-        rows(i + k, Packet{});
+        rows(i + k, Whole{});
     }
-    for_packets(out.rows - i, [&](Index k, auto zero) { rows(i + k, zero); });
+    for_packets(out.rows - i, [&](Index k, auto part) { rows(i + k, part); });
   }
 }
 
 template <int Count>
 double residualise_by(const double* from, Source left, Source right, const double* weights,
                       Target values, double* weighted) {
-  Packet sums[2] = {};
-  double sum = 0;
+  Packet squares{};
   for (Index j = 0; j < values.cols; ++j) {
     double entries[Count + 1];
     PHTT_UNROLLED for (int a = 0; a < Count; ++a)
       entries[a] = right.data[j + a * right.across];
-    const auto add_rows = [&, first = j * values.across](Index i, auto& squares) {
-      using P = decltype(+squares);
-      P value = from != nullptr ? load<P>(from + first + i) : P{};
+    for_packets(values.rows, [&, first = j * values.across](Index i, auto part) {
+      Packet value = from != nullptr ? part.load(from + first + i) : Packet{};
       PHTT_UNROLLED for (int a = 0; a < Count; ++a)
-        value -= entries[a] * load<P>(left.data + a * left.across + i);
-      const P product = value * load<P>(weights + first + i);
-      if (values.data != nullptr) store(values.data + first + i, value);
-      store(weighted + first + i, product);
+        value -= entries[a] * part.load(left.data + a * left.across + i);
+      const Packet product = value * part.load(weights + first + i);
+      if (values.data != nullptr) part.store(values.data + first + i, value);
+      part.store(weighted + first + i, product);
       squares += product * value;
-    };
-    Index i = 0;
-    for (; i + 2 * kWidth <= values.rows; i += 2 * kWidth) {
-      add_rows(i, sums[0]);
-      add_rows(i + kWidth, sums[1]);
-    }
-    for (; i + kWidth <= values.rows; i += kWidth) add_rows(i, sums[0]);
-    for (; i < values.rows; ++i) add_rows(i, sum);
+    });
   }
-  return sum_entries(sums[0] + sums[1]) + sum;
+  return sum_entries(squares);
 }
 
 /// Sets the values to from - left right', where those two have `count` columns, and `weighted` to

@@ -12,8 +12,8 @@ Partition::Partition(Index rows, Index width, Index multiple) : rows_(rows), wid
   constexpr Index kNarrowWidth = 40;
   constexpr Index kMediumWidth = 320;
   constexpr Index kNarrowHeight = 816;
-  constexpr Index kMediumHeight = 204;
-  constexpr Index kWideHeight = 108;
+  constexpr Index kMediumHeight = 216;
+  constexpr Index kWideHeight = 120;
   const Index target = width <= kNarrowWidth   ? kNarrowHeight
                        : width <= kMediumWidth ? kMediumHeight
                                                : kWideHeight;

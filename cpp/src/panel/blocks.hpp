@@ -12,7 +12,7 @@
 namespace phtt::core {
 
 /// Blocks of a multiple of this many rows fill whole tiles of the matrix products.
-inline constexpr Index kBlockRowMultiple = 12;
+inline constexpr Index kBlockRowMultiple = 24;
 
 /// Block number `index` of a partition: `count` rows, starting at row `first`.
 struct Block {
