@@ -4,7 +4,6 @@
 #include <utility>
 
 #include "linalg/decompositions.hpp"
-#include "panel/gapped/principal_axes.hpp"
 
 namespace phtt::core {
 namespace {

@@ -122,6 +122,16 @@ Mat project_off(In basis, In columns) {
   return rest;
 }
 
+void to_principal_axes(Mat& left, Mat& right) {
+  if (left.cols() == 0) return;
+  const Mat basis = orthonormalize(left);
+  right = product(right, cross(left, basis));
+  const Eigensolver solver(gram(right));
+  const Mat rotation = solver.vectors(solver.values(left.cols()));
+  left = product(basis, rotation);
+  right = product(right, rotation);
+}
+
 Mat new_directions(In basis, In columns, double tolerance) {
   Mat all(basis.rows(), basis.cols() + columns.cols());
   all.leftCols(basis.cols()) = basis;

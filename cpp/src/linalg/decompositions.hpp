@@ -43,6 +43,10 @@ Mat new_directions(In basis, In columns, double tolerance);
 /// is replaced by a seeded random one, so the result has full rank.
 Mat orthonormalize(In columns);
 
+/// Makes the columns of `left` orthonormal and those of `right` orthogonal, largest first, without
+/// changing the product left * right'.
+void to_principal_axes(Mat& left, Mat& right);
+
 /// (I - basis basis') columns: the residuals of `columns` on the orthonormal `basis`.
 Mat project_off(In basis, In columns);
 

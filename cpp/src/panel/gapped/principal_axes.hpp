@@ -4,23 +4,10 @@
 #include <algorithm>
 
 #include "linalg/decompositions.hpp"
-#include "linalg/eigensolver.hpp"
 #include "panel/gapped/cells.hpp"
 #include "support/random.hpp"
 
 namespace phtt::core {
-
-/// Makes the columns of `left` orthonormal and those of `right` orthogonal, largest first, without
-/// changing the product left * right'.
-inline void to_principal_axes(Mat& left, Mat& right) {
-  if (left.cols() == 0) return;
-  const Mat basis = orthonormalize(left);
-  right = product(right, cross(left, basis));
-  const Eigensolver solver(gram(right));
-  const Mat rotation = solver.vectors(solver.values(left.cols()));
-  left = product(basis, rotation);
-  right = product(right, rotation);
-}
 
 inline Mat random_matrix(Index rows, Index cols, Random random) {
   Mat matrix(rows, cols);

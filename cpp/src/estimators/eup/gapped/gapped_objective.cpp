@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "panel/gapped/principal_axes.hpp"
+#include "linalg/decompositions.hpp"
 
 namespace phtt::core {
 namespace {

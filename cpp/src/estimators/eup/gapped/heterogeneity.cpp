@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "imputation/imputation.hpp"
-#include "panel/gapped/principal_axes.hpp"
+#include "linalg/decompositions.hpp"
 
 namespace phtt::core {
 namespace {
