@@ -112,7 +112,7 @@ def test_running_out_of_memory_raises_memory_error():
         resource.setrlimit(resource.RLIMIT_AS, (used + 20_000_000, -1))
         for estimator in (phtt.eup, phtt.kss):
             try:
-                estimator(panel, factor_dim=3)
+                estimator(panel)
             except MemoryError:
                 print("MemoryError")
         print(phtt.eup(simulate().panel).factor_dim)

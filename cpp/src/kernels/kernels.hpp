@@ -72,7 +72,7 @@ struct Table {
   // pass_loops.hpp
   void (*gather)(Source from, Target out);
   Totals (*scan)(const double* values, Index count, double origin, std::uint64_t key,
-                 std::uint64_t step, double* row_sums, Index ahead);
+                 std::uint64_t step, double* centred, double* row_sums, Index ahead);
   void (*centre)(Source from, const double* by_row, const double* by_column, double weight,
                  bool add, Target out);
   double (*residualise)(const double* from, Source left, Source right, Index count,

@@ -53,14 +53,14 @@ inline void gather(Source from, Target out) {
   }
 }
 
-/// Totals the values less `origin`, and adds them to `row_sums` unless that is null. It
-/// prefetches the values that lie `ahead`.
+/// Writes the values less `origin` to `centred`, totals them, and adds them to `row_sums` unless
+/// that is null. It prefetches the values that lie `ahead`.
 ///
 /// The hash is a sum over cells, so they can be visited in any order. Each term adds a key for the
 /// cell's position to the value's bits, and multiplies the two 32-bit halves, as in the NH hash.
 /// Stored fits hold this hash, so it must not change.
 inline Totals scan(const double* values, Index count, double origin, std::uint64_t key,
-                   std::uint64_t step, double* row_sums, Index ahead) {
+                   std::uint64_t step, double* centred, double* row_sums, Index ahead) {
   Totals totals{0, 0, 0};
   for (Index i = 0; i < count; ++i, key += step) {
     std::uint64_t bits = 0;
@@ -71,10 +71,11 @@ inline Totals scan(const double* values, Index count, double origin, std::uint64
   Packet sums[2] = {};
   for_packets(count, [&](Index i, auto part) {
     prefetch(values, i + ahead);
-    const Packet centred = part.load(values + i, broadcast(origin)) - origin;
-    if (row_sums != nullptr) part.store(row_sums + i, part.load(row_sums + i) + centred);
-    sums[0] += centred;
-    sums[1] += centred * centred;
+    const Packet value = part.load(values + i, broadcast(origin)) - origin;
+    part.store(centred + i, value);
+    if (row_sums != nullptr) part.store(row_sums + i, part.load(row_sums + i) + value);
+    sums[0] += value;
+    sums[1] += value * value;
   });
   totals.sum = sum_entries(sums[0]);
   totals.squares = sum_entries(sums[1]);

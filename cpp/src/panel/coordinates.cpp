@@ -92,8 +92,8 @@ Vec residual_weights(const Vec& slopes) {
 Coordinates::Coordinates(const Model& model, const PanelSummary& summary, const Mat& variable_gram)
     : intercept_(model.intercept),
       root_cells_(std::sqrt(real(model.cells))),
-      means_(summary.means.head(model.variables())) {
-  const Vec lengths = variable_gram.diagonal().cwiseMax(0).cwiseSqrt();
+      means_(summary.means.head(model.variables())),
+      lengths_(variable_gram.diagonal().cwiseMax(0).cwiseSqrt()) {
   const Index p = model.regressors();
   const Vec noise = kNoVariation * root_cells_ * summary.magnitudes.head(p + 1);
   if (std::sqrt(summary.total_ss) <= noise[0]) {
@@ -105,10 +105,10 @@ Coordinates::Coordinates(const Model& model, const PanelSummary& summary, const 
     if (a < count_of(model.single_precision) && model.single_precision[a]) {
       errors_[a - 1] = kSinglePrecisionNoise * root_cells_ * summary.magnitudes[a];
     }
-    if (lengths[a] <= std::max(noise[a], errors_[a - 1])) absorbed.push_back(a - 1);
+    if (lengths_[a] <= std::max(noise[a], errors_[a - 1])) absorbed.push_back(a - 1);
   }
   if (!absorbed.empty()) fail_unidentified(absorbed, why_absorbed(model, summary, absorbed[0] + 1));
-  const Mat to_unit = lengths.tail(p).cwiseInverse().asDiagonal();
+  const Mat to_unit = lengths_.tail(p).cwiseInverse().asDiagonal();
   const Mat correlations = sandwich(to_unit, variable_gram.bottomRightCorner(p, p));
   refuse_collinear(model, correlations, to_unit, errors_);
   const Mat inverse_root = Cholesky(correlations).half_solve(to_unit).transpose();

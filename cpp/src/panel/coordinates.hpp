@@ -35,6 +35,8 @@ class Coordinates {
   /// U such that (working variables) U are the within variables, each scaled to norm 1.
   Mat to_unit_length() const;
 
+  /// The within variables' norms.
+  const Vec& lengths() const { return lengths_; }
   /// The norm of the pooled OLS residual, by which the working outcome was divided.
   double scale() const { return scale_; }
   /// The working constant's value in each cell.
@@ -68,6 +70,7 @@ class Coordinates {
   double scale_ = 1;
   double rounding_ss_ = 0;
   Vec means_;
+  Vec lengths_;
   Vec errors_;  ///< The length of each regressor's rounding errors.
   Vec ols_;
   Mat mixing_;

@@ -31,6 +31,7 @@ class CrossProductSource {
   CrossProductSource& operator=(const CrossProductSource&) = delete;
   virtual ~CrossProductSource() = default;
 
+  const Sample& sample() const { return sample_; }
   const Model& model() const { return sample_.model; }
   const PanelSummary& summary() const { return *sample_.summary; }
   const Coordinates& coordinates() const { return coordinates_; }

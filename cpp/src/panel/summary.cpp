@@ -17,6 +17,15 @@ constexpr std::uint64_t kPeriodKey = 0x9E3779B97F4A7C15U;
 constexpr std::uint64_t kUnitKey = 0xC2B2AE3D27D4EB4FU;
 constexpr std::uint64_t kVariableKey = 0xD6E8FEB86659FD93U;
 
+/// A block is read in strips of about this many values, which stay in the fastest cache.
+constexpr Index kStripValues = 2000;
+
+/// Inner products that are found by subtraction are used only if each variable keeps the first
+/// share of its sum of squares, and the second share of that once it is regressed on those after
+/// it.
+constexpr double kLeastWithinShare = 1e-2;
+constexpr double kLeastUnexplainedShare = 1e-8;
+
 /// Checks a variable cell by cell, after its sums were NaN or out of range. Throws for unusable
 /// values, and returns whether any is NaN.
 bool check_each_cell(const Panel& panel, const MatrixView& view, const std::string& name) {
@@ -54,6 +63,26 @@ void require_nonnegative(const Panel& panel) {
       }
     }
   }
+}
+
+/// The within variables' inner products, or nothing if too many of their digits would cancel.
+/// `products` and the sums in summary.effects are about an origin, which is `shift` below the
+/// means.
+Mat within_gram(const Model& model, const PanelSummary& summary, const Mat& products,
+                const Vec& shift) {
+  const double cells = real(model.periods) * real(model.units);
+  Mat within = products - cells * outer(shift, shift);
+  if (!model.intercept && !model.additive()) within += cells * outer(summary.means, summary.means);
+  for (const Side side : kSides) {
+    if (!model.has_effects(side)) continue;
+    const double count = real(model.size(other(side)));
+    within -= gram(summary.effects[side]) / count - cells * outer(shift, shift);
+  }
+  const Vec squares = within.diagonal();
+  if (!(squares.array() > kLeastWithinShare * products.diagonal().array()).all()) return {};
+  const Vec scales = squares.cwiseSqrt().cwiseInverse();
+  const Mat correlations = scales.asDiagonal() * within * scales.asDiagonal();
+  return Cholesky(correlations.reverse(), kLeastUnexplainedShare).dependent() ? Mat() : within;
 }
 
 /// Turns the variables' sums of products with each side's known columns into their effects.
@@ -103,40 +132,55 @@ PanelSummary summarize(const Panel& panel, const Model& model) {
   const Partition partition(rows, variables * cols);
   std::vector<std::uint64_t> hashes(partition.size());
 
-  auto [col_sums, squares] = sum_blocks<2>(
-      partition, {{{cols * (1 + for_cols.cols()), variables}, {variables, 1}}}, 12,
-      [&](Block block, Sums<2>& sums, Mat& values) {
-        std::uint64_t hash = 0;
-        for (Index a = 0; a < variables; ++a) {
-          MatrixView view = oriented(views[a], side);
-          if (view.row_stride == 1 && for_rows.cols() + for_cols.cols() == 0) {
-            view.data += block.first;
-          } else {
-            values.resize(block.count, cols);
-            gather(view, block, values);
-            view = view_of(values);
-          }
-          for (Index j = 0; j < cols; ++j) {
-            const kernels::Totals totals = kernel().scan(
-                view.data + j * view.col_stride, block.count, origin[a],
-                (a + 1) * kVariableKey + j * col_key + block.first * row_key, row_key,
-                row_sums.rows() > 0 ? &row_sums(block.first, a) : nullptr, 3 * view.col_stride);
-            hash += totals.hash;
-            sums[0](j, a) += totals.sum;
-            sums[1](a) += totals.squares;
-          }
-          if (for_rows.cols() + for_cols.cols() > 0) values.array() -= origin[a];
-          for (Index c = 0; c < for_rows.cols(); ++c) {
-            add_product(row_sums.block((c + 1) * rows + block.first, a, block.count, 1), values,
-                        for_rows.col(c));
-          }
-          for (Index c = 0; c < for_cols.cols(); ++c) {
-            add_cross(sums[0].block((c + 1) * cols, a, cols, 1), values,
-                      for_cols.block(block.first, c, block.count, 1));
-          }
+  const bool further = for_rows.cols() + for_cols.cols() > 0;
+  const bool multiplies = !further && !weighted(panel);
+  const Index strip =
+      std::min(cols, round_up(kStripValues / (variables * partition[0].count) + 1, kernel().width));
+
+  const auto add_block = [&](Block block, Sums<3>& sums, std::array<Mat, 2>& scratch) {
+    auto& [gathered, centred] = scratch;
+    std::uint64_t hash = 0;
+    for (Index first = 0; first < cols; first += strip) {
+      const Index count = std::min(strip, cols - first);
+      centred.resize(block.count * strip, variables);
+      for (Index a = 0; a < variables; ++a) {
+        MatrixView view = oriented(views[a], side);
+        view.data += block.first * view.row_stride + first * view.col_stride;
+        view.cols = count;
+        if (view.row_stride != 1) {
+          gathered.resize(block.count, strip);
+          gather(view, {0, 0, block.count}, gathered);
+          view = view_of(gathered);
         }
-        hashes[block.index] = hash;
-      });
+        Eigen::Map<Mat> values(&centred(0, a), block.count, count);
+        for (Index j = 0; j < count; ++j) {
+          const kernels::Totals totals = kernel().scan(
+              view.data + j * view.col_stride, block.count, origin[a],
+              (a + 1) * kVariableKey + (first + j) * col_key + block.first * row_key, row_key,
+              &values(0, j), row_sums.rows() > 0 ? &row_sums(block.first, a) : nullptr,
+              3 * view.col_stride);
+          hash += totals.hash;
+          sums[0](first + j, a) += totals.sum;
+          sums[1](a) += totals.squares;
+        }
+        for (Index c = 0; c < for_rows.cols(); ++c) {
+          add_product(row_sums.block((c + 1) * rows + block.first, a, block.count, 1), values,
+                      for_rows.block(first, c, count, 1));
+        }
+        for (Index c = 0; c < for_cols.cols(); ++c) {
+          add_cross(sums[0].block((c + 1) * cols + first, a, count, 1), values,
+                    for_cols.block(block.first, c, block.count, 1));
+        }
+      }
+      if (multiplies && !std::isnan(sums[1].sum()))
+        add_gram(sums[2], centred.topRows(block.count * count));
+    }
+    hashes[block.index] = hash;
+  };
+  auto [col_sums, squares, products] = sum_blocks<3, std::array<Mat, 2>>(
+      partition,
+      {{{cols * (1 + for_cols.cols()), variables}, {variables, 1}, {variables, variables}}},
+      12 + real(variables) / 2, add_block);
 
   PanelSummary result;
   const double cells = real(rows) * real(cols);
@@ -155,6 +199,8 @@ PanelSummary summarize(const Panel& panel, const Model& model) {
   if (weighted(panel)) require_nonnegative(panel);
   result.effects[side] = std::move(col_sums);
   result.effects[other(side)] = std::move(row_sums);
+  if (multiplies && !result.has_nan)
+    result.within_gram = within_gram(model, result, mirrored(std::move(products)), shift);
   if (!result.has_nan)
     solve_for_effects(model, result.effects, model.intercept ? Vec(-shift) : origin);
   for (const std::uint64_t hash : hashes) result.fingerprint += hash;

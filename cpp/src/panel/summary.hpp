@@ -1,4 +1,5 @@
-/// The first pass over a panel: its means, its fingerprint, and whether its values can be used.
+/// The first pass over a panel: its means and inner products, its fingerprint, and whether its
+/// values can be used.
 #pragma once
 
 #include <cstdint>
@@ -16,6 +17,8 @@ struct PanelSummary {
   BySide<Mat> effects;
   Vec magnitudes;       ///< Root mean squares, which set the size of the rounding errors.
   double total_ss = 0;  ///< Of the outcome, about its mean.
+  /// The within variables' inner products. Empty if they need a pass of their own to be accurate.
+  Mat within_gram;
 
   bool has_nan = false;
   /// A hash of the values and their positions, the same for any memory layout and instruction set.

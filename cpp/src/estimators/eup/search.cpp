@@ -4,6 +4,7 @@
 
 #include "criteria/scree.hpp"
 #include "linalg/decompositions.hpp"
+#include "linalg/eigensolver.hpp"
 #include "panel/identification.hpp"
 #include "support/random.hpp"
 
@@ -25,6 +26,10 @@ constexpr double kInformationFloor = 1e-15;
 /// A joint intercept that is this many standard deviations of the OLS residual from the mean is
 /// being offset by the factors, and is barely identified.
 constexpr double kFarIntercept = 8;
+
+/// The least share of its variation that any combination of regressors keeps in an easy problem. In
+/// public panels the fixed starts missed only below 0.02.
+constexpr double kEasyShare = 0.1;
 
 std::string stop_message(const Model& model, const Minimum& minimum) {
   if (minimum.status == Status::iteration_limit) {
@@ -196,11 +201,20 @@ EupOptions options_of(const Estimate& estimate) {
 }
 
 bool is_hard(const Mat& left) {
-  // The least share of its variation that any combination of regressors keeps in an easy problem.
-  // In public panels the fixed starts missed only below 0.02; simulated ones lie above 0.15.
-  constexpr double kEasyShare = 0.1;
   const Index size = left.rows();
   return Cholesky(left - kEasyShare * Mat::Identity(size, size)).dependent().has_value();
+}
+
+Mat weak_directions(const Mat& left) {
+  if (!is_hard(left)) return Mat::Zero(left.rows(), 0);
+  const Eigensolver solver(-left);
+  const Vec values = solver.values(left.rows());
+  return solver.vectors(values.head(std::max<Index>(1, (values.array() > -kEasyShare).count())));
+}
+
+bool has_cheap_starts(const Model& model) {
+  constexpr Index kCheapWidth = 400;
+  return model.variables() * model.size(model.short_side()) <= kCheapWidth;
 }
 
 Index starts_when_hard(const Model& model) {

@@ -67,6 +67,12 @@ EupOptions options_of(const Estimate& estimate);
 /// `left` holds the working regressors' inner products after some factors are projected out.
 bool is_hard(const Mat& left);
 
+/// The combinations of regressors that make it so, as orthonormal columns.
+Mat weak_directions(const Mat& left);
+
+/// Whether the panel is so small that a hard problem always gets all its starts.
+bool has_cheap_starts(const Model& model);
+
 /// The number of starts, in all, for a hard problem.
 Index starts_when_hard(const Model& model);
 

@@ -5,7 +5,8 @@
 namespace phtt::core {
 
 BalancedSource::BalancedSource(const Sample& sample) : CrossProductSource(sample) {
-  set_coordinates(within(side()).variable_gram());
+  const Mat& known = summary().within_gram;
+  set_coordinates(known.size() > 0 ? known : within(side()).variable_gram());
 }
 
 CrossProducts BalancedSource::cross_products() const {

@@ -1,5 +1,7 @@
 #include "panel/balanced/within.hpp"
 
+#include <algorithm>
+
 namespace phtt::core {
 
 Within::Within(const Panel& panel, const Model& model, const PanelSummary& summary, Side columns)
@@ -7,7 +9,8 @@ Within::Within(const Panel& panel, const Model& model, const PanelSummary& summa
       for_rows_(model.effects[other(columns)].further),
       for_cols_(model.effects[columns].further),
       row_effects_(summary.effects[other(columns)]),
-      col_effects_(summary.effects[columns]) {
+      col_effects_(summary.effects[columns]),
+      has_offsets_(model.has_effects(columns) || model.intercept) {
   for (MatrixView& view : views_) view = oriented(view, columns);
   col_offsets_.setZero(cols(), variables());
   if (model.has_effects(columns)) col_offsets_ = col_effects_.topRows(cols());
@@ -58,6 +61,38 @@ void Within::load(Block block, const Combination& w, Out out) const {
     if (a == 0 || w.weights[a] != 0) load_variable(block, a, w.weights[a], a > 0, out);
   }
   if (w.offset != 0) out.array() -= w.offset;
+}
+
+// Other layouts are copied, so that all give the same sums to the last bit.
+Within::Raw Within::raw(Block block, Index a, Mat& copies) const {
+  const MatrixView& view = views_[a];
+  if (view.row_stride == 1 && view.col_stride >= view.rows)
+    return {view.data + block.first, block.count, cols(), {view.col_stride}};
+  return {&copies(0, a * cols()), block.count, cols(), {block.count}};
+}
+
+void Within::set_images(Block block, Index a, In vectors, Out out, Mat& copies) const {
+  if (a == variables()) {
+    out.rowwise() = vectors.colwise().sum().eval();
+    return;
+  }
+  if (const MatrixView& view = views_[a]; view.row_stride != 1 || view.col_stride < view.rows) {
+    copies.resize(block.count, variables() * cols());
+    gather(view, block, copies.middleCols(a * cols(), cols()));
+  }
+  set_product(out, raw(block, a, copies), vectors);
+  if (!has_offsets_) return;
+  const Mat shifts = cross(vectors, col_offsets_.col(a));
+  kernel().centre(source_of(out), nullptr, shifts.data(), 1, false, target_of(out));
+}
+
+void Within::add_responses(Block block, Index a, In images, Out sums, Mat& copies) const {
+  if (a == variables()) {
+    sums.rowwise() += images.colwise().sum().eval();
+    return;
+  }
+  add_cross(sums, raw(block, a, copies), images);
+  if (has_offsets_) add_outer(sums, col_offsets_.col(a), cross(images, Vec::Ones(block.count)), -1);
 }
 
 Mat Within::materialize(const Combination& w) const {

@@ -3,7 +3,8 @@
 
 #include "criteria/chooser.hpp"
 #include "criteria/scree.hpp"
-#include "estimators/eup/balanced/newton.hpp"
+#include "estimators/eup/balanced/form_work.hpp"
+#include "estimators/eup/balanced/sweeps.hpp"
 #include "estimators/eup/eup_fit.hpp"
 
 namespace phtt::core {
@@ -61,60 +62,139 @@ Solution choose_and_minimize(const CrossProductSource& source, BalancedObjective
   return solution;
 }
 
+/// Starts on both sides of `best`, along each combination of regressors that keeps little of its
+/// variation. Nothing if there are so many of those that random starts serve as well.
+std::vector<Vec> scanning_starts(const Solution& best, const Mat& projected_gram) {
+  constexpr Index kMostWeakDirections = 2;
+  const Index p = projected_gram.rows();
+  Mat weak = weak_directions(projected_gram);
+  const Mat at_best = weak_directions(best.information.topLeftCorner(p, p));
+  if (at_best.cols() > weak.cols()) weak = at_best;
+  std::vector<Vec> starts;
+  if (best.minima > 1 || best.slopes.size() > p || weak.cols() > kMostWeakDirections) return starts;
+  for (Index k = 0; k < weak.cols(); ++k) {
+    // These are distances from pooled OLS, and cover those of the random starts.
+    for (const double place : {-3.0, -1.0, 1.0, 3.0})
+      starts.emplace_back(best.slopes + (place - best.slopes.dot(weak.col(k))) * weak.col(k));
+  }
+  return starts;
+}
+
+/// The search for the lowest minimum, by sweeps where they are quicker and find it for sure.
+class BalancedSolver {
+ public:
+  BalancedSolver(const CrossProductSource& source, const EupOptions& options, Index d)
+      : source_(source),
+        options_(options),
+        d_(d),
+        joint_(uses_joint_intercept(source.model(), options) && d > 0),
+        settings_{options.convergence, options.max_iteration, source.model().cells, nullptr, {}},
+        sweeps_(options.factor_dim && options.form == detail::Form::automatic &&
+                can_sweep(source, d, options.convergence) &&
+                sweeps_work(source.model(), d) < FormWork(source, d, 1, options.form).least()) {}
+
+  bool joint() const { return joint_; }
+
+  Solution solve() {
+    if (sweeps_ && options_.starts <= kFixedStarts && !options_.start_beta) {
+      if (auto found = sweep(projected_sweep_start(source_, slopes(), d_), settings_))
+        return *std::move(found);
+    }
+    const Index p = source_.model().regressors();
+    const std::vector<Vec> starts =
+        starting_slopes(source_.coordinates(), p, objective().projected_start(slopes()), options_);
+    DescentSettings settings = settings_;
+    bool scanned = false;
+    const auto scan = [&](const Solution& best) {
+      std::vector<Vec> points;
+      if (best.values.size() > 0 && !has_cheap_starts(source_.model()))
+        points = scanning_starts(best, objective().projected_gram());
+      scanned = !points.empty();
+      return points;
+    };
+    const auto draw = [&](const Solution& best) -> std::vector<Vec> {
+      if (best.values.size() == 0) return {};
+      const bool hard =
+          best.minima > 1 || (!scanned && (is_hard(objective().projected_gram()) ||
+                                           is_hard(best.information.topLeftCorner(p, p))));
+      EupOptions wider = options_;
+      wider.starts = starts_when_hard(source_.model());
+      if (!hard || count_of(starts) >= wider.starts) return {};
+      const std::vector<Vec> all = starting_slopes(source_.coordinates(), p, starts.front(), wider);
+      return {all.begin() + count_of(starts), all.end()};
+    };
+    if (p > 0) settings.more_starts = {scan, draw};
+    return options_.factor_dim
+               ? minimize(objective(), starts, d_, settings)
+               : choose_and_minimize(source_, objective(), starts, d_, options_, settings);
+  }
+
+  /// Descends from an estimate on a sample of which this one is a part.
+  Solution solve_from(const Estimate& original) {
+    const Vec start = source_.coordinates().working_of(original.uncorrected.params, joint_);
+    if (sweeps_) {
+      const Side side = source_.side();
+      const Mat vectors = rows_at(original.parts.interactive(side),
+                                  source_.sample().positions(original.kept.get())[side]);
+      if (auto found = sweep({start, vectors}, settings_)) return *std::move(found);
+    }
+    return minimize(objective(), {start}, d_, settings_);
+  }
+
+  /// A fit with a joint intercept. It only has to show whether a slope moves by a standard error.
+  Solution solve_joint(const Solution& demeaned) {
+    DescentSettings rough = settings_;
+    rough.tolerance =
+        std::max(rough.tolerance, kJointCheckTolerance / std::sqrt(real(rough.cells)));
+    rough.max_iteration = kJointCheckSteps;
+    const Vec start = with_zero_constant(demeaned.slopes);
+    if (sweeps_ && !objective_) {
+      if (auto found = sweep({start, demeaned.vectors}, rough)) return *std::move(found);
+    }
+    return minimize(objective(), {start, objective().projected_start(start.size())}, d_, rough);
+  }
+
+ private:
+  Index slopes() const { return source_.model().regressors() + (joint_ ? 1 : 0); }
+
+  std::optional<Solution> sweep(const SweepStart& start, const DescentSettings& settings) const {
+    return sweep_to_minimum(source_, start, d_, settings);
+  }
+
+  BalancedObjective& objective() {
+    if (objective_) return *objective_;
+    return objective_.emplace(source_, d_, options_.factor_dim ? 1 : 2,
+                              joint_ || checks_joint_intercept(source_.model(), options_),
+                              options_.form);
+  }
+
+  const CrossProductSource& source_;
+  const EupOptions& options_;
+  Index d_;
+  bool joint_;
+  DescentSettings settings_;
+  bool sweeps_;
+  std::optional<BalancedObjective> objective_;
+};
+
 }  // namespace
 
 Estimate fit_balanced_eup(const CrossProductSource& source, const EupOptions& options, Index d_max,
                           const Estimate* only_start) {
   const Model& model = source.model();
   const Coordinates& coordinates = source.coordinates();
-  const Index d = options.factor_dim.value_or(d_max);
-  const bool joint = uses_joint_intercept(model, options) && d > 0;
-  const bool check_joint = checks_joint_intercept(model, options);
-  const Index p = model.regressors();
-
-  BalancedObjective objective(source, d, options.factor_dim ? 1 : 2, joint || check_joint,
-                              options.form);
-  const std::vector<Vec> starts =
-      only_start != nullptr
-          ? std::vector<Vec>{coordinates.working_of(only_start->uncorrected.params, joint)}
-          : starting_slopes(coordinates, p, objective.projected_start(p + (joint ? 1 : 0)),
-                            options);
-  DescentSettings settings{options.convergence, options.max_iteration, model.cells, nullptr,
-                           nullptr};
-  if (only_start == nullptr && p > 0) {
-    settings.more_starts = [&](const Solution& best) -> std::vector<Vec> {
-      const bool hard = best.minima > 1 || is_hard(objective.projected_gram()) ||
-                        is_hard(best.information.topLeftCorner(p, p));
-      if (!hard || best.values.size() == 0 || count_of(starts) >= starts_when_hard(model))
-        return {};
-      EupOptions wider = options;
-      wider.starts = starts_when_hard(model);
-      const std::vector<Vec> all = starting_slopes(coordinates, p, starts.front(), wider);
-      return {all.begin() + count_of(starts), all.end()};
-    };
-  }
-  const Solution solution =
-      options.factor_dim ? minimize(objective, starts, d, settings)
-                         : choose_and_minimize(source, objective, starts, d, options, settings);
+  BalancedSolver solver(source, options, options.factor_dim.value_or(d_max));
+  const Solution solution = only_start != nullptr ? solver.solve_from(*only_start) : solver.solve();
 
   Estimate estimate = blank_eup_estimate(model, options, d_max);
-  estimate.joint_intercept = joint && solution.values.size() > 0;
+  estimate.joint_intercept = solver.joint() && solution.values.size() > 0;
   const double ssr = set_solution(estimate, source, solution);
   set_minimum(estimate, source.summary(), coordinates, solution, solution.information, ssr);
   set_effects(estimate, source.summary());
   warn_of_factors_in_noise(estimate, model);
 
-  if (check_joint && !is_exact(ssr, source.summary(), coordinates)) {
-    // The check only asks whether a slope moves by a standard error, so a rough fit is enough.
-    settings.tolerance =
-        std::max(settings.tolerance, kJointCheckTolerance / std::sqrt(real(model.cells)));
-    settings.max_iteration = kJointCheckSteps;
-    settings.more_starts = nullptr;
-    compare_with_joint(
-        estimate, coordinates, solution,
-        minimize(objective, {with_zero_constant(solution.slopes), objective.projected_start(p + 1)},
-                 d, settings));
-  }
+  if (checks_joint_intercept(model, options) && !is_exact(ssr, source.summary(), coordinates))
+    compare_with_joint(estimate, coordinates, solution, solver.solve_joint(solution));
   return estimate;
 }
 

@@ -3,22 +3,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include "estimators/eup/balanced/form_work.hpp"
 #include "linalg/decompositions.hpp"
 
 namespace phtt::core {
 namespace {
-
-/// About how many points one fit evaluates.
-constexpr int kPointsPerFit = 11;
-
-/// About how many rounds of passes a fit with a given number of factors takes.
-constexpr int kRoundsOfOneFit = 7;
-
-/// The same if the number is estimated. The fits with surplus factors stop early.
-constexpr int kRoundsOfSelection = 14;
-
-/// The fixed cost of evaluating a point in a subspace, in multiply-adds.
-constexpr double kSubspacePointOverhead = 1e6;
 
 /// The rounding error of an eigenvector's residual, as a share of the trace of W'W.
 constexpr double kResidualRounding = 1e-14;
@@ -32,33 +21,6 @@ constexpr Index kLeastSpareVectors = 8;
 /// Shrinking costs a pass, so the subspace may first grow by at least this many more vectors.
 constexpr Index kLeastRoomToGrow = 32;
 
-/// The subspace form copies the panel into memory. For a memory-mapped panel with more than this
-/// many times variables * cols rows, the moments are far smaller, so they are used even if slower.
-constexpr double kMappedLength = 4;
-
-/// With more variables than this, the cross products may take more memory than the data.
-constexpr double kManyVariables = 16;
-/// While they grow, about this many copies of the cross products are in memory.
-constexpr double kProductCopies = 3;
-
-/// This and passes_work estimate the time of the two forms, in multiply-adds at the speed of a
-/// large matrix product. Their coefficients only choose the form; both forms have the same minima.
-double moments_work(double rows, double cols, double variables, double fits) {
-  const double point = 2.5 * std::pow(cols, 3) + 12 * std::pow(variables * cols, 2);
-  return rows * std::pow(variables * cols, 2) / 2 + kPointsPerFit * fits * point;
-}
-
-double passes_work(double rows, double cols, double variables, double d, double start_size,
-                   double fits) {
-  const double rounds = fits > 1 ? kRoundsOfSelection : kRoundsOfOneFit;
-  const double size = start_size + 6 * d;
-  const double round = 2 * (std::max(d, 4.0) + 2) + 1.5 * d * size * (variables + 1) / cols;
-  const double point =
-      2.5 * std::pow(size, 3) + 20 * std::pow(variables * size, 2) + kSubspacePointOverhead;
-  return rows * cols * variables * (20 + 3 * start_size + 1.3 * rounds * round) +
-         3 * rounds * point;
-}
-
 }  // namespace
 
 BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, Index fits,
@@ -71,45 +33,23 @@ BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, 
   const Model& model = source.model();
   const Mat unit_length = source.coordinates().to_unit_length();
   const Mat weights = outer(unit_length, unit_length);
-  const Index start_size = std::min(std::max(d, model.root_size()), model.rank() - 1);
-  const double rows = real(model.size(other(source.side())));
-  const double cols = real(model.size(source.side()));
-  const double variables = real(model.variables());
-
-  const std::optional<Within> data = source.data(source.side());
-  work_limit_ = form == detail::Form::passes ? std::numeric_limits<double>::infinity()
-                                             : moments_work(rows, cols, variables, real(fits));
-  const bool avoid_copy = source.memory_mapped() && rows > kMappedLength * variables * cols;
-  // Either form keeps the products of all variables in a basis of at least this size.
-  const double basis_size = std::min(cols, real(start_size + 8 * d));
-  const bool too_wide = data && form == detail::Form::automatic && !avoid_copy &&
-                        variables > kManyVariables &&
-                        kProductCopies * variables * basis_size * basis_size > rows * cols;
-  if (data && form != detail::Form::moments && !avoid_copy && !too_wide &&
-      passes_work(rows, cols, variables, real(d), real(start_size), real(fits)) < work_limit_) {
-    subspace_ =
-        std::make_unique<Subspace>(*data, source.coordinates(), weights, start_size, constant);
+  const Index start_size = projected_components(model, d);
+  const FormWork work(source, d, fits, form);
+  stores_ = work.stored < work.moments;
+  if (work.subspace < std::min(work.moments, work.stored)) {
+    work_limit_ = std::min(work.moments, work.stored);
+    subspace_ = std::make_unique<Subspace>(source.data(source.side()).value(), source.coordinates(),
+                                           weights, start_size, constant);
     products_ = subspace_->products();
     off_start_ =
         products_.variable_gram - gram_of_blocks(products_.stacked, products_.variable_gram.rows());
     return;
   }
 
-  Mat covariance = Mat::Zero(model.size(source.side()), model.size(source.side()));
-  if (too_wide) {
-    products_.stored = std::make_shared<StoredVariables>(*data, source.coordinates(), constant);
-    const Index count = model.variables();  // The constant is orthogonal to these.
-    products_.variable_gram.setIdentity(count + (constant ? 1 : 0), count + (constant ? 1 : 0));
-    products_.variable_gram.topLeftCorner(count, count) = source.variable_gram();
-    for (Index a = 0; a < count; ++a) {
-      const Mat own = source.gram_of({Vec::Unit(count, a)});
-      if (own.trace() > 0) add_scaled(covariance, own, 1 / own.trace());
-    }
-  } else {
-    use_moments();
-  }
+  use_whole_side();
   const Index size = products_.size();
-  for (Index a = 0; !too_wide && a < model.variables(); ++a) {
+  Mat covariance = stores_ ? products_.stored->pooled_gram() : Mat(Mat::Zero(size, size));
+  for (Index a = 0; !stores_ && a < model.variables(); ++a) {
     for (Index b = 0; b < model.variables(); ++b) {
       add_scaled(covariance, products_.stacked.block(a * size, b * size, size, size),
                  weights(a, b));
@@ -121,8 +61,32 @@ BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, 
                products_.projected_gram(leading, 0, products_.variable_gram.rows());
 }
 
-void BalancedObjective::use_moments() {
+void BalancedObjective::expect(Index d, Index fits) {
+  if (!products_.stored) return;
+  const FormWork work(source_, d, fits, detail::Form::automatic);
+  stores_ = work.stored < work.moments;
+  if (!stores_) use_whole_side();
+}
+
+double BalancedObjective::step_work() const {
+  // A pass over this many values keeps many threads busy.
+  constexpr double kManyValues = 1e7;
+  const Model& model = source_.model();
+  const double variables = real(model.variables());
+  if (!products_.stored) return point_work(real(products_.size()), variables);
+  const double values = real(model.cells) * variables;
+  return values > kManyValues ? 0 : 20 * values;
+}
+
+void BalancedObjective::use_whole_side() {
   subspace_.reset();
+  products_ = {};
+  if (stores_) {
+    products_.stored = std::make_shared<StoredVariables>(source_.data(source_.side()).value(),
+                                                         source_.coordinates(), constant_);
+    products_.variable_gram = products_.stored->variable_gram();
+    return;
+  }
   CrossProducts moments = source_.cross_products();
   products_.variable_gram = gram_of_blocks(moments.stacked, source_.model().variables());
   products_.stacked = std::move(moments.stacked);
@@ -186,7 +150,7 @@ void BalancedObjective::refine(const std::vector<Probe*>& probes, double toleran
 
   bool grown = true;
   if (subspace_->work() > work_limit_) {
-    use_moments();
+    use_whole_side();
   } else {
     // Each probe keeps more than its d eigenvectors, because the extra ones speed up convergence.
     const Index kept = d + std::max<Index>(kLeastSpareVectors, d / 2);

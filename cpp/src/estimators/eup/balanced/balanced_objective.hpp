@@ -1,8 +1,9 @@
-/// The Eup objective of a full panel, in the cheaper of two forms.
+/// The Eup objective of a full panel, in the cheapest of three forms.
 ///
 /// The moments form computes all cross products once, after which a step's cost does not depend on
-/// the panel's longer side. If both sides are long, it is cheaper to grow a subspace by a few
-/// passes over the data. The descent treats both alike, and calls refine() for accurate points.
+/// the panel's longer side. With many regressors, it is cheaper to read a stored copy of the data
+/// at each step. If both sides are long, it is cheaper to grow a subspace by a few passes over the
+/// data. The descent treats all alike, and calls refine() for accurate points.
 #pragma once
 
 #include "estimators/eup/balanced/subspace.hpp"
@@ -38,6 +39,14 @@ class BalancedObjective {
   BalancedObjective(const CrossProductSource& source, Products products)
       : source_(source), constant_(false), products_(std::move(products)) {}
 
+  /// Changes the form if that pays for this many more fits. Earlier points become invalid.
+  void expect(Index d, Index fits);
+  /// Whether descents share their passes over the data.
+  bool shares_passes() const { return subspace_ != nullptr; }
+  /// The work of one step, if descents should share the threads, and 0 if each step can use them
+  /// all.
+  double step_work() const;
+
   Point at(Vec slopes, Index d) const { return {products_, std::move(slopes), d}; }
   Derivatives derivatives(const Point& point) const { return point.derivatives(products_); }
 
@@ -60,14 +69,16 @@ class BalancedObjective {
   std::pair<Mat, Mat> solution(Probe& probe, const Derivatives& derivatives);
 
  private:
-  void use_moments();
+  /// Changes to the moments or to the stored copy.
+  void use_whole_side();
   /// Makes one pass over the data and sets the probes' errors. Returns the eigenvector residuals
   /// W'W u - lambda u whose relative size is above `tolerance`.
   Mat measure(const std::vector<Probe*>& probes, double tolerance);
 
   const CrossProductSource& source_;
   bool constant_;
-  /// Once passes have cost as much as the moments would, the moments take over.
+  bool stores_ = false;  ///< Whether the stored copy is cheaper than the moments.
+  /// Once the subspace has cost as much as the cheaper of those would, that one takes over.
   double work_limit_ = 0;
   std::unique_ptr<Subspace> subspace_;
   Products products_;

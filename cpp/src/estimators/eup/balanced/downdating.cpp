@@ -80,7 +80,7 @@ Replicate DowndatedFits::without(Side side, const Positions& left_out) const {
   const Solution solution = minimize(
       objective, {coordinates.working_of(original_.uncorrected.params, original_.joint_intercept)},
       original_.dimension(),
-      {settings.convergence, settings.max_iteration, rows * cols, nullptr, nullptr});
+      {settings.convergence, settings.max_iteration, rows * cols, nullptr, {}});
   const Index p = model.regressors();
   if (const auto lost = coordinates.exhausted_regressor(solution.information.topLeftCorner(p, p))) {
     fail("the slope of '", model.names[*lost + 1], "' is not identified");

@@ -1,7 +1,6 @@
 #include "estimators/eup/balanced/newton.hpp"
 
 #include <algorithm>
-#include <list>
 #include <tuple>
 #include <utility>
 
@@ -65,11 +64,13 @@ constexpr int kMostPassesAtFixedSlopes = 5000;
 /// What remains of a descent is taken to be at most this many times its estimate.
 constexpr double kSafetyFactor = 2;
 
-/// Starts descend in groups, whose members share each pass over the data.
-constexpr Index kStartsPerGroup = 4;
+/// Starts descend in groups, whose members share the threads. Groups that also share a subspace are
+/// smaller, as each member makes it grow.
+constexpr Index kStartsPerGroup = 16;
+constexpr Index kStartsPerSubspace = 4;
 
 struct NewtonDescent {
-  explicit NewtonDescent(Point start) : probe(std::move(start)) {}
+  explicit NewtonDescent(Point start = {}) : probe(std::move(start)) {}
 
   Probe probe;
   Derivatives derivatives;
@@ -79,6 +80,7 @@ struct NewtonDescent {
   double last_gain = gain;
   double stretch = 1;  ///< The length to try first for a Gauss-Newton step.
   Index steps = 0;
+  std::optional<Status> end;
 
   const Point& point() const { return probe.point; }
   Vec target() const { return point().slopes() + step; }
@@ -101,17 +103,23 @@ class NewtonSearch {
       : objective_(objective), d_(d), settings_(settings) {}
 
   void descend(const std::vector<Vec>& starts) {
-    for (const Vec& start : starts) active_.emplace_back(objective_.at(start, d_));
+    active_.resize(starts.size());
+    for_active([&](NewtonDescent& descent) {
+      descent.probe.point = objective_.at(starts[&descent - active_.data()], d_);
+    });
     for (Index round = 0; !active_.empty(); ++round) {
       report("iterations", round, settings_.max_iteration);
       refine(round);
       if (settings_.choose_dimension) lower_dimension();
-      for (NewtonDescent& descent : active_) plan_step(descent);
-      active_.sort(has_lower_ssr);
+      for_active([this](NewtonDescent& descent) { plan_step(descent); });
+      std::stable_sort(active_.begin(), active_.end(), has_lower_ssr);
       for (auto descent = active_.begin(); descent != active_.end();) {
         descent = joins_another(*descent) ? active_.erase(descent) : std::next(descent);
       }
-      active_.remove_if([this](NewtonDescent& descent) { return finishes(descent); });
+      for_active([this](NewtonDescent& descent) { descent.end = advance(descent); });
+      for (auto descent = active_.begin(); descent != active_.end();) {
+        descent = keep_if_ended(*descent) ? active_.erase(descent) : std::next(descent);
+      }
     }
   }
 
@@ -141,6 +149,12 @@ class NewtonSearch {
   }
 
  private:
+  template <class Action>
+  void for_active(const Action& action) {
+    parallel_for(count_of(active_), objective_.step_work() * real(count_of(active_)),
+                 [&](Index k) { action(active_[k]); });
+  }
+
   /// Refines the eigenvectors. Far from a minimum, one pass per step is enough. Near it, passes
   /// repeat until they gain a digit, so that both forms of the objective take as many steps.
   void refine(Index round) {
@@ -279,13 +293,12 @@ class NewtonSearch {
     return false;
   }
 
-  /// Advances a descent, and keeps its solution if it ends.
-  bool finishes(NewtonDescent& descent) {
-    const std::optional<Status> status = advance(descent);
-    if (!status) return false;
+  /// Keeps the solution of a descent that has ended.
+  bool keep_if_ended(NewtonDescent& descent) {
+    if (!descent.end) return false;
     Solution& found =
         found_.emplace_back(solution_of(objective_, descent.probe, descent.derivatives));
-    found.status = *status;
+    found.status = *descent.end;
     found.iterations = descent.steps;
     return true;
   }
@@ -293,7 +306,7 @@ class NewtonSearch {
   BalancedObjective& objective_;
   Index d_;
   const DescentSettings& settings_;
-  std::list<NewtonDescent> active_;
+  std::vector<NewtonDescent> active_;
   std::vector<Solution> found_;
 };
 
@@ -307,13 +320,18 @@ Solution minimize(BalancedObjective& objective, const std::vector<Vec>& starts, 
     return search.best();
   }
   const auto descend_from = [&](const std::vector<Vec>& points) {
-    for (Index first = 0; first < count_of(points); first += kStartsPerGroup) {
-      search.descend({points.begin() + first,
-                      points.begin() + std::min(first + kStartsPerGroup, count_of(points))});
+    const Index group = objective.shares_passes() ? kStartsPerSubspace : kStartsPerGroup;
+    for (Index first = 0; first < count_of(points); first += group) {
+      search.descend(
+          {points.begin() + first, points.begin() + std::min(first + group, count_of(points))});
     }
   };
   descend_from(starts);
-  if (settings.more_starts) descend_from(settings.more_starts(search.best()));
+  for (const MoreSlopes& more : settings.more_starts) {
+    const std::vector<Vec> points = more(search.best());
+    objective.expect(d, count_of(points) / 2);
+    descend_from(points);
+  }
   return search.best();
 }
 

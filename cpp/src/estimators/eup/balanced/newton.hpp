@@ -16,6 +16,7 @@ struct Solution : Minimum {
 };
 
 using ChooseDimension = std::function<Index(double trace, const Vec& values)>;
+using MoreSlopes = std::function<std::vector<Vec>(const Solution& best)>;
 
 struct DescentSettings {
   double tolerance = 0;
@@ -23,8 +24,8 @@ struct DescentSettings {
   Index cells = 0;
   /// If set, it gives the number of factors to go on with, from the best point of each step.
   ChooseDimension choose_dimension;
-  /// If set, it is called with the best minimum of the first starts, and returns further starts.
-  std::function<std::vector<Vec>(const Solution& best)> more_starts;
+  /// Each in turn is called with the best minimum so far, and returns further starts.
+  std::vector<MoreSlopes> more_starts;
 };
 
 /// Where a descent stopped, and what the criterion chooses at its minimum.

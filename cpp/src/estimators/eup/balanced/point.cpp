@@ -37,16 +37,15 @@ Point::Point(const Products& products, Vec slopes, Index d) : slopes_(std::move(
       product(products.variable_gram.topLeftCorner(variables, variables), weights).col(0));
   vectors_.resize(size, 0);
   if (d == 0) return;
-  weighted_ = products.times_combination(weights);
-  Mat gram = combine_rows(weighted_, size, weights);
-  mirror_lower(gram);
-  solver_ = Eigensolver(gram);
+  if (!products.stored) weighted_ = combine(products.stacked, size, weights);
+  solver_ = Eigensolver(products.stored ? products.stored->gram_of(weights)
+                                        : mirrored(combine_rows(weighted_, size, weights)));
   values_ = solver_.values(d);
   vectors_ = solver_.vectors(values_);
 }
 
 Mat Products::projected_gram(const Mat& vectors, Index first, Index end) const {
-  if (stored) return stored->projected_gram(vectors).block(first, first, end - first, end - first);
+  if (stored) return stored->image_gram(vectors).block(first, first, end - first, end - first);
   const Index size = this->size();
   const Mat matrix = outer(vectors, vectors);
   Mat result(end - first, end - first);
@@ -62,7 +61,6 @@ Mat Products::projected_gram(const Mat& vectors, Index first, Index end) const {
 
 Mat Point::off_factors(const Products& products) const {
   const Index p = slopes_.size();
-  if (dimension() == 0) return products.variable_gram.block(1, 1, p, p);
   return products.variable_gram.block(1, 1, p, p) - products.projected_gram(vectors_, 1, p + 1);
 }
 
@@ -75,37 +73,45 @@ Mat Point::information(Mat off_factors, const Mat& regressor_products) const {
   return off_factors;
 }
 
-Derivatives Point::derivatives(const Products& products) const {
+RegressorProducts Point::regressor_products(const Products& products) const {
+  if (products.stored)
+    return products.stored->regressor_products(residual_weights(slopes_), vectors_);
   const Index regressors = slopes_.size();
   const Index d = dimension();
   const Index size = vectors_.rows();
+  Mat with_w(size, 2 * d * regressors);
+  for (Index p = 0; p < regressors; ++p) {
+    using Strided = Eigen::Map<Mat, 0, Eigen::OuterStride<>>;
+    const Eigen::OuterStride<> stride(size * regressors);
+    const auto block = weighted_.middleRows((p + 1) * size, size);
+    set_product(Strided(with_w.col(p).data(), size, d, stride), block, vectors_);
+    add_cross(Strided(with_w.col(d * regressors + p).data(), size, d, stride), block, vectors_, 1,
+              true);
+  }
+  return {std::move(with_w), products.projected_gram(vectors_, 1, regressors + 1)};
+}
+
+Derivatives Point::derivatives(const Products& products) const {
+  const Index regressors = slopes_.size();
+  const Index d = dimension();
   Derivatives result;
   result.gradient = product(products.variable_gram.block(1, 0, regressors, regressors + 1),
                             residual_weights(slopes_));
-  result.gauss_newton = off_factors(products);
+  result.gauss_newton = products.variable_gram.block(1, 1, regressors, regressors);
   if (d == 0 || regressors == 0) {
     result.hessian = result.gauss_newton;
     return result;
   }
 
-  // Column l P + p of each half: X_p' W u_l, then W' X_p u_l.
-  Mat regressor_products = Mat::Zero(size, 2 * d * regressors);
-  for (Index p = 0; p < regressors; ++p) {
-    using Strided = Eigen::Map<Mat, 0, Eigen::OuterStride<>>;
-    const Eigen::OuterStride<> stride(size * regressors);
-    const auto block = weighted_.middleRows((p + 1) * size, size);
-    Strided left(regressor_products.col(p).data(), size, d, stride);
-    add_product(left, block, vectors_);
-    result.gradient[p] -= inner(left, vectors_);
-    Strided right(regressor_products.col(d * regressors + p).data(), size, d, stride);
-    add_cross(right, block, vectors_);
-  }
-  regressor_products = project_off(vectors_, regressor_products);
-  const Mat left = regressor_products.leftCols(d * regressors);
+  const auto [with_w, image_gram] = regressor_products(products);
+  result.gauss_newton -= image_gram;
+  for (Index l = 0; l < d; ++l)
+    add_cross(result.gradient, with_w.middleCols(l * regressors, regressors), vectors_.col(l), -1);
+  const Mat turning = project_off(vectors_, with_w);
+  const Mat left = turning.leftCols(d * regressors);
   if (values_[d - 1] > kNullEigenvalue * trace_) {
-    result.hessian =
-        result.gauss_newton -
-        solver_.resolvent_sum(values_, left + regressor_products.rightCols(d * regressors));
+    result.hessian = result.gauss_newton -
+                     solver_.resolvent_sum(values_, left + turning.rightCols(d * regressors));
   }
   result.gauss_newton = information(std::move(result.gauss_newton), left);
   return result;

@@ -20,10 +20,6 @@ struct Products {
   std::shared_ptr<const StoredVariables> stored = nullptr;
 
   Index size() const { return stored ? stored->cols() : stacked.rows() / variable_gram.rows(); }
-  /// Z_a' W for each variable, one above the other.
-  Mat times_combination(const Vec& weights) const {
-    return stored ? stored->times_combination(weights) : combine(stacked, size(), weights);
-  }
   /// Entry (a, b) is <Z_a vectors, Z_b vectors>, for the variables from `first` to before `end`.
   Mat projected_gram(const Mat& vectors, Index first, Index end) const;
 };
@@ -41,6 +37,7 @@ struct Derivatives {
 
 class Point {
  public:
+  Point() = default;
   /// Variables beyond the last slope are left out.
   Point(const Products& products, Vec slopes, Index d);
 
@@ -70,9 +67,11 @@ class Point {
   /// The trace and the eigenvalues are long sums, so allow for this many rounding errors.
   static constexpr double kRoundingErrors = 50;
 
+  RegressorProducts regressor_products(const Products& products) const;
+
   Vec slopes_;
-  Mat weighted_;  ///< Z_a' W for each variable, one above the other.
-  double trace_;
+  Mat weighted_;  ///< Z_a' W for each variable, one above the other, if the products are stacked.
+  double trace_ = 0;
   Eigensolver solver_;
   Vec values_;
   Mat vectors_;

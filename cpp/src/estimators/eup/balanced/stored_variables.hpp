@@ -1,60 +1,47 @@
 /// A copy of a panel's working variables, for a model with many regressors.
 ///
-/// The cross products of all pairs of variables grow with the square of their number, and soon take
-/// more memory than the data. A step needs only their products with W and with the factors, which
-/// one pass over this copy gives.
+/// The cross products of all pairs of variables grow with the square of their number. A step needs
+/// only W'W and the variables' products with its eigenvectors, which two passes over this copy
+/// give.
 #pragma once
 
 #include "panel/balanced/within.hpp"
 
 namespace phtt::core {
 
+/// The regressors' products with W and with d orthonormal vectors u_l.
+struct RegressorProducts {
+  Mat with_w;      ///< Column l P + p of each half: X_p' W u_l, then W' X_p u_l.
+  Mat image_gram;  ///< The sum over l of (X_p u_l)' (X_q u_l).
+};
+
 class StoredVariables {
  public:
   /// `constant` appends the constant to the variables.
-  StoredVariables(const Within& data, const Coordinates& coordinates, bool constant)
-      : cols_(data.cols()),
-        variables_(data.variables() + (constant ? 1 : 0)),
-        partition_(data.partition()),
-        store_(data.rows(), variables_ * cols_) {
-    for_blocks(partition_, 10 + real(variables_), [&](Block block, Mat& /*scratch*/) {
-      data.load_working(block, coordinates, store_[block]);
-    });
-  }
+  StoredVariables(const Within& data, const Coordinates& coordinates, bool constant);
 
   Index cols() const { return cols_; }
+  const Mat& variable_gram() const { return variable_gram_; }
+  /// The sum of V' V over the within variables V, each scaled to norm 1.
+  const Mat& pooled_gram() const { return pooled_gram_; }
 
-  /// Z_a' W for each variable, one above the other. W is the first variables times `weights`.
-  Mat times_combination(const Vec& weights) const {
-    return sum_of_blocks(
-        partition_, {variables_ * cols_, cols_}, real(cols_), [&](Block block, Mat& total, Mat& w) {
-          w.setZero(block.count, cols_);
-          add_product(Eigen::Map<Mat>(w.data(), w.size(), 1),
-                      Eigen::Map<const Mat>(store_[block].data(), w.size(), weights.size()),
-                      weights);
-          add_cross(total, store_[block], w);
-        });
-  }
+  /// W'W, where W is the first variables times `weights`.
+  Mat gram_of(const Vec& weights) const;
+  RegressorProducts regressor_products(const Vec& weights, const Mat& vectors) const;
   /// Entry (a, b) is <Z_a vectors, Z_b vectors>.
-  Mat projected_gram(const Mat& vectors) const {
-    const Index d = vectors.cols();
-    return mirrored(sum_of_blocks(partition_, {variables_, variables_}, 4 + real(d),
-                                  [&](Block block, Mat& total, Mat& images) {
-                                    images.setZero(block.count, variables_ * d);
-                                    for (Index a = 0; a < variables_; ++a) {
-                                      add_product(images.middleCols(a * d, d),
-                                                  store_[block].middleCols(a * cols_, cols_),
-                                                  vectors);
-                                    }
-                                    add_gram(total, as_columns(images, variables_));
-                                  }));
-  }
+  Mat image_gram(const Mat& vectors) const;
 
  private:
+  void load_combination(Block block, const Vec& weights, Mat& w) const;
+  /// The first `count` variables times the vectors, side by side.
+  void load_images(Block block, Index count, const Mat& vectors, Mat& images) const;
+
   Index cols_;
   Index variables_;
   Partition partition_;
   BlockStore store_;
+  Mat variable_gram_;
+  Mat pooled_gram_;
 };
 
 }  // namespace phtt::core

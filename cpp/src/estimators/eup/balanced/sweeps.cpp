@@ -1,0 +1,286 @@
+#include "estimators/eup/balanced/sweeps.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "linalg/decompositions.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// Two more vectors go through the first sweeps. One turns towards the strongest factor that is
+/// left in the residuals, and the other towards the strongest that is left in the regressors.
+constexpr Index kScouts = 2;
+/// After this many power steps, a scout has found any factor that stands well above the noise.
+constexpr Index kScoutedSweeps = 3;
+constexpr Index kStartSweeps = 2;
+constexpr Index kTypicalSweeps = 8;
+/// Sweeps that shrink the error by less than this factor are slower than the full search.
+constexpr double kLeastContraction = 4;
+/// Giving up a factor must cost this many times what the best other factor could gain.
+constexpr double kSwapMargin = 2;
+/// Rounding errors may reach this share of the tolerance.
+constexpr double kRoundingShare = 1e-2;
+/// With a larger rounding error than this share of |W|^2, SSR is computed from the residuals.
+constexpr double kSsrAccuracy = 1e-13;
+
+/// How many times each working variable magnifies rounding errors in variables of these lengths.
+Vec magnification(const Coordinates& coordinates, const Vec& lengths) {
+  return cross(coordinates.mixing().cwiseAbs(), lengths);
+}
+
+/// The vector's entries as a matrix.
+Eigen::Map<Mat> as_matrix(Out vector, Index rows) {
+  return {vector.data(), rows, vector.rows() / rows};
+}
+
+/// Products of the working variables Z_a, which may end with the constant, with some vectors U.
+class Sweeper {
+ public:
+  Sweeper(const CrossProductSource& source, Index slopes)
+      : data_(source.data(source.side()).value()), mixing_(Mat::Zero(slopes + 1, slopes + 1)) {
+    mixing_(slopes, slopes) = source.coordinates().constant();
+    mixing_.topLeftCorner(data_.variables(), data_.variables()) = source.coordinates().mixing();
+  }
+
+  struct Result {
+    Mat responses;   ///< Column a is vec(Z_a' W U), for the first vectors.
+    Mat pooled;      ///< The sum of metric(a, b) Z_a' Z_b U, for the others.
+    Mat image_gram;  ///< <Z_a U, Z_b U>, for the first `measured`.
+  };
+
+  /// W is the variables times `weights`, and takes the first `count` vectors. `loadings` is set to
+  /// W times as many vectors as it has columns.
+  Result sweep(const Mat& vectors, const Vec& weights, Index count, const Mat& metric,
+               Index measured, Mat& loadings) const {
+    const Index cols = data_.cols();
+    const Index size = vectors.cols();
+    const Index variables = mixing_.cols();
+    const Mat for_w = product(mixing_, weights);
+    const Mat for_pool = sandwich(mixing_, metric);
+    const auto add_block = [&](Block block, Sums<2>& sums, std::array<Mat, 3>& scratch) {
+      auto& [images, mixed, copies] = scratch;
+      const Index rows = block.count;
+      images.resize(rows * size, variables);
+      mixed.resize(rows * size, variables);
+      for (Index a = 0; a < variables; ++a)
+        data_.set_images(block, a, vectors, as_matrix(images.col(a), rows), copies);
+      add_gram(sums[1], images.topRows(rows * measured));
+      set_product(mixed.topLeftCorner(rows * count, 1), images.topRows(rows * count), for_w);
+      set_product(mixed.bottomRows(rows * (size - count)), images.bottomRows(rows * (size - count)),
+                  for_pool);
+      kernel().gather({mixed.data(), 0},
+                      target_of(mixed.topRightCorner(rows * count, variables - 1)));
+      kernel().gather({mixed.data(), rows}, target_of(loadings.middleRows(block.first, rows)));
+      for (Index a = 0; a < variables; ++a)
+        data_.add_responses(block, a, as_matrix(mixed.col(a), rows),
+                            as_matrix(sums[0].col(a), cols), copies);
+    };
+    auto [sums, image_gram] = sum_blocks<2, std::array<Mat, 3>>(
+        data_.partition(), {{{cols * size, variables}, {variables, variables}}}, real(3 * size),
+        add_block);
+    Eigen::Map<Mat> all(sums.data(), cols, size * variables);
+    if (data_.has_row_effects()) all.rowwise() -= all.colwise().mean().eval();
+    Mat pooled = product(sums.bottomRows(cols * (size - count)), Vec::Ones(variables));
+    return {product(sums.topRows(cols * count), mixing_), as_matrix(pooled, cols),
+            cross(mixing_, product(mirrored(std::move(image_gram)), mixing_))};
+  }
+
+  /// `size` orthonormal vectors that a sweep can take: those given, and then random ones.
+  Mat vectors_from(In given, Index size) const {
+    const Index ones = data_.has_row_effects() ? 1 : 0;
+    Mat all = Mat::Zero(data_.cols(), ones + size);
+    all.leftCols(ones).setOnes();
+    all.middleCols(ones, given.cols()) = given;
+    return orthonormalize(all).rightCols(size);
+  }
+
+  Index rows() const { return data_.rows(); }
+
+ private:
+  Within data_;
+  Mat mixing_;
+};
+
+class SweepDescent {
+ public:
+  SweepDescent(const CrossProductSource& source, const SweepStart& start, Index d)
+      : sweeper_(source, start.slopes.size()),
+        regressors_(source.model().regressors()),
+        d_(d),
+        vectors_(sweeper_.vectors_from(start.vectors, d + kScouts)),
+        metric_(Mat::Zero(start.slopes.size() + 1, start.slopes.size() + 1)) {
+    at_.slopes = start.slopes;
+    at_.loadings.resize(sweeper_.rows(), d);
+    metric_.diagonal().segment(1, regressors_).setOnes();
+  }
+
+  std::optional<Solution> run(const DescentSettings& settings) {
+    double last_error = HUGE_VAL;
+    for (Index& sweeps = at_.iterations; sweeps <= settings.max_iteration; ++sweeps) {
+      report("iterations", sweeps, settings.max_iteration);
+      const bool scouting = sweeps < kScoutedSweeps;
+      if (!measure(scouting)) break;
+      if (scouting && !is_only_minimum() && sweeps > 0) break;
+      if (error_ <= settings.tolerance && sweeps + 1 >= kScoutedSweeps) {
+        at_.loadings = product(at_.loadings, rotation_);
+        return std::move(at_);
+      }
+      if (!scouting && !(kLeastContraction * error_ < last_error)) break;
+      last_error = error_;
+      advance(sweeps + 1 < kScoutedSweeps);
+    }
+    return std::nullopt;
+  }
+
+ private:
+  /// Makes a sweep, and sets the point, its error and the next step. False if there is no step.
+  bool measure(bool scouting) {
+    const Index cols = vectors_.rows();
+    const Index slopes = at_.slopes.size();
+    const Vec weights = residual_weights(at_.slopes);
+    sums_ = sweeper_.sweep(vectors_, weights, scouting ? d_ + 1 : d_, metric_, d_, at_.loadings);
+    images_ = images_of(weights);
+    const Eigensolver solver(mirrored(cross(vectors_.leftCols(d_), images_.leftCols(d_))));
+    at_.values = solver.values(d_);
+    at_.trace = weights.squaredNorm();  // The working variables are orthonormal.
+    at_.ssr = at_.trace - at_.values.sum();
+    if (!(at_.values[d_ - 1] > 0 && at_.ssr > 0)) return false;
+    rotation_ = solver.vectors(at_.values);
+    at_.vectors = product(vectors_.leftCols(d_), rotation_);
+
+    // With Q an orthonormal basis of the loadings, these are the Z_a' Q side by side.
+    on_loadings_.resize(cols, d_ * (slopes + 1));
+    const Mat to_basis = rotation_ * at_.values.cwiseSqrt().cwiseInverse().asDiagonal();
+    for (Index a = 0; a <= slopes; ++a) {
+      set_product(on_loadings_.middleCols(a * d_, d_),
+                  as_matrix(sums_.responses.col(a), cols).leftCols(d_), to_basis);
+    }
+    const Mat off_loadings =
+        Mat::Identity(slopes + 1, slopes + 1) - gram(as_columns(on_loadings_, slopes + 1));
+    const Mat off_both = off_loadings - sums_.image_gram +
+                         gram(as_columns(cross(at_.vectors, on_loadings_), slopes + 1));
+    at_.information = mirrored(off_both.bottomRightCorner(slopes, slopes));
+    const Cholesky cholesky(at_.information);
+    if (cholesky.dependent()) return false;
+    const Vec gradient = product(off_loadings.bottomRows(slopes), weights);
+    step_ = cholesky.solve(gradient);
+
+    const Mat residuals =
+        product(images_.leftCols(d_), rotation_) - at_.vectors * at_.values.asDiagonal();
+    error_ = std::sqrt(gradient.dot(step_) / at_.ssr);
+    for (Index l = 0; l < d_; ++l)
+      error_ = std::max(error_, residuals.col(l).norm() / at_.values[l]);
+    return true;
+  }
+
+  /// Another minimum would give up one of these factors for another. The slopes can cancel a
+  /// factor, but that adds to SSR at least its eigenvalue times the least share that the regressors
+  /// keep. A new factor gains about the residuals' largest eigenvalue, and its part of the
+  /// regressors.
+  bool is_only_minimum() {
+    const Index cols = vectors_.rows();
+    const Index slopes = at_.slopes.size();
+    const Mat factors = orthonormalize(images_.leftCols(d_));
+    const double gain = std::max(project_off(factors, images_.col(d_)).norm(), noise());
+
+    // Take the loadings' part out of the second scout's image.
+    const Mat along = cross(on_loadings_, vectors_.col(d_ + 1));
+    const Mat mixed = product(as_columns(along, slopes + 1), metric_);
+    add_product(sums_.pooled, on_loadings_, as_columns(mixed, 1), -1);
+    // In this metric each regressor has length 1, and pure noise has 1 / cols of that in any
+    // direction.
+    const double in_one_factor =
+        project_off(factors, sums_.pooled).norm() - real(regressors_ - 1) / real(cols);
+    const double kept = 1 - kSwapMargin * real(d_) * std::max(in_one_factor, 0.0);
+    metric_.block(1, 1, regressors_, regressors_) =
+        floored_inverse(at_.information.topLeftCorner(regressors_, regressors_), kEpsilon);
+
+    const double least_share = kSwapMargin * gain / (kept * at_.values[d_ - 1]);
+    return kept > 0 && least_share < 1 &&
+           !Cholesky(at_.information - least_share * Mat::Identity(slopes, slopes)).dependent();
+  }
+
+  /// The power step subtracts the noise's mean eigenvalue, which makes it converge much faster.
+  void advance(bool with_scouts) {
+    at_.slopes += step_;
+    const Mat images = images_of(residual_weights(at_.slopes));
+    const double shift = std::min(noise(), at_.values[d_ - 1] / kLeastContraction);
+    Mat next = product(images.leftCols(d_), rotation_) - shift * at_.vectors;
+    if (with_scouts) next = side_by_side(next, side_by_side(images.col(d_), sums_.pooled));
+    vectors_ = sweeper_.vectors_from(next, next.cols());
+  }
+
+  /// The variables' responses, combined with these weights.
+  Mat images_of(const Vec& weights) const {
+    Mat flat = product(sums_.responses, weights);
+    return as_matrix(flat, vectors_.rows());
+  }
+  double noise() const { return at_.ssr / real(vectors_.rows() - d_); }
+
+  Sweeper sweeper_;
+  Index regressors_;
+  Index d_;
+  Mat vectors_;  ///< The factors, then the scouts while there are any.
+  Mat metric_;
+  Solution at_;
+  Sweeper::Result sums_;
+  Mat images_;    ///< W'W times the vectors.
+  Mat rotation_;  ///< Turns the factors into at_.vectors.
+  Mat on_loadings_;
+  Vec step_;
+  double error_ = 0;
+};
+
+}  // namespace
+
+double sweeps_work(const Model& model, Index d) {
+  constexpr double kWorkPerSweep = 3e5;
+  return kTypicalSweeps * (kWorkPerSweep + 2.5 * real(model.cells * model.variables() * (d + 1)));
+}
+
+bool can_sweep(const CrossProductSource& source, Index d, double tolerance) {
+  const Model& model = source.model();
+  const std::optional<Within> data = source.data(source.side());
+  if (!data || !data->multiplies_in_place() || d < 1 || d + kScouts >= model.rank()) return false;
+  // The products see the variables with their means, and take the working ones as orthonormal.
+  const Coordinates& coordinates = source.coordinates();
+  const Vec of_means =
+      magnification(coordinates, std::sqrt(real(model.cells)) * source.summary().magnitudes);
+  const Vec within = magnification(coordinates, coordinates.lengths());
+  const double of_regressors =
+      model.regressors() > 0 ? within.tail(model.regressors()).maxCoeff() : 1;
+  return kEpsilon * std::max(of_means.maxCoeff(), within.maxCoeff() * of_regressors) <
+         kRoundingShare * tolerance;
+}
+
+SweepStart projected_sweep_start(const CrossProductSource& source, Index slopes, Index d) {
+  const Sweeper sweeper(source, slopes);
+  const Mat unit_length = source.coordinates().to_unit_length();
+  Mat metric = Mat::Zero(slopes + 1, slopes + 1);
+  metric.topLeftCorner(unit_length.rows(), unit_length.rows()) = outer(unit_length, unit_length);
+  const Index size = d + kScouts;
+  Mat vectors = sweeper.vectors_from(Mat(source.model().size(source.side()), 0), size);
+  Mat no_loadings(sweeper.rows(), 0);
+  Sweeper::Result sums;
+  for (Index k = 0; k < kStartSweeps; ++k) {
+    if (k > 0) vectors = sweeper.vectors_from(sums.pooled, size);
+    sums = sweeper.sweep(vectors, Vec::Zero(slopes + 1), 0, metric, k > 0 ? size : 0, no_loadings);
+  }
+  to_principal_axes(vectors, sums.pooled);
+  return {projected_start(Mat::Identity(slopes + 1, slopes + 1) - sums.image_gram, slopes),
+          sums.pooled.leftCols(d)};
+}
+
+std::optional<Solution> sweep_to_minimum(const CrossProductSource& source, const SweepStart& start,
+                                         Index d, const DescentSettings& settings) {
+  std::optional<Solution> found = SweepDescent(source, start, d).run(settings);
+  const double magnified =
+      magnification(source.coordinates(), source.coordinates().lengths()).maxCoeff();
+  // Without loadings, set_solution makes a pass of its own.
+  if (found && kEpsilon * magnified * magnified > kSsrAccuracy) found->loadings = Mat();
+  return found;
+}
+
+}  // namespace phtt::core
