@@ -25,8 +25,10 @@ struct Replicate {
   bool converged = true;
 };
 
-/// Gives the slopes without some elements of a side of the kept cells.
-using LeaveOutShortcut = std::function<Replicate(Side side, const Positions& left_out)>;
+/// Gives the slopes without some elements of a side of the kept cells, or nothing if that takes a
+/// full refit.
+using LeaveOutShortcut =
+    std::function<std::optional<Replicate>(Side side, const Positions& left_out)>;
 
 /// Several threads may call one fitter at once. Its functions throw InvalidInput if the data cannot
 /// bear the model, and Unidentified if a regressor is the cause.
@@ -45,7 +47,13 @@ class Fitter {
   /// An estimate for other values on about the same cells, of which only the residuals will be
   /// read. It may keep the slopes of `original`.
   virtual Estimate rough_fit(const SamplePtr& sample, const Estimate& original) const {
-    return fit(sample, same_model_as(original));
+    return follow(sample, original);
+  }
+
+  /// The fit to values that differ a little from those of `earlier`, on the same cells or fewer. It
+  /// may start from `earlier` alone.
+  virtual Estimate follow(const SamplePtr& sample, const Estimate& earlier) const {
+    return fit(sample, same_model_as(earlier));
   }
 
   /// A quicker way than refits to leave parts out, or null. `original` must outlive it.

@@ -94,13 +94,14 @@ Inference gapped_inference(const Estimate& given, const InferenceOptions& option
   const bool corrects = meat.corrects() && estimate.dimension() > 0;
   Mat all_observed(corrects ? cells.rows() : 0, cells.cols());
   Mat squares(all_observed.rows(), cells.cols());
-  const auto [information, middle] = sum_blocks<2, RowScratch>(
+  const auto [information, middle] = sum_blocks<2, GappedObjective::Scratch>(
       cells.partition(), {{{columns, columns}, meat.shape()}}, kInferenceWorkPerValue,
-      [&](Block block, Sums<2>& sums, RowScratch& scratch) {
+      [&](Block block, Sums<2>& sums, GappedObjective::Scratch& scratch) {
         const Index width = cells.width(block);
         const Mat roots = cells.root_weights(block);
         const Mat observed = cells.padded(block, cells.observed(block));
-        objective.regress(RowRegression(cells, block, design), point, block, scratch);
+        Mat coefficients(block.count, design.matrix.cols());
+        objective.regress(design, point, block, coefficients, scratch);
         const Mat residuals =
             cells.padded(block, scratch.weighted.cwiseQuotient(roots.cwiseMax(kTiny)));
         Mat& z = scratch.weighted;

@@ -20,7 +20,7 @@ Jackknife jackknife_of(const Fitter& fitter, const Estimate& estimate,
   Jackknife result;
   const auto errors = [&](Side side, const std::vector<Positions>& groups) {
     const auto without = [&](const Positions& left_out) -> Replicate {
-      if (shortcut) return shortcut(side, left_out);
+      if (const auto quick = shortcut ? shortcut(side, left_out) : std::nullopt) return *quick;
       const Estimate refit = refitter.without(side, left_out, Needs::params);
       return {refit.slopes(), refit.converged()};
     };

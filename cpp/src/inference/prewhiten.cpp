@@ -129,14 +129,17 @@ Prewhitened prewhiten(const Fitter& fitter, const Estimate& original) {
   refuse_lagged_outcome(whole->panel, whole->model);
   const std::vector<Mat> levels = values_at(whole->panel, whole->positions(whole.get()));
   Prewhitened white{fitter.rough_fit(quasi_differences(whole, levels, 0), original), 0, {}};
-  Request request = Fitter::same_model_as(original);
-  double step = 1;
-  for (int round = 0; round < kMostRhoRounds && std::abs(step) >= kRhoTolerance; ++round) {
-    report("rounds for rho", round, kMostRhoRounds);
-    step = residual_correlation(white.estimate).rho;
+  bool last = false;
+  for (int round = 1; !last; ++round) {
+    report("rounds for rho", round - 1, kMostRhoRounds);
+    const double step = residual_correlation(white.estimate).rho;
     white.rho = std::clamp(white.rho + step, -kLargestRho, kLargestRho);
-    white.estimate = fitter.fit(quasi_differences(whole, levels, white.rho), request);
-    request = Fitter::same_model_as(white.estimate);
+    last = round == kMostRhoRounds || !(std::abs(step) >= kRhoTolerance);
+    const SamplePtr differences = quasi_differences(whole, levels, white.rho);
+    white.estimate =
+        last || round == 1
+            ? fitter.fit(differences, Fitter::same_model_as(round == 1 ? original : white.estimate))
+            : fitter.follow(differences, white.estimate);
   }
   for (const Warning& each : white.estimate.warnings) {
     if (each.kind == Warning::Kind::convergence) white.warnings.push_back(each);

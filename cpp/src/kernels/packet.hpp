@@ -12,10 +12,12 @@
 // function that does little else.
 #if defined(__GNUC__) || defined(__clang__)
 #define PHTT_UNROLLED _Pragma("GCC unroll 8")
+#define PHTT_ALL_UNROLLED _Pragma("GCC unroll 36")
 #define PHTT_INLINE __attribute__((always_inline)) inline
 #define PHTT_OUTLINE __attribute__((noinline))
 #else
 #define PHTT_UNROLLED
+#define PHTT_ALL_UNROLLED
 #define PHTT_INLINE __forceinline
 #define PHTT_OUTLINE
 #endif
@@ -133,6 +135,18 @@ PHTT_INLINE void with_fixed(Index count, const Body& body) {
     if (count < Most) return with_fixed<Most - 1>(count, body);
   }
   body(Fixed<Most>{});
+}
+
+/// Cuts `count` entries into strips of at most Most packets, and calls body(first, Fixed<packets>,
+/// last) for each. `last` is a Whole or a Part, for the strip's last packet.
+template <int Most, class Body>
+PHTT_INLINE void for_strips(Index count, const Body& body) {
+  Index i = 0;
+  for (; i + Most * kWidth <= count; i += Most * kWidth) body(i, Fixed<Most>{}, Whole{});
+  if (i == count) return;
+  const Index whole = (count - i - 1) / kWidth;
+  with_fixed<Most>(whole + 1,
+                   [&](auto packets) { body(i, packets, Part(count - i - whole * kWidth)); });
 }
 
 /// Cuts `count` things into groups of about equal size, and calls body(first, Fixed<size>) for

@@ -108,22 +108,51 @@ inline void centre(Source from, const double* by_row, const double* by_column, d
 template <int Count>
 double residualise_by(const double* from, Source left, Source right, const double* weights,
                       Target values, double* weighted) {
-  Packet squares{};
-  for (Index j = 0; j < values.cols; ++j) {
-    double entries[Count + 1];
-    PHTT_UNROLLED for (int a = 0; a < Count; ++a)
-      entries[a] = right.data[j + a * right.across];
-    for_packets(values.rows, [&, first = j * values.across](Index i, auto part) {
-      Packet value = from != nullptr ? part.load(from + first + i) : Packet{};
-      PHTT_UNROLLED for (int a = 0; a < Count; ++a)
-        value -= entries[a] * part.load(left.data + a * left.across + i);
-      const Packet product = value * part.load(weights + first + i);
-      if (values.data != nullptr) part.store(values.data + first + i, value);
-      part.store(weighted + first + i, product);
-      squares += product * value;
-    });
-  }
-  return sum_entries(squares);
+  constexpr int kTall = kManyRegisters || Count <= 3 ? 3 : Count <= 5 ? 2 : 1;
+  constexpr Index kChunk = 16;  // Columns at a time, so that memory is read nearly in order.
+  Packet squares[kTall] = {};
+  Index first = 0;
+  // A strip of rows keeps its part of `left` in registers. `last` reads the last of its packets.
+  const auto strip = [&](Index i, auto packets, auto last) {
+    constexpr int kRows = decltype(packets)::kValue;
+    const auto read = [&](const double* at, int r) {
+      return r + 1 < kRows ? load(at + r * kWidth) : last.load(at + r * kWidth);
+    };
+    const auto write = [&](double* at, int r, Packet value) {
+      r + 1 < kRows ? store(at + r * kWidth, value) : last.store(at + r * kWidth, value);
+    };
+    Packet held[Count + 1][kRows];
+    PHTT_UNROLLED for (int a = 0; a < Count; ++a) {
+      PHTT_UNROLLED for (int r = 0; r < kRows; ++r)
+        held[a][r] = read(left.data + a * left.across + i, r);
+    }
+    const Index end = smaller(first + kChunk, values.cols);
+    i += first * values.across;
+    for (Index j = first; j < end; ++j, i += values.across) {
+      PHTT_UNROLLED for (Index line = 0; line < kRows * kWidth; line += kLineWidth)
+        prefetch(weights, i + line + kChunk * values.across);
+      Packet value[kRows];
+      PHTT_UNROLLED for (int r = 0; r < kRows; ++r)
+        value[r] = from != nullptr ? read(from + i, r) : Packet{};
+      PHTT_UNROLLED for (int a = 0; a < Count; ++a) {
+        const Packet entry = broadcast(right.data[j + a * right.across]);
+        PHTT_UNROLLED for (int r = 0; r < kRows; ++r)
+          value[r] -= entry * held[a][r];
+      }
+      Packet product[kRows];
+      PHTT_UNROLLED for (int r = 0; r < kRows; ++r) {
+        product[r] = value[r] * read(weights + i, r);
+        squares[r] += product[r] * value[r];
+      }
+      PHTT_UNROLLED for (int r = 0; r < kRows; ++r) {
+        if (values.data != nullptr) write(values.data + i, r, value[r]);
+        write(weighted + i, r, product[r]);
+      }
+    }
+  };
+  for (; first < values.cols; first += kChunk) for_strips<kTall>(values.rows, strip);
+  for (int r = 1; r < kTall; ++r) squares[0] += squares[r];
+  return sum_entries(squares[0]);
 }
 
 /// Sets the values to from - left right', where those two have `count` columns, and `weighted` to

@@ -81,11 +81,16 @@ inline Mat transposed(In matrix) {
   return turned;
 }
 
-inline Mat side_by_side(In left, In right) {
-  Mat both(left.rows(), left.cols() + right.cols());
+inline void set_side_by_side(Mat& both, In left, In right) {
+  both.resize(left.rows(), left.cols() + right.cols());
   kernel().gather(source_of(left), {both.data(), both.rows(), left.cols(), both.rows()});
   kernel().gather(source_of(right),
                   {both.data() + left.size(), both.rows(), right.cols(), both.rows()});
+}
+
+inline Mat side_by_side(In left, In right) {
+  Mat both;
+  set_side_by_side(both, left, right);
   return both;
 }
 

@@ -17,14 +17,20 @@ inline Index pair_at(Index a, Index b) { return a < b ? pair_count(b) + a : pair
 
 /// Column a (a + 1) / 2 + b is the elementwise product of the columns a and b, for b <= a.
 /// For a row w of weights, w times the result is the lower triangle of X' diag(w) X, X = `columns`.
-inline Mat pair_products(In columns) {
-  Mat products(columns.rows(), pair_count(columns.cols()));
+inline void set_pair_products(Mat& products, In columns) {
+  const kernels::Table& loops = kernel();
+  products.resize(columns.rows(), pair_count(columns.cols()));
   for (Index a = 0; a < columns.cols(); ++a) {
     for (Index b = 0; b <= a; ++b) {
-      kernel().multiply(products.col(pair_at(a, b)).data(), columns.col(a).data(),
-                        columns.col(b).data(), columns.rows());
+      loops.multiply(products.col(pair_at(a, b)).data(), columns.col(a).data(),
+                     columns.col(b).data(), columns.rows());
     }
   }
+}
+
+inline Mat pair_products(In columns) {
+  Mat products;
+  set_pair_products(products, columns);
   return products;
 }
 
@@ -64,6 +70,9 @@ class SmallSystems {
 
   /// Each row of `right` is one system's right-hand side, and is overwritten with its solution.
   void solve(Out right) const { kernel().solve_systems(source_of(factors_), target_of(right)); }
+
+  /// Gives up its memory, for other matrices.
+  Mat release() { return std::move(factors_); }
 
   /// Whether system i has lost a regressor.
   bool is_singular(Index i) const {

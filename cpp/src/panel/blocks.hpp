@@ -54,32 +54,49 @@ struct Shape {
 template <std::size_t N>
 using Sums = std::array<Mat, N>;
 
-/// Calls body(block, sums, scratch) for every block, and returns the total of what it added to
-/// `sums`. `scratch` is workspace that is reused from block to block. `work_per_cell` is a rough
-/// count of operations, which decides how many threads are worth using.
+/// A pass over the blocks. One that is run many times keeps its memory, which matters if it is
+/// small.
+template <std::size_t N, class Scratch = Mat>
+class Pass {
+ public:
+  /// Calls body(block, sums, scratch) for every block, and returns the total of what it added to
+  /// `sums`. `scratch` is workspace that is reused from block to block. `work_per_cell` is a rough
+  /// count of operations, which decides how many threads are worth using.
+  template <class Body>
+  Sums<N>& run(const Partition& partition, const std::array<Shape, N>& shapes, double work_per_cell,
+               const Body& body) {
+    // Checking for cancellation this seldom costs nothing, and still responds quickly.
+    constexpr Index kBlocksPerCheckpoint = 16;
+    Index sum_size = 0;
+    for (const Shape& shape : shapes) sum_size += shape.rows * shape.cols;
+    const double work = work_per_cell * real(partition.cells());
+    const Index runs = partition.runs(work, sum_size);
+    partial_.resize(runs);
+    parallel_for(runs, work, [&](Index run) {
+      for (std::size_t k = 0; k != N; ++k) partial_[run][k].setZero(shapes[k].rows, shapes[k].cols);
+      Scratch own;
+      const Index end = partition.size() * (run + 1) / runs;
+      for (Index i = partition.size() * run / runs; i < end; ++i) {
+        if (i % kBlocksPerCheckpoint == kBlocksPerCheckpoint - 1) checkpoint();
+        body(partition[i], partial_[run], runs == 1 ? scratch_ : own);
+      }
+    });
+    for (Index run = 1; run < runs; ++run) {
+      for (std::size_t k = 0; k != N; ++k) add_scaled(partial_[0][k], partial_[run][k]);
+    }
+    return partial_[0];
+  }
+
+ private:
+  std::vector<Sums<N>> partial_;
+  Scratch scratch_;
+};
+
+/// A pass that is run once.
 template <std::size_t N, class Scratch = Mat, class Body>
 Sums<N> sum_blocks(const Partition& partition, const std::array<Shape, N>& shapes,
                    double work_per_cell, const Body& body) {
-  // Checking for cancellation this seldom costs nothing, and still responds quickly.
-  constexpr Index kBlocksPerCheckpoint = 16;
-  Index sum_size = 0;
-  for (const Shape& shape : shapes) sum_size += shape.rows * shape.cols;
-  const double work = work_per_cell * real(partition.cells());
-  const Index runs = partition.runs(work, sum_size);
-  std::vector<Sums<N>> partial(runs);
-  parallel_for(runs, work, [&](Index run) {
-    for (std::size_t k = 0; k != N; ++k) partial[run][k].setZero(shapes[k].rows, shapes[k].cols);
-    Scratch scratch;
-    const Index end = partition.size() * (run + 1) / runs;
-    for (Index i = partition.size() * run / runs; i < end; ++i) {
-      if (i % kBlocksPerCheckpoint == kBlocksPerCheckpoint - 1) checkpoint();
-      body(partition[i], partial[run], scratch);
-    }
-  });
-  for (Index run = 1; run < runs; ++run) {
-    for (std::size_t k = 0; k != N; ++k) add_scaled(partial[0][k], partial[run][k]);
-  }
-  return std::move(partial[0]);
+  return std::move(Pass<N, Scratch>().run(partition, shapes, work_per_cell, body));
 }
 
 /// The same for a single sum.

@@ -45,6 +45,17 @@ BySide<Positions> Sample::positions(const Sample* ancestor) const {
   return found;
 }
 
+BySide<Positions> Sample::positions_in(const Sample& relative) const {
+  BySide<Positions> found = positions();
+  const BySide<Positions> others = relative.positions();
+  for (const Side side : kSides) {
+    const Positions& sorted = others[side];
+    for (Index& position : found[side])
+      position = std::lower_bound(sorted.begin(), sorted.end(), position) - sorted.begin();
+  }
+  return found;
+}
+
 SamplePtr sample_of(Panel panel, Model model) {
   return summarized(std::make_shared<Sample>(std::move(panel), std::move(model)));
 }

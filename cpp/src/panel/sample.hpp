@@ -32,6 +32,8 @@ struct Sample {
 
   /// The positions of its elements in one of the samples that it comes from, by default the first.
   BySide<Positions> positions(const Sample* ancestor = nullptr) const;
+  /// Its positions in a sample that comes from the same first one, and has all its elements once.
+  BySide<Positions> positions_in(const Sample& relative) const;
 };
 
 /// The first reads the panel in place. Both throw if the values cannot be used.

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "estimators/eup/balanced/downdating.hpp"
+#include "estimators/eup/gapped/leave_out_steps.hpp"
 #include "estimators/eup/search.hpp"
 
 namespace phtt::core {
@@ -15,6 +16,13 @@ Estimate solve_eup(const SamplePtr& sample, const EupOptions& options, const Est
   return solve_full(sample, options, [&](const CrossProductSource& source, Index d_max) {
     return fit_balanced_eup(source, options, d_max, only_start);
   });
+}
+
+template <class Fits>
+LeaveOutShortcut shortcut_by(const Estimate& original) {
+  return [fits = std::make_shared<Fits>(original)](Side side, const Positions& left_out) {
+    return fits->without(side, left_out);
+  };
 }
 
 class EupFitter final : public Fitter {
@@ -44,13 +52,17 @@ class EupFitter final : public Fitter {
     });
   }
 
+  Estimate follow(const SamplePtr& sample, const Estimate& earlier) const override {
+    // On a full panel the whole search is quick.
+    return sample->full() ? Fitter::follow(sample, earlier)
+                          : refit(sample, earlier, Needs::everything);
+  }
+
   LeaveOutShortcut shortcut(const Estimate& original) const override {
-    if (!original.kept->full() || original.settings.form == detail::Form::passes ||
-        !DowndatedFits::is_quicker(original.model)) {
-      return nullptr;
-    }
-    return [fits = std::make_shared<DowndatedFits>(original)](
-               Side side, const Positions& left_out) { return fits->without(side, left_out); };
+    if (original.settings.form == detail::Form::passes) return nullptr;
+    if (original.kept->full() && DowndatedFits::is_quicker(original.model))
+      return shortcut_by<DowndatedFits>(original);
+    return shortcut_by<LeaveOutSteps>(original);
   }
 
  private:

@@ -11,8 +11,8 @@ namespace {
 /// cell to the last, cover less than this share of the grid.
 constexpr double kSortedBelowShare = 0.8;
 
-/// A run costs about as much as this many cells of a matrix product.
-constexpr Index kCellsPerRun = 12;
+/// A run costs about as much as this many packets of cells in a matrix product.
+constexpr Index kPacketsPerRun = 6;
 
 /// A pass needs about this many arrays beside the variables: the weights, and two for its results.
 constexpr Index kWorkingArrays = 3;
@@ -103,7 +103,7 @@ CellLayout::BlockCells CellLayout::cells_of(Block block, const Mask& observed,
       if (!seen) cells.runs.push_back({i, open[i], j});
       open[i] = seen ? j : -1;
     }
-    with_runs = count_of(cells.runs) * kCellsPerRun <= block.count * width;
+    with_runs = count_of(cells.runs) * kPacketsPerRun * kernel().width <= block.count * width;
   }
   if (!with_runs) cells.runs = {};
   return cells;
@@ -121,10 +121,13 @@ void CellLayout::load(Block block, const MatrixView& view, Out out) const {
   }
 }
 
-Mat CellLayout::select(Block block, In by_column) const {
-  return width(block) == cols_
-             ? copy_of({by_column.data(), cols_, by_column.cols(), 1, by_column.outerStride()})
-             : rows_at(by_column, columns(block));
+void CellLayout::select(Block block, In by_column, Mat& part) const {
+  if (width(block) < cols_) {
+    part = rows_at(by_column, columns(block));
+    return;
+  }
+  part.resize(cols_, by_column.cols());
+  kernel().gather(source_of(by_column), target_of(part));
 }
 
 void CellLayout::add_cross(Block block, Out by_column, In cells, In by_row) const {

@@ -56,7 +56,12 @@ class CellLayout {
   /// The block's cells of a variable, which has the layout's columns across.
   void load(Block block, const MatrixView& view, Out out) const;
   /// The block's part of a matrix that has one row for each column of the panel.
-  Mat select(Block block, In by_column) const;
+  void select(Block block, In by_column, Mat& part) const;
+  Mat select(Block block, In by_column) const {
+    Mat part;
+    select(block, by_column, part);
+    return part;
+  }
   /// Adds cells' by_row to such a matrix, where `cells` has the block's shape.
   void add_cross(Block block, Out by_column, In cells, In by_row) const;
   /// Variables that stand side by side, with zeros in the columns that the block does not store.

@@ -3,9 +3,17 @@
 namespace phtt::core {
 
 // The sum over a run is the difference of two cumulative sums, whatever its length.
-Mat Cells::row_sums(Block block, In by_column) const {
-  if (runs(block).empty()) return product(weights(block), select(block, by_column));
+Mat Cells::row_sums(Block block, In by_column, Mat memory) const {
   const Index count = by_column.cols();
+  memory.resize(block.count, count);
+  if (runs(block).empty()) {
+    if (width(block) == cols()) {
+      set_product(memory, weights(block), by_column);
+    } else {
+      set_product(memory, weights(block), select(block, by_column));
+    }
+    return memory;
+  }
   Mat cumulative(count, width(block) + 1);
   cumulative.col(0).setZero();
   for (Index j = 0; j < width(block); ++j) {
@@ -16,7 +24,8 @@ Mat Cells::row_sums(Block block, In by_column) const {
   Mat sums = Mat::Zero(count, block.count);
   for (const Run& run : runs(block))
     sums.col(run.row) += cumulative.col(run.end) - cumulative.col(run.first);
-  return transposed(sums);
+  kernel().gather({sums.data(), 1, count}, target_of(memory));
+  return memory;
 }
 
 // A row joins the sum where its run begins, and leaves it where the run ends.
@@ -37,14 +46,16 @@ void Cells::add_column_sums(Block block, In by_row, Out sums) const {
   }
 }
 
-RowRegression::RowRegression(const Cells& cells, Block block, const RowDesign& design)
-    : weights_(cells.weights(block).data()),
-      rows_(block.count),
-      design_(cells.select(block, design.matrix)),
-      equations_(cells.row_sums(block, design.pairs), design_.cols(), SmallSystems::Scale::common) {
+void RowRegression::set(const Cells& cells, Block block, const RowDesign& design) {
+  weights_ = cells.weights(block).data();
+  rows_ = block.count;
+  cells.select(block, design.matrix, design_);
+  equations_ = SmallSystems(cells.row_sums(block, design.pairs, equations_.release()),
+                            design_.cols(), SmallSystems::Scale::common);
 }
 
-Mat RowRegression::regress(const double* from, In left, In right, RowScratch& out) const {
+void RowRegression::regress(const double* from, In left, In right, Out coefficients,
+                            RowScratch& out) const {
   out.values.resize(rows_, design_.rows());
   out.weighted.resize(rows_, design_.rows());
   // Writing takes most of the time, so values that nobody will read are not kept.
@@ -54,10 +65,27 @@ Mat RowRegression::regress(const double* from, In left, In right, RowScratch& ou
                                 {values, rows_, design_.rows(), rows_}, out.weighted.data());
   };
   out.squares_before = subtract(from, left, right, left.cols() > 0);
-  Mat coefficients = product(out.weighted, design_);
+  set_product(coefficients, out.weighted, design_);
   equations_.solve(coefficients);
   out.squares = subtract(left.cols() > 0 ? out.values.data() : from, coefficients, design_, false);
-  return coefficients;
+}
+
+void RowRegression::add_products(In variables, Out products, RowScratch& out,
+                                 const std::function<void(Index)>& then) const {
+  constexpr Index kAtOnce = 6;  // So that the variables are read less often.
+  Mat coefficients(rows_, design_.cols());
+  Mat held(variables.rows(), std::min(kAtOnce, variables.cols()));
+  for (Index first = 0; first < variables.cols(); first += kAtOnce) {
+    const Index later = variables.cols() - first;
+    const Index count = std::min(kAtOnce, later);
+    for (Index k = 0; k < count; ++k) {
+      regress(variables.col(first + k).data(), Mat(), Mat(), coefficients, out);
+      kernel().gather({out.weighted.data(), 0}, target_of(held.col(k)));
+      if (then) then(first + k);
+    }
+    add_cross(products.block(first, first, later, count), variables.rightCols(later),
+              held.leftCols(count));
+  }
 }
 
 }  // namespace phtt::core

@@ -37,8 +37,9 @@ class Cells : public CellLayout {
   /// 1 in the observed cells, and 0 in the gaps.
   Mat observed(Block block) const { return positive_marks(weights(block)); }
 
-  /// weights * by_column, where `by_column` has a row for each column of the panel.
-  Mat row_sums(Block block, In by_column) const;
+  /// weights * by_column, where `by_column` has a row for each column of the panel. The
+  /// result may take over the `memory` of a matrix of its size.
+  Mat row_sums(Block block, In by_column, Mat memory = {}) const;
   /// sums += weights' * by_row. With runs, the rounding error of a very large row reaches the
   /// columns after its run too, so the rows should be of similar size.
   void add_column_sums(Block block, In by_row, Out sums) const;
@@ -54,6 +55,7 @@ class Cells : public CellLayout {
 
 /// The regressors that all rows share, about orthonormal, with a row for each column of the panel.
 struct RowDesign {
+  RowDesign() = default;
   explicit RowDesign(Mat design) : matrix(std::move(design)), pairs(pair_products(matrix)) {}
 
   Mat matrix;
@@ -72,14 +74,20 @@ struct RowScratch {
 class RowRegression {
  public:
   RowRegression() = default;
-  RowRegression(const Cells& cells, Block block, const RowDesign& design);
-
-  /// The coefficients of the outcome `from` - left right'. `from` has the block's shape, and may be
-  /// out.values, or null for zeros.
-  Mat regress(const double* from, In left, In right, RowScratch& out) const;
-  Mat regress(const double* from, RowScratch& out) const {
-    return regress(from, Mat(), Mat(), out);
+  RowRegression(const Cells& cells, Block block, const RowDesign& design) {
+    set(cells, block, design);
   }
+  void set(const Cells& cells, Block block, const RowDesign& design);
+
+  /// Sets the coefficients of the outcome `from` - left right'. `from` has the block's shape, and
+  /// may be out.values, or null for zeros.
+  void regress(const double* from, In left, In right, Out coefficients, RowScratch& out) const;
+
+  /// Regresses each column of `variables`, which is a block stacked into a column, and adds the
+  /// residuals' weighted inner products to the lower triangle of `products`. It calls then(column)
+  /// while `out` holds that one's residuals.
+  void add_products(In variables, Out products, RowScratch& out,
+                    const std::function<void(Index)>& then = nullptr) const;
 
  private:
   const double* weights_ = nullptr;

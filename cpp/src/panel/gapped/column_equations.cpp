@@ -5,71 +5,92 @@
 namespace phtt::core {
 namespace {
 
-/// The exact matrix is singular, as a term b_i' C a_j fits into either delta or omega. This ridge
-/// keeps rounding errors from growing in those directions, and barely changes the others.
+/// Keeps rounding errors from growing in directions that the data leave open, and barely changes
+/// the others.
 constexpr double kExactRidge = 1e-7;
 
 /// A pass spends about this many multiply-adds of a large product on each cell.
 constexpr double kPassWorkPerCell = 60;
 
-}  // namespace
-
-bool ColumnEquations::exact_is_cheap(const Cells& cells, Index a_size, Index b_size,
-                                     double passes) {
-  const double stored = real(cells.stored_cells());
-  const double products = stored * stored / real(cells.rows()) * real(a_size * b_size * b_size);
-  return a_size > 0 && b_size > 0 &&
-         products + std::pow(real(cells.cols() * b_size), 3) < passes * kPassWorkPerCell * stored;
+/// With M_i = sum_j w_ij a_j a_j', row pair_at(j, k) is the sum over rows i of the pairs of b_i
+/// times w_ij [j = k] - w_ij w_ik a_j' M_i^-1 a_k. The second result is the first of those terms
+/// alone.
+Sums<2> exact_sums(const Cells& cells, const RowDesign& a, In b) {
+  const Index size = a.matrix.cols();
+  const Index pairs = pair_count(b.cols());
+  const auto add_block = [&](Block block, Sums<2>& sums, std::array<Mat, 2>& scratch) {
+    auto& [solved, hat] = scratch;
+    const Index width = cells.width(block);
+    const auto weights = cells.weights(block);
+    const Mat design = transposed(cells.select(block, a.matrix));
+    const Mat b_pairs = pair_products(b.middleRows(block.first, block.count));
+    const Mat inverses =
+        SmallSystems(cells.row_sums(block, a.pairs), size, SmallSystems::Scale::common).inverses();
+    solved.resize(weights.size(), size);  // w_ik M_i^-1 a_k
+    Mat inverse_row(block.count, size);
+    for (Index c = 0; c < size; ++c) {
+      for (Index e = 0; e < size; ++e) inverse_row.col(e) = inverses.col(pair_at(c, e));
+      Cells::Part part(solved.col(c).data(), block.count, width);
+      set_product(part, inverse_row, design);
+      multiply_entries(part, part, weights);
+    }
+    hat.resize(block.count, width);
+    Mat weighted(block.count, pairs);
+    Mat part(width, pairs);
+    const Positions& columns = cells.columns(block);
+    for (Index j = 0; j < width; ++j) {
+      const Index count = block.count * (j + 1);
+      set_product(Cells::Part(hat.data(), count, 1), solved.topRows(count), design.col(j));
+      for (Index s = 0; s < pairs; ++s)
+        kernel().multiply(&weighted(0, s), &b_pairs(0, s), weights.col(j).data(), block.count);
+      add_cross(part.topRows(j + 1), hat.leftCols(j + 1), weighted, 1, true);
+      for (Index s = 0; s < pairs; ++s) {
+        double* const to = &sums[0](pair_count(columns[j]), s);
+        for (Index k = 0; k <= j; ++k) to[columns[k]] -= part(k, s);
+      }
+    }
+    cells.add_cross(block, sums[1], weights, b_pairs);
+  };
+  Sums<2> sums = sum_blocks<2, std::array<Mat, 2>>(
+      cells.partition(), {{{pair_count(cells.cols()), pairs}, {cells.cols(), pairs}}},
+      real((size + pairs) * cells.cols()) / 12, add_block);
+  for (Index j = 0; j < cells.cols(); ++j) sums[0].row(pair_at(j, j)) += sums[1].row(j);
+  return sums;
 }
 
-// With M_i = sum_j w_ij a_j a_j', the entry for (j, p) and (k, q) is the sum over rows of
-// b_ip b_iq (w_ij [j = k] - w_ij w_ik a_j' M_i^-1 a_k).
+}  // namespace
+
+double ColumnEquations::exact_cost(const Cells& cells, Index a_size, Index b_size) {
+  if (a_size == 0 || b_size == 0) return HUGE_VAL;
+  const double stored = real(cells.stored_cells());
+  const double products =
+      stored * stored / real(cells.rows()) * real(2 * a_size + pair_count(b_size));
+  return (products + std::pow(real(cells.cols() * b_size), 3) / 2) / (kPassWorkPerCell * stored);
+}
+
 void ColumnEquations::make_exact(const Cells& cells, const RowDesign& a, In b) {
   const Index cols = cells.cols();
-  const Index size = cols * b.cols();
-  const Index k = a.matrix.cols();
-  auto [matrix, own] = sum_blocks<2, std::array<Mat, 2>>(
-      cells.partition(), {{{size, size}, {cols, pair_count(b.cols())}}}, real(k * size) / 4,
-      [&](Block block, Sums<2>& sums, std::array<Mat, 2>& scratch) {
-        const Index width = cells.width(block);
-        const auto weights = cells.weights(block);
-        const auto rows = b.middleRows(block.first, block.count);
-        const Mat design = cells.select(block, a.matrix);
-        const Mat inverses =
-            SmallSystems(cells.row_sums(block, a.pairs), k, SmallSystems::Scale::common).inverses();
-        auto& [left, right] = scratch;
-        left.resize(block.count, width * b.cols());
-        right.resize(block.count, width * b.cols());
-        Mat part = Mat::Zero(left.cols(), left.cols());
-        Mat inverse_row(block.count, k);
-        for (Index c = 0; c < k; ++c) {
-          for (Index other = 0; other < k; ++other)
-            inverse_row.col(other) = inverses.col(pair_at(c, other));
-          const Mat solved = outer(inverse_row, design);
-          for (Index j = 0; j < left.cols(); ++j) {
-            multiply_entries(left.col(j), weights.col(j % width), rows.col(j / width));
-            multiply_entries(right.col(j), left.col(j), solved.col(j % width));
-            left.col(j) *= design(j % width, c);
-          }
-          add_cross(part, left, right);
-        }
-        std::vector<Index> places(left.cols());
-        for (Index j = 0; j < left.cols(); ++j)
-          places[j] = j / width * cols + cells.columns(block)[j % width];
-        for (Index j = 0; j < part.cols(); ++j) {
-          for (Index i = 0; i < part.rows(); ++i) sums[0](places[i], places[j]) -= part(i, j);
-        }
-        cells.add_cross(block, sums[1], weights, pair_products(rows));
-      });
-  scales_.resize(size);
-  for (Index i = 0; i < size; ++i) {
-    const Index p = i / cols;
-    const double diagonal = own(i % cols, pair_at(p, p));
+  const auto [sums, own] = exact_sums(cells, a, b);
+  scales_.resize(cols * b.cols());
+  for (Index i = 0; i < scales_.size(); ++i) {
+    const double diagonal = own(i % cols, pair_at(i / cols, i / cols));
     scales_[i] = diagonal > 0 ? 1 / std::sqrt(diagonal) : 0;
-    for (Index q = 0; q < b.cols(); ++q)
-      matrix(i, q * cols + i % cols) += own(i % cols, pair_at(p, q));
   }
-  matrix = scales_.asDiagonal() * matrix * scales_.asDiagonal();
+  Mat matrix(scales_.size(), scales_.size());
+  for (Index q = 0; q < b.cols(); ++q) {
+    for (Index p = 0; p <= q; ++p) {
+      auto part = matrix.block(p * cols, q * cols, cols, cols);
+      for (Index k = 0; k < cols; ++k) {
+        for (Index j = 0; j < cols; ++j)
+          part(j, k) =
+              sums(pair_at(j, k), pair_at(p, q)) * scales_[p * cols + j] * scales_[q * cols + k];
+      }
+    }
+    // A term b_i' C a_j fits into either delta or omega. Such directions get the eigenvalue 1.
+    const Vec lengths = own.col(pair_at(q, q)).cwiseSqrt();
+    const Mat open = orthonormalize(lengths.asDiagonal() * a.matrix);
+    add_outer(matrix.block(q * cols, q * cols, cols, cols), open, open);
+  }
   matrix.diagonal().array() += kExactRidge;
   if (exact_.emplace(matrix).dependent()) exact_.reset();
 }

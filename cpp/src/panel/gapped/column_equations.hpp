@@ -20,11 +20,13 @@ class ColumnEquations {
   ColumnEquations(Mat packed, Index size)
       : blocks_(std::move(packed), size, SmallSystems::Scale::own) {}
 
-  /// Whether the exact equations cost less than `passes` passes over the cells.
-  static bool exact_is_cheap(const Cells& cells, Index a_size, Index b_size, double passes);
+  /// How many passes over the cells would take as long as forming the exact equations.
+  static double exact_cost(const Cells& cells, Index a_size, Index b_size);
 
   /// Changes to the exact equations, unless rounding leaves them indefinite.
   void make_exact(const Cells& cells, const RowDesign& a, In b);
+
+  bool is_exact() const { return exact_.has_value(); }
 
   /// `right` has one row for each column, and is overwritten with the solution.
   void solve(Out right) const;

@@ -105,7 +105,7 @@ Mat GappedSource::centre() {
 
 Mat GappedSource::remove_effects(const Vec& squares_before) {
   const Index variables = model_.variables();
-  const TwoWayRegression regression(cells_, row_basis(), col_basis());
+  TwoWayRegression regression(cells_, row_basis(), col_basis());
   for (const Side side : kSides)
     summary_.effects[side].resize(model_.size(side) * bases_[side].cols(), variables);
   std::vector<TwoWayRegression::Coefficients> fits;

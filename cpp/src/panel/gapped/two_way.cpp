@@ -1,6 +1,7 @@
 #include "panel/gapped/two_way.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 namespace phtt::core {
@@ -11,7 +12,7 @@ TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b)
       b_(std::move(b)),
       row_regressions_(cells.partition().size()) {
   const auto add_block = [&](Block block, Mat& total, Mat& /*scratch*/) {
-    row_regressions_[block.index] = RowRegression(cells, block, a_);
+    row_regressions_[block.index].set(cells, block, a_);
     const Mat pairs = pair_products(b_.middleRows(block.first, block.count));
     cells.add_cross(block, total, cells.weights(block), pairs);
   };
@@ -19,10 +20,8 @@ TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b)
       sum_of_blocks(cells.partition(), {cells.cols(), pair_count(b_.cols())}, 4, add_block);
   col_equations_ = ColumnEquations(std::move(packed), b_.cols());
   constexpr double kPassesSaved = 20;  // At least, for each variable, where spells are short.
-  if (cells.has_short_spells() &&
-      ColumnEquations::exact_is_cheap(cells, a_.matrix.cols(), b_.cols(), kPassesSaved)) {
-    col_equations_.make_exact(cells, a_, b_);
-  }
+  passes_until_exact_ = ColumnEquations::exact_cost(cells, a_.matrix.cols(), b_.cols()) -
+                        (cells.has_short_spells() ? kPassesSaved : 0);
 }
 
 Sums<2> TwoWayRegression::sweep(std::optional<Index> variable, const Mat& omega, Mat& delta) const {
@@ -31,14 +30,14 @@ Sums<2> TwoWayRegression::sweep(std::optional<Index> variable, const Mat& omega,
       [&](Block block, Sums<2>& sums, RowScratch& scratch) {
         const auto b = b_.middleRows(block.first, block.count);
         const double* const z = variable ? cells_.values(block, *variable).data() : nullptr;
-        delta.middleRows(block.first, block.count) =
-            row_regressions_[block.index].regress(z, b, cells_.select(block, omega), scratch);
+        row_regressions_[block.index].regress(z, b, cells_.select(block, omega),
+                                              delta.middleRows(block.first, block.count), scratch);
         sums[1](0) += scratch.squares_before;
         cells_.add_cross(block, sums[0], scratch.weighted, b);
       });
 }
 
-TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tolerance) const {
+TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tolerance) {
   // Conjugate gradients need one step per unknown in exact arithmetic. This allows for rounding.
   constexpr int kBaseSteps = 100;
   constexpr int kStepsPerUnknown = 10;
@@ -54,6 +53,11 @@ TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tole
   double size = 0;  // The direction's squared norm, in the preconditioner's metric.
   for (Index step = 0; step < kBaseSteps + kStepsPerUnknown * direction.size(); ++step) {
     checkpoint();
+    if (passes_until_exact_-- < 0) {
+      col_equations_.make_exact(cells_, a_, b_);
+      passes_until_exact_ = HUGE_VAL;
+      last_gain = HUGE_VAL;  // The earlier directions are forgotten.
+    }
     Mat preconditioned = residual;
     col_equations_.solve(preconditioned);
     const double gain = inner(preconditioned, residual);

@@ -22,7 +22,8 @@ class TwoWayRegression {
   TwoWayRegression(const Cells& cells, Mat a, Mat b);
 
   /// Iterates until SSR is within about `tolerance` times the variable's own squares of its least.
-  Coefficients fit(Index variable, double tolerance) const;
+  /// Once all iterations have taken as long as the exact equations would, it changes to those.
+  Coefficients fit(Index variable, double tolerance);
 
   /// Turns a block of the variable into its residuals.
   void subtract(Block block, const Coefficients& coefficients, Out values) const;
@@ -41,6 +42,7 @@ class TwoWayRegression {
   Mat b_;
   std::vector<RowRegression> row_regressions_;  ///< One for each block.
   ColumnEquations col_equations_;
+  double passes_until_exact_ = 0;
 };
 
 }  // namespace phtt::core

@@ -135,7 +135,7 @@ class BalancedSolver {
     if (sweeps_) {
       const Side side = source_.side();
       const Mat vectors = rows_at(original.parts.interactive(side),
-                                  source_.sample().positions(original.kept.get())[side]);
+                                  source_.sample().positions_in(*original.kept)[side]);
       if (auto found = sweep({start, vectors}, settings_)) return *std::move(found);
     }
     return minimize(objective(), {start}, d_, settings_);

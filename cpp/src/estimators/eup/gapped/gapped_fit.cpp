@@ -210,7 +210,7 @@ Estimate fit_gapped_eup(const SamplePtr& whole, const EupOptions& options,
     const GappedSolution solution =
         only_start != nullptr
             ? solver.solve_from(only_start->uncorrected.params,
-                                only_start->parts.at(kept->positions(only_start->kept.get())))
+                                only_start->parts.at(kept->positions_in(*only_start->kept)))
         : options.factor_dim ? solver.solve(selection.factor_dim)
                              : solver.choose_and_solve(d_max);
     const Index d = solver.dimension(solution);

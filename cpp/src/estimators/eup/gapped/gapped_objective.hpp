@@ -3,7 +3,6 @@
 /// the slopes and of each column's factors and effect.
 #pragma once
 
-#include "panel/gapped/column_equations.hpp"
 #include "panel/gapped/gapped_source.hpp"
 
 namespace phtt::core {
@@ -13,54 +12,55 @@ struct GappedPoint {
   Mat columns;  ///< The factors, then the columns' effects on the source's col_basis.
 };
 
-/// An approximate inverse of the Gauss-Newton matrix. It is exact on a full panel.
-class Preconditioner {
- public:
-  Preconditioner() = default;
-  Preconditioner(const Mat& slope_products, const Mat& coupling, ColumnEquations columns,
-                 Index width);
-
-  /// The step for `gradient`. Both hold the free slopes first, then GappedPoint::columns.
-  Vec operator()(const Vec& gradient) const;
-  /// Roughly <Z_p, Z_q>.
-  const Mat& information() const { return information_; }
-
- private:
-  Index width_ = 0;
-  ColumnEquations columns_;
-  Mat response_;  ///< Minus the change in the best columns per unit of each slope.
-  Mat information_;
-  Mat inverse_information_;
-};
-
 struct Evaluation {
   double ssr = 0;
   Vec gradient;  ///< -1/2 times the gradient of SSR, in the free slopes and then the columns.
   Mat rows;      ///< The loadings, then the rows' effects on the source's row_basis.
+  RowDesign design;
+};
+
+/// Stored rows and columns that an objective ignores, in ascending order. Its points must be zero
+/// in those columns.
+struct Omitted {
+  Positions rows;
+  Positions cols;
+  Vec means;  ///< If given, they are subtracted from the working variables.
 };
 
 class GappedObjective {
  public:
-  GappedObjective(const GappedSource& source, bool free_slopes)
-      : source_(source), free_slopes_(free_slopes) {}
+  struct Scratch : RowScratch {
+    RowRegression regression;
+    Mat effects;
+    Mat loadings;  ///< Then the col_basis.
+  };
+  using Workspace = Pass<3, Scratch>;
+
+  GappedObjective(const GappedSource& source, bool free_slopes, Omitted omitted = {});
 
   const GappedSource& source() const { return source_; }
   Index dimension(const GappedPoint& point) const {
     return point.columns.cols() - source_.col_basis().cols();
   }
+  Index free_slopes(const GappedPoint& point) const {
+    return free_slopes_ ? point.slopes.size() : 0;
+  }
 
-  /// Makes one pass over the data. If `preconditioner` is given it is set, at about twice the cost.
-  Evaluation evaluate(const GappedPoint& point, Preconditioner* preconditioner = nullptr) const;
+  /// Makes one pass over the data. It reuses the memory of `result`.
+  void evaluate(const GappedPoint& point, Evaluation& result, Workspace& workspace) const;
 
   /// The regressors of each row's regression: the factors, and the known ones.
   RowDesign design(const GappedPoint& point) const {
-    return RowDesign(side_by_side(point.columns.leftCols(dimension(point)), source_.row_basis()));
+    RowDesign design;
+    set_design(design, point);
+    return design;
   }
-  /// The coefficients of a block's rows, whose outcome is Y - X b less the columns' effects.
-  Mat regress(const RowRegression& regression, const GappedPoint& point, Block block,
-              RowScratch& out) const;
+  /// Sets the coefficients of a block's rows, whose outcome is Y - X b less the columns' effects.
+  void regress(const RowDesign& design, const GappedPoint& point, Block block, Out coefficients,
+               Scratch& out) const;
 
-  GappedPoint moved(GappedPoint point, const Vec& step) const;
+  /// point += length * step
+  void move(GappedPoint& point, const Vec& step, double length = 1) const;
 
   /// The point with these slopes and factors, and column effects of zero. The factors are made
   /// orthonormal, and orthogonal to the known ones.
@@ -70,8 +70,13 @@ class GappedObjective {
   GappedPoint principal(const GappedPoint& point, const Mat& rows) const;
 
  private:
+  void set_design(RowDesign& design, const GappedPoint& point) const;
+
   const GappedSource& source_;
   bool free_slopes_;
+  Omitted omitted_;
+  Mat row_basis_;  ///< The source's, with zeros where something is omitted.
+  Mat col_basis_;
 };
 
 }  // namespace phtt::core

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <deque>
 #include <utility>
 
+#include "estimators/eup/gapped/step_plan.hpp"
 #include "imputation/imputation.hpp"
 
 namespace phtt::core {
@@ -43,8 +43,11 @@ constexpr double kYoungDrift = 0.5;
 /// The squared distance moved that renews it after them.
 constexpr double kOldDrift = 0.01;
 
-/// With short spells it may hold the exact matrix, and is kept for at least this many steps.
-constexpr int kCostlyAge = 5;
+/// If it holds the exact matrix, it is kept for at least this many steps.
+constexpr int kCostlyAge = 10;
+
+/// A long descent keeps it for at least this share of the steps so far.
+constexpr double kAgeShare = 0.1;
 
 /// The line search fails after this many trials, enough to shorten a step by 1e-9 or more.
 constexpr int kMostLineTrials = 30;
@@ -73,8 +76,15 @@ constexpr double kExactFitSsr = 1e-24;
 /// This many steps count as one iteration, since each achieves less than a Newton step.
 constexpr Index kStepsPerIteration = 4;
 
-/// The number of past steps from which L-BFGS estimates the curvature.
-constexpr std::size_t kRememberedSteps = 30;
+/// With short spells, the exact Gauss-Newton matrix is worth this many passes each time.
+constexpr double kPassesForExactSteps = 8;
+/// It is worth this many to confirm that a descent has settled.
+constexpr double kPassesToConfirm = 100;
+
+/// A descent cannot win if this many times its fall over the last few steps would not bring it down
+/// to the lowest minimum so far.
+constexpr double kHopelessFalls = 40;
+constexpr Index kRacingSteps = 5;
 
 /// Whether the fit has settled is judged by its movement over this many steps.
 constexpr Index kSettlingSteps = 20;
@@ -84,43 +94,60 @@ constexpr Index kSettlingSteps = 20;
 constexpr double kSettledSlopes = 0.02;
 constexpr double kSettledSsr = 0.005;
 
-/// L-BFGS (Nocedal and Wright 2006, section 7.2). The preconditioner is its first inverse Hessian.
+bool has_converged(const GappedSolution& found) { return found.status == Status::converged; }
+
+/// Whether a point has the minimum `found`, to about a tenth of a standard error.
+bool is_at(const GappedSolution& found, const Vec& slopes, double ssr, double gain, Index cells) {
+  const double radius =
+      kSameMinimum * ssr / real(cells) + kLeastJoinRadius * (1 + slopes.squaredNorm());
+  const double ssr_radius = std::max(radius, kSameSsrShare * ssr);
+  if (!(gain <= ssr_radius && std::abs(ssr - found.ssr) <= 2 * ssr_radius)) return false;
+  const Vec gap = (slopes - found.slopes).head(found.information.rows());
+  return inner(gap, product(found.information, gap)) <= 2 * radius;
+}
+
+/// L-BFGS with a line search.
 class QuasiNewtonDescent {
  public:
   QuasiNewtonDescent(const GappedObjective& objective, GappedPoint start,
                      const GappedSettings& settings)
       : objective_(objective), settings_(settings), point_(std::move(start)) {
-    refresh();
+    objective_.evaluate(point_, evaluation_, workspace_);
+    renew_preconditioner();
   }
 
-  /// Descends to a minimum. Returns nothing if it converges to one that is already `known`.
+  /// Descends to a minimum. Returns nothing if it converges to one that is already `known`, or once
+  /// several are known, if it cannot beat the first.
   std::optional<GappedSolution> run(const std::vector<GappedSolution>& known) {
-    for (Index steps = 0;; ++steps) {
-      const Index iterations = (steps + kStepsPerIteration - 1) / kStepsPerIteration;
+    const Index cells = objective_.source().model().cells;
+    const bool races = std::count_if(known.begin(), known.end(), has_converged) > 1;
+    for (double earlier = HUGE_VAL;; ++steps_) {
+      const Index iterations = (steps_ + kStepsPerIteration - 1) / kStepsPerIteration;
       report("iterations", iterations, settings_.max_iteration);
       plan_step();
-      if (std::any_of(known.begin(), known.end(),
-                      [&](const auto& found) { return joins(found); })) {
+      const double ssr = evaluation_.ssr;
+      if (std::any_of(known.begin(), known.end(), [&](const GappedSolution& found) {
+            return ssr >= found.ssr - noise() && is_at(found, point_.slopes, ssr, gain_, cells);
+          })) {
+        return std::nullopt;
+      }
+      if (races && steps_ % kRacingSteps == 0 &&
+          ssr - kHopelessFalls * (std::exchange(earlier, ssr) - ssr) > known.front().ssr) {
         return std::nullopt;
       }
       const std::optional<Status> status =
-          steps % kSettlingSteps == 0 && has_settled() && has_extreme_leverage()
+          steps_ % kSettlingSteps == 0 && has_settled() && has_extreme_leverage() &&
+                  !try_exact_steps()
               ? Status::converged
-              : advance(steps / kStepsPerIteration >= settings_.max_iteration);
+              : advance(steps_ / kStepsPerIteration >= settings_.max_iteration);
       if (!status) continue;
-      const Minimum minimum{point_.slopes, evaluation_.ssr, *status, iterations};
-      return GappedSolution{minimum, point_.columns, evaluation_.rows};
+      const Minimum minimum{point_.slopes, ssr, *status, iterations};
+      return GappedSolution{minimum, point_.columns, evaluation_.rows,
+                            preconditioner_.information()};
     }
   }
 
  private:
-  struct Secant {
-    Vec step;
-    Vec change;  ///< Of the gradient.
-    double curvature;
-    double share = 0;  ///< Workspace of plan_step.
-  };
-
   /// |W|^2 = |Y - X b|^2, which has this form because the working variables are orthonormal.
   double trace() const { return 1 + point_.slopes.squaredNorm(); }
   /// The rounding error of the sum of squares.
@@ -128,8 +155,8 @@ class QuasiNewtonDescent {
     return kGappedRoundingErrors * kEpsilon * std::sqrt(evaluation_.ssr * trace());
   }
 
-  void refresh() {
-    evaluation_ = objective_.evaluate(point_, &preconditioner_);
+  void renew_preconditioner() {
+    preconditioner_ = Preconditioner(objective_, point_, evaluation_, exact_passes_);
     anchor_ = point_;
     age_ = 0;
   }
@@ -137,37 +164,16 @@ class QuasiNewtonDescent {
   void restart() {
     point_ = objective_.principal(point_, evaluation_.rows);
     secants_.clear();
-    refresh();
+    objective_.evaluate(point_, evaluation_, workspace_);
+    renew_preconditioner();
   }
 
-  /// The two-loop recursion of L-BFGS, which gives the step and the fall in SSR that it predicts.
+  /// Sets the step, and the fall in SSR that it predicts.
   void plan_step() {
-    Vec rest = evaluation_.gradient;
-    const kernels::Table& loops = kernel();
-    const Index size = rest.size();
-    for (auto secant = secants_.rbegin(); secant != secants_.rend(); ++secant) {
-      secant->share = loops.dot(secant->step.data(), rest.data(), size) / secant->curvature;
-      loops.add_multiple(rest.data(), -secant->share, secant->change.data(), size);
-    }
-    step_ = preconditioner_(rest);
-    for (const Secant& secant : secants_) {
-      const double share = loops.dot(secant.change.data(), step_.data(), size) / secant.curvature;
-      loops.add_multiple(step_.data(), secant.share - share, secant.step.data(), size);
-    }
-    gain_ = step_.dot(evaluation_.gradient);
+    secants_.plan(preconditioner_, evaluation_.gradient, step_);
+    gain_ = inner(step_, evaluation_.gradient);
     idle_steps_ = gain_ < least_gain_ / 2 || gain_ > noise() ? 0 : idle_steps_ + 1;
     if (idle_steps_ == 0) least_gain_ = gain_;
-  }
-
-  /// Whether the slopes and SSR are within about a tenth of a standard error of those of `found`.
-  bool joins(const GappedSolution& found) const {
-    const double radius = kSameMinimum * evaluation_.ssr / real(objective_.source().model().cells) +
-                          kLeastJoinRadius * trace();
-    const double ssr_radius = std::max(radius, kSameSsrShare * evaluation_.ssr);
-    const Vec gap = point_.slopes - found.slopes;
-    return gain_ <= ssr_radius && evaluation_.ssr >= found.ssr - noise() &&
-           evaluation_.ssr <= found.ssr + 2 * ssr_radius &&
-           gap.dot(product(preconditioner_.information(), gap).col(0)) <= 2 * radius;
   }
 
   /// Compares the point with the one at the last call. SSR has the standard error s2 sqrt(2 df).
@@ -192,6 +198,19 @@ class QuasiNewtonDescent {
                .unpinned > 0;
   }
 
+  /// Beside huge loadings the usual preconditioner is too stiff, and a descent may only seem to
+  /// have settled. Changes to the exact one, and returns true, unless that has been tried or is too
+  /// costly.
+  bool try_exact_steps() {
+    if (preconditioner_.is_exact() ||
+        std::exchange(exact_passes_, kPassesToConfirm) == kPassesToConfirm)
+      return false;
+    secants_.clear();
+    renew_preconditioner();
+    plan_step();
+    return preconditioner_.is_exact();
+  }
+
   /// Takes a step and returns nothing, or returns the status with which the descent ends.
   std::optional<Status> advance(bool at_limit) {
     // The last test accepts a predicted fall that is too small to measure and no longer shrinks.
@@ -211,17 +230,24 @@ class QuasiNewtonDescent {
       return std::nullopt;
     }
     failed_ = false;
-    const Mat design = objective_.design(point_).matrix;
-    if ((gram(design) - Mat::Identity(design.cols(), design.cols())).norm() > kMostNonOrthogonality)
+    Mat skew = gram(evaluation_.design.matrix);
+    skew.diagonal().array() -= 1;
+    if (skew.norm() > kMostNonOrthogonality) {
       restart();
+    } else if (has_drifted()) {
+      renew_preconditioner();
+    } else {
+      ++age_;
+    }
     return std::nullopt;
   }
 
-  /// Whether `next` is too far from where the preconditioner was made.
-  bool has_drifted(const GappedPoint& next) const {
-    const double drift = (next.columns - anchor_.columns).squaredNorm() +
-                         (next.slopes - anchor_.slopes).squaredNorm() / trace();
-    if (preconditioner_is_costly_ && age_ < kCostlyAge) return false;
+  /// Whether the point is too far from where the preconditioner was made.
+  bool has_drifted() const {
+    if (preconditioner_.is_exact() && age_ < kCostlyAge) return false;
+    if (real(age_ + 1) < kAgeShare * real(steps_)) return false;
+    const double drift = (point_.columns - anchor_.columns).squaredNorm() +
+                         (point_.slopes - anchor_.slopes).squaredNorm() / trace();
     return drift > (age_ < kYoungAge ? kYoungDrift : kOldDrift);
   }
 
@@ -231,11 +257,10 @@ class QuasiNewtonDescent {
     double length = std::min(1.0, longest);
     bool shortened = false;
     for (int trial = 0; trial < kMostLineTrials; ++trial) {
-      GappedPoint next = objective_.moved(point_, length * step_);
-      const bool refreshed = has_drifted(next);
-      Preconditioner fresh;
-      Evaluation at_next = objective_.evaluate(next, refreshed ? &fresh : nullptr);
-      const double fall = evaluation_.ssr - at_next.ssr;
+      next_ = point_;
+      objective_.move(next_, step_, length);
+      objective_.evaluate(next_, at_next_, workspace_);
+      const double fall = evaluation_.ssr - at_next_.ssr;
       if (!(fall >= kGappedArmijo * length * gain_ - noise())) {
         // The minimum of the parabola through both values and the slope.
         const double share = length * gain_ / (2 * length * gain_ - fall);
@@ -243,22 +268,15 @@ class QuasiNewtonDescent {
         shortened = true;
         continue;
       }
-      const Vec change = evaluation_.gradient - at_next.gradient;
-      const double relative_curvature = change.dot(step_) / gain_;
+      change_ = evaluation_.gradient - at_next_.gradient;
+      const double relative_curvature = inner(change_, step_) / gain_;
       if (relative_curvature < kWolfeCurvature && !shortened && length < longest) {
         length = std::min(kStepGrowth * length, longest);
         continue;
       }
-      if (relative_curvature > kLeastSecantCurvature)
-        secants_.push_back({length * step_, change, length * relative_curvature * gain_});
-      if (secants_.size() > kRememberedSteps) secants_.pop_front();
-      point_ = std::move(next);
-      evaluation_ = std::move(at_next);
-      age_ = refreshed ? 0 : age_ + 1;
-      if (refreshed) {
-        preconditioner_ = std::move(fresh);
-        anchor_ = point_;
-      }
+      if (relative_curvature > kLeastSecantCurvature) secants_.add(step_, length, change_);
+      std::swap(point_, next_);
+      std::swap(evaluation_, at_next_);
       return true;
     }
     return false;
@@ -271,36 +289,72 @@ class QuasiNewtonDescent {
   Preconditioner preconditioner_;
   GappedPoint anchor_;  ///< The point at which the preconditioner was computed.
   Index age_ = 0;       ///< The number of steps since then.
-  std::deque<Secant> secants_;
+  Index steps_ = 0;
+  double exact_passes_ = objective_.source().cells().has_short_spells() ? kPassesForExactSteps : 0;
+  Secants secants_;
   Vec step_;
   double gain_ = 0;  ///< The fall in SSR that the step predicts.
   double least_gain_ = 0;
   Index idle_steps_ = 0;
   bool failed_ = false;
-  bool preconditioner_is_costly_ = objective_.source().cells().has_short_spells();
   Vec marked_slopes_ = point_.slopes;
   double marked_ssr_ = std::numeric_limits<double>::infinity();
+
+  // Memory that each step uses again.
+  GappedObjective::Workspace workspace_;
+  GappedPoint next_;
+  Evaluation at_next_;
+  Vec change_;
 };
 
 }  // namespace
 
+double work_of_starts(const Model& model, Index starts) {
+  constexpr Index kLargeCells = 100000;
+  constexpr double kWorkPerStart = 2e6;
+  return model.cells < kLargeCells ? kWorkPerStart * real(starts) : 0;
+}
+
+// The starts descend in groups, each of which knows only the minima of the groups before it. So the
+// threads cannot change the result.
 GappedSolution minimize(const GappedObjective& objective, const std::vector<GappedPoint>& starts,
                         const GappedSettings& settings, const MoreStarts& more) {
+  constexpr Index kLargestGroup = 24;
+  const Model& model = objective.source().model();
   std::vector<GappedSolution> found;
-  const auto lower = [](const GappedSolution& a, const GappedSolution& b) { return a.ssr < b.ssr; };
-  const auto descend_from = [&](const std::vector<GappedPoint>& points) {
-    for (const GappedPoint& start : points) {
-      if (!found.empty() && found.front().ssr <= kExactFitSsr) break;  // Nothing can be lower.
-      auto solution = QuasiNewtonDescent(objective, start, settings).run(found);
-      if (!solution) continue;
-      found.push_back(*std::move(solution));
-      std::stable_sort(found.begin(), found.end(), lower);
-      for (std::size_t k = 1; k < found.size(); ++k) found[k].rows = Mat();
+  const auto keep = [&](GappedSolution end) {
+    const auto same = std::find_if(found.begin(), found.end(), [&](const GappedSolution& other) {
+      return is_at(other, end.slopes, end.ssr, 0, model.cells);
+    });
+    if (same == found.end()) {
+      found.push_back(std::move(end));
+    } else if (end.ssr < same->ssr && (has_converged(end) || !has_converged(*same))) {
+      *same = std::move(end);
     }
-    const auto converged =
-        std::count_if(found.begin(), found.end(),
-                      [](const GappedSolution& each) { return each.status == Status::converged; });
-    found.front().minima = std::max<Index>(1, converged);
+    std::stable_sort(
+        found.begin(), found.end(),
+        [](const GappedSolution& a, const GappedSolution& b) { return a.ssr < b.ssr; });
+    for (std::size_t k = 1; k < found.size(); ++k) found[k].rows = Mat();
+  };
+  Index done = 0;
+  const auto descend_from = [&](const std::vector<GappedPoint>& points) {
+    for (Index first = 0; first < count_of(points);) {
+      if (!found.empty() && found.front().ssr <= kExactFitSsr) break;  // Nothing can be lower.
+      const Index most =
+          work_of_starts(model, 1) > 0 ? std::clamp<Index>(3 * done, 1, kLargestGroup) : 1;
+      const Index count = std::min(most, count_of(points) - first);
+      std::vector<std::optional<GappedSolution>> ends(count);
+      parallel_for(count, work_of_starts(model, count), [&](Index k) {
+        ends[k] = QuasiNewtonDescent(objective, points[first + k], settings).run(found);
+      });
+      for (auto& end : ends) {
+        if (end) keep(*std::move(end));
+      }
+      first += count;
+      done += count;
+    }
+    found.front().minima =
+        std::max<Index>(1, std::count_if(found.begin(), found.end(), has_converged));
     found.front().ends = count_of(found);
   };
   descend_from(starts);

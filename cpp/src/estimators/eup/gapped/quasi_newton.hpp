@@ -9,8 +9,9 @@
 namespace phtt::core {
 
 struct GappedSolution : Minimum {
-  Mat columns;  ///< As in GappedPoint.
-  Mat rows;     ///< As in Evaluation.
+  Mat columns;      ///< As in GappedPoint.
+  Mat rows;         ///< As in Evaluation.
+  Mat information;  ///< As in Preconditioner.
 
   Index ends = 1;  ///< The number of distinct points where starts ended, converged or not.
 
@@ -23,6 +24,10 @@ struct GappedSettings {
   /// Whether a descent whose loadings run away may end once the slopes and SSR have settled.
   bool may_settle = true;
 };
+
+/// The work to give parallel_for with a task for each start. It is 0 for a large panel, whose
+/// passes make better use of the threads.
+double work_of_starts(const Model& model, Index starts);
 
 using MoreStarts = std::function<std::vector<GappedPoint>(const GappedSolution& best)>;
 

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "estimators/eup/search.hpp"
+#include "estimators/eup/gapped/quasi_newton.hpp"
 #include "panel/gapped/principal_axes.hpp"
 
 namespace phtt::core {
@@ -40,16 +40,12 @@ ProjectedStart projected_slopes(const GappedObjective& objective, Index slopes, 
                              .vectors;
   const RowDesign design = objective.design(objective.point_at(Vec(), directions));
   const Cells& cells = source.cells();
-  const Mat products = sum_of_blocks<RowScratch>(
+  const Mat products = mirrored(sum_of_blocks<RowScratch>(
       cells.partition(), {slopes + 1, slopes + 1}, 4 + real(pair_count(size)) / 4,
       [&](Block block, Mat& total, RowScratch& scratch) {
-        const RowRegression regression(cells, block, design);
-        for (Index a = 1; a <= slopes; ++a) {
-          regression.regress(cells.values(block, a).data(), scratch);
-          add_cross(total.col(a), cells.flat(block, 0, slopes + 1),
-                    as_columns(scratch.weighted, 1));
-        }
-      });
+        RowRegression(cells, block, design)
+            .add_products(cells.flat(block, 0, slopes + 1), total, scratch);
+      }));
   return {projected_start(products, slopes),
           products.block(1, 1, model.regressors(), model.regressors()), size};
 }
@@ -80,14 +76,14 @@ std::vector<GappedPoint> further_points(const GappedObjective& objective, const 
   wider.starts = used + count;
   const std::vector<Vec> drawn =
       starting_slopes(source.coordinates(), source.model().regressors(), best, wider);
-  std::vector<GappedPoint> starts;
-  for (Index k = 0; k < count; ++k) {
+  std::vector<GappedPoint> starts(count);
+  parallel_for(count, work_of_starts(source.model(), count), [&](Index k) {
     const bool new_slopes = best.size() > 0 && k % 3 != 0;
     const Vec& slopes = new_slopes ? drawn[used + k] : best;
-    starts.push_back(new_slopes && k % 3 == 1
-                         ? start_from(objective, slopes, d)
-                         : random_start(objective, slopes, d, Random(options.seed, -used - k)));
-  }
+    starts[k] = new_slopes && k % 3 == 1
+                    ? start_from(objective, slopes, d)
+                    : random_start(objective, slopes, d, Random(options.seed, -used - k));
+  });
   return starts;
 }
 

@@ -1,0 +1,94 @@
+#include "estimators/eup/gapped/step_plan.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace phtt::core {
+namespace {
+
+/// Keeps the step finite if the factors absorb a regressor.
+constexpr double kPreconditionerFloor = 1e-14;
+
+/// The number of past steps from which L-BFGS estimates the curvature.
+constexpr Index kRememberedSteps = 30;
+
+}  // namespace
+
+Preconditioner::Preconditioner(const GappedObjective& objective, const GappedPoint& point,
+                               const Evaluation& at, double exact_passes)
+    : width_(point.columns.cols()) {
+  const GappedSource& source = objective.source();
+  const Cells& cells = source.cells();
+  const Index slopes = objective.free_slopes(point);
+  const Index size = at.design.matrix.cols();
+  Mat loadings = side_by_side(at.rows.leftCols(objective.dimension(point)), source.col_basis());
+  // Any factors fit a row with no more cells than coefficients, so it says nothing about them.
+  for (Index i = 0; i < cells.rows(); ++i) {
+    if (source.row_counts()[i] <= real(size)) loadings.row(i).setZero();
+  }
+  const auto add_block = [&](Block block, Sums<3>& sums, GappedObjective::Scratch& scratch) {
+    const auto rows = loadings.middleRows(block.first, block.count);
+    cells.add_cross(block, sums[0], cells.weights(block), pair_products(rows));
+    if (slopes == 0) return;
+    scratch.regression.set(cells, block, at.design);
+    scratch.regression.add_products(cells.flat(block, 1, slopes), sums[1], scratch, [&](Index p) {
+      cells.add_cross(block, sums[2].middleCols(p * width_, width_), scratch.weighted, rows);
+    });
+  };
+  auto [packed, products, coupling] = sum_blocks<3, GappedObjective::Scratch>(
+      cells.partition(),
+      {{{cells.cols(), pair_count(width_)}, {slopes, slopes}, {cells.cols(), slopes * width_}}},
+      4 + real(pair_count(size + 2)) / 4, add_block);
+  columns_ = ColumnEquations(std::move(packed), width_);
+  if (ColumnEquations::exact_cost(cells, size, width_) < exact_passes)
+    columns_.make_exact(cells, at.design, loadings);
+
+  response_ = coupling;
+  for (Index p = 0; p < slopes; ++p) columns_.solve(response_.middleCols(p * width_, width_));
+  response_.resize(cells.cols() * width_, slopes);
+  coupling.resize(response_.rows(), slopes);
+  information_ = mirrored(products - cross(coupling, response_));
+  inverse_information_ = floored_inverse(information_, kPreconditionerFloor);
+}
+
+void Preconditioner::apply(Vec& vector) const {
+  const Index slopes = response_.cols();
+  const Index rest = response_.rows();
+  Vec of_slopes = vector.head(slopes);
+  add_cross(of_slopes, response_, vector.tail(rest), -1);
+  set_product(vector.head(slopes), inverse_information_, of_slopes);
+  if (rest > 0) columns_.solve(Eigen::Map<Mat>(vector.data() + slopes, rest / width_, width_));
+  add_product(vector.tail(rest), response_, vector.head(slopes), -1);
+}
+
+void Secants::plan(const Preconditioner& preconditioner, const Vec& gradient, Vec& step) {
+  const kernels::Table& loops = kernel();
+  const Index size = gradient.size();
+  step = gradient;
+  for (Index k = count_ - 1; k >= 0; --k) {
+    Secant& secant = secants_[k];
+    secant.share = loops.dot(secant.step.data(), step.data(), size) * secant.inverse_curvature;
+    loops.add_multiple(step.data(), -secant.share, secant.change.data(), size);
+  }
+  preconditioner.apply(step);
+  for (Index k = 0; k < count_; ++k) {
+    const Secant& secant = secants_[k];
+    const double share =
+        loops.dot(secant.change.data(), step.data(), size) * secant.inverse_curvature;
+    loops.add_multiple(step.data(), secant.share - share, secant.step.data(), size);
+  }
+}
+
+void Secants::add(const Vec& step, double length, const Vec& change) {
+  if (count_ == kRememberedSteps) {
+    std::rotate(secants_.begin(), secants_.begin() + 1, secants_.end());
+  } else if (++count_ > count_of(secants_)) {
+    secants_.emplace_back();
+  }
+  Secant& secant = secants_[count_ - 1];
+  secant.step = length * step;
+  secant.change = change;
+  secant.inverse_curvature = 1 / inner(secant.step, change);
+}
+
+}  // namespace phtt::core
