@@ -88,21 +88,6 @@ void define_for(py::module_& module, const std::string& suffix) {
       module, ("suggested_dimension" + suffix).c_str(), suggested_dimension);
 }
 
-/// Fits many panels while releasing the GIL only once, because threads that retake it after every
-/// small fit mostly wait for each other. A fit that fails is left unset.
-template <class Options, Fit (*Estimator)(const Panel&, const Options&)>
-std::vector<std::optional<Fit>> fit_each(const std::vector<Panel>& panels, const Options& options) {
-  std::vector<std::optional<Fit>> fits;
-  for (const Panel& panel : panels) {
-    try {
-      fits.emplace_back(Estimator(panel, options));
-    } catch (const InvalidInput&) {
-      fits.emplace_back();
-    }
-  }
-  return fits;
-}
-
 Moments add_moments(const Moments& first, const Moments& second) { return first + second; }
 
 Counterfactual effects_of(const Panel& panel, const Matrix& treatment,
@@ -142,8 +127,8 @@ void register_functions(py::module_& module) {
   define<Dimensions, const Moments&, const Fit&, const DimOptions&>(module, "opt_dim_of_moments",
                                                                     opt_dim);
   define<Dimensions, const Panel&, const DimOptions&>(module, "opt_dim", opt_dim);
-  define(module, "eup_each", fit_each<EupOptions, eup>);
-  define(module, "kss_each", fit_each<KssOptions, kss>);
+  define(module, "eup_each", detail::eup_each);
+  define(module, "kss_each", detail::kss_each);
   define(module, "cv_score", cv_score);
   define(module, "inference", inference);
   define(module, "hausman_test", hausman_test);

@@ -2,8 +2,10 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <vector>
 
+#include "phtt/estimators.hpp"
 #include "phtt/interpretation.hpp"
 #include "phtt/moments.hpp"
 
@@ -11,6 +13,13 @@ namespace phtt::detail {
 
 /// The number of threads that n_threads = 0 stands for.
 Index default_threads();
+
+/// Fits many panels in one call, and leaves a fit unset if its input is invalid. Panels that are
+/// overlapping windows on the same memory share their cross products.
+std::vector<std::optional<Fit>> eup_each(const std::vector<Panel>& panels,
+                                         const EupOptions& options);
+std::vector<std::optional<Fit>> kss_each(const std::vector<Panel>& panels,
+                                         const KssOptions& options);
 
 /// Flips each factor that runs against its counterpart among the columns of `reference`, which has
 /// the fit's periods down, and NaN where it is unknown.

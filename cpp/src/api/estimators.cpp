@@ -5,7 +5,8 @@
 #include "estimators/eup/eup_fit.hpp"
 #include "estimators/kss/cross_validation.hpp"
 #include "estimators/kss/kss_fit.hpp"
-#include "panel/balanced/balanced_source.hpp"
+#include "panel/balanced/part_products.hpp"
+#include "phtt/detail.hpp"
 
 namespace phtt {
 
@@ -13,14 +14,40 @@ using namespace core;
 
 namespace {
 
+/// Gives another fitter's samples the span that they are windows of.
+class WindowFitter final : public Fitter {
+ public:
+  WindowFitter(const Fitter& fitter, std::shared_ptr<Span> span)
+      : fitter_(fitter), span_(std::move(span)) {}
+
+  Estimate fit(const SamplePtr& sample, const Request& request) const override {
+    const auto window = std::make_shared<Sample>(*sample);
+    window->span = span_;
+    return fitter_.fit(window, request);
+  }
+
+ private:
+  const Fitter& fitter_;
+  std::shared_ptr<Span> span_;
+};
+
 template <class Data>
-Fit run_eup(const Data& data, const EupOptions& options) {
+Fit run_eup(const Data& data, const EupOptions& options, const Fitter& fitter) {
   const Run run(options);
   const Estimate estimate =
-      estimate_model(*eup_fitter(options), data, effects_of(options.additive_effects),
+      estimate_model(fitter, data, effects_of(options.additive_effects),
                      {options.factor_dim, options.start_beta}, options.drop_absorbed);
   refuse_dummies(data, estimate);
   return to_fit(estimate);
+}
+
+template <class Call>
+std::optional<Fit> unless_invalid(const Call& call) {
+  try {
+    return call();
+  } catch (const InvalidInput&) {
+    return std::nullopt;
+  }
 }
 
 template <class Data>
@@ -32,10 +59,38 @@ Fit run_kss(const Data& data, const KssOptions& options) {
 
 }  // namespace
 
-Fit eup(const Panel& panel, const EupOptions& options) { return run_eup(panel, options); }
-Fit eup(const Moments& moments, const EupOptions& options) { return run_eup(moments, options); }
+Fit eup(const Panel& panel, const EupOptions& options) {
+  return run_eup(panel, options, *eup_fitter(options));
+}
+Fit eup(const Moments& moments, const EupOptions& options) {
+  return run_eup(moments, options, *eup_fitter(options));
+}
 Fit kss(const Panel& panel, const KssOptions& options) { return run_kss(panel, options); }
 Fit kss(const Moments& moments, const KssOptions& options) { return run_kss(moments, options); }
+
+std::vector<std::optional<Fit>> detail::eup_each(const std::vector<Panel>& panels,
+                                                 const EupOptions& options) {
+  std::vector<std::optional<Fit>> fits;
+  const std::unique_ptr<Fitter> plain = eup_fitter(options);
+  while (fits.size() < panels.size()) {
+    const auto [count, periods] = Span::windows_from(panels, count_of(fits));
+    const WindowFitter fitter(
+        *plain, count < 2 ? nullptr
+                          : std::make_shared<Span>(panels[fits.size()], periods,
+                                                   effects_of(options.additive_effects)));
+    for (Index k = 0; k < count; ++k)
+      fits.push_back(unless_invalid([&] { return run_eup(panels[fits.size()], options, fitter); }));
+  }
+  return fits;
+}
+
+std::vector<std::optional<Fit>> detail::kss_each(const std::vector<Panel>& panels,
+                                                 const KssOptions& options) {
+  std::vector<std::optional<Fit>> fits(panels.size());
+  for (std::size_t k = 0; k < fits.size(); ++k)
+    fits[k] = unless_invalid([&] { return kss(panels[k], options); });
+  return fits;
+}
 
 double cv_score(const Panel& panel, const Fit& fit, const Execution& execution) {
   const Call call(fit, execution, Estimator::kss, "cv_score");

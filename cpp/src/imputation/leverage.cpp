@@ -31,6 +31,7 @@ Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
   const Mat a = orthonormalize(side_by_side(by_column, source.row_basis()));
   const Mat b = orthonormalize(side_by_side(by_row, source.col_basis()));
   const Mat a_pairs = pair_products(a);
+  const Mat a_terms = quadratic_terms(a);
 
   const auto add_block = [&](Block block, Mat& total, Mat& /*scratch*/) {
     const Mat pairs = pair_products(b.middleRows(block.first, block.count));
@@ -43,35 +44,41 @@ Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
   const Index row_step = periods_across ? cols : 1;
   const Index col_step = periods_across ? 1 : cells.rows();
   Leverage result;
-  result.cell_states.resize(cells.rows() * cols);
+  result.cell_states.resize(cells.rows() * cols, kMissingCell);
   Vec worst_of_row = Vec::Zero(cells.rows());
   Mat worst_of_column = Mat::Zero(cols, cells.partition().size());
   Vec highest = Vec::Zero(cells.partition().size());
   const Mat unpinned = sum_of_blocks(
-      cells.partition(), {1, 1}, 4 + real(a_pairs.cols()),
-      [&](Block block, Mat& total, Mat& /*scratch*/) {
-        const Mat stored = cells.observed(block);
-        const Mat observed = cells.padded(block, stored);
-        const Mat of_row = leverages(
-            leverage_inverses(product(stored, cells.select(block, a_pairs)), a.cols()), a);
-        const Mat of_column = leverages(column_inverses, b.middleRows(block.first, block.count));
-        double block_highest = 0;
-        for (Index j = 0; j < cols; ++j) {
-          for (Index i = 0; i < block.count; ++i) {
-            const Index row = cells.order()[block.first + i];
-            std::uint8_t& state = result.cell_states[row * row_step + j * col_step];
-            const double leverage = (1 - observed(i, j)) * (of_row(i, j) + of_column(j, i));
-            block_highest = std::max(block_highest, leverage);
-            state = observed(i, j) > 0 ? kUsedCell : kMissingCell;
-            if (leverage <= kExtremeLeverage) continue;
-            state = kUnpinnedCell;
+      cells.partition(), {1, 1}, 4 + real(a_pairs.cols()), [&](Block block, Mat& total, Mat& both) {
+        const Mat observed = cells.observed(block);
+        const Mat row_inverses = transposed(
+            leverage_inverses(product(observed, cells.select(block, a_pairs)), a.cols()));
+        const Mat b_terms = transposed(quadratic_terms(b.middleRows(block.first, block.count)));
+        both.resize(cols, 2);
+        auto of_row = both.col(0);
+        auto of_column = both.col(1);
+        for (Index i = 0; i < block.count; ++i) {
+          const Index row = cells.order()[block.first + i];
+          std::uint8_t* const states = &result.cell_states[row * row_step];
+          set_product(of_row, a_terms, row_inverses.col(i));
+          set_product(of_column, column_inverses, b_terms.col(i));
+          for (Index k = 0; k < observed.cols(); ++k) {
+            if (observed(i, k) == 0) continue;
+            const Index j = cells.columns(block)[k];
+            states[j * col_step] = kUsedCell;
+            of_row[j] = of_column[j] = 0;
+          }
+          const double most = (of_row + of_column).maxCoeff();
+          highest[block.index] = std::max(highest[block.index], most);
+          for (Index j = 0; !(most <= kExtremeLeverage) && j < cols; ++j) {
+            if (of_row[j] + of_column[j] <= kExtremeLeverage) continue;
+            states[j * col_step] = kUnpinnedCell;
             total(0) += 1;
-            worst_of_row[row] = std::max(worst_of_row[row], of_row(i, j));
+            worst_of_row[row] = std::max(worst_of_row[row], of_row[j]);
             worst_of_column(j, block.index) =
-                std::max(worst_of_column(j, block.index), of_column(j, i));
+                std::max(worst_of_column(j, block.index), of_column[j]);
           }
         }
-        highest[block.index] = block_highest;
       });
   result.highest = highest.maxCoeff();
   result.unpinned = static_cast<Index>(unpinned(0));

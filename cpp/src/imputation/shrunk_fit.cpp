@@ -17,6 +17,8 @@ constexpr double kLeastVarianceShare = 1e-13;
 constexpr double kShrunkTolerance = 1e-6;
 /// EM typically takes 15 to 85 steps.
 constexpr Index kMostShrunkSteps = 3000;
+/// After this many steps without momentum, the fit is near the maximum that it will reach.
+constexpr Index kPlainShrunkSteps = 10;
 /// Passes for the starting components. EM goes on improving them.
 constexpr Index kShrunkStartPasses = 4;
 /// A starting loading gets at least this share of the error variance, since EM cannot leave zero.
@@ -38,6 +40,14 @@ void set_prior(ShrunkModel& model, const Mat& basis, const Vec& mean, Mat covari
   const Mat lower = root.half_solve(covariance).transpose().triangularView<Eigen::Lower>();
   model.mean = root.half_solve(mean);
   model.design = product(basis, lower);
+}
+
+/// Goes on from `last` through `model`, by this share of that move. The variance stays positive.
+ShrunkModel beyond(const ShrunkModel& model, const ShrunkModel& last, double share) {
+  return {model.design + share * (model.design - last.design),
+          model.mean + share * (model.mean - last.mean),
+          model.theta + share * (model.theta - last.theta),
+          model.variance * std::pow(model.variance / last.variance, share)};
 }
 
 /// The products of pairs among the columns of the design and of theta.
@@ -250,10 +260,21 @@ void ShrunkFit::add_period_prior(const ShrunkModel& model, Mat& matrices, Mat& r
   }
 }
 
+// Where spells are short, EM creeps along many directions at once. Momentum (Nesterov 1983) takes
+// about the square root of its steps. It starts anew whenever a step pulls back (O'Donoghue and
+// Candes 2015).
 bool ShrunkFit::converge(ShrunkModel& model) const {
+  ShrunkModel last = model;
   Index quiet_steps = 0;
+  double run = 0;
   for (Index steps = 0; steps < kMostShrunkSteps && quiet_steps < 2; ++steps) {
+    const ShrunkModel from = run > 0 ? beyond(model, last, run / (run + 3)) : model;
+    last = std::exchange(model, from);
     quiet_steps = step(model, true) <= kShrunkTolerance ? quiet_steps + 1 : 0;
+    const bool onwards = inner(model.design - from.design, model.design - last.design) +
+                             inner(model.theta - from.theta, model.theta - last.theta) >
+                         0;
+    run = onwards && steps >= kPlainShrunkSteps ? run + 1 : 0;
   }
   return quiet_steps == 2;
 }

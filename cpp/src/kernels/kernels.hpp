@@ -45,6 +45,26 @@ struct Totals {
   std::uint64_t hash;
 };
 
+/// A block of cells, whose columns follow each other in memory.
+struct WeightedRows {
+  double* values;
+  const double* weights;
+  Index rows;
+  Index cols;
+};
+
+/// constant + variables mix - left right'. Each of the `count` variables is a block stacked into a
+/// column, and `left` and `right` have `terms` columns.
+struct RowOutcome {
+  Source variables;
+  const double* mix;
+  Index count;
+  double constant;
+  Source left;
+  Source right;
+  Index terms;
+};
+
 struct Table {
   const char* instruction_set;
   Index width;  ///< The number of doubles in a vector register.
@@ -75,15 +95,16 @@ struct Table {
                  std::uint64_t step, double* centred, double* row_sums, Index ahead);
   void (*centre)(Source from, const double* by_row, const double* by_column, double weight,
                  bool add, Target out);
-  double (*residualise)(const double* from, Source left, Source right, Index count,
-                        const double* weights, Target values, double* weighted);
   void (*flip_signs)(const double* values, Index count, const std::uint64_t* bits, double* out);
+
+  // regression_loops.hpp
+  double (*project_rows)(const RowOutcome& outcome, const WeightedRows& block, Source design,
+                         Target sums);
+  double (*residualise)(const WeightedRows& block, Source coefficients, Source design, Index count);
 };
 
 /// locate_values takes at most this many eigenvalues at once.
 constexpr Index kValuesPerGroup = 5;
-/// residualise subtracts this many terms in one sweep.
-constexpr Index kResidualTerms = 6;
 
 /// table.cpp defines one of these each time that it is compiled.
 extern const Table baseline;

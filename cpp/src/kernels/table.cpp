@@ -7,6 +7,7 @@
 #include "kernels/eigen_loops.hpp"
 #include "kernels/pass_loops.hpp"
 #include "kernels/product_loops.hpp"
+#include "kernels/regression_loops.hpp"
 #include "kernels/system_loops.hpp"
 
 #define PHTT_QUOTED(name) #name
@@ -21,7 +22,8 @@ const Table PHTT_TABLE{
     product,
     tridiagonalise, reflect, locate_values,
     factor_systems, solve_systems, invert_systems,
-    gather, scan, centre, residualise, flip_signs};
+    gather, scan, centre, flip_signs,
+    project_rows, residualise};
 // clang-format on
 
 }  // namespace phtt::core::kernels

@@ -6,7 +6,8 @@
 
 namespace phtt::core {
 
-Partition::Partition(Index rows, Index width, Index multiple) : rows_(rows), width_(width) {
+Partition::Partition(Index rows, Index width, Index multiple, Index most)
+    : rows_(rows), width_(width) {
   // Wider rows get shorter blocks, so that a block stays in the cache. The heights are multiples of
   // kBlockRowMultiple, and avoid powers of two, whose strides compete for the same cache sets.
   constexpr Index kNarrowWidth = 40;
@@ -17,7 +18,7 @@ Partition::Partition(Index rows, Index width, Index multiple) : rows_(rows), wid
   const Index target = width <= kNarrowWidth   ? kNarrowHeight
                        : width <= kMediumWidth ? kMediumHeight
                                                : kWideHeight;
-  Index blocks = (rows + target - 1) / target;
+  Index blocks = (rows - 1) / std::clamp<Index>(most, 1, target) + 1;
   if (blocks > 1) blocks += blocks % 2;
   height_ = round_up((rows + blocks - 1) / blocks, multiple);
   blocks_ = (rows + height_ - 1) / height_;

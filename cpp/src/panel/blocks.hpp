@@ -27,7 +27,10 @@ class Partition {
  public:
   Partition() = default;
   /// `rows` rows of `width` numbers. Every block but the last has a multiple of `multiple` rows.
-  Partition(Index rows, Index width, Index multiple = kBlockRowMultiple);
+  Partition(Index rows, Index width, Index multiple = kBlockRowMultiple)
+      : Partition(rows, width, multiple, rows) {}
+  /// The same, with blocks of at most about `most` rows.
+  Partition(Index rows, Index width, Index multiple, Index most);
 
   Index size() const { return blocks_; }
   Index cells() const { return rows_ * width_; }

@@ -9,6 +9,7 @@
 
 namespace phtt::core {
 
+class Span;
 struct Sample;
 using SamplePtr = std::shared_ptr<const Sample>;
 
@@ -20,6 +21,8 @@ struct Sample {
   std::shared_ptr<const PanelSummary> summary;
   /// If set, only these are known of the values. The panel is then empty.
   std::shared_ptr<const Moments> moments;
+  /// If set, the panel is a window of this, and may take its cross products from there.
+  std::shared_ptr<Span> span;
 
   /// The sample that this one was made from, if any, and the positions of its elements there. A
   /// side without positions has the parent's elements.

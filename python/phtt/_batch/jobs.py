@@ -25,6 +25,8 @@ from phtt._results.many import Item, packed
 # handing a task to a worker, and short enough to keep all workers busy.
 _CELLS_PER_TASK = 50_000
 _MOST_PANELS_PER_TASK = 32
+# The windows of one task share their cross products, so it gets this many even if they are large.
+_WINDOWS_PER_TASK = 12
 
 Outcome = tuple[Item, list[Raised]]
 
@@ -109,7 +111,8 @@ def _tasks(jobs: Iterable[tuple[Any, Job]], total: int | None) -> Iterator[list[
             if total is None
             else min(_MOST_PANELS_PER_TASK, (total - done) // 4)
         )
-        if cells >= _CELLS_PER_TASK or len(task) >= most:
+        least = _WINDOWS_PER_TASK if getattr(job.model, "overlaps", False) else 1
+        if (cells >= _CELLS_PER_TASK and len(task) >= least) or len(task) >= most:
             yield task
             task, cells = [], 0
     if task:

@@ -25,10 +25,15 @@ class Signs:
         if state.record["factor_dim"] == 0:
             return
         if (last := self._last) is not None and group == self._group:
-            rows = last.labels(PERIODS).get_indexer(state.data.periods)
+            # The labels are only read, so they need no copies. Dropped periods have NaN factors.
+            rows = _periods(last).get_indexer(_periods(state))
             rows[state.dropped(PERIODS)] = -1
-            if (rows >= 0).any():
-                factors = last.record["factors"][last.kept(PERIODS)]
-                reference = np.where(rows[:, None] < 0, np.nan, factors[rows])
+            reference = np.where(rows[:, None] < 0, np.nan, last.record["factors"][rows])
+            if not np.isnan(reference).all():
                 state.record = core.align_signs(state.record, reference)
         self._group, self._last = group, state
+
+
+def _periods(state: FitState) -> Any:
+    labels = state.data.given_labels[PERIODS]
+    return state.data.periods if labels is None else labels

@@ -24,6 +24,7 @@ class Matrices(Outline):
 
     has_units = True
     mapped = False  # Whether some variable is memory-mapped from a file.
+    overlaps = False  # Whether it is a window that shares its memory with its neighbours.
     single_precision: Sequence[bool] = ()  # For each name, whether it comes from float32 values.
     dims: tuple[Any, ...] = (None, None)  # The names that the variables give to the two sides.
     table: Any = None  # The caller's long table, in which to look up clusters.

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import cache, cached_property, lru_cache, partial
 from types import ModuleType
 from typing import Any
 
@@ -17,14 +16,13 @@ from phtt._formula.evaluation import Evaluator
 from phtt._formula.learnt import Learnt
 from phtt._formula.scope import names_read
 from phtt._formula.syntax import parse
-from phtt._native import core
 from phtt._panel.context import chosen
 from phtt._panel.from_formula import panel_from_formula, row_values
 from phtt._panel.matrices import Matrices
-from phtt._panel.outline import Span
+from phtt._panel.row_values import RowValues, State, in_time_order
 from phtt._panel.rows import row_weights
 from phtt._panel.windows import Windows
-from phtt._tables.codes import Coded, distinct
+from phtt._tables.codes import distinct
 from phtt._tables.columns import (
     SomeRows,
     as_pandas,
@@ -35,8 +33,7 @@ from phtt._tables.columns import (
 )
 from phtt._tables.labels import Positions, warn_of_lookalikes
 from phtt._time.keys import warn_if_swapped
-from phtt._time.layout import Layout, checked_index, index_columns, is_almost_empty
-from phtt._time.periods import Timeline
+from phtt._time.layout import Layout, checked_index, index_columns
 
 _MATRICES = ("y", "x", "weights")
 
@@ -46,7 +43,7 @@ class Part(Matrices):
 
     source: Table
     rows: Callable[[], Positions]
-    history = 0
+    make: Callable[[], State]
 
     @property
     def table(self) -> SomeRows:
@@ -65,7 +62,9 @@ class Part(Matrices):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy, or a pickle, is a plain panel without the table."""
-        state = {k: v for k, v in self.__getstate__().items() if k not in ("source", "rows")}
+        state = {
+            k: v for k, v in self.__getstate__().items() if k not in ("source", "rows", "make")
+        }
         return object.__new__, (Matrices,), state | {k: getattr(self, k) for k in _MATRICES}
 
 
@@ -100,38 +99,41 @@ class Table:
             raise InputError("the data has no rows")
         self._unit, self._period = index_columns(self.frame, self._index)
         self.period_name = self._period.name
-        self._last: tuple[Part, dict[str, Any]] | None = None
+        self._last: tuple[Part, State] | None = None
         if isinstance(weights, str):
             column_of(self.frame, weights, "the weights column")
         elif weights is not None:
             weights = row_weights(self.frame, self._layout, weights).copy()
         self._weights = weights
-        self._by_periods: dict[bytes, tuple[Positions, dict[str, Any]]] = {}
 
     @property
     def all_rows(self) -> Positions:
         return np.arange(len(self.frame))
 
-    def part(self, rows: Callable[[], Positions], history: int = 0) -> Matrices:
-        """The rows' first `history` periods are there only for lags to read."""
-        part = Part.__new__(Part)
-        vars(part).update(self._state(rows(), history), source=self, rows=rows, history=history)
+    def part(
+        self, rows: Callable[[], Positions], make: Callable[[], State] | None = None
+    ) -> Matrices:
+        """`make` gives the panel's attributes, if they are not simply those of its rows."""
+        part, make = Part.__new__(Part), make or (lambda: self._state(rows()))
+        vars(part).update(make(), source=self, rows=rows, make=make)
         vars(part).pop("table", None)
         return part
 
-    def again(self, part: Part) -> dict[str, Any]:
+    def again(self, part: Part) -> State:
         """The attributes of a part that has let its matrices go. The last part's are kept."""
         if (last := self._last) is None or last[0] is not part:
             with collected():  # Its fit has given these warnings.
-                last = self._last = part, self._state(part.rows(), part.history)
+                last = self._last = part, part.make()
         return last[1]
 
-    def _state(self, rows: Positions, history: int) -> dict[str, Any]:
-        return self._from_shared(rows) or vars(self._alone(rows, history))
+    def _state(self, rows: Positions, history: int = 0) -> State:
+        """The rows' first `history` periods are there only for lags to read."""
+        grid = self._shared and self._shared.grid_of(rows)
+        return (grid and grid.whole()) or vars(self._alone(rows, history))
 
     def windows(self, rows: Positions, windows: Windows) -> list[tuple[Any, Callable[[], Any]]]:
         """Each window's last period among `rows`, and a call that makes its panel."""
-        period_of, timeline = _in_time_order(distinct(self._period.take(rows), "period"))
+        period_of, timeline = in_time_order(distinct(self._period.take(rows), "period"))
         with collected():  # A window counts periods, however they are spaced.
             timeline.require("a rolling window")
         labels = timeline.labels.tolist()
@@ -143,12 +145,19 @@ class Table:
             before = timeline.before(steps)
             earliest = np.where(before < 0, earliest, before)
         order = np.argsort(period_of, kind="stable")
-        rows, bounds = rows[order], np.searchsorted(period_of[order], np.arange(len(labels) + 1))
+        in_order = rows[order]
+        bounds = np.searchsorted(period_of[order], np.arange(len(labels) + 1))
+        common = cache(lambda: self._shared and self._shared.grid_of(rows, for_windows=True))
 
         def part(window: slice) -> Matrices:
             first = earliest[window.start]
-            own = rows[bounds[first] : bounds[window.stop]]  # A view, so it takes no memory.
-            return self.part(partial(np.sort, own), window.start - first)
+            own = partial(np.sort, in_order[bounds[first] : bounds[window.stop]])  # Of a view.
+
+            def make() -> State:
+                grid = common()
+                return (grid and grid.window(window)) or self._state(own(), window.start - first)
+
+            return self.part(own, make)
 
         return [(labels[each.stop - 1], partial(part, each)) for each in windows.among(len(labels))]
 
@@ -166,15 +175,12 @@ class Table:
     def _layout(self) -> Layout:
         """Groups may have the same units and periods, so cells can repeat."""
         unit_of, units, _ = distinct(self._unit, "unit").sorted()
-        period_of, timeline = _in_time_order(distinct(self._period, "period"))
+        period_of, timeline = in_time_order(distinct(self._period, "period"))
         return Layout(timeline, units, period_of, unit_of)
 
     @cached_property
-    def _shared(self) -> tuple[Matrices, list[Any]] | None:
-        """A panel of one row, and all rows' variables and weights.
-
-        None if anything is amiss. Each part is then read alone, and gets its own error or warning.
-        """
+    def _shared(self) -> RowValues | None:
+        """None if anything is amiss. Each part is then read alone, for its own error or warning."""
         with suppress(InputError, TypeError), collected() as raised:
             layout = self._layout
             sides = (layout.units, layout.periods)
@@ -191,54 +197,8 @@ class Table:
                 values.append(
                     row_weights(self.frame, layout, self._weights) if named else self._weights
                 )
-            return self._alone(np.zeros(1, np.intp)), values
+            return RowValues(self._alone(np.zeros(1, np.intp)), layout, values)
         return None
-
-    def _from_shared(self, rows: Positions) -> dict[str, Any] | None:
-        """The attributes of the rows' panel, or None if they must be read alone."""
-        if self._shared is None:
-            return None
-        (model, values), layout = self._shared, self._layout
-        units, periods = layout.unit_of[rows], layout.period_of[rows]
-        unit_of, unit_rows = core.code_integers(units, 1)
-        period_of, period_rows = core.code_integers(periods, 1)
-        shape = (len(period_rows), len(unit_rows))
-        if is_almost_empty(shape[0] * shape[1], len(rows)):
-            return None
-        places, of_periods = self._on_periods(periods[period_rows], model)
-        placement = core.Placement(places[period_of], unit_of, *shape)
-        if placement.repeats():
-            return None
-        y, *x = (placement.grid(each[rows], 1) for each in values)
-        weights = None if self._weights is None else x.pop()
-        labels = layout.units
-        if len(unit_rows) < len(labels):
-            labels = labels.take(units[unit_rows])
-        own = {"y": y, "x": x, "weights": weights, "shape": shape}
-        return (
-            vars(model)
-            | of_periods
-            | own
-            | {"given_labels": [of_periods["timeline"].labels, labels]}
-        )
-
-    def _on_periods(self, codes: Positions, model: Matrices) -> tuple[Positions, dict[str, Any]]:
-        """The places of some periods, and the attributes that all parts with just those share."""
-        key = codes.tobytes()
-        if key not in self._by_periods:
-            labels = self._layout.periods.take(codes)
-            places, timeline = _in_time_order(Coded(np.arange(len(codes)), labels))
-            span = Span(timeline, slice(None))
-            self._by_periods[key] = (
-                places,
-                {
-                    "timeline": timeline,
-                    "span": span,
-                    "coding": {"the periods": timeline.labels.tolist()},
-                    "design": model.design and replace(model.design, span=span),
-                },
-            )
-        return self._by_periods[key]
 
 
 def _cannot_change(value: Any) -> bool:
@@ -246,9 +206,3 @@ def _cannot_change(value: Any) -> bool:
     of_numpy = callable(value) and getattr(np, getattr(value, "__name__", ""), None) is value
     lasting = isinstance(value, list | tuple | dict | set | np.ndarray | np.ufunc | ModuleType)
     return bool(of_numpy or lasting or pd.api.types.is_scalar(value))
-
-
-def _in_time_order(periods: Coded) -> tuple[Positions, Timeline]:
-    timeline = Timeline(periods.labels)
-    codes, labels, _ = periods.reordered(timeline.order())
-    return codes, timeline if labels is timeline.labels else Timeline(labels)

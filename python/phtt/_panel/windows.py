@@ -34,6 +34,7 @@ class Windows(NamedTuple):
             part = copy.copy(whole)
             part.y, *part.x = (values[rows] for values in whole.variables)
             part.weights = None if whole.weights is None else whole.weights[rows]
+            part.overlaps = True
             part.shape = (self.length, whole.shape[UNITS])
             part.given_labels = [periods[rows], whole.given_labels[UNITS]]
             parts.append((labels[rows.stop - 1], part))

@@ -27,9 +27,8 @@ constexpr double kInformationFloor = 1e-15;
 /// being offset by the factors, and is barely identified.
 constexpr double kFarIntercept = 8;
 
-/// The least share of its variation that any combination of regressors keeps in an easy problem. In
-/// public panels the fixed starts missed only below 0.02.
-constexpr double kEasyShare = 0.1;
+/// A scan takes at most this many combinations of regressors.
+constexpr Index kMostWeakDirections = 2;
 
 std::string stop_message(const Model& model, const Minimum& minimum) {
   if (minimum.status == Status::iteration_limit) {
@@ -209,7 +208,25 @@ Mat weak_directions(const Mat& left) {
   if (!is_hard(left)) return Mat::Zero(left.rows(), 0);
   const Eigensolver solver(-left);
   const Vec values = solver.values(left.rows());
-  return solver.vectors(values.head(std::max<Index>(1, (values.array() > -kEasyShare).count())));
+  const Index count = std::max<Index>(1, (values.array() > -kEasyShare).count());
+  return count > kMostWeakDirections ? Mat(left.rows(), 0) : solver.vectors(values.head(count));
+}
+
+std::vector<Vec> scanning_starts(const Vec& best, const Mat& projected, const Mat& information) {
+  std::vector<Vec> starts;
+  if (best.size() > projected.rows()) return starts;  // A joint intercept is always weak.
+  Mat weak(best.size(), 0);
+  for (const Mat* left : {&projected, &information}) {
+    Mat found = weak_directions(*left);
+    if (found.cols() == 0 && is_hard(*left)) return starts;
+    if (found.cols() > weak.cols()) weak = std::move(found);
+  }
+  for (Index k = 0; k < weak.cols(); ++k) {
+    // These are distances from pooled OLS, and cover those of the random starts.
+    for (const double place : {-3.0, -1.0, 1.0, 3.0})
+      starts.emplace_back(best + (place - best.dot(weak.col(k))) * weak.col(k));
+  }
+  return starts;
 }
 
 bool has_cheap_starts(const Model& model) {

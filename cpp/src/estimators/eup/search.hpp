@@ -62,13 +62,22 @@ void note_refit(Estimate& estimate, Status status);
 /// The options that fit the same model again, with the same number of factors.
 EupOptions options_of(const Estimate& estimate);
 
+/// The least share of its variation that any combination of regressors keeps in an easy problem. In
+/// public panels the fixed starts missed only below 0.02.
+constexpr double kEasyShare = 0.1;
+
 /// Whether SSR may well have minima that the fixed starts miss. That happens if the regressors are
 /// themselves close to a factor structure, so that the factors can take over a regressor's part.
 /// `left` holds the working regressors' inner products after some factors are projected out.
 bool is_hard(const Mat& left);
 
-/// The combinations of regressors that make it so, as orthonormal columns.
+/// The combinations of regressors that make it so, as orthonormal columns. None if there are so
+/// many that random starts serve better than a scan.
 Mat weak_directions(const Mat& left);
+
+/// Starts on both sides of the `best` slopes, along each of those. It takes the ones of `projected`
+/// or of `information`, whichever has more.
+std::vector<Vec> scanning_starts(const Vec& best, const Mat& projected, const Mat& information);
 
 /// Whether the panel is so small that a hard problem always gets all its starts.
 bool has_cheap_starts(const Model& model);

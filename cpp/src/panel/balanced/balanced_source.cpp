@@ -1,5 +1,6 @@
 #include "panel/balanced/balanced_source.hpp"
 
+#include "panel/balanced/part_products.hpp"
 #include "spline/spline.hpp"
 
 namespace phtt::core {
@@ -10,6 +11,8 @@ BalancedSource::BalancedSource(const Sample& sample) : CrossProductSource(sample
 }
 
 CrossProducts BalancedSource::cross_products() const {
+  if (auto shared = sample_.span ? sample_.span->products_of(*this) : std::nullopt)
+    return *std::move(shared);
   const Within data = within(side());
   const Index width = data.variables() * data.cols();
   auto [stacked, sums] = sum_blocks<2>(

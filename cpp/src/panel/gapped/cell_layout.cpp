@@ -17,21 +17,42 @@ constexpr Index kPacketsPerRun = 6;
 /// A pass needs about this many arrays beside the variables: the weights, and two for its results.
 constexpr Index kWorkingArrays = 3;
 
+/// A pass reads a block several times, so it should fit in the cache.
+constexpr Index kValuesPerBlock = 100000;
+
 }  // namespace
 
 Mask observed_cells(const Panel& panel, Side columns) {
-  const std::vector<MatrixView> views = views_of(panel);
-  const MatrixView shape = oriented(panel.y, columns);
-  Mask observed(shape.rows, shape.cols);
-  for_blocks(Partition(shape.rows, count_of(views) * shape.cols), 8, [&](Block block, Mat& values) {
-    values.resize(block.count, shape.cols);
-    Mat marks = Mat::Ones(block.count, shape.cols);
-    if (weighted(panel)) gather(oriented(panel.weights, columns), block, marks);
+  // The data is read with the side whose values are adjacent down, and only the marks are turned.
+  const MatrixView outcome = oriented(panel.y, columns);
+  const bool turned = std::abs(outcome.col_stride) < std::abs(outcome.row_stride);
+  std::vector<MatrixView> views = views_of(panel);
+  for (MatrixView& view : views) view = oriented(view, turned ? other(columns) : columns);
+  const Index length = views[0].rows;
+  Mask observed(outcome.rows, outcome.cols);
+  constexpr Index kValuesAtOnce = 16000;
+  const Partition lines(views[0].cols, count_of(views) * length, 1, kValuesAtOnce / length);
+  for_blocks(lines, 8, [&](Block block, Mat& values) {
+    const auto load = [&](MatrixView view, Out out) {
+      view.data += block.first * view.col_stride;
+      view.cols = block.count;
+      gather(view, {0, 0, length}, out);
+    };
+    values.resize(length, 2 * block.count);
+    auto marks = values.leftCols(block.count);
+    marks.setOnes();
+    if (weighted(panel)) load(views.back(), marks);
     for (Index a = 0; a <= count_of(panel.x); ++a) {
-      gather(oriented(views[a], columns), block, values);
-      add_scaled(marks, values, 0);  // 0 * NaN is NaN, which is not above zero.
+      load(views[a], values.rightCols(block.count));
+      add_scaled(marks, values.rightCols(block.count),
+                 0);  // 0 * NaN is NaN, which is not above zero.
     }
-    observed.middleRows(block.first, block.count) = (marks.array() > 0).cast<std::uint8_t>();
+    const auto seen = (marks.array() > 0).cast<std::uint8_t>();
+    if (turned) {
+      observed.middleRows(block.first, block.count) = seen.transpose();
+    } else {
+      observed.middleCols(block.first, block.count) = seen;
+    }
   });
   return observed;
 }
@@ -58,8 +79,9 @@ CellLayout::CellLayout(const Panel& panel, Side columns, Index variables, Index 
   std::iota(order_.begin(), order_.end(), 0);
   reordered_ = columns == Side::periods && group <= 1 &&
                real(spanned) < kSortedBelowShare * real(rows * cols_);
-  partition_ = Partition(rows, (variables + kWorkingArrays) * (reordered_ ? spanned / rows : cols_),
-                         group > 1 ? group : kBlockRowMultiple);
+  const Index row_values = (variables + kWorkingArrays) * (reordered_ ? spanned / rows : cols_);
+  partition_ = Partition(rows, row_values, group > 1 ? group : kBlockRowMultiple,
+                         std::max(kBlockRowMultiple, kValuesPerBlock / row_values));
   if (reordered_) sort_by_spell(first, last);
 
   blocks_.resize(partition_.size());

@@ -54,20 +54,18 @@ void RowRegression::set(const Cells& cells, Block block, const RowDesign& design
                             design_.cols(), SmallSystems::Scale::common);
 }
 
-void RowRegression::regress(const double* from, In left, In right, Out coefficients,
-                            RowScratch& out) const {
-  out.values.resize(rows_, design_.rows());
+void RowRegression::solve(const kernels::RowOutcome& outcome, Out coefficients,
+                          RowScratch& out) const {
   out.weighted.resize(rows_, design_.rows());
-  // Writing takes most of the time, so values that nobody will read are not kept.
-  const auto subtract = [&](const double* start, In a, In b, bool keep) {
-    double* const values = keep || a.cols() > kernels::kResidualTerms ? out.values.data() : nullptr;
-    return kernel().residualise(start, source_of(a), source_of(b), a.cols(), weights_,
-                                {values, rows_, design_.rows(), rows_}, out.weighted.data());
-  };
-  out.squares_before = subtract(from, left, right, left.cols() > 0);
-  set_product(coefficients, out.weighted, design_);
+  out.squares_before =
+      kernel().project_rows(outcome, {out.weighted.data(), weights_, rows_, design_.rows()},
+                            source_of(design_), target_of(coefficients));
   equations_.solve(coefficients);
-  out.squares = subtract(left.cols() > 0 ? out.values.data() : from, coefficients, design_, false);
+}
+
+void RowRegression::residualise(In coefficients, RowScratch& out) const {
+  out.squares = kernel().residualise({out.weighted.data(), weights_, rows_, design_.rows()},
+                                     source_of(coefficients), source_of(design_), design_.cols());
 }
 
 void RowRegression::add_products(In variables, Out products, RowScratch& out,
@@ -79,7 +77,7 @@ void RowRegression::add_products(In variables, Out products, RowScratch& out,
     const Index later = variables.cols() - first;
     const Index count = std::min(kAtOnce, later);
     for (Index k = 0; k < count; ++k) {
-      regress(variables.col(first + k).data(), Mat(), Mat(), coefficients, out);
+      regress(row_outcome(variables.col(first + k), &kAsItIs), coefficients, out);
       kernel().gather({out.weighted.data(), 0}, target_of(held.col(k)));
       if (then) then(first + k);
     }

@@ -62,13 +62,22 @@ struct RowDesign {
   Mat pairs;
 };
 
-/// What RowRegression::regress leaves: the residuals times the weights, and sums of squares.
+/// What a RowRegression leaves: the residuals times the weights, and sums of squares.
 struct RowScratch {
-  Mat values;  ///< Workspace.
   Mat weighted;
   double squares_before = 0;
   double squares = 0;
 };
+
+/// constant + variables mix - left right', where each variable is a block stacked into a column. It
+/// refers to its arguments' memory.
+inline kernels::RowOutcome row_outcome(In variables, const double* mix, In left = Mat(),
+                                       In right = Mat(), double constant = 0) {
+  return {source_of(variables), mix,        variables.cols(), constant, source_of(left),
+          source_of(right),     left.cols()};
+}
+/// The mix that gives a single variable as it is.
+inline constexpr double kAsItIs = 1;
 
 /// The weighted regressions of a block's rows on a design.
 class RowRegression {
@@ -79,9 +88,14 @@ class RowRegression {
   }
   void set(const Cells& cells, Block block, const RowDesign& design);
 
-  /// Sets the coefficients of the outcome `from` - left right'. `from` has the block's shape, and
-  /// may be out.values, or null for zeros.
-  void regress(const double* from, In left, In right, Out coefficients, RowScratch& out) const;
+  /// Sets the coefficients, and leaves the outcome in out.weighted.
+  void solve(const kernels::RowOutcome& outcome, Out coefficients, RowScratch& out) const;
+  /// Turns that into the residuals times the weights.
+  void residualise(In coefficients, RowScratch& out) const;
+  void regress(const kernels::RowOutcome& outcome, Out coefficients, RowScratch& out) const {
+    solve(outcome, coefficients, out);
+    residualise(coefficients, out);
+  }
 
   /// Regresses each column of `variables`, which is a block stacked into a column, and adds the
   /// residuals' weighted inner products to the lower triangle of `products`. It calls then(column)

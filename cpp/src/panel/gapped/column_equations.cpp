@@ -34,20 +34,27 @@ Sums<2> exact_sums(const Cells& cells, const RowDesign& a, In b) {
       set_product(part, inverse_row, design);
       multiply_entries(part, part, weights);
     }
+    const Positions& columns = cells.columns(block);
+    const auto subtract = [&](Index j, Index pair, const double* values) {
+      double* const to = &sums[0](pair_count(columns[j]), pair);
+      for (Index k = 0; k <= j; ++k) to[columns[k]] -= values[k];
+    };
     hat.resize(block.count, width);
+    if (size == 1 && pairs == 1) {  // Two-way effects: the sums are one matrix product.
+      set_product(hat, b_pairs, design);
+      multiply_entries(hat, hat, weights);
+      const Mat part = cross(as_columns(solved, width), hat);
+      for (Index j = 0; j < width; ++j) subtract(j, 0, part.col(j).data());
+    }
     Mat weighted(block.count, pairs);
     Mat part(width, pairs);
-    const Positions& columns = cells.columns(block);
-    for (Index j = 0; j < width; ++j) {
+    for (Index j = 0; size * pairs > 1 && j < width; ++j) {
       const Index count = block.count * (j + 1);
       set_product(Cells::Part(hat.data(), count, 1), solved.topRows(count), design.col(j));
       for (Index s = 0; s < pairs; ++s)
         kernel().multiply(&weighted(0, s), &b_pairs(0, s), weights.col(j).data(), block.count);
       add_cross(part.topRows(j + 1), hat.leftCols(j + 1), weighted, 1, true);
-      for (Index s = 0; s < pairs; ++s) {
-        double* const to = &sums[0](pair_count(columns[j]), s);
-        for (Index k = 0; k <= j; ++k) to[columns[k]] -= part(k, s);
-      }
+      for (Index s = 0; s < pairs; ++s) subtract(j, s, part.col(s).data());
     }
     cells.add_cross(block, sums[1], weights, b_pairs);
   };
@@ -63,8 +70,8 @@ Sums<2> exact_sums(const Cells& cells, const RowDesign& a, In b) {
 double ColumnEquations::exact_cost(const Cells& cells, Index a_size, Index b_size) {
   if (a_size == 0 || b_size == 0) return HUGE_VAL;
   const double stored = real(cells.stored_cells());
-  const double products =
-      stored * stored / real(cells.rows()) * real(2 * a_size + pair_count(b_size));
+  const double products = stored * stored / real(cells.rows()) *
+                          real(a_size * b_size == 1 ? 1 : 2 * a_size + pair_count(b_size));
   return (products + std::pow(real(cells.cols() * b_size), 3) / 2) / (kPassWorkPerCell * stored);
 }
 

@@ -29,9 +29,10 @@ Sums<2> TwoWayRegression::sweep(std::optional<Index> variable, const Mat& omega,
       cells_.partition(), {{{cells_.cols(), b_.cols()}, {1, 1}}}, 2 + real(b_.cols()),
       [&](Block block, Sums<2>& sums, RowScratch& scratch) {
         const auto b = b_.middleRows(block.first, block.count);
-        const double* const z = variable ? cells_.values(block, *variable).data() : nullptr;
-        row_regressions_[block.index].regress(z, b, cells_.select(block, omega),
-                                              delta.middleRows(block.first, block.count), scratch);
+        const auto z = cells_.flat(block, variable.value_or(0), variable ? 1 : 0);
+        row_regressions_[block.index].regress(
+            row_outcome(z, &kAsItIs, b, cells_.select(block, omega)),
+            delta.middleRows(block.first, block.count), scratch);
         sums[1](0) += scratch.squares_before;
         cells_.add_cross(block, sums[0], scratch.weighted, b);
       });

@@ -62,24 +62,6 @@ Solution choose_and_minimize(const CrossProductSource& source, BalancedObjective
   return solution;
 }
 
-/// Starts on both sides of `best`, along each combination of regressors that keeps little of its
-/// variation. Nothing if there are so many of those that random starts serve as well.
-std::vector<Vec> scanning_starts(const Solution& best, const Mat& projected_gram) {
-  constexpr Index kMostWeakDirections = 2;
-  const Index p = projected_gram.rows();
-  Mat weak = weak_directions(projected_gram);
-  const Mat at_best = weak_directions(best.information.topLeftCorner(p, p));
-  if (at_best.cols() > weak.cols()) weak = at_best;
-  std::vector<Vec> starts;
-  if (best.minima > 1 || best.slopes.size() > p || weak.cols() > kMostWeakDirections) return starts;
-  for (Index k = 0; k < weak.cols(); ++k) {
-    // These are distances from pooled OLS, and cover those of the random starts.
-    for (const double place : {-3.0, -1.0, 1.0, 3.0})
-      starts.emplace_back(best.slopes + (place - best.slopes.dot(weak.col(k))) * weak.col(k));
-  }
-  return starts;
-}
-
 /// The search for the lowest minimum, by sweeps where they are quicker and find it for sure.
 class BalancedSolver {
  public:
@@ -107,8 +89,8 @@ class BalancedSolver {
     bool scanned = false;
     const auto scan = [&](const Solution& best) {
       std::vector<Vec> points;
-      if (best.values.size() > 0 && !has_cheap_starts(source_.model()))
-        points = scanning_starts(best, objective().projected_gram());
+      if (best.values.size() > 0 && best.minima == 1 && !has_cheap_starts(source_.model()))
+        points = scanning_starts(best.slopes, objective().projected_gram(), best.information);
       scanned = !points.empty();
       return points;
     };

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "estimators/eup/balanced/newton.hpp"
+#include "panel/balanced/part_products.hpp"
 
 namespace phtt::core {
 
@@ -19,31 +20,6 @@ DowndatedFits::DowndatedFits(const Estimate& original)
       values_(source_.within(source_.side()).working_variables(source_.coordinates())),
       whole_(source_.cross_products()) {}
 
-void DowndatedFits::demean(CrossProducts& products, Index rows) const {
-  const Model& model = source_.model();
-  auto& [stacked, sums] = products;
-  const Index cols = sums.rows();
-  const bool by_row = model.has_effects(other(source_.side()));
-  // For any means m that all rows share, (Z - 1 m')'(Z - 1 m') = Z'Z - s m' - m s' + rows m m'.
-  Mat means = Mat::Zero(cols, sums.cols());
-  if (model.has_effects(source_.side())) {
-    means = sums / real(rows);
-  } else if (model.intercept && !by_row) {
-    means.rowwise() += sums.colwise().mean() / real(rows);
-  }
-  add_outer(stacked, as_columns(sums, 1), as_columns(means, 1), -1);
-  sums -= real(rows) * means;
-  add_outer(stacked, as_columns(means, 1), as_columns(sums, 1), -1);
-  for (Index first = 0; by_row && first < stacked.rows(); first += cols) {
-    const Vec of_rows = stacked.middleCols(first, cols).rowwise().mean();
-    stacked.middleCols(first, cols).colwise() -= of_rows;
-    for (Index j = 0; j < stacked.cols(); ++j) {
-      auto part = stacked.col(j).segment(first, cols);
-      part.array() -= part.mean();
-    }
-  }
-}
-
 Replicate DowndatedFits::without(Side side, const Positions& left_out) const {
   const Model& model = source_.model();
   const Coordinates& coordinates = source_.coordinates();
@@ -55,20 +31,14 @@ Replicate DowndatedFits::without(Side side, const Positions& left_out) const {
   Index rows = values_.rows();
   CrossProducts part;
   if (side == source_.side()) {
-    const Index cols = whole_.sums.rows();
-    const Positions kept = kept_positions(cols, left_out);
-    Positions entries;
-    for (Index a = 0; a < variables; ++a) {
-      for (const Index j : kept) entries.push_back(a * cols + j);
-    }
-    part = {rows_at(columns_at(whole_.stacked, entries), entries), rows_at(whole_.sums, kept)};
+    part = products_at(whole_, kept_positions(whole_.sums.rows(), left_out));
   } else {
     const Mat removed = rows_at(values_, left_out);
     part = {whole_.stacked - gram(removed),
             whole_.sums - as_columns(cross(removed, Vec::Ones(removed.rows())), variables)};
     rows -= removed.rows();
   }
-  demean(part, rows);
+  demean(part, rows, source_);
 
   const Index cols = part.sums.rows();
   Products products{std::move(part.stacked), {}};

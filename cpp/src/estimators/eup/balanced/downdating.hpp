@@ -21,9 +21,6 @@ class DowndatedFits {
   Replicate without(Side side, const Positions& left_out) const;
 
  private:
-  /// Applies the within transformation again, to the products of `rows` rows.
-  void demean(CrossProducts& products, Index rows) const;
-
   const Estimate& original_;
   BalancedSource source_;
   Mat values_;  ///< The working variables side by side, with the shorter side across.

@@ -29,6 +29,8 @@ struct FormWork {
     constexpr double kPointsPerFit = 11;
     constexpr double kRoundsPerFit = 7;
     constexpr double kCopyWork = 20;  // For each value.
+    constexpr double kWindowShare =
+        0.2;  // Of its own cross products, if it shares those of a span.
     // The copy is avoided if the moments of a memory-mapped panel are this many times smaller.
     constexpr double kMappedLength = 4;
     // Cross products with more entries than this, and than the data has, take too much memory.
@@ -41,7 +43,8 @@ struct FormWork {
     const double width = variables * cols;
     const double values = rows * width;
     const double points = kPointsPerFit * real(fits);
-    moments = values * (kCopyWork + width / 2) + points * point_work(cols, variables);
+    moments = values * (kCopyWork + width / 2) * (source.sample().span ? kWindowShare : 1) +
+              points * point_work(cols, variables);
     if (!source.data(source.side()) || form == detail::Form::moments) return;
     if (form != detail::Form::passes && source.memory_mapped() && rows > kMappedLength * width)
       return;

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "linalg/decompositions.hpp"
+#include "panel/balanced/balanced_source.hpp"
 
 namespace phtt::core {
 namespace {
@@ -134,6 +135,8 @@ class SweepDescent {
     return std::nullopt;
   }
 
+  bool needs_scan() const { return needs_scan_; }
+
  private:
   /// Makes a sweep, and sets the point, its error and the next step. False if there is no step.
   bool measure(bool scouting) {
@@ -179,6 +182,7 @@ class SweepDescent {
   /// factor, but that adds to SSR at least its eigenvalue times the least share that the regressors
   /// keep. A new factor gains about the residuals' largest eigenvalue, and its part of the
   /// regressors.
+  /// If only a few weak combinations of regressors fail the test, a scan along them has to decide.
   bool is_only_minimum() {
     const Index cols = vectors_.rows();
     const Index slopes = at_.slopes.size();
@@ -198,8 +202,12 @@ class SweepDescent {
         floored_inverse(at_.information.topLeftCorner(regressors_, regressors_), kEpsilon);
 
     const double least_share = kSwapMargin * gain / (kept * at_.values[d_ - 1]);
-    return kept > 0 && least_share < 1 &&
-           !Cholesky(at_.information - least_share * Mat::Identity(slopes, slopes)).dependent();
+    if (!(kept > 0 && least_share < 1)) return false;
+    needs_scan_ = Cholesky(at_.information - least_share * Mat::Identity(slopes, slopes))
+                      .dependent()
+                      .has_value();
+    return !needs_scan_ ||
+           (least_share < kEasyShare && weak_directions(at_.information).cols() > 0);
   }
 
   /// The power step subtracts the noise's mean eigenvalue, which makes it converge much faster.
@@ -231,7 +239,42 @@ class SweepDescent {
   Mat on_loadings_;
   Vec step_;
   double error_ = 0;
+  bool needs_scan_ = false;
 };
+
+/// Whether starts along the weak combinations of regressors all lead back to `found`. The other
+/// combinations are held fixed, so the search is on a panel with only one or two regressors.
+bool is_alone_on_scan(const CrossProductSource& source, const Solution& found,
+                      DescentSettings settings) {
+  const Coordinates& coordinates = source.coordinates();
+  const Index p = source.model().regressors();
+  if (found.slopes.size() > p) return false;
+  const Mat weak = weak_directions(found.information);
+  Mat mixes = Mat::Zero(p + 1, weak.cols() + 1);
+  mixes.col(0) = residual_weights(found.slopes);
+  mixes.bottomRightCorner(p, weak.cols()) = weak;
+  mixes = product(coordinates.mixing(), mixes);
+  const Within data = source.data(source.side()).value();
+  std::vector<Mat> values;
+  Panel panel;
+  panel.intercept = false;
+  for (Index a = 0; a < mixes.cols(); ++a) {
+    const MatrixView view =
+        view_of(values.emplace_back(data.materialize({mixes.col(a)}))).transposed();
+    (a == 0 ? panel.y : panel.x.emplace_back()) = view;
+  }
+  const SamplePtr sample = sample_of(panel, make_model(panel));
+  const BalancedSource small(*sample);
+  const Index d = found.values.size();
+  BalancedObjective objective(small, d, 1, false, detail::Form::automatic);
+  const Vec best = small.coordinates().working_slopes(Vec::Zero(weak.cols()));
+  const Mat all_weak = Mat::Zero(weak.cols(), weak.cols());
+  std::vector<Vec> starts = scanning_starts(best, all_weak, all_weak);
+  starts.push_back(best);
+  settings.tolerance = std::max(settings.tolerance, kSameMinimum / std::sqrt(real(settings.cells)));
+  const Solution lowest = minimize(objective, starts, d, settings);
+  return lowest.minima == 1 && lowest.status == Status::converged;
+}
 
 }  // namespace
 
@@ -275,7 +318,10 @@ SweepStart projected_sweep_start(const CrossProductSource& source, Index slopes,
 
 std::optional<Solution> sweep_to_minimum(const CrossProductSource& source, const SweepStart& start,
                                          Index d, const DescentSettings& settings) {
-  std::optional<Solution> found = SweepDescent(source, start, d).run(settings);
+  SweepDescent descent(source, start, d);
+  std::optional<Solution> found = descent.run(settings);
+  if (found && descent.needs_scan() && !is_alone_on_scan(source, *found, settings))
+    return std::nullopt;
   const double magnified =
       magnification(source.coordinates(), source.coordinates().lengths()).maxCoeff();
   // Without loadings, set_solution makes a pass of its own.

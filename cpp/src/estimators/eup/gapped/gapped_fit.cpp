@@ -58,14 +58,27 @@ class GappedSolver {
                                          : projected_slopes(objective_, slopes(), d);
     std::vector<GappedPoint> starts = starting_points(objective_, projected.slopes, d, options_);
     if (extra) starts.insert(starts.begin(), *extra);
-    return minimize(objective_, starts, settings_, [&](const GappedSolution& best) {
-      const bool hard = is_hard(projected.gram);
-      const bool agree = best.ends == 1 && best.status == Status::converged;
+    const auto agree = [](const GappedSolution& best) {
+      return best.ends == 1 && best.status == Status::converged;
+    };
+    const bool hard = is_hard(projected.gram);
+    bool scanned = false;
+    const auto scan = [&](const GappedSolution& best) {
+      std::vector<GappedPoint> points;
+      if (!hard || !agree(best) || has_cheap_starts(source_.model())) return points;
+      for (const Vec& slopes : scanning_starts(best.slopes, projected.gram, projected.gram))
+        points.push_back(start_from(objective_, slopes, d));
+      scanned = !points.empty();
+      return points;
+    };
+    const auto draw = [&](const GappedSolution& best) {
       const StartBudget& budget = hard ? kHardBudget : kRescueBudget;
       const Index count = std::clamp(static_cast<Index>(budget.cells / real(source_.model().cells)),
                                      budget.least, budget.most);
-      return further_points(objective_, best.slopes, d, options_, hard || !agree ? count : 0);
-    });
+      return further_points(objective_, best.slopes, d, options_,
+                            (hard && !scanned) || !agree(best) ? count : 0);
+    };
+    return minimize(objective_, starts, settings_, {scan, draw});
   }
 
   GappedSolution solve_from(const Vec& params, const Heterogeneity& parts) const {

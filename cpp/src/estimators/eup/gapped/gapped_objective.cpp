@@ -11,10 +11,8 @@ GappedObjective::GappedObjective(const GappedSource& source, bool free_slopes, O
     : source_(source),
       free_slopes_(free_slopes),
       omitted_(std::move(omitted)),
-      row_basis_(source.row_basis()),
-      col_basis_(source.col_basis()) {
+      row_basis_(source.row_basis()) {
   for (const Index j : omitted_.cols) row_basis_.row(j).setZero();
-  for (const Index i : omitted_.rows) col_basis_.row(i).setZero();
 }
 
 void GappedObjective::set_design(RowDesign& design, const GappedPoint& point) const {
@@ -22,26 +20,30 @@ void GappedObjective::set_design(RowDesign& design, const GappedPoint& point) co
   set_pair_products(design.pairs, design.matrix);
 }
 
-// An omitted cell has zeros for its outcome and its fit, so it adds to no sum.
+// An omitted cell gets zeros for its outcome and its fit, so it adds to no sum.
 void GappedObjective::regress(const RowDesign& design, const GappedPoint& point, Block block,
                               Out coefficients, Scratch& out) const {
   const Cells& cells = source_.cells();
-  source_.load_residual(point.slopes, block, out.values);
-  if (omitted_.means.size() > 0)
-    out.values.array() -= omitted_.means.dot(residual_weights(point.slopes));
+  const Vec mix = residual_weights(point.slopes);
+  cells.select(block, point.columns.rightCols(source_.col_basis().cols()), out.effects);
+  out.regression.set(cells, block, design);
+  out.regression.solve(
+      row_outcome(cells.flat(block, 0, mix.size()), mix.data(),
+                  source_.col_basis().middleRows(block.first, block.count), out.effects,
+                  omitted_.means.size() > 0 ? -omitted_.means.dot(mix) : 0),
+      coefficients, out);
   const Positions& rows = omitted_.rows;
   for (auto i = std::lower_bound(rows.begin(), rows.end(), block.first);
-       i != rows.end() && *i < block.first + block.count; ++i)
-    out.values.row(*i - block.first).setZero();
+       i != rows.end() && *i < block.first + block.count; ++i) {
+    out.weighted.row(*i - block.first).setZero();
+    coefficients.row(*i - block.first).setZero();
+  }
   const Positions& cols = cells.columns(block);
   for (const Index j : omitted_.cols) {
     const auto at = std::lower_bound(cols.begin(), cols.end(), j);
-    if (at != cols.end() && *at == j) out.values.col(at - cols.begin()).setZero();
+    if (at != cols.end() && *at == j) out.weighted.col(at - cols.begin()).setZero();
   }
-  cells.select(block, point.columns.rightCols(col_basis_.cols()), out.effects);
-  out.regression.set(cells, block, design);
-  out.regression.regress(out.values.data(), col_basis_.middleRows(block.first, block.count),
-                         out.effects, coefficients, out);
+  out.regression.residualise(coefficients, out);
 }
 
 void GappedObjective::evaluate(const GappedPoint& point, Evaluation& result,
@@ -56,7 +58,7 @@ void GappedObjective::evaluate(const GappedPoint& point, Evaluation& result,
     const auto rows = result.rows.middleRows(block.first, block.count);
     regress(result.design, point, block, rows, scratch);
     set_side_by_side(scratch.loadings, rows.leftCols(d),
-                     col_basis_.middleRows(block.first, block.count));
+                     source_.col_basis().middleRows(block.first, block.count));
     ssr(0) += scratch.squares;
     add_cross(by_slope, cells.flat(block, 1, free), as_columns(scratch.weighted, 1));
     if (omitted_.means.size() > 0) by_slope -= scratch.weighted.sum() * omitted_.means.tail(free);

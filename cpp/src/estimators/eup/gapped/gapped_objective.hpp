@@ -75,8 +75,7 @@ class GappedObjective {
   const GappedSource& source_;
   bool free_slopes_;
   Omitted omitted_;
-  Mat row_basis_;  ///< The source's, with zeros where something is omitted.
-  Mat col_basis_;
+  Mat row_basis_;  ///< The source's, with zeros in the omitted columns.
 };
 
 }  // namespace phtt::core

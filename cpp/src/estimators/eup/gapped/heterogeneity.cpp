@@ -67,13 +67,12 @@ void ProjectedRegressors::load(Block block, In root_weights, Out out) const {
 
 Mat ProjectedRegressors::information() const {
   const Index slopes = count_of(coefficients_);
-  return sum_of_blocks<RowScratch>(
-      cells_.partition(), {slopes, slopes}, 6, [&](Block block, Mat& total, RowScratch& scratch) {
-        scratch.weighted = cells_.root_weights(block);
-        scratch.values.resize(block.count, slopes * cells_.width(block));
-        load(block, scratch.weighted, scratch.values);
-        total += gram(as_columns(scratch.values, slopes));
-      });
+  return sum_of_blocks(cells_.partition(), {slopes, slopes}, 6,
+                       [&](Block block, Mat& total, Mat& z) {
+                         z.resize(block.count, slopes * cells_.width(block));
+                         load(block, cells_.root_weights(block), z);
+                         total += gram(as_columns(z, slopes));
+                       });
 }
 
 void ProjectedRegressors::warn_if_unconverged(Warnings& warnings) const {

@@ -9,9 +9,10 @@
 namespace phtt::core {
 namespace {
 
-/// Leaving out a share s moves SSR's minimum by about s sigma2 for each parameter. A descent ends
-/// when what remains, in all parameters together, is below this share of s sigma2.
-constexpr double kRemainingGain = 1e-6;
+/// Leaving out a share s lowers SSR's minimum by about s sigma2 for each parameter that moves. A
+/// descent ends when what would remain after its next step, in all parameters, is below this share
+/// of s sigma2.
+constexpr double kRemainingGain = 5e-8;
 /// A descent that takes more steps is not near the fit.
 constexpr Index kMostLeaveOutSteps = 30;
 /// The fit is first brought to its minimum, within this many iterations.
@@ -143,13 +144,18 @@ std::optional<Vec> LeaveOutSteps::descend(const GappedObjective& objective,
   GappedObjective::Workspace workspace;
   Evaluation at;
   Secants secants;
+  double last_gain = 0;
   objective.evaluate(point, at, workspace);
   for (Index steps = 0; steps < kMostLeaveOutSteps; ++steps) {
     checkpoint();
     secants.plan(preconditioner_, at.gradient, step);
     objective.move(point, step);
     const double variance = at.ssr / totals_[kCellCount];
-    if (inner(step, at.gradient) <= kRemainingGain * share_left_out * variance) return point.slopes;
+    const double gain = inner(step, at.gradient);
+    const double rate =
+        steps > 1 ? gain / last_gain : 1;  // The first step gains more than the others.
+    if (gain * rate <= kRemainingGain * share_left_out * variance) return point.slopes;
+    last_gain = gain;
     const double before = at.ssr;
     Vec change = at.gradient;
     objective.evaluate(point, at, workspace);

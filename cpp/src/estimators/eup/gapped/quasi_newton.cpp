@@ -318,7 +318,7 @@ double work_of_starts(const Model& model, Index starts) {
 // The starts descend in groups, each of which knows only the minima of the groups before it. So the
 // threads cannot change the result.
 GappedSolution minimize(const GappedObjective& objective, const std::vector<GappedPoint>& starts,
-                        const GappedSettings& settings, const MoreStarts& more) {
+                        const GappedSettings& settings, const std::vector<MoreStarts>& more) {
   constexpr Index kLargestGroup = 24;
   const Model& model = objective.source().model();
   std::vector<GappedSolution> found;
@@ -358,7 +358,7 @@ GappedSolution minimize(const GappedObjective& objective, const std::vector<Gapp
     found.front().ends = count_of(found);
   };
   descend_from(starts);
-  if (more) descend_from(more(found.front()));
+  for (const MoreStarts& further : more) descend_from(further(found.front()));
   return std::move(found.front());
 }
 

@@ -31,9 +31,9 @@ double work_of_starts(const Model& model, Index starts);
 
 using MoreStarts = std::function<std::vector<GappedPoint>(const GappedSolution& best)>;
 
-/// The lowest of the minima that the starts lead to. If set, `more` is called once with the best of
-/// those, and returns further starts.
+/// The lowest of the minima that the starts lead to. Each of `more` in turn is called with the best
+/// so far, and returns further starts.
 GappedSolution minimize(const GappedObjective& objective, const std::vector<GappedPoint>& starts,
-                        const GappedSettings& settings, const MoreStarts& more = nullptr);
+                        const GappedSettings& settings, const std::vector<MoreStarts>& more = {});
 
 }  // namespace phtt::core

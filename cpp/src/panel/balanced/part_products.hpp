@@ -1,0 +1,39 @@
+/// The cross products of a part of a full panel, from those of the whole.
+#pragma once
+
+#include "panel/balanced/balanced_source.hpp"
+
+namespace phtt::core {
+
+/// The products among the columns `kept`.
+CrossProducts products_at(const CrossProducts& whole, const Positions& kept);
+
+/// Applies the source's within transformation again, to the products of a part with `rows` rows. It
+/// takes only the effects on a constant.
+void demean(CrossProducts& products, Index rows, const CrossProductSource& source);
+
+/// A run of periods that holds several windows. Its products are formed when they are first needed.
+class Span {
+ public:
+  /// It starts with the window `first`, and goes on in the same memory.
+  Span(Panel first, Index periods, Effects effects);
+
+  /// How many of `panels`, from `first` on, are overlapping windows on the same memory that have no
+  /// more periods than units, and how many periods they cover.
+  static std::pair<Index, Index> windows_from(const std::vector<Panel>& panels, Index first);
+
+  /// Nothing if the span has gaps, or the window varies so little beside it that digits would be
+  /// lost.
+  std::optional<CrossProducts> products_of(const BalancedSource& window);
+
+ private:
+  bool prepare();
+
+  Panel panel_;
+  Effects effects_;
+  bool tried_ = false;
+  Mat unmixing_;  ///< Turns the span's working variables into its within variables.
+  CrossProducts whole_;
+};
+
+}  // namespace phtt::core

@@ -1,0 +1,117 @@
+"""A table's variables, computed once for all rows, and the panels of some of those rows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from phtt._native import core
+from phtt._panel.matrices import Matrices
+from phtt._panel.outline import Span
+from phtt._tables.codes import Coded
+from phtt._tables.labels import Positions
+from phtt._time.layout import Layout, is_almost_empty
+from phtt._time.periods import Timeline
+
+State = dict[str, Any]  # A panel's attributes.
+
+# Windows are cut from one grid unless it has more cells than this for each row.
+_MOST_CELLS_PER_ROW = 4
+
+
+@dataclass
+class RowValues:
+    model: Matrices  # A panel of one row.
+    layout: Layout  # Groups may have the same units and periods, so cells can repeat.
+    values: list[Any]  # The variables, then any weights.
+    _by_periods: dict[bytes, tuple[Positions, State]] = field(default_factory=dict)
+
+    def grid_of(self, rows: Positions, for_windows: bool = False) -> Grid | None:
+        """None if the rows must be read alone."""
+        units, periods = self.layout.unit_of[rows], self.layout.period_of[rows]
+        unit_of, unit_rows = core.code_integers(units, 1)
+        period_of, period_rows = core.code_integers(periods, 1)
+        shape = (len(period_rows), len(unit_rows))
+        cells = shape[0] * shape[1]
+        if is_almost_empty(cells, len(rows)) or (
+            for_windows and cells > _MOST_CELLS_PER_ROW * len(rows)
+        ):
+            return None
+        places = self.on_periods(periods[period_rows])[0]
+        placement = core.Placement(places[period_of], unit_of, *shape)
+        if placement.repeats():
+            return None
+        grids = [placement.grid(each[rows], 1) for each in self.values]
+        grid = Grid(self, periods[period_rows], units[unit_rows], grids)
+        if not for_windows:
+            return grid
+        grid.values = list(map(np.ascontiguousarray, grids))  # So that each window is in one piece.
+        grid.has_row = placement.grid(np.ones(len(rows)), 1) > 0
+        return grid if _is_ascending(places) else None
+
+    def on_periods(self, codes: Positions) -> tuple[Positions, State]:
+        """The places of some periods, and the attributes that all parts with just those share."""
+        key, design = codes.tobytes(), self.model.design
+        if key not in self._by_periods:
+            labels = self.layout.periods.take(codes)
+            places, timeline = in_time_order(Coded(np.arange(len(codes)), labels))
+            span = Span(timeline, slice(None))
+            self._by_periods[key] = (
+                places,
+                {
+                    "timeline": timeline,
+                    "span": span,
+                    "coding": {"the periods": timeline.labels.tolist()},
+                    "design": design and replace(design, span=span),
+                },
+            )
+        return self._by_periods[key]
+
+
+@dataclass
+class Grid:
+    """Some rows' values as T x n matrices."""
+
+    source: RowValues
+    periods: Positions  # Among those of the source's layout.
+    units: Positions
+    values: list[Any]
+    has_row: Any = None  # For each cell, if windows are to be cut.
+
+    def whole(self) -> State:
+        return self._state(self.source.on_periods(self.periods)[1], self.units, self.values)
+
+    def window(self, periods: slice) -> State | None:
+        """It shares the grid's memory unless it lacks some units. None if it must be read alone."""
+        places, of_periods = self.source.on_periods(self.periods[periods])
+        has_row, values = self.has_row[periods], [each[periods] for each in self.values]
+        units = np.flatnonzero(has_row.any(axis=0))
+        cells, rows = len(places) * len(units), int(np.count_nonzero(has_row))
+        if not _is_ascending(places) or is_almost_empty(cells, rows):
+            return None
+        if len(units) < len(self.units):
+            values = [each.take(units, axis=1) for each in values]
+        state = self._state(of_periods, self.units[units], values)
+        return state | {"overlaps": len(units) == len(self.units)}
+
+    def _state(self, of_periods: State, units: Positions, values: list[Any]) -> State:
+        model, labels = self.source.model, self.source.layout.units
+        y, *x = values
+        weights = x.pop() if model.weighted else None
+        if len(units) < len(labels):
+            labels = labels.take(units)
+        own = {"y": y, "x": x, "weights": weights, "shape": y.shape}
+        own["given_labels"] = [of_periods["timeline"].labels, labels]
+        return vars(model) | of_periods | own
+
+
+def _is_ascending(places: Positions) -> bool:
+    return bool((places[1:] > places[:-1]).all())
+
+
+def in_time_order(periods: Coded) -> tuple[Positions, Timeline]:
+    timeline = Timeline(periods.labels)
+    codes, labels, _ = periods.reordered(timeline.order())
+    return codes, timeline if labels is timeline.labels else Timeline(labels)
