@@ -161,11 +161,19 @@ class QuasiNewtonDescent {
     age_ = 0;
   }
 
+  /// Makes the factors orthonormal again. That is the same fit, unless a loading has grown so large
+  /// that rounding then loses it. If so, the point stays.
   void restart() {
-    point_ = objective_.principal(point_, evaluation_.rows);
+    next_ = objective_.principal(point_, evaluation_.rows);
+    objective_.evaluate(next_, at_next_, workspace_);
+    if (at_next_.ssr <= (1 + kSameSsrShare) * evaluation_.ssr + noise()) take_next();
     secants_.clear();
-    objective_.evaluate(point_, evaluation_, workspace_);
     renew_preconditioner();
+  }
+
+  void take_next() {
+    std::swap(point_, next_);
+    std::swap(evaluation_, at_next_);
   }
 
   /// Sets the step, and the fall in SSR that it predicts.
@@ -198,13 +206,14 @@ class QuasiNewtonDescent {
                .unpinned > 0;
   }
 
+  bool is_confirming() const { return exact_passes_ == kPassesToConfirm; }
+
   /// Beside huge loadings the usual preconditioner is too stiff, and a descent may only seem to
   /// have settled. Changes to the exact one, and returns true, unless that has been tried or is too
   /// costly.
   bool try_exact_steps() {
-    if (preconditioner_.is_exact() ||
-        std::exchange(exact_passes_, kPassesToConfirm) == kPassesToConfirm)
-      return false;
+    if (preconditioner_.is_exact() || is_confirming()) return false;
+    exact_passes_ = kPassesToConfirm;
     secants_.clear();
     renew_preconditioner();
     plan_step();
@@ -225,7 +234,8 @@ class QuasiNewtonDescent {
     if (at_limit) return Status::iteration_limit;
     if (!search_line()) {
       if (gain_ <= kGappedNoiseMargin * noise()) return Status::converged;
-      if (std::exchange(failed_, true)) return Status::stalled;
+      if (std::exchange(failed_, true))
+        return is_confirming() ? Status::converged : Status::stalled;
       restart();
       return std::nullopt;
     }
@@ -275,8 +285,7 @@ class QuasiNewtonDescent {
         continue;
       }
       if (relative_curvature > kLeastSecantCurvature) secants_.add(step_, length, change_);
-      std::swap(point_, next_);
-      std::swap(evaluation_, at_next_);
+      take_next();
       return true;
     }
     return false;
