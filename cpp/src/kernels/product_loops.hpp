@@ -116,8 +116,9 @@ PHTT_INLINE void cross_tile(const Product& op, Index i, Index j) {
   const Index whole = op.depth / kWidth * kWidth;
   if (Rows >= kCrossTileRows && op.streams && j == 0) {
     for (Index k = 0; k < whole; k += kWidth) {
-      PHTT_UNROLLED for (Index line = 0; line < Rows * kWidth; line += kLineWidth)
-        prefetch(a, 2 * Rows * op.a.down + Rows * k + line);
+      PHTT_UNROLLED for (Index r = 0; r < Rows; ++r) {
+        if (k % kLineWidth == 0) prefetch(a, (2 * Rows + r) * op.a.down + k);
+      }
       add_terms(k, Whole{});
     }
   } else {

@@ -78,11 +78,25 @@ bool spin_until(const Condition& condition) {
 
 }  // namespace
 
-/// One parallel_for. Each thread takes the next task until none is left.
+/// One parallel_for. Each thread starts on its own stretch of the tasks, and then helps with the
+/// others. So it meets the same data in pass after pass, and finds that in its own cache.
 struct Job {
+  explicit Job(std::size_t threads) : taken(threads) {}
+
+  /// A task of this stretch that nobody has taken, or -1.
+  Index take(Index stretch) {
+    const auto stretches = static_cast<Index>(taken.size());
+    const Index first = count * stretch / stretches;
+    const Index end = count * (stretch + 1) / stretches;
+    const Index k = taken[stretch]++;
+    if (k >= end - first) return -1;
+    return backwards ? end - 1 - k : first + k;
+  }
+
   const std::function<void(Index)>* task = nullptr;
   Index count = 0;
-  std::atomic<Index> next{0};
+  bool backwards = false;  ///< Every other job is, so that it begins with the data last read.
+  std::vector<std::atomic<Index>> taken;
   std::atomic<Index> finished{0};
 };
 
@@ -117,7 +131,8 @@ class Team {
     const auto useful = static_cast<Index>(std::min(work / kWorkToShare + 1, kMaxThreads));
     try {
       while (static_cast<Index>(workers_.size()) + 1 < std::min({max_threads_, count, useful})) {
-        move_off_this_core(workers_.emplace_back([this] { run_worker(); }));
+        move_off_this_core(
+            workers_.emplace_back([this, number = workers_.size() + 1] { run_worker(number); }));
       }
     } catch (const std::system_error&) {
       max_threads_ = static_cast<Index>(workers_.size()) + 1;  // The system refused another thread.
@@ -127,11 +142,12 @@ class Team {
 
   /// Runs the tasks on all threads, this one included, and rethrows the first exception.
   void share(Index count, const std::function<void(Index)>& task) {
-    const auto job = std::make_shared<Job>();
+    const auto job = std::make_shared<Job>(workers_.size() + 1);
     job->task = &task;
     job->count = count;
+    job->backwards = jobs_published_ % 2 == 1;
     publish(job);
-    work_on(*job);
+    work_on(*job, 0);
     const auto finished = [&] { return job->finished == count; };
     if (!spin_until(finished)) {
       while (!wait_briefly(finished)) catch_errors([this] { checkpoint(); });
@@ -171,9 +187,14 @@ class Team {
     }
   }
 
-  void work_on(Job& job) {
+  void work_on(Job& job, std::size_t thread) {
     in_task = true;
-    for (Index i = job.next++; i < job.count; i = job.next++) {
+    for (std::size_t done = 0; done < job.taken.size();) {
+      const Index i = job.take(static_cast<Index>((thread + done) % job.taken.size()));
+      if (i < 0) {
+        ++done;
+        continue;
+      }
       if (!stopping_) {
         catch_errors([&] {
           checkpoint();
@@ -189,7 +210,7 @@ class Team {
   }
 
   /// A worker's whole life: waits for a job, works on it, and waits again.
-  void run_worker() {
+  void run_worker(std::size_t number) {
     if (!claim_thread_storage()) return;  // The other threads take its tasks.
     current_team = this;
     for (Index seen = 0;;) {
@@ -201,7 +222,7 @@ class Team {
       const std::shared_ptr<Job> job = job_;
       lock.unlock();
       if (!job) return;
-      work_on(*job);
+      work_on(*job, number);
     }
   }
 

@@ -63,35 +63,40 @@ void Within::load(Block block, const Combination& w, Out out) const {
   if (w.offset != 0) out.array() -= w.offset;
 }
 
-// Other layouts are copied, so that all give the same sums to the last bit.
-Within::Raw Within::raw(Block block, Index a, Mat& copies) const {
-  const MatrixView& view = views_[a];
-  if (view.row_stride == 1 && view.col_stride >= view.rows)
-    return {view.data + block.first, block.count, cols(), {view.col_stride}};
-  return {&copies(0, a * cols()), block.count, cols(), {block.count}};
+bool Within::has_adjacent_rows() const {
+  return std::all_of(views_.begin(), views_.end(), [](const MatrixView& view) {
+    return view.row_stride == 1 && view.col_stride >= view.rows;
+  });
 }
 
-void Within::set_images(Block block, Index a, In vectors, Out out, Mat& copies) const {
+void Within::copy_raw(Block block, Mat& copy) const {
+  copy.resize(block.count, variables() * cols());
+  for (Index a = 0; a < variables(); ++a)
+    gather(views_[a], block, copy.middleCols(a * cols(), cols()));
+}
+
+Within::Raw Within::raw(Block block, Index a, const Mat& copy) const {
+  if (copy.size() > 0) return {&copy(0, a * cols()), block.count, cols(), {block.count}};
+  return {views_[a].data + block.first, block.count, cols(), {views_[a].col_stride}};
+}
+
+void Within::set_images(Block block, Index a, const Mat& copy, In vectors, Out out) const {
   if (a == variables()) {
     out.rowwise() = vectors.colwise().sum().eval();
     return;
   }
-  if (const MatrixView& view = views_[a]; view.row_stride != 1 || view.col_stride < view.rows) {
-    copies.resize(block.count, variables() * cols());
-    gather(view, block, copies.middleCols(a * cols(), cols()));
-  }
-  set_product(out, raw(block, a, copies), vectors);
+  set_product(out, raw(block, a, copy), vectors);
   if (!has_offsets_) return;
   const Mat shifts = cross(vectors, col_offsets_.col(a));
   kernel().centre(source_of(out), nullptr, shifts.data(), 1, false, target_of(out));
 }
 
-void Within::add_responses(Block block, Index a, In images, Out sums, Mat& copies) const {
+void Within::add_responses(Block block, Index a, const Mat& copy, In images, Out sums) const {
   if (a == variables()) {
     sums.rowwise() += images.colwise().sum().eval();
     return;
   }
-  add_cross(sums, raw(block, a, copies), images);
+  add_cross(sums, raw(block, a, copy), images);
   if (has_offsets_) add_outer(sums, col_offsets_.col(a), cross(images, Vec::Ones(block.count)), -1);
 }
 

@@ -29,21 +29,25 @@ class Within {
   /// The inner products of the variables, or of the working ones if `coordinates` is given.
   Mat variable_gram(const Coordinates* coordinates = nullptr) const;
 
-  /// Whether the next two can be used, which needs no effects but those on a constant. They
-  /// multiply the caller's values where they lie, or in `copies` if their rows are not adjacent.
-  /// After the last variable comes one that is 1 in every cell.
+  /// Whether set_images and add_responses can be used, which needs no effects but those on a
+  /// constant. They multiply the caller's values where they lie, or a `copy` of the block if that
+  /// is not empty. Both give the same bits. After the last variable comes one that is 1 in every
+  /// cell.
   bool multiplies_in_place() const { return for_rows_.cols() + for_cols_.cols() == 0; }
+  /// If not, they need the copy.
+  bool has_adjacent_rows() const;
+  void copy_raw(Block block, Mat& copy) const;
   /// out = the block of variable a times `vectors`. If rows have effects, the vectors must sum to
   /// 0.
-  void set_images(Block block, Index a, In vectors, Out out, Mat& copies) const;
-  /// Then sums += the block's transpose times `images`, up to a constant in each column if rows
-  /// have effects.
-  void add_responses(Block block, Index a, In images, Out sums, Mat& copies) const;
+  void set_images(Block block, Index a, const Mat& copy, In vectors, Out out) const;
+  /// sums += the block's transpose times `images`, up to a constant in each column if rows have
+  /// effects.
+  void add_responses(Block block, Index a, const Mat& copy, In images, Out sums) const;
   bool has_row_effects() const { return row_effects_.rows() > 0; }
 
  private:
   using Raw = Eigen::Map<const Mat, 0, Eigen::OuterStride<>>;
-  Raw raw(Block block, Index a, Mat& copies) const;
+  Raw raw(Block block, Index a, const Mat& copy) const;
   /// Sets `out` to the block's rows of within variable a times `weight`, or adds those.
   void load_variable(Block block, Index a, double weight, bool add, Out out) const;
 

@@ -15,7 +15,13 @@ namespace {
 constexpr Index kScouts = 2;
 /// After this many power steps, a scout has found any factor that stands well above the noise.
 constexpr Index kScoutedSweeps = 3;
-constexpr Index kStartSweeps = 2;
+/// The start comes from a sample of the rows, in pieces that are spread evenly. It has at least so
+/// many rows in all and for each component, and takes at least one row in so many.
+constexpr Index kLeastSampleRows = 96;
+constexpr Index kRowsPerComponent = 12;
+constexpr Index kRowsPerSampleRow = 16;
+constexpr Index kPieceRows = 48;
+constexpr Index kStartPasses = 2;
 constexpr Index kTypicalSweeps = 8;
 /// Sweeps that shrink the error by less than this factor are slower than the full search.
 constexpr double kLeastContraction = 4;
@@ -48,44 +54,45 @@ class Sweeper {
   struct Result {
     Mat responses;   ///< Column a is vec(Z_a' W U), for the first vectors.
     Mat pooled;      ///< The sum of metric(a, b) Z_a' Z_b U, for the others.
-    Mat image_gram;  ///< <Z_a U, Z_b U>, for the first `measured`.
+    Mat image_gram;  ///< <Z_a U, Z_b U>, for the factors.
   };
 
   /// W is the variables times `weights`, and takes the first `count` vectors. `loadings` is set to
-  /// W times as many vectors as it has columns.
+  /// W times the factors, which are as many of those as it has columns.
   Result sweep(const Mat& vectors, const Vec& weights, Index count, const Mat& metric,
-               Index measured, Mat& loadings) const {
+               Mat& loadings) {
     const Index cols = data_.cols();
     const Index size = vectors.cols();
     const Index variables = mixing_.cols();
     const Mat for_w = product(mixing_, weights);
     const Mat for_pool = sandwich(mixing_, metric);
     const auto add_block = [&](Block block, Sums<2>& sums, std::array<Mat, 3>& scratch) {
-      auto& [images, mixed, copies] = scratch;
+      auto& [images, mixed, copy] = scratch;
+      if (!data_.has_adjacent_rows()) data_.copy_raw(block, copy);
       const Index rows = block.count;
       images.resize(rows * size, variables);
       mixed.resize(rows * size, variables);
       for (Index a = 0; a < variables; ++a)
-        data_.set_images(block, a, vectors, as_matrix(images.col(a), rows), copies);
-      add_gram(sums[1], images.topRows(rows * measured));
+        data_.set_images(block, a, copy, vectors, as_matrix(images.col(a), rows));
+      add_gram(sums[1], images.topRows(rows * loadings.cols()));
       set_product(mixed.topLeftCorner(rows * count, 1), images.topRows(rows * count), for_w);
       set_product(mixed.bottomRows(rows * (size - count)), images.bottomRows(rows * (size - count)),
                   for_pool);
       kernel().gather({mixed.data(), 0},
                       target_of(mixed.topRightCorner(rows * count, variables - 1)));
       kernel().gather({mixed.data(), rows}, target_of(loadings.middleRows(block.first, rows)));
-      for (Index a = 0; a < variables; ++a)
-        data_.add_responses(block, a, as_matrix(mixed.col(a), rows),
-                            as_matrix(sums[0].col(a), cols), copies);
+      for (Index a = variables - 1; a >= 0; --a)  // The last ones are still in the cache.
+        data_.add_responses(block, a, copy, as_matrix(mixed.col(a), rows),
+                            as_matrix(sums[0].col(a), cols));
     };
-    auto [sums, image_gram] = sum_blocks<2, std::array<Mat, 3>>(
-        data_.partition(), {{{cols * size, variables}, {variables, variables}}}, real(3 * size),
-        add_block);
+    auto& [sums, image_gram] =
+        pass_.run(data_.partition(), {{{cols * size, variables}, {variables, variables}}},
+                  real(3 * size), add_block);
     Eigen::Map<Mat> all(sums.data(), cols, size * variables);
     if (data_.has_row_effects()) all.rowwise() -= all.colwise().mean().eval();
     Mat pooled = product(sums.bottomRows(cols * (size - count)), Vec::Ones(variables));
     return {product(sums.topRows(cols * count), mixing_), as_matrix(pooled, cols),
-            cross(mixing_, product(mirrored(std::move(image_gram)), mixing_))};
+            cross(mixing_, product(mirrored(image_gram), mixing_))};
   }
 
   /// `size` orthonormal vectors that a sweep can take: those given, and then random ones.
@@ -102,6 +109,7 @@ class Sweeper {
  private:
   Within data_;
   Mat mixing_;
+  Pass<2, std::array<Mat, 3>> pass_;
 };
 
 class SweepDescent {
@@ -143,7 +151,7 @@ class SweepDescent {
     const Index cols = vectors_.rows();
     const Index slopes = at_.slopes.size();
     const Vec weights = residual_weights(at_.slopes);
-    sums_ = sweeper_.sweep(vectors_, weights, scouting ? d_ + 1 : d_, metric_, d_, at_.loadings);
+    sums_ = sweeper_.sweep(vectors_, weights, scouting ? d_ + 1 : d_, metric_, at_.loadings);
     images_ = images_of(weights);
     const Eigensolver solver(mirrored(cross(vectors_.leftCols(d_), images_.leftCols(d_))));
     at_.values = solver.values(d_);
@@ -280,7 +288,12 @@ bool is_alone_on_scan(const CrossProductSource& source, const Solution& found,
 
 double sweeps_work(const Model& model, Index d) {
   constexpr double kWorkPerSweep = 3e5;
-  return kTypicalSweeps * (kWorkPerSweep + 2.5 * real(model.cells * model.variables() * (d + 1)));
+  // Beyond this many values, each one has to come from memory.
+  constexpr double kCachedValues = 3e6;
+  constexpr double kWorkToFetch = 12;
+  const double values = real(model.cells * model.variables());
+  return kTypicalSweeps * (kWorkPerSweep + values * (2.5 * real(d + 1) +
+                                                     (values > kCachedValues ? kWorkToFetch : 0)));
 }
 
 bool can_sweep(const CrossProductSource& source, Index d, double tolerance) {
@@ -299,21 +312,43 @@ bool can_sweep(const CrossProductSource& source, Index d, double tolerance) {
 }
 
 SweepStart projected_sweep_start(const CrossProductSource& source, Index slopes, Index d) {
-  const Sweeper sweeper(source, slopes);
-  const Mat unit_length = source.coordinates().to_unit_length();
-  Mat metric = Mat::Zero(slopes + 1, slopes + 1);
-  metric.topLeftCorner(unit_length.rows(), unit_length.rows()) = outer(unit_length, unit_length);
+  const Within data = source.data(source.side()).value();
+  const Index cols = data.cols();
+  const Index variables = data.variables();
   const Index size = d + kScouts;
-  Mat vectors = sweeper.vectors_from(Mat(source.model().size(source.side()), 0), size);
-  Mat no_loadings(sweeper.rows(), 0);
-  Sweeper::Result sums;
-  for (Index k = 0; k < kStartSweeps; ++k) {
-    if (k > 0) vectors = sweeper.vectors_from(sums.pooled, size);
-    sums = sweeper.sweep(vectors, Vec::Zero(slopes + 1), 0, metric, k > 0 ? size : 0, no_loadings);
+  const Index wanted =
+      std::max({kLeastSampleRows, kRowsPerComponent * size, data.rows() / kRowsPerSampleRow});
+  const Index pieces = std::min(wanted, data.rows() + kPieceRows - 1) / kPieceRows;
+  const Index height = std::min(kPieceRows, data.rows() / pieces);
+  const Partition sample(pieces, height * variables * cols, 1, 1);
+  BlockStore store(pieces, height * variables * cols);
+  const Vec weights = source.coordinates().lengths().cwiseAbs2().cwiseInverse();
+
+  Mat vectors = orthonormalize(Mat::Zero(cols, size));
+  Sums<2> sums;  // The pooled covariance times the vectors, and the inner products off them.
+  for (Index pass = 0; pass < kStartPasses; ++pass) {
+    if (pass > 0) vectors = orthonormalize(sums[0]);
+    const auto add_piece = [&](Block piece, Sums<2>& partial, Mat& images) {
+      Eigen::Map<Mat> values(store[piece].data(), height, variables * cols);
+      if (pass == 0) data.load({0, piece.index * data.rows() / pieces, height}, values);
+      images.resize(height * size, variables);
+      for (Index a = 0; a < variables; ++a) {
+        const auto image = as_matrix(images.col(a), height);
+        set_product(image, values.middleCols(a * cols, cols), vectors);
+        add_cross(partial[0], values.middleCols(a * cols, cols), image, weights[a]);
+      }
+      if (pass + 1 < kStartPasses) return;
+      add_gram(partial[1], Eigen::Map<Mat>(values.data(), height * cols, variables));
+      add_gram(partial[1], images, -1);
+    };
+    sums =
+        sum_blocks<2>(sample, {{{cols, size}, {variables, variables}}}, real(3 * size), add_piece);
   }
-  to_principal_axes(vectors, sums.pooled);
-  return {projected_start(Mat::Identity(slopes + 1, slopes + 1) - sums.image_gram, slopes),
-          sums.pooled.leftCols(d)};
+  to_principal_axes(vectors, sums[0]);
+  const Mat& mixing = source.coordinates().mixing();
+  const Mat products = cross(mixing, product(mirrored(std::move(sums[1])), mixing));
+  const Vec start = projected_start(products, variables - 1);
+  return {slopes < variables ? start : with_zero_constant(start), sums[0].leftCols(d)};
 }
 
 std::optional<Solution> sweep_to_minimum(const CrossProductSource& source, const SweepStart& start,

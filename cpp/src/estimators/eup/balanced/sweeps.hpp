@@ -21,8 +21,8 @@ struct SweepStart {
   Mat vectors;  ///< They span the d factors on the source's side, at least roughly.
 };
 
-/// Least squares after projecting out a few principal components of all variables. `slopes` is the
-/// number of slopes, which may count the constant's.
+/// Least squares after projecting out a few principal components of all variables, in a sample of
+/// the rows. `slopes` is the number of slopes, which may count the constant's.
 SweepStart projected_sweep_start(const CrossProductSource& source, Index slopes, Index d);
 
 /// The minimum with d factors, or nothing if there may be a lower one or the sweeps gain too
