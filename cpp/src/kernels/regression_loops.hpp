@@ -51,6 +51,7 @@ PHTT_OUTLINE double project_on(const RowOutcome& outcome, const WeightedRows& ce
   const RowOutcome z = outcome;  // The compiler knows that no store changes a copy.
   const WeightedRows block = cells;
   const Index ahead = kColumnsAtOnce * block.rows;
+  const bool asks = block.cols >= 2 * kColumnsAtOnce;
   Packet squares{};
   for_tiles<Terms>(block.rows, block.cols, [&](auto strip, Index i, Index first, Index end) {
     constexpr int kRows = decltype(strip)::kRows;
@@ -65,7 +66,7 @@ PHTT_OUTLINE double project_on(const RowOutcome& outcome, const WeightedRows& ce
         value[r] = broadcast(z.constant);
       const double* from = z.variables.data + at;
       for (Index a = 0; a < z.count; ++a, from += z.variables.across) {
-        strip.ask_for(from, ahead);
+        if (asks) strip.ask_for(from, ahead);
         PHTT_UNROLLED for (int r = 0; r < kRows; ++r)
           value[r] += z.mix[a] * strip.load(from, r);
       }
@@ -74,7 +75,7 @@ PHTT_OUTLINE double project_on(const RowOutcome& outcome, const WeightedRows& ce
           value[r] -= z.right.data[j + a * z.right.across] *
                       strip.load(z.left.data + i + a * z.left.across, r);
       }
-      strip.ask_for(block.weights + at, ahead);
+      if (asks) strip.ask_for(block.weights + at, ahead);
       Packet weighted[kRows];
       Packet square{};
       PHTT_UNROLLED for (int r = 0; r < kRows; ++r) {

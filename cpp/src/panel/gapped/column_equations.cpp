@@ -9,8 +9,10 @@ namespace {
 /// the others.
 constexpr double kExactRidge = 1e-7;
 
-/// A pass spends about this many multiply-adds of a large product on each cell.
+/// A pass spends about this many multiply-adds of a large product on each cell, and this many more
+/// whatever its size.
 constexpr double kPassWorkPerCell = 60;
+constexpr double kWorkPerPass = 1e5;
 
 /// With M_i = sum_j w_ij a_j a_j', row pair_at(j, k) is the sum over rows i of the pairs of b_i
 /// times w_ij [j = k] - w_ij w_ik a_j' M_i^-1 a_k. The second result is the first of those terms
@@ -72,7 +74,8 @@ double ColumnEquations::exact_cost(const Cells& cells, Index a_size, Index b_siz
   const double stored = real(cells.stored_cells());
   const double products = stored * stored / real(cells.rows()) *
                           real(a_size * b_size == 1 ? 1 : 2 * a_size + pair_count(b_size));
-  return (products + std::pow(real(cells.cols() * b_size), 3) / 2) / (kPassWorkPerCell * stored);
+  return (products + std::pow(real(cells.cols() * b_size), 3) / 2) /
+         (kPassWorkPerCell * stored + kWorkPerPass);
 }
 
 void ColumnEquations::make_exact(const Cells& cells, const RowDesign& a, In b) {

@@ -330,6 +330,10 @@ GappedSolution minimize(const GappedObjective& objective, const std::vector<Gapp
                         const GappedSettings& settings, const std::vector<MoreStarts>& more) {
   constexpr Index kLargestGroup = 24;
   const Model& model = objective.source().model();
+  // The second start ends sooner if it knows the first one's minimum. In a tiny panel that saves
+  // little unless descents are long, and then they seldom agree.
+  constexpr Index kTinyCells = 4000;
+  const Index first_group = model.cells < kTinyCells ? 2 : 1;
   std::vector<GappedSolution> found;
   const auto keep = [&](GappedSolution end) {
     const auto same = std::find_if(found.begin(), found.end(), [&](const GappedSolution& other) {
@@ -350,7 +354,7 @@ GappedSolution minimize(const GappedObjective& objective, const std::vector<Gapp
     for (Index first = 0; first < count_of(points);) {
       if (!found.empty() && found.front().ssr <= kExactFitSsr) break;  // Nothing can be lower.
       const Index most =
-          work_of_starts(model, 1) > 0 ? std::clamp<Index>(3 * done, 1, kLargestGroup) : 1;
+          work_of_starts(model, 1) > 0 ? std::clamp(3 * done, first_group, kLargestGroup) : 1;
       const Index count = std::min(most, count_of(points) - first);
       std::vector<std::optional<GappedSolution>> ends(count);
       parallel_for(count, work_of_starts(model, count), [&](Index k) {
