@@ -21,9 +21,7 @@ class WindowFitter final : public Fitter {
       : fitter_(fitter), span_(std::move(span)) {}
 
   Estimate fit(const SamplePtr& sample, const Request& request) const override {
-    const auto window = std::make_shared<Sample>(*sample);
-    window->span = span_;
-    return fitter_.fit(window, request);
+    return fitter_.fit(within_span(*sample, span_), request);
   }
 
  private:

@@ -1,5 +1,7 @@
 #include "inference/covariance.hpp"
 #include "inference/robustness.hpp"
+#include "panel/balanced/part_products.hpp"
+#include "resampling/refitter.hpp"
 #include "resampling/replicates.hpp"
 
 namespace phtt::core {
@@ -26,17 +28,25 @@ ByDimension fits_by_dimension(const Fitter& fitter, const Estimate& own, const M
     }
     return row.converged();
   };
-  // With no work given, the fits run in turn, and each has all threads.
-  const Replicates rows("dimensions", d_max + 1, 0, [&](Index d) {
-    if (d == own.dimension()) return set_row(own, cov);
-    Estimate row = fitter.fit(own.whole, {d, to_vector(own.slopes())});
-    if (options.error_type == ErrorType::iid && options.dynamic_lags == 0)
-      return set_row(row, row.iid_cov());
-    Inference found = infer(row, options);
-    if (found.moved) row = *std::move(found.moved);
-    append(row.warnings, found.warnings);
-    return set_row(row, found.cov);
-  });
+  SamplePtr whole = own.whole;
+  if (whole->full() && !whole->moments) {  // All fits share its cross products.
+    whole = within_span(
+        *whole, std::make_shared<Span>(whole->panel, whole->model.periods, whole->model.effects));
+  }
+  // The fits of a large panel run in turn, so that each has all threads and memory.
+  constexpr Index kLargeValues = 2000000;
+  const bool large = whole->model.cells * whole->model.variables() > kLargeValues;
+  const Replicates rows("dimensions", d_max + 1, large ? 0 : Refitter(fitter, own).work(),
+                        [&](Index d) {
+                          if (d == own.dimension()) return set_row(own, cov);
+                          Estimate row = fitter.fit(whole, {d, to_vector(own.slopes())});
+                          if (options.error_type == ErrorType::iid && options.dynamic_lags == 0)
+                            return set_row(row, row.iid_cov());
+                          Inference found = infer(row, options);
+                          if (found.moved) row = *std::move(found.moved);
+                          append(row.warnings, found.warnings);
+                          return set_row(row, found.cov);
+                        });
   for (const Index d : rows.with(Replicates::Outcome::failed))
     warn(warnings[d], Code::failed_refits, rows.why_failed(d));
 

@@ -11,6 +11,7 @@ from phtt._errors import InputError, listed
 from phtt._formula.scope import LABELS, NUMBERS
 from phtt._formula.values import Values, as_values, blanked
 from phtt._tables.arrays import OBJECT, as_floats
+from phtt._tables.columns import by_position
 from phtt._tables.labels import check_categorical, check_text, distinct_labels, warn_of_lookalikes
 from phtt._time.forms import as_fitted_times, describe_times
 from phtt._time.layout import Layout
@@ -23,6 +24,7 @@ def described(column: pd.Series, use: int, layout: Layout, of_0_2_0: bool) -> tu
         whole = layout.no_rows
         values = Values(data, whole, whole, level_type=None if only_labels else float)
         return values, {"kind": "number"}
+    column = by_position(column)
     values = as_values(column)
     data = values.data
     if values.kind != "O":

@@ -25,7 +25,7 @@ from phtt._formula.scope import NO_VALUE, Scope, names_read
 from phtt._formula.syntax import Formula, Side, StoredText, callee
 from phtt._formula.table import ACROSS, NAMES, POOL, ROW, TABLE, UNIT, Known, checked_steps
 from phtt._formula.values import Values, as_values
-from phtt._tables.columns import column_of
+from phtt._tables.columns import as_it_is, by_position
 from phtt._time.layout import Layout
 
 
@@ -43,11 +43,13 @@ class Evaluator:
         names = names_read(*(formula.regressors.trees.values() if predicts else formula.trees))
         frame, kinds, known = self.frame, self.learnt.columns, {*NAMES, *self.context}
         self._columns: dict[str, Values] = {}
-        read = partial(column_of, frame, role="the variable")
+        read = partial(as_it_is, frame, role="the variable")
         for name, use in names.items():
             if self.purpose != "fit":
                 if name in kinds:
-                    self._columns[name] = conformed(read(name), kinds[name], self.layout)
+                    self._columns[name] = conformed(
+                        by_position(read(name)), kinds[name], self.layout
+                    )
             elif name not in known or name in frame.columns or name in frame.index.names:
                 found = described(read(name), use, self.layout, formula.is_of_0_2_0)
                 self._columns[name], kinds[name] = found

@@ -17,7 +17,7 @@ from phtt._formula.table import NAMES
 from phtt._formula.values import Values, any_of
 from phtt._panel.context import Kept, chosen
 from phtt._panel.matrices import Matrices, named_regressors
-from phtt._panel.outline import Design, Outline, Span, coding_of
+from phtt._panel.outline import PERIODS, Design, Outline, Span, coding_of
 from phtt._panel.rows import fitted_index, holds_matrices, long_table, new_rows, row_weights
 from phtt._time.layout import Layout, checked_index
 from phtt._time.periods import Timeline
@@ -70,13 +70,14 @@ def panel_from_formula(
         intercept=formula.intercept,
         weights=None if by_row is None else layout.grid(by_row)[used],
     )
-    panel.given_labels = [layout.periods[used], layout.units]
+    panel.given_labels = [layout.periods, layout.units]
     panel.timeline = layout.timeline
     if used != slice(None):
+        panel.given_labels[PERIODS] = layout.periods[used]
         panel.timeline = Timeline(panel.periods, rows_as_given=layout.timeline.rows_as_given)
     panel.span, panel.formula_text = span, str(text)
     panel.single_precision = [each.from_float32 for each in (outcome, *regressors)]
-    panel.coding = coding_of(layout.periods, learnt)
+    panel.coding = coding_of(layout.timeline, learnt)
     panel.compared_with = {each.name: each.against for each in regressors if each.against}
     kept = Kept(
         (name, value)

@@ -45,8 +45,8 @@ def default_names(regressors: int) -> list[str]:
     return ["y", *(f"x{p}" for p in range(1, regressors + 1))]
 
 
-def coding_of(periods: pd.Index, learnt: Learnt) -> dict[str, list[Any]]:
-    return {"the periods": periods.tolist()} | {
+def coding_of(timeline: Timeline, learnt: Learnt) -> dict[str, list[Any]]:
+    return {"the periods": timeline.listed} | {
         f"the categories of {term}": levels for term, levels in learnt.levels.items()
     }
 

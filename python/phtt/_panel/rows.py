@@ -12,10 +12,11 @@ from phtt._errors import InputError, listed
 from phtt._panel.matrices import Matrices
 from phtt._panel.outline import Design, Outline
 from phtt._tables.arrays import as_floats
-from phtt._tables.columns import as_pandas, column_of, with_text_apart
+from phtt._tables.columns import as_it_is, as_pandas, column_of, with_text_apart
 from phtt._tables.labelled import aligned_weights
-from phtt._time.layout import Layout, index_columns, layout_of, layout_within
+from phtt._time.layout import Layout, index_columns, layout_within
 from phtt._time.periods import Timeline
+from phtt._time.recent import recent_layout
 
 
 def row_weights(frame: pd.DataFrame, layout: Layout, weights: Any) -> Any:
@@ -56,9 +57,9 @@ def long_table(
         return _stacked(data, read, *extra)
     keys = [name for name in index or () if name not in [*read, *extra]]
     frame, apart = with_text_apart(data, {*read, *keys, *extra}, keys)
-    apart |= {n: column_of(frame, n, "the index column") for n in index or () if n not in apart}
+    apart |= {n: as_it_is(frame, n, "the index column") for n in index or () if n not in apart}
     unit, period = map(apart.__getitem__, index) if index else index_columns(frame, None)
-    return frame, layout_of(unit, period, n_threads)
+    return frame, recent_layout(unit, period, n_threads)
 
 
 def _stacked(

@@ -121,4 +121,4 @@ def _restore_formula(outline: Outline, stored: Json) -> None:
     timeline = design.span.timeline
     outline.design, outline.span, outline.formula_text = design, design.span, str(design.formula)
     outline.timeline = Timeline(outline.periods, rows_as_given=timeline.rows_as_given)
-    outline.coding = coding_of(timeline.labels, design.learnt)
+    outline.coding = coding_of(timeline, design.learnt)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import narwhals.stable.v2 as nw
@@ -110,9 +111,16 @@ def _read(
                     schema[name].categories, ordered=True
                 )
             columns[name] = values
-    frame = pd.DataFrame(columns, pd.RangeIndex(rows), copy=False)
+    frame = pd.DataFrame(dict(enumerate(columns.values())), pd.RangeIndex(rows), copy=False)
+    frame.columns = _index_of(tuple(columns))
     frame.attrs.update(all_columns=_Names(schema), lazy=str(table.implementation) if lazy else None)
     return frame, apart
+
+
+@lru_cache(maxsize=32)
+def _index_of(names: tuple[Any, ...]) -> pd.Index:
+    """An index of text is slow to make, and to search for the first time."""
+    return pd.Index(names, object, tupleize_cols=False)
 
 
 def _stays_text(column: nw.Series[Any]) -> bool:
@@ -245,22 +253,29 @@ def column_names(frame: pd.DataFrame) -> list[Any]:
 
 def column_of(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
     """A column or a level of the index, by position from 0."""
+    return by_position(as_it_is(frame, name, role))
+
+
+def as_it_is(frame: pd.DataFrame, name: Any, role: str) -> pd.Series:
+    """The same with any index and type, which is quicker."""
     if name in frame.columns:
         values = frame[name]
         if isinstance(values, pd.DataFrame):
             raise InputError(f"the data has {values.shape[1]} columns called {name!r}; rename one")
-    elif name is not None and name in frame.index.names:
-        values = frame.index.get_level_values(name)
-    else:
-        raise InputError(
-            f"{role} {name!r} is not in the data, whose columns are "
-            f"{listed(column_names(frame), 20)}"
-        )
-    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub":
-        if isinstance(values, pd.Series) and _counts_from_zero(frame.index):
-            return values
-        return pd.Series(values.to_numpy(), name=name, copy=False)
-    return pd.Series(values_of(values), name=name, copy=False)
+        return values
+    if name is not None and name in frame.index.names:
+        return pd.Series(frame.index.get_level_values(name).array, name=name, copy=False)
+    raise InputError(
+        f"{role} {name!r} is not in the data, whose columns are {listed(column_names(frame), 20)}"
+    )
+
+
+def by_position(column: pd.Series) -> pd.Series:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+        if _counts_from_zero(column.index):
+            return column
+        return pd.Series(column.to_numpy(), name=column.name, copy=False)
+    return pd.Series(values_of(column), name=column.name, copy=False)
 
 
 def _counts_from_zero(index: pd.Index) -> bool:

@@ -61,6 +61,11 @@ class Timeline:
         return sorting(self.labels) if self._times is None else np.asarray(self._times.argsort())
 
     @cached_property
+    def listed(self) -> list[Any]:
+        """The labels as Python's values. The list is shared, and must not be changed."""
+        return list(self.labels.tolist())
+
+    @cached_property
     def _scale(self) -> Times:
         """Increasing times. The labels give them if they agree with the order."""
         for times in (self._times, self._ranks):

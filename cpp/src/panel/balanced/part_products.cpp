@@ -64,7 +64,7 @@ Span::Span(Panel first, Index periods, Effects effects)
     : panel_(std::move(first)), effects_(std::move(effects)) {
   panel_.y.rows = periods;
   for (MatrixView& view : panel_.x) view.rows = periods;
-  panel_.period_label = nullptr;
+  panel_.period_label = panel_.unit_label = nullptr;
 }
 
 std::pair<Index, Index> Span::windows_from(const std::vector<Panel>& panels, Index first) {
@@ -93,6 +93,7 @@ std::pair<Index, Index> Span::windows_from(const std::vector<Panel>& panels, Ind
 }
 
 bool Span::prepare() {
+  const std::scoped_lock lock(preparing_);
   if (std::exchange(tried_, true)) return unmixing_.size() > 0;
   try {
     const SamplePtr sample = sample_of(panel_, make_model(panel_, effects_));
@@ -109,6 +110,7 @@ bool Span::prepare() {
 std::optional<CrossProducts> Span::products_of(const BalancedSource& window) {
   const Model& model = window.model();
   if (model.regressors() != count_of(panel_.x) || !prepare()) return std::nullopt;
+  if (model.periods == panel_.y.rows) return whole_;
   const Mat mixing = product(unmixing_, window.coordinates().mixing());
   if (!(mixing.colwise().squaredNorm().maxCoeff() < kMostMagnification)) return std::nullopt;
   Positions periods(model.periods);
@@ -123,6 +125,12 @@ std::optional<CrossProducts> Span::products_of(const BalancedSource& window) {
     part.stacked = transposed(mixed);
   }
   return CrossProducts{mirrored(std::move(part.stacked)), product(part.sums, mixing)};
+}
+
+SamplePtr within_span(const Sample& sample, std::shared_ptr<Span> span) {
+  const auto part = std::make_shared<Sample>(sample);
+  part->span = std::move(span);
+  return part;
 }
 
 }  // namespace phtt::core

@@ -1,6 +1,8 @@
 /// The cross products of a part of a full panel, from those of the whole.
 #pragma once
 
+#include <mutex>
+
 #include "panel/balanced/balanced_source.hpp"
 
 namespace phtt::core {
@@ -12,7 +14,8 @@ CrossProducts products_at(const CrossProducts& whole, const Positions& kept);
 /// takes only the effects on a constant.
 void demean(CrossProducts& products, Index rows, const CrossProductSource& source);
 
-/// A run of periods that holds several windows. Its products are formed when they are first needed.
+/// A run of periods that several fits share, as a whole or in windows. Its products are formed when
+/// they are first needed.
 class Span {
  public:
   /// It starts with the window `first`, and goes on in the same memory.
@@ -31,9 +34,13 @@ class Span {
 
   Panel panel_;
   Effects effects_;
+  std::mutex preparing_;
   bool tried_ = false;
   Mat unmixing_;  ///< Turns the span's working variables into its within variables.
   CrossProducts whole_;
 };
+
+/// The same sample, as a part of the span.
+SamplePtr within_span(const Sample& sample, std::shared_ptr<Span> span);
 
 }  // namespace phtt::core

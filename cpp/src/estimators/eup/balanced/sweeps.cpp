@@ -287,7 +287,7 @@ bool is_alone_on_scan(const CrossProductSource& source, const Solution& found,
 }  // namespace
 
 double sweeps_work(const Model& model, Index d) {
-  constexpr double kWorkPerSweep = 3e5;
+  constexpr double kWorkPerSweep = 1e6;
   // Beyond this many values, each one has to come from memory.
   constexpr double kCachedValues = 3e6;
   constexpr double kWorkToFetch = 12;
