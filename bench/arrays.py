@@ -11,7 +11,7 @@ import numpy as np
 
 import phtt
 import yardsticks
-from measure import Row, Rows, Shape, Timing, agree, in_new_process, size, timed
+from measure import Row, Rows, Shape, Timing, agree, in_new_process, seconds, size, timed
 from phtt.datasets import Simulation, simulate
 from yardsticks import NEAR_PYFECTOR
 
@@ -25,7 +25,8 @@ TARGETS = {
     "gaps": {(50, 500): 3, (100, 5000): 5},
     "many": {(30, 46): 20},
 }  # fmt: skip
-PYFECTOR_TARGET = 60  # For every full panel but the smallest.
+PYFECTOR_TARGET = 100  # For every full panel but the smallest.
+REGRESSORS_SHAPE, REGRESSOR_COUNTS, REGRESSORS_TARGET = (100, 1000), (10, 20, 40), 15
 BUILD_SHAPES = [(30, 46), (100, 5000), (1000, 2000), (50, 100_000)]
 
 SAME_SLOPES = 1e-4  # The rivals converge linearly, and stop at steps of 1e-6.
@@ -108,12 +109,40 @@ def against_pyfector() -> Rows:
             yield row | {"rival's peak, MB": rival.peak / 1e6}
 
 
+def regressors() -> Rows:
+    for count in REGRESSOR_COUNTS:
+        s = simulate(*REGRESSORS_SHAPE, regressors=count)
+        rival = timed(lambda s=s: yardsticks.textbook_eup(s.y, s.x, 3)[0])
+        ours = given(REGRESSORS_SHAPE, count)
+        yield {
+            "P": count,
+            **race(rival, ours, NEAR_SLOPES, REGRESSORS_TARGET),
+            "with 20% gaps, ms": 1e3 * given(REGRESSORS_SHAPE, count, missing=0.2).seconds,
+        }
+
+
+def floors() -> Rows:
+    """phtt's time over the less that NumPy takes for the bare matrix work of either method."""
+    cases = [(shape, ()) for shape in TARGETS["eup"]]
+    for shape, count in cases + [(REGRESSORS_SHAPE, (count,)) for count in REGRESSOR_COUNTS]:
+        s = simulate(*shape, regressors=count[0] if count else 2)
+        stacked = np.vstack([s.y, *s.x])
+        products = seconds(partial(yardsticks.cross_products, stacked))
+        passes = seconds(partial(yardsticks.passes, stacked, shape[0], 3))
+        yield {
+            "T x n": size(shape),
+            "P": len(s.x),
+            "cross products, ms": 1e3 * products,
+            "passes, ms": 1e3 * passes,
+            "phtt / the less": given(shape, *count).seconds / min(products, passes),
+        }
+
+
 def other_designs() -> Rows:
     """Before the timing, NumPy's data is transposed if T > n, and demeaned for two-way effects."""
     designs: dict[str, tuple[dict[str, Any], int]] = {
         "T > n": ({"periods": 1000, "units": 100}, 3),
         "1 regressor, 1 factor": ({"regressors": 1, "factors": 1}, 1),
-        "10 regressors": ({"regressors": 10}, 3),
         "10 factors": ({"factors": 10}, 10),
         "weak factors": ({"strength": 0.2}, 3),
         "d = 7 for 3 factors": ({}, 7),
@@ -142,11 +171,15 @@ def builds_and_threads() -> Rows:
         "from arrays import given; given((10, 10));"  # The first fit loads modules.
         f"print([given(shape).seconds for shape in {BUILD_SHAPES}])"
     )
-    baselines = json.loads(in_new_process(code, PHTT_BASELINE="1"))
-    for shape, baseline in zip(BUILD_SHAPES, baselines, strict=True):
+    baseline, narrow = (
+        json.loads(in_new_process(code, **{limit: "1"}))
+        for limit in ("PHTT_BASELINE", "PHTT_NO_AVX512")
+    )
+    for k, shape in enumerate(BUILD_SHAPES):
         yield {
             "T x n": size(shape),
-            "baseline / AVX2": baseline / given(shape).seconds,
+            "baseline / best": baseline[k] / given(shape).seconds,
+            "no AVX-512 / best": narrow[k] / given(shape).seconds,
             "1 thread / 2": given(shape, threads=1).seconds / given(shape, threads=2).seconds,
         }
 

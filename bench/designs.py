@@ -1,10 +1,12 @@
-"""Panels like those that users bring. All have slopes 1, 2, ..., and matrices are T x n."""
+"""Panels like those that users bring. Simulated slopes are 1, 2, ..., and matrices are T x n."""
 
 from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+
+import phtt
 
 Array = NDArray[np.float64]
 
@@ -32,6 +34,13 @@ def two_way(periods: int, units: int, kind: str = "clean") -> tuple[Array, Array
     return x[0] + 2 * x[1] + common + errors + effects, x
 
 
+def cigarettes() -> tuple[Array, Array]:
+    """The logs of sales, and of real prices and income, in the Cigar data."""
+    wide = phtt.datasets.cigar().pivot(index="year", columns="state")
+    real = [wide[name] / wide["cpi"] for name in ("price", "ndi")]
+    return np.log(wide["sales"].to_numpy()), np.log(np.array(real))
+
+
 def autoregressive(shocks: Array, rho: float) -> Array:
     """Series down the rows, with the variance of the shocks."""
     series = shocks.copy()
@@ -40,9 +49,9 @@ def autoregressive(shocks: Array, rho: float) -> Array:
     return series
 
 
-def spells(periods: int, units: int) -> NDArray[np.bool_]:
+def spells(periods: int, units: int, seed: int = 1) -> NDArray[np.bool_]:
     """Which cells are seen if each unit enters and leaves once; about 63% are."""
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(seed)
     length = rng.integers(max(periods // 4, 6), periods + 1, units)
     first = rng.integers(-periods // 4, periods, units).clip(0, periods - length)
     t = np.arange(periods)[:, None]

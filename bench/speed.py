@@ -18,6 +18,7 @@ import everyday
 import groups
 import pages
 import phtt
+import refits
 import treatment
 from limits import limits
 from measure import print_table
@@ -27,10 +28,14 @@ TABLES = {
     "frames": everyday.frames,
     "choice": everyday.choice,
     "gaps": everyday.gaps,
+    "real": refits.real,
+    "refits": refits.refits,
     "treatment": treatment.against_pyfector,
     "numpy": arrays.against_numpy,
     "groups": groups.against_numpy,
     "pyfector": arrays.against_pyfector,
+    "regressors": arrays.regressors,
+    "floors": arrays.floors,
     "designs": arrays.other_designs,
     "builds": arrays.builds_and_threads,
     "growth": arrays.growth,

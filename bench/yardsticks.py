@@ -67,6 +67,20 @@ def textbook_auto(y: Array, x: Array) -> Array:
         d = chosen
 
 
+def cross_products(stacked: Array) -> Array:
+    """Of the variables, which stand one above the other."""
+    return stacked @ stacked.T
+
+
+def passes(stacked: Array, periods: int, d: int, count: int = 6) -> None:
+    """Multiplies every variable by d factors and by d loadings, as often as a typical fit does."""
+    factors, loadings = np.ones((d, periods)), np.ones((stacked.shape[1], d))
+    for _ in range(count):
+        for first in range(0, len(stacked), periods):
+            variable = stacked[first : first + periods]
+            factors @ variable, variable @ loadings
+
+
 def kss_floor(y: Array, x: Array) -> None:
     """The basic work of a KSS fit: the data's cross products, and one eigendecomposition."""
     stacked = np.vstack([y, *x])

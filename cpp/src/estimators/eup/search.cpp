@@ -27,8 +27,8 @@ constexpr double kInformationFloor = 1e-15;
 /// being offset by the factors, and is barely identified.
 constexpr double kFarIntercept = 8;
 
-/// A scan takes at most this many combinations of regressors.
-constexpr Index kMostWeakDirections = 2;
+/// A combination of regressors is the only weak one if all others keep at least this share.
+constexpr double kClearShare = 0.25;
 
 std::string stop_message(const Model& model, const Minimum& minimum) {
   if (minimum.status == Status::iteration_limit) {
@@ -204,29 +204,31 @@ bool is_hard(const Mat& left) {
   return Cholesky(left - kEasyShare * Mat::Identity(size, size)).dependent().has_value();
 }
 
-Mat weak_directions(const Mat& left) {
-  if (!is_hard(left)) return Mat::Zero(left.rows(), 0);
+std::optional<Vec> weak_direction(const Mat& left) {
+  if (!is_hard(left)) return std::nullopt;
   const Eigensolver solver(-left);
-  const Vec values = solver.values(left.rows());
-  const Index count = std::max<Index>(1, (values.array() > -kEasyShare).count());
-  return count > kMostWeakDirections ? Mat(left.rows(), 0) : solver.vectors(values.head(count));
+  const Vec values = solver.values(std::min<Index>(2, left.rows()));
+  if (values.size() > 1 && -values[1] < kClearShare) return std::nullopt;
+  return solver.vectors(values.head(1));
+}
+
+std::vector<Vec> starts_along(const Vec& best, const Vec& direction) {
+  std::vector<Vec> starts;
+  // These are distances from pooled OLS, and cover those of the random starts.
+  for (const double place : {0.0, -1.0, 1.0, -3.0, 3.0})
+    starts.emplace_back(best + (place - best.dot(direction)) * direction);
+  return starts;
 }
 
 std::vector<Vec> scanning_starts(const Vec& best, const Mat& projected, const Mat& information) {
-  std::vector<Vec> starts;
-  if (best.size() > projected.rows()) return starts;  // A joint intercept is always weak.
-  Mat weak(best.size(), 0);
+  if (best.size() > projected.rows()) return {};  // A joint intercept is always weak.
+  std::optional<Vec> direction;
   for (const Mat* left : {&projected, &information}) {
-    Mat found = weak_directions(*left);
-    if (found.cols() == 0 && is_hard(*left)) return starts;
-    if (found.cols() > weak.cols()) weak = std::move(found);
+    if (!is_hard(*left)) continue;
+    direction = weak_direction(*left);
+    if (!direction) break;
   }
-  for (Index k = 0; k < weak.cols(); ++k) {
-    // These are distances from pooled OLS, and cover those of the random starts.
-    for (const double place : {-3.0, -1.0, 1.0, 3.0})
-      starts.emplace_back(best + (place - best.dot(weak.col(k))) * weak.col(k));
-  }
-  return starts;
+  return direction ? starts_along(best, *direction) : std::vector<Vec>();
 }
 
 bool has_cheap_starts(const Model& model) {

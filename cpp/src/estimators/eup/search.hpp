@@ -71,12 +71,14 @@ constexpr double kEasyShare = 0.1;
 /// `left` holds the working regressors' inner products after some factors are projected out.
 bool is_hard(const Mat& left);
 
-/// The combinations of regressors that make it so, as orthonormal columns. None if there are so
-/// many that random starts serve better than a scan.
-Mat weak_directions(const Mat& left);
+/// The combination of regressors that makes it so, with length 1, if there is just one.
+std::optional<Vec> weak_direction(const Mat& left);
 
-/// Starts on both sides of the `best` slopes, along each of those. It takes the ones of `projected`
-/// or of `information`, whichever has more.
+/// Starts along the line through `best` in that `direction`.
+std::vector<Vec> starts_along(const Vec& best, const Vec& direction);
+
+/// The same for the weak direction of `information`, or else of `projected`. None if either has
+/// several, as a line may then miss other minima.
 std::vector<Vec> scanning_starts(const Vec& best, const Mat& projected, const Mat& information);
 
 /// Whether the panel is so small that a hard problem always gets all its starts.

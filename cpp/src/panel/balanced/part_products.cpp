@@ -8,7 +8,7 @@ namespace phtt::core {
 namespace {
 
 /// A window's products may magnify the rounding errors of the span's this many times.
-constexpr double kMostMagnification = 1e3;
+constexpr double kMostMagnification = 100;
 
 /// With fewer units, forming a window's own products is about as quick.
 constexpr Index kLeastUnitsToShare = 256;

@@ -190,7 +190,7 @@ class SweepDescent {
   /// factor, but that adds to SSR at least its eigenvalue times the least share that the regressors
   /// keep. A new factor gains about the residuals' largest eigenvalue, and its part of the
   /// regressors.
-  /// If only a few weak combinations of regressors fail the test, a scan along them has to decide.
+  /// If only one weak combination of regressors fails the test, a scan along it has to decide.
   bool is_only_minimum() {
     const Index cols = vectors_.rows();
     const Index slopes = at_.slopes.size();
@@ -214,8 +214,7 @@ class SweepDescent {
     needs_scan_ = Cholesky(at_.information - least_share * Mat::Identity(slopes, slopes))
                       .dependent()
                       .has_value();
-    return !needs_scan_ ||
-           (least_share < kEasyShare && weak_directions(at_.information).cols() > 0);
+    return !needs_scan_ || (least_share < kEasyShare && weak_direction(at_.information));
   }
 
   /// The power step subtracts the noise's mean eigenvalue, which makes it converge much faster.
@@ -250,34 +249,27 @@ class SweepDescent {
   bool needs_scan_ = false;
 };
 
-/// Whether starts along the weak combinations of regressors all lead back to `found`. The other
-/// combinations are held fixed, so the search is on a panel with only one or two regressors.
+/// Whether starts along the weak combination of regressors all lead back to `found`. The other
+/// combinations are held fixed, so the search is on a panel with one regressor.
 bool is_alone_on_scan(const CrossProductSource& source, const Solution& found,
                       DescentSettings settings) {
   const Coordinates& coordinates = source.coordinates();
   const Index p = source.model().regressors();
-  if (found.slopes.size() > p) return false;
-  const Mat weak = weak_directions(found.information);
-  Mat mixes = Mat::Zero(p + 1, weak.cols() + 1);
-  mixes.col(0) = residual_weights(found.slopes);
-  mixes.bottomRightCorner(p, weak.cols()) = weak;
-  mixes = product(coordinates.mixing(), mixes);
+  const std::optional<Vec> weak = weak_direction(found.information);
+  if (found.slopes.size() > p || !weak) return false;
   const Within data = source.data(source.side()).value();
-  std::vector<Mat> values;
+  const Mat y = data.materialize({product(coordinates.mixing(), residual_weights(found.slopes))});
+  const Mat x = data.materialize({product(coordinates.mixing().rightCols(p), *weak)});
   Panel panel;
+  panel.y = view_of(y).transposed();
+  panel.x = {view_of(x).transposed()};
   panel.intercept = false;
-  for (Index a = 0; a < mixes.cols(); ++a) {
-    const MatrixView view =
-        view_of(values.emplace_back(data.materialize({mixes.col(a)}))).transposed();
-    (a == 0 ? panel.y : panel.x.emplace_back()) = view;
-  }
   const SamplePtr sample = sample_of(panel, make_model(panel));
   const BalancedSource small(*sample);
   const Index d = found.values.size();
   BalancedObjective objective(small, d, 1, false, detail::Form::automatic);
-  const Vec best = small.coordinates().working_slopes(Vec::Zero(weak.cols()));
-  const Mat all_weak = Mat::Zero(weak.cols(), weak.cols());
-  std::vector<Vec> starts = scanning_starts(best, all_weak, all_weak);
+  const Vec best = small.coordinates().working_slopes(Vec::Zero(1));
+  std::vector<Vec> starts = starts_along(best, Vec::Ones(1));
   starts.push_back(best);
   settings.tolerance = std::max(settings.tolerance, kSameMinimum / std::sqrt(real(settings.cells)));
   const Solution lowest = minimize(objective, starts, d, settings);

@@ -1,6 +1,7 @@
 #include "estimators/eup/gapped/leave_out_steps.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "estimators/eup/gapped/heterogeneity.hpp"
@@ -9,9 +10,10 @@
 namespace phtt::core {
 namespace {
 
-/// Leaving out a share s lowers SSR's minimum by about s sigma2 for each parameter that moves. A
-/// descent ends when what would remain after its next step, in all parameters, is below this share
-/// of s sigma2.
+/// Leaving out a share s lowers SSR's minimum by about s sigma2 for each parameter. A descent ends
+/// when what would remain after its next step is below the first share of that, and below the
+/// second share of s sigma2 for all parameters together.
+constexpr double kRemainingGainEach = 2e-10;
 constexpr double kRemainingGain = 5e-8;
 /// A descent that takes more steps is not near the fit.
 constexpr Index kMostLeaveOutSteps = 30;
@@ -144,6 +146,8 @@ std::optional<Vec> LeaveOutSteps::descend(const GappedObjective& objective,
   GappedObjective::Workspace workspace;
   Evaluation at;
   Secants secants;
+  const double accepted =
+      share_left_out * std::min(kRemainingGain, kRemainingGainEach * real(step.size()));
   double last_gain = 0;
   objective.evaluate(point, at, workspace);
   for (Index steps = 0; steps < kMostLeaveOutSteps; ++steps) {
@@ -152,9 +156,10 @@ std::optional<Vec> LeaveOutSteps::descend(const GappedObjective& objective,
     objective.move(point, step);
     const double variance = at.ssr / totals_[kCellCount];
     const double gain = inner(step, at.gradient);
-    const double rate =
-        steps > 1 ? gain / last_gain : 1;  // The first step gains more than the others.
-    if (gain * rate <= kRemainingGain * share_left_out * variance) return point.slopes;
+    // The steps shrink by about the same ratio each time, except that the first gains more.
+    const double ratio = steps > 1 ? std::sqrt(gain / last_gain) : 1;
+    const double remaining = ratio < 0.5 ? gain * std::pow(ratio / (1 - ratio), 2) : gain;
+    if (remaining <= accepted * variance) return point.slopes;
     last_gain = gain;
     const double before = at.ssr;
     Vec change = at.gradient;
