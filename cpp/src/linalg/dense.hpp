@@ -99,6 +99,11 @@ inline Eigen::Map<const Mat> as_columns(const Mat& matrix, Index cols) {
   return {matrix.data(), cols > 0 ? matrix.size() / cols : 0, cols};
 }
 
+/// The reverse, for one such column.
+inline Eigen::Map<Mat> as_matrix(Out vector, Index rows) {
+  return {vector.data(), rows, vector.rows() / rows};
+}
+
 /// Whether a caller's matrix has this shape and holds exactly rows * cols values.
 inline bool is_whole(const Matrix& matrix, Index rows, Index cols) {
   return matrix.rows == rows && matrix.cols == cols && rows >= 0 && cols >= 0 &&

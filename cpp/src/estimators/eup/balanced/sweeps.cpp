@@ -15,13 +15,7 @@ namespace {
 constexpr Index kScouts = 2;
 /// After this many power steps, a scout has found any factor that stands well above the noise.
 constexpr Index kScoutedSweeps = 3;
-/// The start comes from a sample of the rows, in pieces that are spread evenly. It has at least so
-/// many rows in all and for each component, and takes at least one row in so many.
-constexpr Index kLeastSampleRows = 96;
-constexpr Index kRowsPerComponent = 12;
-constexpr Index kRowsPerSampleRow = 16;
-constexpr Index kPieceRows = 48;
-constexpr Index kStartPasses = 2;
+/// For the estimate of their work.
 constexpr Index kTypicalSweeps = 8;
 /// Sweeps that shrink the error by less than this factor are slower than the full search.
 constexpr double kLeastContraction = 4;
@@ -35,11 +29,6 @@ constexpr double kSsrAccuracy = 1e-13;
 /// How many times each working variable magnifies rounding errors in variables of these lengths.
 Vec magnification(const Coordinates& coordinates, const Vec& lengths) {
   return cross(coordinates.mixing().cwiseAbs(), lengths);
-}
-
-/// The vector's entries as a matrix.
-Eigen::Map<Mat> as_matrix(Out vector, Index rows) {
-  return {vector.data(), rows, vector.rows() / rows};
 }
 
 /// Products of the working variables Z_a, which may end with the constant, with some vectors U.
@@ -301,46 +290,6 @@ bool can_sweep(const CrossProductSource& source, Index d, double tolerance) {
       model.regressors() > 0 ? within.tail(model.regressors()).maxCoeff() : 1;
   return kEpsilon * std::max(of_means.maxCoeff(), within.maxCoeff() * of_regressors) <
          kRoundingShare * tolerance;
-}
-
-SweepStart projected_sweep_start(const CrossProductSource& source, Index slopes, Index d) {
-  const Within data = source.data(source.side()).value();
-  const Index cols = data.cols();
-  const Index variables = data.variables();
-  const Index size = d + kScouts;
-  const Index wanted =
-      std::max({kLeastSampleRows, kRowsPerComponent * size, data.rows() / kRowsPerSampleRow});
-  const Index pieces = std::min(wanted, data.rows() + kPieceRows - 1) / kPieceRows;
-  const Index height = std::min(kPieceRows, data.rows() / pieces);
-  const Partition sample(pieces, height * variables * cols, 1, 1);
-  BlockStore store(pieces, height * variables * cols);
-  const Vec weights = source.coordinates().lengths().cwiseAbs2().cwiseInverse();
-
-  Mat vectors = orthonormalize(Mat::Zero(cols, size));
-  Sums<2> sums;  // The pooled covariance times the vectors, and the inner products off them.
-  for (Index pass = 0; pass < kStartPasses; ++pass) {
-    if (pass > 0) vectors = orthonormalize(sums[0]);
-    const auto add_piece = [&](Block piece, Sums<2>& partial, Mat& images) {
-      Eigen::Map<Mat> values(store[piece].data(), height, variables * cols);
-      if (pass == 0) data.load({0, piece.index * data.rows() / pieces, height}, values);
-      images.resize(height * size, variables);
-      for (Index a = 0; a < variables; ++a) {
-        const auto image = as_matrix(images.col(a), height);
-        set_product(image, values.middleCols(a * cols, cols), vectors);
-        add_cross(partial[0], values.middleCols(a * cols, cols), image, weights[a]);
-      }
-      if (pass + 1 < kStartPasses) return;
-      add_gram(partial[1], Eigen::Map<Mat>(values.data(), height * cols, variables));
-      add_gram(partial[1], images, -1);
-    };
-    sums =
-        sum_blocks<2>(sample, {{{cols, size}, {variables, variables}}}, real(3 * size), add_piece);
-  }
-  to_principal_axes(vectors, sums[0]);
-  const Mat& mixing = source.coordinates().mixing();
-  const Mat products = cross(mixing, product(mirrored(std::move(sums[1])), mixing));
-  const Vec start = projected_start(products, variables - 1);
-  return {slopes < variables ? start : with_zero_constant(start), sums[0].leftCols(d)};
 }
 
 std::optional<Solution> sweep_to_minimum(const CrossProductSource& source, const SweepStart& start,

@@ -7,6 +7,7 @@
 #include "criteria/scree.hpp"
 #include "estimators/eup/eup_fit.hpp"
 #include "estimators/eup/gapped/heterogeneity.hpp"
+#include "estimators/eup/gapped/race.hpp"
 #include "estimators/eup/gapped/starts.hpp"
 #include "panel/balanced/balanced_source.hpp"
 #include "panel/gapped/coverage.hpp"

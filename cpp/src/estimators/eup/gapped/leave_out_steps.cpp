@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "estimators/eup/gapped/heterogeneity.hpp"
+#include "estimators/eup/gapped/race.hpp"
 #include "panel/gapped/coverage.hpp"
 
 namespace phtt::core {

@@ -70,9 +70,6 @@ constexpr int kStepGrowth = 4;
 /// A step with less curvature is not remembered, so that the L-BFGS matrix stays positive definite.
 constexpr double kLeastSecantCurvature = 1e-3;
 
-/// An SSR below this, where that of pooled OLS is 1, is an exact fit up to rounding.
-constexpr double kExactFitSsr = 1e-24;
-
 /// This many steps count as one iteration, since each achieves less than a Newton step.
 constexpr Index kStepsPerIteration = 4;
 
@@ -94,18 +91,6 @@ constexpr Index kSettlingSteps = 20;
 constexpr double kSettledSlopes = 0.02;
 constexpr double kSettledSsr = 0.005;
 
-bool has_converged(const GappedSolution& found) { return found.status == Status::converged; }
-
-/// Whether a point has the minimum `found`, to about a tenth of a standard error.
-bool is_at(const GappedSolution& found, const Vec& slopes, double ssr, double gain, Index cells) {
-  const double radius =
-      kSameMinimum * ssr / real(cells) + kLeastJoinRadius * (1 + slopes.squaredNorm());
-  const double ssr_radius = std::max(radius, kSameSsrShare * ssr);
-  if (!(gain <= ssr_radius && std::abs(ssr - found.ssr) <= 2 * ssr_radius)) return false;
-  const Vec gap = (slopes - found.slopes).head(found.information.rows());
-  return inner(gap, product(found.information, gap)) <= 2 * radius;
-}
-
 /// L-BFGS with a line search.
 class QuasiNewtonDescent {
  public:
@@ -116,8 +101,6 @@ class QuasiNewtonDescent {
     renew_preconditioner();
   }
 
-  /// Descends to a minimum. Returns nothing if it converges to one that is already `known`, or once
-  /// several are known, if it cannot beat the first.
   std::optional<GappedSolution> run(const std::vector<GappedSolution>& known) {
     const Index cells = objective_.source().model().cells;
     const bool races = std::count_if(known.begin(), known.end(), has_converged) > 1;
@@ -318,61 +301,19 @@ class QuasiNewtonDescent {
 
 }  // namespace
 
-double work_of_starts(const Model& model, Index starts) {
-  constexpr Index kLargeCells = 100000;
-  constexpr double kWorkPerStart = 2e6;
-  return model.cells < kLargeCells ? kWorkPerStart * real(starts) : 0;
+bool is_at(const GappedSolution& found, const Vec& slopes, double ssr, double gain, Index cells) {
+  const double radius =
+      kSameMinimum * ssr / real(cells) + kLeastJoinRadius * (1 + slopes.squaredNorm());
+  const double ssr_radius = std::max(radius, kSameSsrShare * ssr);
+  if (!(gain <= ssr_radius && std::abs(ssr - found.ssr) <= 2 * ssr_radius)) return false;
+  const Vec gap = (slopes - found.slopes).head(found.information.rows());
+  return inner(gap, product(found.information, gap)) <= 2 * radius;
 }
 
-// The starts descend in groups, each of which knows only the minima of the groups before it. So the
-// threads cannot change the result.
-GappedSolution minimize(const GappedObjective& objective, const std::vector<GappedPoint>& starts,
-                        const GappedSettings& settings, const std::vector<MoreStarts>& more) {
-  constexpr Index kLargestGroup = 24;
-  const Model& model = objective.source().model();
-  // The second start ends sooner if it knows the first one's minimum. In a tiny panel that saves
-  // little unless descents are long, and then they seldom agree.
-  constexpr Index kTinyCells = 4000;
-  const Index first_group = model.cells < kTinyCells ? 2 : 1;
-  std::vector<GappedSolution> found;
-  const auto keep = [&](GappedSolution end) {
-    const auto same = std::find_if(found.begin(), found.end(), [&](const GappedSolution& other) {
-      return is_at(other, end.slopes, end.ssr, 0, model.cells);
-    });
-    if (same == found.end()) {
-      found.push_back(std::move(end));
-    } else if (end.ssr < same->ssr && (has_converged(end) || !has_converged(*same))) {
-      *same = std::move(end);
-    }
-    std::stable_sort(
-        found.begin(), found.end(),
-        [](const GappedSolution& a, const GappedSolution& b) { return a.ssr < b.ssr; });
-    for (std::size_t k = 1; k < found.size(); ++k) found[k].rows = Mat();
-  };
-  Index done = 0;
-  const auto descend_from = [&](const std::vector<GappedPoint>& points) {
-    for (Index first = 0; first < count_of(points);) {
-      if (!found.empty() && found.front().ssr <= kExactFitSsr) break;  // Nothing can be lower.
-      const Index most =
-          work_of_starts(model, 1) > 0 ? std::clamp(3 * done, first_group, kLargestGroup) : 1;
-      const Index count = std::min(most, count_of(points) - first);
-      std::vector<std::optional<GappedSolution>> ends(count);
-      parallel_for(count, work_of_starts(model, count), [&](Index k) {
-        ends[k] = QuasiNewtonDescent(objective, points[first + k], settings).run(found);
-      });
-      for (auto& end : ends) {
-        if (end) keep(*std::move(end));
-      }
-      first += count;
-      done += count;
-    }
-    found.front().minima =
-        std::max<Index>(1, std::count_if(found.begin(), found.end(), has_converged));
-    found.front().ends = count_of(found);
-  };
-  descend_from(starts);
-  for (const MoreStarts& further : more) descend_from(further(found.front()));
-  return std::move(found.front());
+std::optional<GappedSolution> descend(const GappedObjective& objective, const GappedPoint& start,
+                                      const GappedSettings& settings,
+                                      const std::vector<GappedSolution>& known) {
+  return QuasiNewtonDescent(objective, start, settings).run(known);
 }
 
 }  // namespace phtt::core

@@ -1,7 +1,7 @@
-/// Quasi-Newton descent on the objective of a panel with gaps, from several starts.
+/// Quasi-Newton descent on the objective of a panel with gaps.
 #pragma once
 
-#include <functional>
+#include <optional>
 
 #include "estimators/eup/gapped/gapped_objective.hpp"
 #include "estimators/eup/search.hpp"
@@ -25,15 +25,16 @@ struct GappedSettings {
   bool may_settle = true;
 };
 
-/// The work to give parallel_for with a task for each start. It is 0 for a large panel, whose
-/// passes make better use of the threads.
-double work_of_starts(const Model& model, Index starts);
+inline bool has_converged(const GappedSolution& found) { return found.status == Status::converged; }
 
-using MoreStarts = std::function<std::vector<GappedPoint>(const GappedSolution& best)>;
+/// Whether a point has the minimum `found`, to about a tenth of a standard error. `gain` is the
+/// fall in SSR that its next step predicts.
+bool is_at(const GappedSolution& found, const Vec& slopes, double ssr, double gain, Index cells);
 
-/// The lowest of the minima that the starts lead to. Each of `more` in turn is called with the best
-/// so far, and returns further starts.
-GappedSolution minimize(const GappedObjective& objective, const std::vector<GappedPoint>& starts,
-                        const GappedSettings& settings, const std::vector<MoreStarts>& more = {});
+/// Descends to a minimum. Returns nothing if it converges to one that is already `known`, or once
+/// several are known, if it cannot beat the first.
+std::optional<GappedSolution> descend(const GappedObjective& objective, const GappedPoint& start,
+                                      const GappedSettings& settings,
+                                      const std::vector<GappedSolution>& known);
 
 }  // namespace phtt::core

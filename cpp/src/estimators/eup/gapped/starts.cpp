@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "estimators/eup/gapped/quasi_newton.hpp"
+#include "estimators/eup/gapped/race.hpp"
 #include "panel/gapped/principal_axes.hpp"
 
 namespace phtt::core {
