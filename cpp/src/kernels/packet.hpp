@@ -162,7 +162,7 @@ PHTT_INLINE void for_groups(Index count, const Body& body) {
 }
 
 /// Cuts two packets into runs of Run entries, and trades the odd runs of a for the even runs of b.
-template <int Run, int... Lanes>
+template <unsigned Run, unsigned... Lanes>
 PHTT_INLINE void trade_runs([[maybe_unused]] Packet& a, [[maybe_unused]] Packet& b) {
 #if PHTT_WIDTH > 1
   if constexpr (sizeof...(Lanes) < kWidth) {
@@ -176,10 +176,10 @@ PHTT_INLINE void trade_runs([[maybe_unused]] Packet& a, [[maybe_unused]] Packet&
 }
 
 /// Transposes a square of packets.
-template <int Run = 1>
+template <unsigned Run = 1>
 PHTT_INLINE void transpose([[maybe_unused]] Packet* rows) {
   if constexpr (Run < kWidth) {
-    PHTT_UNROLLED for (int k = 0; k < kWidth; ++k) {
+    PHTT_UNROLLED for (unsigned k = 0; k < kWidth; ++k) {
       if ((k & Run) == 0) trade_runs<Run>(rows[k], rows[k + Run]);
     }
     transpose<2 * Run>(rows);
@@ -187,10 +187,10 @@ PHTT_INLINE void transpose([[maybe_unused]] Packet* rows) {
 }
 
 /// Entry k is the sum of the entries of packet k, for the first Count, which are overwritten.
-template <int Count, int Run = 1>
+template <unsigned Count, unsigned Run = 1>
 PHTT_INLINE Packet sum_each(Packet* packets) {
   if constexpr (Run < kWidth) {
-    PHTT_UNROLLED for (int k = 0; k < Count; k += 2 * Run) {
+    PHTT_UNROLLED for (unsigned k = 0; k < Count; k += 2 * Run) {
       Packet partner = packets[k + Run < Count ? k + Run : k];
       trade_runs<Run>(packets[k], partner);
       packets[k] += partner;

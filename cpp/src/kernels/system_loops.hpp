@@ -59,7 +59,7 @@ PHTT_OUTLINE void factor_sized(Target packed, Index any_size, double least_pivot
   const Index size = Size > 0 ? Size : any_size;
   for_packets(packed.rows, [&](Index i, auto part) {
     Columns<packed_at(Size, 0), decltype(part)> m(packed.data + i, packed.across, part);
-    Packet scale = Packet{};
+    Packet scale{};
     PHTT_UNROLLED for (Index a = 0; a < size; ++a)
       scale = common_scale ? larger(scale, m[packed_at(a, a)]) : scale;
     PHTT_UNROLLED for (Index a = 0; a < size; ++a) {
