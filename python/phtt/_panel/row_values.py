@@ -40,16 +40,20 @@ class RowValues:
         ):
             return None
         places = self.on_periods(periods[period_rows])[0]
-        placement = core.Placement(places[period_of], unit_of, *shape)
+        if for_windows and not _is_ascending(places):
+            return None
+        # Each window is in one piece of memory if the grid is made as its transpose.
+        turn = slice(None, None, -1 if for_windows else 1)
+        placement = core.Placement(*(places[period_of], unit_of)[turn], *shape[turn])
         if placement.repeats():
             return None
-        grids = [placement.grid(each[rows], 1) for each in self.values]
-        grid = Grid(self, periods[period_rows], units[unit_rows], grids)
-        if not for_windows:
-            return grid
-        grid.values = list(map(np.ascontiguousarray, grids))  # So that each window is in one piece.
-        grid.has_row = placement.grid(np.ones(len(rows)), 1) > 0
-        return grid if _is_ascending(places) else None
+
+        def placed(values: Any) -> Any:
+            return placement.grid(values, 1).T if for_windows else placement.grid(values, 1)
+
+        units, periods = units[unit_rows], periods[period_rows]
+        has_row = placed(np.ones(len(rows))) > 0 if for_windows else None
+        return Grid(self, periods, units, [placed(each[rows]) for each in self.values], has_row)
 
     def on_periods(self, codes: Positions) -> tuple[Positions, State]:
         """The places of some periods, and the attributes that all parts with just those share."""
@@ -78,7 +82,7 @@ class Grid:
     periods: Positions  # Among those of the source's layout.
     units: Positions
     values: list[Any]
-    has_row: Any = None  # For each cell, if windows are to be cut.
+    has_row: Any  # For each cell, if windows are to be cut.
 
     def whole(self) -> State:
         return self._state(self.source.on_periods(self.periods)[1], self.units, self.values)

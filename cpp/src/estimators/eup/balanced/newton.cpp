@@ -69,6 +69,9 @@ constexpr double kSafetyFactor = 2;
 constexpr Index kStartsPerGroup = 16;
 constexpr Index kStartsPerSubspace = 4;
 
+/// The few steps of a small, easy fit are over before a new thread repays its start.
+constexpr double kLeastWorkForThreads = 2.5e6;
+
 struct NewtonDescent {
   explicit NewtonDescent(Point start = {}) : probe(std::move(start)) {}
 
@@ -151,7 +154,8 @@ class NewtonSearch {
  private:
   template <class Action>
   void for_active(const Action& action) {
-    parallel_for(count_of(active_), objective_.step_work() * real(count_of(active_)),
+    const double work = objective_.step_work() * real(count_of(active_));
+    parallel_for(count_of(active_), work < kLeastWorkForThreads ? 0 : work,
                  [&](Index k) { action(active_[k]); });
   }
 
