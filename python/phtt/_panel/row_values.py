@@ -43,8 +43,10 @@ class RowValues:
         if for_windows and not _is_ascending(places):
             return None
         # Each window is in one piece of memory if the grid is made as its transpose.
-        turn = slice(None, None, -1 if for_windows else 1)
-        placement = core.Placement(*(places[period_of], unit_of)[turn], *shape[turn])
+        if for_windows:
+            placement = core.Placement(unit_of, places[period_of], shape[1], shape[0])
+        else:
+            placement = core.Placement(places[period_of], unit_of, *shape)
         if placement.repeats():
             return None
 
