@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from phtt._formula.learnt import Learnt
 from phtt._native import core
 from phtt._panel.matrices import Matrices
-from phtt._panel.outline import Span
+from phtt._panel.outline import Span, coding_of
 from phtt._tables.codes import Coded
 from phtt._tables.labels import Positions
 from phtt._time.layout import Layout, is_almost_empty
@@ -69,7 +70,7 @@ class RowValues:
                 {
                     "timeline": timeline,
                     "span": span,
-                    "coding": {"the periods": timeline.labels.tolist()},
+                    "coding": coding_of(timeline, Learnt()),
                     "design": design and replace(design, span=span),
                 },
             )
