@@ -14,7 +14,7 @@ enum CellState : std::uint8_t { kUsedCell, kMissingCell, kUnpinnedCell };
 
 /// Which gaps least squares cannot predict. leverage.cpp has the formula.
 struct Leverage {
-  double highest = 0;  ///< Among the gaps.
+  double highest = 0;  ///< Among the unpinned gaps.
   Index unpinned = 0;
   std::vector<std::uint8_t> cell_states;  ///< T x n, unit after unit.
   /// Those whose own term is over half of kExtremeLeverage in an unpinned cell, worst first.

@@ -23,6 +23,13 @@ std::vector<Index> worst_first(const Vec& terms) {
   return positions;
 }
 
+/// Of each packed matrix.
+Vec traces(const Mat& packed, Index size) {
+  Vec sums = Vec::Zero(packed.rows());
+  for (Index a = 0; a < size; ++a) sums += packed.col(pair_at(a, a));
+  return sums;
+}
+
 }  // namespace
 
 Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
@@ -48,32 +55,35 @@ Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
   Vec worst_of_row = Vec::Zero(cells.rows());
   Mat worst_of_column = Mat::Zero(cols, cells.partition().size());
   Vec highest = Vec::Zero(cells.partition().size());
+  // x' A x is at most trace(A) |x|^2, which clears most rows without a look at their cells.
+  const double longest_a = a.rowwise().squaredNorm().maxCoeff();
+  const double highest_trace = traces(column_inverses, b.cols()).maxCoeff();
   const Mat unpinned = sum_of_blocks(
       cells.partition(), {1, 1}, 4 + real(a_pairs.cols()), [&](Block block, Mat& total, Mat& both) {
-        const Mat observed = cells.observed(block);
-        const Mat row_inverses = transposed(
-            leverage_inverses(product(observed, cells.select(block, a_pairs)), a.cols()));
-        const Mat b_terms = transposed(quadratic_terms(b.middleRows(block.first, block.count)));
+        const Mat row_inverses = leverage_inverses(
+            product(cells.observed(block), cells.select(block, a_pairs)), a.cols());
+        const auto own_b = b.middleRows(block.first, block.count);
+        const Vec bounds = longest_a * traces(row_inverses, a.cols()) +
+                           highest_trace * own_b.rowwise().squaredNorm();
+        const Mat b_terms = quadratic_terms(own_b);
         both.resize(cols, 2);
         auto of_row = both.col(0);
         auto of_column = both.col(1);
         for (Index i = 0; i < block.count; ++i) {
           const Index row = cells.order()[block.first + i];
           std::uint8_t* const states = &result.cell_states[row * row_step];
-          set_product(of_row, a_terms, row_inverses.col(i));
-          set_product(of_column, column_inverses, b_terms.col(i));
-          for (Index k = 0; k < observed.cols(); ++k) {
-            if (observed(i, k) == 0) continue;
-            const Index j = cells.columns(block)[k];
-            states[j * col_step] = kUsedCell;
-            of_row[j] = of_column[j] = 0;
+          for (const auto [first, end] : cells.runs(block.first + i)) {
+            for (Index j = first; j < end; ++j) states[j * col_step] = kUsedCell;
           }
-          const double most = (of_row + of_column).maxCoeff();
-          highest[block.index] = std::max(highest[block.index], most);
-          for (Index j = 0; !(most <= kExtremeLeverage) && j < cols; ++j) {
-            if (of_row[j] + of_column[j] <= kExtremeLeverage) continue;
+          if (bounds[i] <= kExtremeLeverage) continue;
+          set_product(of_row, a_terms, row_inverses.row(i).transpose());
+          set_product(of_column, column_inverses, b_terms.row(i).transpose());
+          for (Index j = 0; j < cols; ++j) {
+            const double leverage = of_row[j] + of_column[j];
+            if (leverage <= kExtremeLeverage || states[j * col_step] == kUsedCell) continue;
             states[j * col_step] = kUnpinnedCell;
             total(0) += 1;
+            highest[block.index] = std::max(highest[block.index], leverage);
             worst_of_row[row] = std::max(worst_of_row[row], of_row[j]);
             worst_of_column(j, block.index) =
                 std::max(worst_of_column(j, block.index), of_column[j]);

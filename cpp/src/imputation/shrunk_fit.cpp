@@ -51,8 +51,8 @@ ShrunkModel beyond(const ShrunkModel& model, const ShrunkModel& last, double sha
 }
 
 /// The products of pairs among the columns of the design and of theta.
-Mat design_pairs(const ShrunkModel& model) {
-  return pair_products(side_by_side(model.design, model.theta));
+ColumnTerms design_pairs(const Cells& cells, const ShrunkModel& model) {
+  return RowDesign(cells, side_by_side(model.design, model.theta)).pairs;
 }
 
 }  // namespace
@@ -160,7 +160,7 @@ ShrunkModel ShrunkFit::reduced(const ShrunkModel& model) const {
 
 // With G the design's observed rows, c_i has the mean (G'G + s2 I)^-1 (G'(w_i - theta z_i) + s2
 // mean) and the covariance s2 (G'G + s2 I)^-1.
-ShrunkFit::Posterior ShrunkFit::posterior_of(const ShrunkModel& model, const Mat& pairs,
+ShrunkFit::Posterior ShrunkFit::posterior_of(const ShrunkModel& model, const ColumnTerms& pairs,
                                              Block block) const {
   const Cells& cells = source().cells();
   const Index k = model.design.cols();
@@ -186,7 +186,7 @@ double ShrunkFit::step(ShrunkModel& model, bool shrink_periods) const {
   const Index k = model.design.cols();
   const Index width = k + known_loadings_.cols();
   const Index packed = pair_count(width);
-  const Mat pairs = design_pairs(model);
+  const ColumnTerms pairs = design_pairs(cells, model);
   // With u_i = (c_i, z_i): each period's sums of E[u u'] and of w u, and the sum of E[u u'] in all.
   const auto [moments, sums, total] = sum_blocks<3>(
       cells.partition(), {{{cells.cols(), packed}, {cells.cols(), width}, {packed, 1}}},
@@ -283,11 +283,12 @@ Heterogeneity ShrunkFit::posterior(const ShrunkModel& model) const {
   const Cells& cells = source().cells();
   const double scale = source().coordinates().scale();
   const Index d = dimension(model);
-  const Mat pairs = design_pairs(model);
+  const ColumnTerms pairs = design_pairs(cells, model);
   Mat c(cells.rows(), model.design.cols());
-  for_blocks(cells.partition(), 2 + real(pairs.cols()) / 4, [&](Block block, Mat& /*scratch*/) {
-    c.middleRows(block.first, block.count) = posterior_of(model, pairs, block).means;
-  });
+  for_blocks(cells.partition(), 2 + real(pairs.values.cols()) / 4,
+             [&](Block block, Mat& /*scratch*/) {
+               c.middleRows(block.first, block.count) = posterior_of(model, pairs, block).means;
+             });
   c = cells.to_panel_order(c);
 
   const Index p = known_factors_.cols();

@@ -59,7 +59,7 @@ class ShrunkFit {
 
  private:
   struct Posterior;
-  Posterior posterior_of(const ShrunkModel& model, const Mat& pairs, Block block) const;
+  Posterior posterior_of(const ShrunkModel& model, const ColumnTerms& pairs, Block block) const;
   void fit_periods(ShrunkModel& model, const Mat& moments, const Mat& sums, bool shrink) const;
   void add_period_prior(const ShrunkModel& model, Mat& matrices, Mat& right) const;
 

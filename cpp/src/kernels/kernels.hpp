@@ -72,6 +72,7 @@ struct Table {
   // vector_loops.hpp
   double (*dot)(const double* x, const double* y, Index count);
   void (*add_multiple)(double* y, double scale, const double* x, Index count);
+  void (*add_difference)(double* sum, const double* x, const double* y, Index count);
   void (*multiply)(double* out, const double* x, const double* y, Index count);
   void (*where_positive)(double* out, const double* tests, const double* values, Index count);
 

@@ -18,7 +18,7 @@ namespace phtt::core::kernels {
 // clang-format off
 const Table PHTT_TABLE{
     PHTT_NAME_OF(PHTT_TABLE), kWidth,
-    dot, add_multiple, multiply, where_positive,
+    dot, add_multiple, add_difference, multiply, where_positive,
     product,
     tridiagonalise, reflect, locate_values,
     factor_systems, solve_systems, invert_systems,

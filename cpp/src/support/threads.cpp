@@ -24,7 +24,7 @@ namespace {
 using Clock = std::chrono::steady_clock;
 
 /// Starting a thread pays once a call has had this many multiply-adds that it could have shared.
-constexpr double kWorkToStart = 3e6;
+constexpr double kWorkToStart = 1e7;
 /// With fewer than this, handing tasks to a running thread costs more time than it saves.
 constexpr double kWorkToShare = 2e5;
 /// Caps the number of threads that the work would justify, so that it converts safely to an Index.

@@ -5,34 +5,22 @@
 /// the number of observed cells, even where they fill little of the grid.
 #pragma once
 
-#include <cstdint>
+#include <memory>
 
 #include "panel/blocks.hpp"
-#include "panel/model.hpp"
+#include "panel/gapped/observed_cells.hpp"
 
 namespace phtt::core {
 
-/// 1 for an observed cell, and 0 for a gap.
-using Mask = Eigen::Array<std::uint8_t, Eigen::Dynamic, Eigen::Dynamic>;
-
-/// The cells that have every variable and a positive weight, with `columns` across.
-Mask observed_cells(const Panel& panel, Side columns);
-
 class CellLayout {
  public:
-  /// Consecutive observed cells of one row. All three count within the block.
-  struct Run {
-    Index row = 0;
-    Index first = 0;
-    Index end = 0;
-  };
-
   /// Blocks will hold `variables` variables. With a `group` above 1, the rows keep their order, and
-  /// no block splits a group of that many.
-  CellLayout(const Panel& panel, Side columns, Index variables, Index group);
+  /// no block splits a group of that many. The cells are found here, unless they are `known`.
+  CellLayout(const Panel& panel, Side columns, Index variables, Index group,
+             std::shared_ptr<const ObservedCells> known);
 
   Index rows() const { return count_of(order_); }
-  Index cols() const { return cols_; }
+  Index cols() const { return observed_->cols(); }
   const Partition& partition() const { return partition_; }
 
   /// The panel's row for each stored row.
@@ -47,11 +35,13 @@ class CellLayout {
   Index offset(Block block) const { return blocks_[block.index].offset; }
   Index stored_cells() const { return stored_cells_; }
   /// Whether a block typically spans under a third of the columns.
-  bool has_short_spells() const { return 3 * stored_cells_ < rows() * cols_; }
+  bool has_short_spells() const { return 3 * stored_cells_ < rows() * cols(); }
   bool has_weights() const { return has_weights_; }
 
-  /// Empty if the panel has weights, or if the block has so many runs that they save no work.
-  const std::vector<Run>& runs(Block block) const { return blocks_[block.index].runs; }
+  ObservedCells::Runs runs(Index stored_row) const { return observed_->in_row(order_[stored_row]); }
+  /// False if the panel has weights, or if the block has so many runs that they save no work.
+  bool sums_by_runs(Block block) const { return blocks_[block.index].sums_by_runs; }
+  bool sums_by_runs() const { return sums_by_runs_; }  ///< In some block.
 
   /// The block's cells of a variable, which has the layout's columns across.
   void load(Block block, const MatrixView& view, Out out) const;
@@ -70,16 +60,20 @@ class CellLayout {
  private:
   struct BlockCells {
     std::vector<Index> columns;
-    std::vector<Run> runs;
+    bool sums_by_runs = false;
     Index offset = 0;
   };
 
   void sort_by_spell(const std::vector<Index>& first, const std::vector<Index>& last);
-  BlockCells cells_of(Block block, const Mask& observed, bool with_runs) const;
+  BlockCells cells_of(Block block) const;
+  bool has_adjacent_columns(Block block) const {
+    return columns(block).back() - columns(block).front() < width(block);
+  }
 
-  Index cols_ = 0;
+  std::shared_ptr<const ObservedCells> observed_;
   bool has_weights_ = false;
   bool reordered_ = false;
+  bool sums_by_runs_ = false;
   std::vector<Index> order_;
   Partition partition_;
   std::vector<BlockCells> blocks_;

@@ -2,48 +2,60 @@
 
 namespace phtt::core {
 
-// The sum over a run is the difference of two cumulative sums, whatever its length.
-Mat Cells::row_sums(Block block, In by_column, Mat memory) const {
-  const Index count = by_column.cols();
+void Cells::set_pairs(ColumnTerms& terms, In by_column) const {
+  set_pair_products(terms.values, by_column);
+  if (!sums_by_runs()) return;
+  const Index count = terms.values.cols();
+  terms.running.setZero(count, cols() + 1);
+  kernel().gather({terms.values.data(), 1, cols()}, target_of(terms.running.rightCols(cols())));
+  double* const running = terms.running.data();
+  for (Index k = count; k < terms.running.size(); ++k) running[k] += running[k - count];
+}
+
+// The sum over a run is the difference of two running sums, whatever its length.
+Mat Cells::row_sums(Block block, const ColumnTerms& terms, Mat memory) const {
+  const Index count = terms.values.cols();
   memory.resize(block.count, count);
-  if (runs(block).empty()) {
+  if (!sums_by_runs(block)) {
     if (width(block) == cols()) {
-      set_product(memory, weights(block), by_column);
+      set_product(memory, weights(block), terms.values);
     } else {
-      set_product(memory, weights(block), select(block, by_column));
+      set_product(memory, weights(block), select(block, terms.values));
     }
     return memory;
   }
-  Mat cumulative(count, width(block) + 1);
-  cumulative.col(0).setZero();
-  for (Index j = 0; j < width(block); ++j) {
-    const Index column = columns(block)[j];
-    for (Index k = 0; k < count; ++k)
-      cumulative(k, j + 1) = cumulative(k, j) + by_column(column, k);
-  }
+  const auto add_difference = kernel().add_difference;
+  const double* const running = terms.running.data();
   Mat sums = Mat::Zero(count, block.count);
-  for (const Run& run : runs(block))
-    sums.col(run.row) += cumulative.col(run.end) - cumulative.col(run.first);
+  for (Index i = 0; i < block.count; ++i) {
+    for (const auto& run : runs(block.first + i))
+      add_difference(sums.data() + i * count, running + run.end * count,
+                     running + run.first * count, count);
+  }
   kernel().gather({sums.data(), 1, count}, target_of(memory));
   return memory;
 }
 
 // A row joins the sum where its run begins, and leaves it where the run ends.
 void Cells::add_column_sums(Block block, In by_row, Out sums) const {
-  if (runs(block).empty()) {
+  if (!sums_by_runs(block)) {
     add_cross(block, sums, weights(block), by_row);
     return;
   }
+  const auto add_multiple = kernel().add_multiple;
+  const Index count = by_row.cols();
+  const Index first = columns(block).front();
+  const Index spanned = columns(block).back() + 1 - first;
   const Mat rows = transposed(by_row);
-  Mat changes = Mat::Zero(rows.rows(), width(block) + 1);
-  for (const Run& run : runs(block)) {
-    changes.col(run.first) += rows.col(run.row);
-    changes.col(run.end) -= rows.col(run.row);
+  Mat changes = Mat::Zero(count, spanned + 1);
+  for (Index i = 0; i < block.count; ++i) {
+    for (const auto& run : runs(block.first + i)) {
+      add_multiple(&changes(0, run.first - first), 1, &rows(0, i), count);
+      add_multiple(&changes(0, run.end - first), -1, &rows(0, i), count);
+    }
   }
-  for (Index j = 0; j < width(block); ++j) {
-    if (j > 0) changes.col(j) += changes.col(j - 1);
-    sums.row(columns(block)[j]) += changes.col(j);
-  }
+  for (Index j = 1; j < spanned; ++j) add_multiple(&changes(0, j), 1, &changes(0, j - 1), count);
+  add_scaled(sums.middleRows(first, spanned), transposed(changes.leftCols(spanned)));
 }
 
 void RowRegression::set(const Cells& cells, Block block, const RowDesign& design) {

@@ -6,12 +6,18 @@
 
 namespace phtt::core {
 
+/// Terms to be summed along the rows, with a row of `values` for each column of the panel.
+struct ColumnTerms {
+  Mat values;
+  Mat running;  ///< Column j is the sum of the first j rows. It is set only if runs will use it.
+};
+
 /// A block holds the variables side by side, then the weights. A gap has weight 0 and finite
 /// values.
 class Cells : public CellLayout {
  public:
-  Cells(const Panel& panel, Side columns, Index variables, Index group)
-      : CellLayout(panel, columns, variables, group),
+  Cells(CellLayout layout, Index variables)
+      : CellLayout(std::move(layout)),
         variables_(variables),
         store_(stored_cells(), variables + 1) {}
 
@@ -37,9 +43,10 @@ class Cells : public CellLayout {
   /// 1 in the observed cells, and 0 in the gaps.
   Mat observed(Block block) const { return positive_marks(weights(block)); }
 
-  /// weights * by_column, where `by_column` has a row for each column of the panel. The
-  /// result may take over the `memory` of a matrix of its size.
-  Mat row_sums(Block block, In by_column, Mat memory = {}) const;
+  /// Sets the terms to the products of pairs among the columns of `by_column`.
+  void set_pairs(ColumnTerms& terms, In by_column) const;
+  /// weights * terms. The result may take over the `memory` of a matrix of its size.
+  Mat row_sums(Block block, const ColumnTerms& terms, Mat memory = {}) const;
   /// sums += weights' * by_row. With runs, the rounding error of a very large row reaches the
   /// columns after its run too, so the rows should be of similar size.
   void add_column_sums(Block block, In by_row, Out sums) const;
@@ -56,10 +63,12 @@ class Cells : public CellLayout {
 /// The regressors that all rows share, about orthonormal, with a row for each column of the panel.
 struct RowDesign {
   RowDesign() = default;
-  explicit RowDesign(Mat design) : matrix(std::move(design)), pairs(pair_products(matrix)) {}
+  RowDesign(const Cells& cells, Mat design) : matrix(std::move(design)) {
+    cells.set_pairs(pairs, matrix);
+  }
 
   Mat matrix;
-  Mat pairs;
+  ColumnTerms pairs;
 };
 
 /// What a RowRegression leaves: the residuals times the weights, and sums of squares.

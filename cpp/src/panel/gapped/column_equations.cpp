@@ -69,6 +69,16 @@ Sums<2> exact_sums(const Cells& cells, const RowDesign& a, In b) {
 
 }  // namespace
 
+ColumnEquations::ColumnEquations(const Cells& cells, In b) {
+  const auto add_block = [&](Block block, Mat& total, Mat& pairs) {
+    set_pair_products(pairs, b.middleRows(block.first, block.count));
+    cells.add_cross(block, total, cells.weights(block), pairs);
+  };
+  blocks_ = SmallSystems(
+      sum_of_blocks(cells.partition(), {cells.cols(), pair_count(b.cols())}, 4, add_block),
+      b.cols(), SmallSystems::Scale::own);
+}
+
 double ColumnEquations::exact_cost(const Cells& cells, Index a_size, Index b_size) {
   if (a_size == 0 || b_size == 0) return HUGE_VAL;
   const double stored = real(cells.stored_cells());

@@ -16,9 +16,8 @@ namespace phtt::core {
 class ColumnEquations {
  public:
   ColumnEquations() = default;
-  /// The approximation. Row j of `packed` is the sum over rows of w_ij b_i b_i'.
-  ColumnEquations(Mat packed, Index size)
-      : blocks_(std::move(packed), size, SmallSystems::Scale::own) {}
+  /// The approximation, in which column j has the sum over rows of w_ij b_i b_i'.
+  ColumnEquations(const Cells& cells, In b);
 
   /// How many passes over the cells would take as long as forming the exact equations.
   static double exact_cost(const Cells& cells, Index a_size, Index b_size);

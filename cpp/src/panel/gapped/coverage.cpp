@@ -1,35 +1,45 @@
 #include "panel/gapped/coverage.hpp"
 
-#include <numeric>
+#include <algorithm>
+#include <utility>
+
+#include "support/threads.hpp"
+
+// Entry j of `ranks` is the number of kept columns before column j, and its last entry counts them
+// all. So a run has the kept columns from ranks[run.first] to before ranks[run.end].
 
 namespace phtt::core {
 namespace {
 
-Index count_groups(const Mask& seen) {
-  // Counts connected groups by union-find: two columns are in one group if some row is observed in
-  // both. first[i] is the first column in which row i is observed.
-  std::vector<Index> parent(seen.cols());
-  std::iota(parent.begin(), parent.end(), 0);
+/// Counts connected groups by union-find: two columns are in one group if some row is observed in
+/// both.
+Index count_groups(const ObservedCells& observed, const Positions& rows, const Positions& ranks) {
+  Index groups = ranks.back();
+  Positions parent = all_positions(groups);
   const auto root = [&](Index j) {
     while (parent[j] != j) j = parent[j] = parent[parent[j]];
     return j;
   };
-  std::vector<Index> first(seen.rows(), -1);
-  Index groups = 0;
-  for (Index j = 0; j < seen.cols(); ++j) {
-    const Index before = groups;
-    bool counted = false;
-    for (Index i = 0; i < seen.rows(); ++i) {
-      // Once all is joined, only new rows matter. A product spares a branch that is hard to guess.
-      const bool all_joined = counted && groups == 1 && before > 0;
-      if (seen(i, j) * (all_joined ? static_cast<int>(first[i] < 0) : 1) == 0) continue;
-      if (!counted) ++groups;
-      counted = true;
-      if (first[i] < 0) first[i] = j;
-      if (root(first[i]) == root(j)) continue;
-      parent[root(j)] = root(first[i]);
-      --groups;
+  const auto join = [&](Index a, Index b) {
+    if (root(a) == root(b)) return;
+    parent[root(a)] = root(b);
+    --groups;
+  };
+  Positions reach(groups);  // The furthest end of a run that begins here.
+  for (const Index i : rows) {
+    Index anchor = -1;
+    for (const auto& run : observed.in_row(i)) {
+      const Index first = ranks[run.first];
+      if (first == ranks[run.end]) continue;
+      reach[first] = std::max(reach[first], ranks[run.end]);
+      if (anchor < 0) anchor = first;
+      join(first, anchor);
     }
+    if (groups == 1) return 1;
+  }
+  for (Index j = 1; j < count_of(reach); ++j) {
+    if (reach[j - 1] > j) join(j, j - 1);
+    reach[j] = std::max(reach[j], reach[j - 1]);
   }
   return groups;
 }
@@ -39,70 +49,62 @@ Index count_groups(const Mask& seen) {
 Coverage::Coverage(const Sample& sample)
     : panel_(sample.panel),
       model_(sample.model),
-      seen_(observed_cells(panel_, model_.short_side())) {}
+      observed_(std::make_shared<ObservedCells>(panel_, model_.short_side())) {}
 
 Selection Coverage::select(Index d) const {
+  const ObservedCells& observed = *observed_;
   const Side across = model_.short_side();
   const Index row_needs = cells_needed(model_, other(across), d);
   const Index col_needs = cells_needed(model_, across, d);
-  Mask seen = seen_;
-  Eigen::ArrayXi in_row = Eigen::ArrayXi::Zero(seen.rows());
-  Eigen::Array<Index, Eigen::Dynamic, 1> in_col(seen.cols());
-  for (Index j = 0; j < seen.cols(); ++j) {
-    in_row += seen.col(j).cast<int>();
-    in_col[j] = seen.col(j).cast<Index>().sum();
-  }
-  if (in_col.sum() == 0) {
+  if (observed.is_empty()) {
     fail("no cell has a value for every variable",
          weighted(panel_) ? " and a positive weight" : "");
   }
-  for (bool again = true; again;) {
-    checkpoint();
-    again = false;
-    for (Index i = 0; i < seen.rows(); ++i) {
-      if (in_row[i] == 0 || in_row[i] >= row_needs) continue;
-      in_col -= seen.row(i).transpose().cast<Index>();
-      seen.row(i).setZero();
-      in_row[i] = 0;
-    }
-    for (Index j = 0; j < seen.cols(); ++j) {
-      if (in_col[j] == 0 || in_col[j] >= col_needs) continue;
-      in_row -= seen.col(j).cast<int>();
-      seen.col(j).setZero();
-      in_col[j] = 0;
-      again = true;
-    }
-  }
-
   Selection selection;
   selection.factor_dim = d;
-  selection.cells = in_col.sum();
+  Positions rows = all_positions(observed.rows());
+  Positions ranks = all_positions(observed.cols() + 1);
+  const auto has_too_few = [&](Index i) {
+    Index count = 0;
+    for (const auto& run : observed.in_row(i)) count += ranks[run.end] - ranks[run.first];
+    return count < row_needs;
+  };
+  for (Index before = -1; std::exchange(before, ranks.back()) != ranks.back();) {
+    checkpoint();
+    rows.erase(std::remove_if(rows.begin(), rows.end(), has_too_few), rows.end());
+    const std::vector<Index> counts = observed.column_counts(rows.data(), count_of(rows));
+    selection.cells = 0;
+    selection.dropped[across].clear();
+    for (Index j = 0; j < observed.cols(); ++j) {
+      const bool kept = counts[j] >= col_needs;
+      ranks[j + 1] = ranks[j] + (kept ? 1 : 0);
+      selection.cells += kept ? counts[j] : 0;
+      if (!kept) selection.dropped[across].push_back(j);
+    }
+  }
   if (selection.cells == 0) {
     fail("factor_dim=", d, " is too large for this panel: each unit needs ",
          cells_needed(model_, Side::units, d), " observed periods and each period ",
          cells_needed(model_, Side::periods, d),
          " observed units, which leaves none; use fewer factors");
   }
-  for (Index j = 0; j < in_col.size(); ++j) {
-    if (in_col[j] == 0) selection.dropped[across].push_back(j);
-  }
-  for (Index i = 0; i < in_row.size(); ++i) {
-    if (in_row[i] == 0) selection.dropped[other(across)].push_back(i);
-  }
-  selection.equal_weights = has_equal_weights(seen);
-  selection.groups = count_groups(seen);
+  selection.dropped[other(across)] = kept_positions(observed.rows(), rows);
+  selection.equal_weights = has_equal_weights(rows, ranks);
+  selection.groups = count_groups(observed, rows, ranks);
   return selection;
 }
 
-bool Coverage::has_equal_weights(const Mask& seen) const {
+bool Coverage::has_equal_weights(const Positions& rows, const Positions& ranks) const {
   if (!weighted(panel_)) return true;
   const MatrixView weights = oriented(panel_.weights, model_.short_side());
   double first = 0;
-  for (Index j = 0; j < seen.cols(); ++j) {
-    for (Index i = 0; i < seen.rows(); ++i) {
-      if (seen(i, j) == 0) continue;
-      if (first == 0) first = weights(i, j);
-      if (weights(i, j) != first) return false;
+  for (const Index i : rows) {
+    for (const auto& run : observed_->in_row(i)) {
+      for (Index j = run.first; j < run.end; ++j) {
+        if (ranks[j + 1] == ranks[j]) continue;
+        if (first == 0) first = weights(i, j);
+        if (weights(i, j) != first) return false;
+      }
     }
   }
   return true;

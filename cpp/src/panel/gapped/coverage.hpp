@@ -1,9 +1,9 @@
 /// Which cells of a panel are observed, and which units and periods have enough of them.
 #pragma once
 
-#include <cstdint>
+#include <memory>
 
-#include "panel/gapped/cell_layout.hpp"
+#include "panel/gapped/observed_cells.hpp"
 #include "panel/sample.hpp"
 
 namespace phtt::core {
@@ -23,12 +23,15 @@ class Coverage {
   /// drop. Throws if no cell remains.
   Selection select(Index d) const;
 
+  /// The columns are the panel's shorter side.
+  const std::shared_ptr<const ObservedCells>& observed() const { return observed_; }
+
  private:
-  bool has_equal_weights(const Mask& seen) const;
+  bool has_equal_weights(const Positions& rows, const Positions& ranks) const;
 
   const Panel& panel_;
   const Model& model_;
-  Mask seen_;  ///< 1 for an observed cell. The columns are the panel's shorter side.
+  std::shared_ptr<const ObservedCells> observed_;
 };
 
 }  // namespace phtt::core

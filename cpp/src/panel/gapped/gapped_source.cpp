@@ -1,5 +1,6 @@
 #include "panel/gapped/gapped_source.hpp"
 
+#include <algorithm>
 #include <utility>
 
 #include "panel/gapped/two_way.hpp"
@@ -20,15 +21,18 @@ void zero_unless_positive(Cells::Part values, const Mat& marks) {
 
 }  // namespace
 
-GappedSource::GappedSource(const Sample& sample, Side columns, bool constant, Index group)
+GappedSource::GappedSource(const Sample& sample, Side columns, bool constant, Index group,
+                           std::shared_ptr<const ObservedCells> known)
     : model_(sample.model),
       side_(columns),
-      cells_(sample.panel, columns, model_.variables() + (constant ? 1 : 0), group) {
+      cells_(
+          {sample.panel, columns, model_.variables() + (constant ? 1 : 0), group, std::move(known)},
+          model_.variables() + (constant ? 1 : 0)) {
   for (const Side side : kSides) {
-    const Mat known =
+    const Mat given =
         side == side_ ? cells_.to_stored_order(model_.known(side)) : model_.known(side);
-    bases_[side] = orthonormalize(known);
-    roots_[side] = cross(bases_[side], known);
+    bases_[side] = orthonormalize(given);
+    roots_[side] = cross(bases_[side], given);
   }
   load(sample.panel);
   Mat variable_gram = centre();
@@ -72,12 +76,18 @@ void GappedSource::load(const Panel& panel) {
   mean_weight_ = by_col.sum() / real(model_.cells);
 }
 
+/// Adds to the lower triangle.
 void GappedSource::add_variable_gram(Block block, Mat& variable_gram, Mat& scratch) const {
-  for (Index a = 0; a < model_.variables(); ++a) {
-    scratch.resize(block.count, cells_.width(block));
-    multiply_entries(scratch, cells_.values(block, a), cells_.weights(block));
-    add_cross(variable_gram.col(a), cells_.flat(block, 0, model_.variables()),
-              as_columns(scratch, 1));
+  constexpr Index kAtOnce = 6;  // So that the variables are read less often.
+  const auto weights =
+      Cells::ConstPart(cells_.weights(block).data(), block.count * cells_.width(block), 1);
+  scratch.resize(weights.rows(), std::min(kAtOnce, model_.variables()));
+  for (Index first = 0; first < model_.variables(); first += kAtOnce) {
+    const auto later = cells_.flat(block, first, model_.variables() - first);
+    const Index count = std::min(kAtOnce, later.cols());
+    for (Index a = 0; a < count; ++a) multiply_entries(scratch.col(a), later.col(a), weights);
+    add_cross(variable_gram.block(first, first, later.cols(), count), later,
+              scratch.leftCols(count));
   }
 }
 
@@ -100,7 +110,7 @@ Mat GappedSource::centre() {
   summary_.magnitudes =
       (variable_gram.diagonal() / real(model_.cells) + (level ? 1 : 0) * summary_.means.cwiseAbs2())
           .cwiseSqrt();
-  return std::move(variable_gram);
+  return mirrored(std::move(variable_gram));
 }
 
 Mat GappedSource::remove_effects(const Vec& squares_before) {
@@ -131,7 +141,7 @@ Mat GappedSource::remove_effects(const Vec& squares_before) {
     // The remainder of an absorbed regressor is only the iteration's error, so count it as zero.
     if (variable_gram(a, a) < kAbsorbedShare * squares_before[a]) variable_gram(a, a) = 0;
   }
-  return variable_gram;
+  return mirrored(std::move(variable_gram));
 }
 
 Mat GappedSource::on_known(Side side, In effects) const {

@@ -13,9 +13,10 @@ namespace phtt::core {
 class GappedSource {
  public:
   /// Every unit and period must have an observed cell. `columns` is the side that forms the blocks'
-  /// columns. With `constant`, the working constant is stored as the last variable. `group` is as
-  /// in CellLayout.
-  GappedSource(const Sample& sample, Side columns, bool constant, Index group = 1);
+  /// columns. With `constant`, the working constant is stored as the last variable. `group` and
+  /// `known` are as in CellLayout.
+  GappedSource(const Sample& sample, Side columns, bool constant, Index group = 1,
+               std::shared_ptr<const ObservedCells> known = nullptr);
 
   const Model& model() const { return model_; }
   /// Its means and effects are weighted.

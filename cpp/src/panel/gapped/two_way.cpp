@@ -8,17 +8,13 @@ namespace phtt::core {
 
 TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b)
     : cells_(cells),
-      a_(std::move(a)),
+      a_(cells, std::move(a)),
       b_(std::move(b)),
-      row_regressions_(cells.partition().size()) {
-  const auto add_block = [&](Block block, Mat& total, Mat& /*scratch*/) {
+      row_regressions_(cells.partition().size()),
+      col_equations_(cells, b_) {
+  for_blocks(cells.partition(), 4, [&](Block block, Mat& /*scratch*/) {
     row_regressions_[block.index].set(cells, block, a_);
-    const Mat pairs = pair_products(b_.middleRows(block.first, block.count));
-    cells.add_cross(block, total, cells.weights(block), pairs);
-  };
-  Mat packed =
-      sum_of_blocks(cells.partition(), {cells.cols(), pair_count(b_.cols())}, 4, add_block);
-  col_equations_ = ColumnEquations(std::move(packed), b_.cols());
+  });
   constexpr double kPassesSaved = 20;  // At least, for each variable, where spells are short.
   passes_until_exact_ = ColumnEquations::exact_cost(cells, a_.matrix.cols(), b_.cols()) -
                         (cells.has_short_spells() ? kPassesSaved : 0);

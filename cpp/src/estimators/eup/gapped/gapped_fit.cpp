@@ -40,13 +40,15 @@ constexpr StartBudget kRescueBudget{4e4, 3, 24};
 
 class GappedSolver {
  public:
-  GappedSolver(const Sample& kept, const EupOptions& options)
+  /// `known` is as in CellLayout.
+  GappedSolver(const Sample& kept, const EupOptions& options,
+               std::shared_ptr<const ObservedCells> known)
       : options_(options),
         settings_{options.convergence, options.max_iteration},
         joint_(uses_joint_intercept(kept.model, options)),
         check_joint_(checks_joint_intercept(kept.model, options)),
-        copy_(
-            std::make_shared<GappedSource>(kept, kept.model.short_side(), joint_ || check_joint_)),
+        copy_(std::make_shared<GappedSource>(kept, kept.model.short_side(), joint_ || check_joint_,
+                                             1, std::move(known))),
         source_(*copy_),
         objective_(source_, true) {}
 
@@ -220,7 +222,8 @@ Estimate fit_gapped_eup(const SamplePtr& whole, const EupOptions& options,
   if (kept->full() && options.form != detail::Form::general) {
     estimate = fit_balanced_eup(BalancedSource(*kept), options, d_max, only_start);
   } else {
-    const GappedSolver solver(*kept, options);
+    const bool drops = !selection.dropped.periods.empty() || !selection.dropped.units.empty();
+    const GappedSolver solver(*kept, options, drops ? nullptr : coverage.observed());
     const GappedSolution solution =
         only_start != nullptr
             ? solver.solve_from(only_start->uncorrected.params,

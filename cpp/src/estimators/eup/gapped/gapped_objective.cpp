@@ -17,7 +17,7 @@ GappedObjective::GappedObjective(const GappedSource& source, bool free_slopes, O
 
 void GappedObjective::set_design(RowDesign& design, const GappedPoint& point) const {
   set_side_by_side(design.matrix, point.columns.leftCols(dimension(point)), row_basis_);
-  set_pair_products(design.pairs, design.matrix);
+  source_.cells().set_pairs(design.pairs, design.matrix);
 }
 
 // An omitted cell gets zeros for its outcome and its fit, so it adds to no sum.

@@ -37,7 +37,8 @@ constexpr double kMostNonOrthogonality = 0.5;
 /// A preconditioner is costly, so for this many steps only a large move renews it.
 constexpr int kYoungAge = 4;
 
-/// The squared distance moved that renews the preconditioner within those steps.
+/// The squared distance moved that renews the preconditioner within those steps. Its parts for the
+/// slopes are kept over any shorter distance.
 constexpr double kYoungDrift = 0.5;
 
 /// The squared distance moved that renews it after them.
@@ -140,6 +141,16 @@ class QuasiNewtonDescent {
 
   void renew_preconditioner() {
     preconditioner_ = Preconditioner(objective_, point_, evaluation_, exact_passes_);
+    slopes_anchor_ = anchor_ = point_;
+    age_ = 0;
+  }
+
+  void follow_drift() {
+    if (preconditioner_.is_exact() || drift_from(slopes_anchor_) > kYoungDrift) {
+      renew_preconditioner();
+      return;
+    }
+    preconditioner_.renew_columns(objective_, point_, evaluation_);
     anchor_ = point_;
     age_ = 0;
   }
@@ -228,7 +239,7 @@ class QuasiNewtonDescent {
     if (skew.norm() > kMostNonOrthogonality) {
       restart();
     } else if (has_drifted()) {
-      renew_preconditioner();
+      follow_drift();
     } else {
       ++age_;
     }
@@ -239,9 +250,12 @@ class QuasiNewtonDescent {
   bool has_drifted() const {
     if (preconditioner_.is_exact() && age_ < kCostlyAge) return false;
     if (real(age_ + 1) < kAgeShare * real(steps_)) return false;
-    const double drift = (point_.columns - anchor_.columns).squaredNorm() +
-                         (point_.slopes - anchor_.slopes).squaredNorm() / trace();
-    return drift > (age_ < kYoungAge ? kYoungDrift : kOldDrift);
+    return drift_from(anchor_) > (age_ < kYoungAge ? kYoungDrift : kOldDrift);
+  }
+
+  double drift_from(const GappedPoint& other) const {
+    return (point_.columns - other.columns).squaredNorm() +
+           (point_.slopes - other.slopes).squaredNorm() / trace();
   }
 
   /// Looks for a length that meets Wolfe's conditions.
@@ -279,8 +293,9 @@ class QuasiNewtonDescent {
   GappedPoint point_;
   Evaluation evaluation_;
   Preconditioner preconditioner_;
-  GappedPoint anchor_;  ///< The point at which the preconditioner was computed.
-  Index age_ = 0;       ///< The number of steps since then.
+  GappedPoint anchor_;         ///< The point at which the preconditioner was computed.
+  Index age_ = 0;              ///< The number of steps since then.
+  GappedPoint slopes_anchor_;  ///< The same for its parts that concern the slopes.
   Index steps_ = 0;
   double exact_passes_ = objective_.source().cells().has_short_spells() ? kPassesForExactSteps : 0;
   Secants secants_;

@@ -13,7 +13,7 @@ constexpr double kExactFitSsr = 1e-24;
 
 double work_of_starts(const Model& model, Index starts) {
   constexpr Index kLargeCells = 100000;
-  constexpr double kWorkPerStart = 2e6;
+  constexpr double kWorkPerStart = 5e6;
   return model.cells < kLargeCells ? kWorkPerStart * real(starts) : 0;
 }
 

@@ -12,34 +12,39 @@ constexpr double kPreconditionerFloor = 1e-14;
 /// The number of past steps from which L-BFGS estimates the curvature.
 constexpr Index kRememberedSteps = 30;
 
+/// What the columns' factors and effects are multiplied by in each row.
+Mat informative_loadings(const GappedObjective& objective, const GappedPoint& point,
+                         const Evaluation& at) {
+  const GappedSource& source = objective.source();
+  Mat loadings = side_by_side(at.rows.leftCols(objective.dimension(point)), source.col_basis());
+  // Any factors fit a row with no more cells than coefficients, so it says nothing about them.
+  for (Index i = 0; i < loadings.rows(); ++i) {
+    if (source.row_counts()[i] <= real(at.rows.cols())) loadings.row(i).setZero();
+  }
+  return loadings;
+}
+
 }  // namespace
 
 Preconditioner::Preconditioner(const GappedObjective& objective, const GappedPoint& point,
                                const Evaluation& at, double exact_passes)
     : width_(point.columns.cols()) {
-  const GappedSource& source = objective.source();
-  const Cells& cells = source.cells();
+  const Cells& cells = objective.source().cells();
   const Index slopes = objective.free_slopes(point);
   const Index size = at.design.matrix.cols();
-  Mat loadings = side_by_side(at.rows.leftCols(objective.dimension(point)), source.col_basis());
-  // Any factors fit a row with no more cells than coefficients, so it says nothing about them.
-  for (Index i = 0; i < cells.rows(); ++i) {
-    if (source.row_counts()[i] <= real(size)) loadings.row(i).setZero();
-  }
-  const auto add_block = [&](Block block, Sums<3>& sums, GappedObjective::Scratch& scratch) {
-    const auto rows = loadings.middleRows(block.first, block.count);
-    cells.add_cross(block, sums[0], cells.weights(block), pair_products(rows));
+  const Mat loadings = informative_loadings(objective, point, at);
+  const auto add_block = [&](Block block, Sums<2>& sums, GappedObjective::Scratch& scratch) {
     if (slopes == 0) return;
+    const auto rows = loadings.middleRows(block.first, block.count);
     scratch.regression.set(cells, block, at.design);
-    scratch.regression.add_products(cells.flat(block, 1, slopes), sums[1], scratch, [&](Index p) {
-      cells.add_cross(block, sums[2].middleCols(p * width_, width_), scratch.weighted, rows);
+    scratch.regression.add_products(cells.flat(block, 1, slopes), sums[0], scratch, [&](Index p) {
+      cells.add_cross(block, sums[1].middleCols(p * width_, width_), scratch.weighted, rows);
     });
   };
-  auto [packed, products, coupling] = sum_blocks<3, GappedObjective::Scratch>(
-      cells.partition(),
-      {{{cells.cols(), pair_count(width_)}, {slopes, slopes}, {cells.cols(), slopes * width_}}},
+  auto [products, coupling] = sum_blocks<2, GappedObjective::Scratch>(
+      cells.partition(), {{{slopes, slopes}, {cells.cols(), slopes * width_}}},
       4 + real(pair_count(size + 2)) / 4, add_block);
-  columns_ = ColumnEquations(std::move(packed), width_);
+  columns_ = ColumnEquations(cells, loadings);
   if (ColumnEquations::exact_cost(cells, size, width_) < exact_passes)
     columns_.make_exact(cells, at.design, loadings);
 
@@ -49,6 +54,12 @@ Preconditioner::Preconditioner(const GappedObjective& objective, const GappedPoi
   coupling.resize(response_.rows(), slopes);
   information_ = mirrored(products - cross(coupling, response_));
   inverse_information_ = floored_inverse(information_, kPreconditionerFloor);
+}
+
+void Preconditioner::renew_columns(const GappedObjective& objective, const GappedPoint& point,
+                                   const Evaluation& at) {
+  columns_ =
+      ColumnEquations(objective.source().cells(), informative_loadings(objective, point, at));
 }
 
 void Preconditioner::apply(Vec& vector) const {

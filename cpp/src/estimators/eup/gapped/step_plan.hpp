@@ -15,6 +15,11 @@ class Preconditioner {
   Preconditioner(const GappedObjective& objective, const GappedPoint& point, const Evaluation& at,
                  double exact_passes);
 
+  /// Follows a small move of the point, at a cost that does not grow with the regressors. It keeps
+  /// what concerns the slopes, and is then not exact.
+  void renew_columns(const GappedObjective& objective, const GappedPoint& point,
+                     const Evaluation& at);
+
   /// Turns a gradient into its step.
   void apply(Vec& vector) const;
   /// Roughly <Z_p, Z_q>.

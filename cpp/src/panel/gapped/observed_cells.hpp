@@ -1,0 +1,44 @@
+/// Which cells of a panel are observed, as runs along its rows.
+#pragma once
+
+#include "linalg/dense.hpp"
+#include "panel/model.hpp"
+
+namespace phtt::core {
+
+/// A cell is observed if it has every variable and a positive weight.
+class ObservedCells {
+ public:
+  /// The columns from `first` to before `end`.
+  struct Run {
+    Index first = 0;
+    Index end = 0;
+  };
+
+  /// The runs of one row, from left to right.
+  struct Runs {
+    const Run* begin() const { return first; }
+    const Run* end() const { return first + count; }
+
+    const Run* first = nullptr;
+    Index count = 0;
+  };
+
+  /// `columns` is the side that lies across.
+  ObservedCells(const Panel& panel, Side columns);
+
+  Index rows() const { return count_of(starts_) - 1; }
+  Index cols() const { return cols_; }
+  bool is_empty() const { return runs_.empty(); }
+  Runs in_row(Index i) const { return {runs_.data() + starts_[i], starts_[i + 1] - starts_[i]}; }
+
+  /// How many of these rows are observed in each column.
+  std::vector<Index> column_counts(const Index* rows, Index count) const;
+
+ private:
+  Index cols_ = 0;
+  std::vector<Run> runs_;
+  std::vector<Index> starts_;  ///< Each row's first run, and then the number of runs.
+};
+
+}  // namespace phtt::core
