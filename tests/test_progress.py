@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 
+import phtt
 from phtt import _progress
 
 pytestmark = pytest.mark.one_build
@@ -45,6 +46,23 @@ def test_the_bar_comes_after_two_seconds_and_is_wiped():
 def test_stages_follow_each_other_and_may_have_no_total():
     text = drawn(steps=[("iterations", 5, 500), ("iterations", 2, 500), ("passes", 3, 0)])
     assert text.index("5/500") < text.index("2/500") < text.index("passes: 3")
+
+
+@pytest.mark.parametrize("n_threads", [1, 2])
+def test_the_steps_within_a_draw_do_not_replace_the_bar_of_the_draws(n_threads, monkeypatch):
+    stages = []
+
+    def note(self, stage, done, total):
+        stages.append(stage)
+        if len(stages) == 10:
+            raise KeyboardInterrupt
+        return True
+
+    fit = phtt.eup(phtt.datasets.simulate(100, 500).panel, factor_dim=3)
+    monkeypatch.setattr(_progress.Watcher, "update", note)
+    with pytest.raises(KeyboardInterrupt):
+        fit.bootstrap(1_000_000, n_threads=n_threads)
+    assert set(stages[stages.index("draws") :]) == {"draws"}
 
 
 def test_a_log_gets_no_bar_but_a_notebook_does(monkeypatch):

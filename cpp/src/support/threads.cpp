@@ -116,6 +116,9 @@ class Team {
 
   bool on_caller() const { return std::this_thread::get_id() == caller_; }
   void set_progress(const Progress& progress) { progress_ = progress; }
+  /// Whether the tasks of a parallel_stage are running. Their own steps are not reported.
+  bool in_stage() const { return in_stage_; }
+  void set_in_stage(bool inside) { in_stage_ = inside; }
 
   void checkpoint() {
     if (stopping_) throw Cancelled();
@@ -230,6 +233,7 @@ class Team {
   Index max_threads_;  ///< With the caller. 0 until the default has been looked up.
   std::thread::id caller_ = std::this_thread::get_id();
   Progress progress_{"passes", 0, 0};
+  bool in_stage_ = false;
 
   double shareable_work_ = 0;
   std::vector<std::thread> workers_;
@@ -259,8 +263,14 @@ void checkpoint() {
 
 bool on_calling_thread() { return current_team == nullptr || current_team->on_caller(); }
 
+namespace {
+
+bool is_outermost() { return current_team != nullptr && !in_task && !current_team->in_stage(); }
+
+}  // namespace
+
 void report(const char* stage, Index done, Index total) {
-  if (current_team != nullptr && !in_task) current_team->set_progress({stage, done, total});
+  if (is_outermost()) current_team->set_progress({stage, done, total});
   checkpoint();
 }
 
@@ -277,16 +287,25 @@ void parallel_for(Index count, double work, const std::function<void(Index)>& ta
 
 void parallel_stage(const char* stage, Index count, double work,
                     const std::function<void(Index)>& task) {
+  if (!is_outermost()) {
+    checkpoint();
+    parallel_for(count, work, task);
+    return;
+  }
   std::atomic<Index> finished{0};
-  const bool outermost = !in_task;
   report(stage, 0, count);
-  parallel_for(count, work, [&](Index i) {
-    task(i);
-    const Index done = ++finished;
-    if (outermost && current_team != nullptr && current_team->on_caller()) {
-      current_team->set_progress({stage, done, count});
-    }
-  });
+  current_team->set_in_stage(true);
+  try {
+    parallel_for(count, work, [&](Index i) {
+      task(i);
+      const Index done = ++finished;
+      if (current_team->on_caller()) current_team->set_progress({stage, done, count});
+    });
+  } catch (...) {
+    current_team->set_in_stage(false);
+    throw;
+  }
+  current_team->set_in_stage(false);
   report(stage, count, count);
 }
 
