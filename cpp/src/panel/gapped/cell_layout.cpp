@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <iterator>
+#include <numeric>
 #include <utility>
 
 namespace phtt::core {
@@ -60,16 +61,19 @@ void CellLayout::sort_by_spell(const std::vector<Index>& first, const std::vecto
     std::stable_sort(order_.begin() + start, order_.begin() + std::min(rows(), start + slice),
                      [&](Index a, Index b) { return last[a] < last[b]; });
   }
+  observed_ = std::make_shared<ObservedCells>(*observed_, order_);
 }
 
 CellLayout::BlockCells CellLayout::cells_of(Block block) const {
-  const std::vector<Index> counts = observed_->column_counts(&order_[block.first], block.count);
+  Positions rows(block.count);
+  std::iota(rows.begin(), rows.end(), block.first);
+  const std::vector<Index> counts = observed_->column_counts(rows);
   Positions columns;
   for (Index j = 0; j < cols(); ++j) {
     if (counts[j] > 0) columns.push_back(j);
   }
   Index all_runs = 0;
-  for (Index i = 0; i < block.count; ++i) all_runs += runs(block.first + i).count;
+  for (const Index i : rows) all_runs += runs(i).count;
   const bool few = all_runs * kPacketsPerRun * kernel().width <= block.count * count_of(columns);
   return {std::move(columns), few && !has_weights_, stored_cells_};
 }

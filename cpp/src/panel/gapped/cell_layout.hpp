@@ -38,7 +38,7 @@ class CellLayout {
   bool has_short_spells() const { return 3 * stored_cells_ < rows() * cols(); }
   bool has_weights() const { return has_weights_; }
 
-  ObservedCells::Runs runs(Index stored_row) const { return observed_->in_row(order_[stored_row]); }
+  ObservedCells::Runs runs(Index stored_row) const { return observed_->in_row(stored_row); }
   /// False if the panel has weights, or if the block has so many runs that they save no work.
   bool sums_by_runs(Block block) const { return blocks_[block.index].sums_by_runs; }
   bool sums_by_runs() const { return sums_by_runs_; }  ///< In some block.
@@ -70,7 +70,7 @@ class CellLayout {
     return columns(block).back() - columns(block).front() < width(block);
   }
 
-  std::shared_ptr<const ObservedCells> observed_;
+  std::shared_ptr<const ObservedCells> observed_;  ///< In the stored order.
   bool has_weights_ = false;
   bool reordered_ = false;
   bool sums_by_runs_ = false;

@@ -72,7 +72,7 @@ Selection Coverage::select(Index d) const {
   for (Index before = -1; std::exchange(before, ranks.back()) != ranks.back();) {
     checkpoint();
     rows.erase(std::remove_if(rows.begin(), rows.end(), has_too_few), rows.end());
-    const std::vector<Index> counts = observed.column_counts(rows.data(), count_of(rows));
+    const std::vector<Index> counts = observed.column_counts(rows);
     selection.cells = 0;
     selection.dropped[across].clear();
     for (Index j = 0; j < observed.cols(); ++j) {

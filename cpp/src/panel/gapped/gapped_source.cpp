@@ -44,6 +44,20 @@ GappedSource::GappedSource(const Sample& sample, Side columns, bool constant, In
   });
 }
 
+GappedSource::GappedSource(const GappedSource& whole, In mixes)
+    : model_(whole.model_),
+      side_(whole.side_),
+      cells_(whole.cells_, mixes.cols()),
+      bases_(whole.bases_),
+      row_counts_(whole.row_counts_) {
+  for_blocks(cells_.partition(), real(mixes.cols()), [&](Block block, Mat& /*scratch*/) {
+    const auto from = whole.cells_.flat(block, 0, mixes.rows());
+    set_product(Cells::Part(cells_.values(block, 0).data(), from.rows(), mixes.cols()), from,
+                mixes);
+    cells_.weights(block) = whole.cells_.weights(block);
+  });
+}
+
 /// Copies the data, and sets the means.
 void GappedSource::load(const Panel& panel) {
   const Index variables = model_.variables();

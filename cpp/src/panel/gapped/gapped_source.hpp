@@ -18,6 +18,10 @@ class GappedSource {
   GappedSource(const Sample& sample, Side columns, bool constant, Index group = 1,
                std::shared_ptr<const ObservedCells> known = nullptr);
 
+  /// The same cells, whose variables are the working ones of `whole` times `mixes`. It serves only
+  /// for descents, as it has no summary and no coordinates.
+  GappedSource(const GappedSource& whole, In mixes);
+
   const Model& model() const { return model_; }
   /// Its means and effects are weighted.
   const PanelSummary& summary() const { return summary_; }

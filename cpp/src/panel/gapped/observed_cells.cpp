@@ -60,10 +60,18 @@ ObservedCells::ObservedCells(const Panel& panel, Side columns)
   for (const std::vector<Run>& runs : by_block) runs_.insert(runs_.end(), runs.begin(), runs.end());
 }
 
-std::vector<Index> ObservedCells::column_counts(const Index* rows, Index count) const {
+ObservedCells::ObservedCells(const ObservedCells& other, const Positions& order)
+    : cols_(other.cols_), starts_{0} {
+  for (const Index i : order) {
+    runs_.insert(runs_.end(), other.in_row(i).begin(), other.in_row(i).end());
+    starts_.push_back(count_of(runs_));
+  }
+}
+
+std::vector<Index> ObservedCells::column_counts(const Positions& rows) const {
   std::vector<Index> counts(cols_ + 1);
-  for (Index k = 0; k < count; ++k) {
-    for (const Run& run : in_row(rows[k])) {
+  for (const Index i : rows) {
+    for (const Run& run : in_row(i)) {
       ++counts[run.first];
       --counts[run.end];
     }

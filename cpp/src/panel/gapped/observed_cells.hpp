@@ -26,6 +26,8 @@ class ObservedCells {
 
   /// `columns` is the side that lies across.
   ObservedCells(const Panel& panel, Side columns);
+  /// The same rows in another order.
+  ObservedCells(const ObservedCells& other, const Positions& order);
 
   Index rows() const { return count_of(starts_) - 1; }
   Index cols() const { return cols_; }
@@ -33,7 +35,7 @@ class ObservedCells {
   Runs in_row(Index i) const { return {runs_.data() + starts_[i], starts_[i + 1] - starts_[i]}; }
 
   /// How many of these rows are observed in each column.
-  std::vector<Index> column_counts(const Index* rows, Index count) const;
+  std::vector<Index> column_counts(const Positions& rows) const;
 
  private:
   Index cols_ = 0;

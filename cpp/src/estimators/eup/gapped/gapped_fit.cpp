@@ -38,6 +38,14 @@ struct StartBudget {
 constexpr StartBudget kHardBudget{2e6, 9, 48};
 constexpr StartBudget kRescueBudget{4e4, 3, 24};
 
+/// A slower descent is a sign of minima in the factors, which a scan of the slopes would miss.
+constexpr Index kQuickIterations = 8;
+/// With more slopes, a scan is first tried on a panel of one regressor, whose passes are quicker.
+constexpr Index kFewSlopes = 4;
+
+/// Whether all starts converged to the same point.
+bool agree(const GappedSolution& best) { return best.ends == 1 && has_converged(best); }
+
 class GappedSolver {
  public:
   /// `known` is as in CellLayout.
@@ -61,17 +69,17 @@ class GappedSolver {
                                          : projected_slopes(objective_, slopes(), d);
     std::vector<GappedPoint> starts = starting_points(objective_, projected.slopes, d, options_);
     if (extra) starts.insert(starts.begin(), *extra);
-    const auto agree = [](const GappedSolution& best) {
-      return best.ends == 1 && best.status == Status::converged;
-    };
     const bool hard = is_hard(projected.gram);
     bool scanned = false;
     const auto scan = [&](const GappedSolution& best) {
       std::vector<GappedPoint> points;
-      if (!hard || !agree(best) || has_cheap_starts(source_.model())) return points;
-      for (const Vec& slopes : scanning_starts(best.slopes, projected.gram, projected.gram))
+      if (!hard || joint_ || has_cheap_starts(source_.model())) return points;
+      if (!agree(best) || best.iterations > kQuickIterations) return points;
+      const std::optional<Vec> weak = weak_direction(projected.gram);
+      scanned = weak.has_value();
+      if (!weak || (slopes() > kFewSlopes && is_alone_on_line(best, *weak))) return points;
+      for (const Vec& slopes : starts_along(best.slopes, *weak))
         points.push_back(start_from(objective_, slopes, d));
-      scanned = !points.empty();
       return points;
     };
     const auto draw = [&](const GappedSolution& best) {
@@ -164,6 +172,20 @@ class GappedSolver {
 
  private:
   Index slopes() const { return source_.model().regressors() + (joint_ ? 1 : 0); }
+
+  /// Whether starts along `direction` all lead back to `best`, if the slopes move only that way.
+  bool is_alone_on_line(const GappedSolution& best, const Vec& direction) const {
+    const Vec place = cross(direction, best.slopes);
+    Mat mixes = Mat::Zero(slopes() + 1, 2);
+    mixes.col(0) = residual_weights(best.slopes - place[0] * direction);
+    mixes.col(1).tail(slopes()) = direction;
+    const GappedSource line(source_, mixes);
+    const GappedObjective objective(line, true);
+    std::vector<GappedPoint> starts{{place, best.columns}};
+    for (const Vec& other : starts_along(place, Vec::Ones(1)))
+      starts.push_back(start_from(objective, other, dimension(best)));
+    return agree(minimize(objective, starts, settings_));
+  }
 
   /// The tolerance of a fit whose SSR is only compared. It leaves an error in SSR of about a
   /// hundredth of one cell's variance.
