@@ -1,5 +1,8 @@
 """Eup with missing cells and with weights."""
 
+import re
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -175,6 +178,31 @@ def test_groups_that_share_no_period_warn():
     y[:12, :15], y[12:, 15:] = np.nan, np.nan
     with pytest.warns(phtt.DataWarning, match="2 groups that share no period"):
         phtt.eup(phtt.Panel(y, x), additive_effects="twoways", factor_dim=0)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_pattern_drops_and_groups_what_a_plain_loop_does(seed, recwarn):
+    warnings.simplefilter("always")
+    rng = np.random.default_rng(seed)
+    shape = (40, 70) if seed % 2 else (70, 40)
+    t, i = np.indices(shape)
+    band = abs(t / shape[0] - i / shape[1]) < 0.15
+    seen = band & (rng.random(shape) < rng.uniform(0.5, 0.8)) & ((t + i) % (1 + seed % 3) == 0)
+    y = np.where(seen, rng.normal(size=shape), np.nan)
+    fit = phtt.eup(phtt.Panel(y, intercept=False), factor_dim=1, max_iteration=1)
+
+    for _ in range(sum(shape)):
+        seen &= (seen.sum(0) > 1) & (seen.sum(1, keepdims=True) > 1)
+    assert list(fit.dropped_periods) == list(np.flatnonzero(~seen.any(1)))
+    assert list(fit.dropped_units) == list(np.flatnonzero(~seen.any(0)))
+    assert fit.nobs == seen.sum()
+    kept = seen[seen.any(1)]
+    linked = kept @ kept.T
+    for _ in range(7):
+        linked = linked @ linked
+    groups = len(np.unique(linked, axis=0))
+    said = re.findall(r"(\d+) groups that share", " ".join(str(w.message) for w in recwarn))
+    assert said == ([str(groups)] if groups > 1 else [])
 
 
 def test_the_design_that_traps_pooled_ols():

@@ -54,6 +54,15 @@ def test_a_regressor_that_can_take_a_factors_place_gets_the_lowest_minimum(seed,
     assert phtt.eup(panel, factor_dim=2).ssr == pytest.approx(lowest, rel=1e-8)
 
 
+def test_many_regressors_with_gaps_and_one_weak_combination_get_the_lowest_minimum():
+    rng = np.random.default_rng(0)
+    common = rng.normal(size=(70, 2)) @ rng.normal(size=(2, 160))
+    x = common + rng.normal(size=(12, 70, 160))
+    y = x.sum(0) + 3 * common + rng.normal(size=(70, 160))
+    panel = phtt.Panel(np.where(rng.random(y.shape) < 0.1, np.nan, y), x, intercept=False)
+    assert_same_fit(phtt.eup(panel, factor_dim=2), phtt.eup(panel, factor_dim=2, starts=20), 1e-7)
+
+
 def cigar_with_spells(seed):
     y, *x = (np.asarray(each) for each in cigar_matrices().values())
     return phtt.Panel(np.where(spells(y.shape, seed, shortest=8), y, np.nan), x)

@@ -122,6 +122,21 @@ def test_new_data_is_predicted_as_the_fitted_data_is(shrink):
     )
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_warning_counts_the_gaps_of_extreme_leverage(seed):
+    rng = np.random.default_rng(seed)
+    shape = (25, 300) if seed % 2 else (300, 25)
+    f = np.cumsum(rng.normal(size=(shape[0], 2)), axis=0)
+    y = f @ rng.normal(size=(2, shape[1])) + 0.01 * rng.normal(size=shape)
+    seen = rng.random(shape) < 0.7
+    seen[:, :8] = np.arange(shape[0])[:, None] // 3 == np.arange(8)
+    with pytest.warns(phtt.DataWarning, match="not pin down") as caught:
+        fit = phtt.eup(phtt.Panel(np.where(seen, y, np.nan), intercept=False), factor_dim=2)
+        u, _, vt = np.linalg.svd(fit.predict(shrink=False))
+    count = (literal.leverage(seen, "none", u[:, :2], vt[:2].T)[~seen] > MOST_LEVERAGE).sum()
+    assert f"pin down {count} of" in str(caught[0].message)
+
+
 def faint_start(level, transpose):
     """One factor, which is about `level` over the four periods in which unit 0 is seen."""
     rng = np.random.default_rng(0)

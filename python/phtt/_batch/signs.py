@@ -17,23 +17,26 @@ class Signs:
 
     def __init__(self) -> None:
         self._group: Any = None
-        self._last: FitState | None = None
+        self._factors: Any = None  # Of the last window.
+        self._rows: dict[Any, int] = {}  # Of its periods.
 
     def align(self, fit: Fit, group: Any) -> None:
         """Flip the factors of a new fit that run against those of its group's previous window."""
         state = state_of(fit)
         if state.record["factor_dim"] == 0:
             return
-        if (last := self._last) is not None and group == self._group:
-            # The labels are only read, so they need no copies. Dropped periods have NaN factors.
-            rows = _periods(last).get_indexer(_periods(state))
-            rows[state.dropped(PERIODS)] = -1
-            reference = np.where(rows[:, None] < 0, np.nan, last.record["factors"][rows])
+        labels = _periods(state).tolist()
+        if self._factors is not None and group == self._group:
+            rows = np.array([self._rows.get(label, -1) for label in labels])
+            rows[state.dropped(PERIODS)] = -1  # Dropped periods have NaN factors.
+            reference = np.where(rows[:, None] < 0, np.nan, self._factors[rows])
             if not np.isnan(reference).all():
                 state.record = core.align_signs(state.record, reference)
-        self._group, self._last = group, state
+        self._group, self._factors = group, state.record["factors"]
+        self._rows = {label: row for row, label in enumerate(labels)}
 
 
 def _periods(state: FitState) -> Any:
+    """The labels are only read, so they need no copies."""
     labels = state.data.given_labels[PERIODS]
     return state.data.periods if labels is None else labels

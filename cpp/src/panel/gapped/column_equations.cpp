@@ -26,6 +26,7 @@ Sums<2> exact_sums(const Cells& cells, const RowDesign& a, In b) {
     const auto weights = cells.weights(block);
     const Mat design = transposed(cells.select(block, a.matrix));
     const Mat b_pairs = pair_products(b.middleRows(block.first, block.count));
+    cells.add_cross(block, sums[1], weights, b_pairs);
     const Mat inverses =
         SmallSystems(cells.row_sums(block, a.pairs), size, SmallSystems::Scale::common).inverses();
     solved.resize(weights.size(), size);  // w_ik M_i^-1 a_k
@@ -47,10 +48,11 @@ Sums<2> exact_sums(const Cells& cells, const RowDesign& a, In b) {
       multiply_entries(hat, hat, weights);
       const Mat part = cross(as_columns(solved, width), hat);
       for (Index j = 0; j < width; ++j) subtract(j, 0, part.col(j).data());
+      return;
     }
     Mat weighted(block.count, pairs);
     Mat part(width, pairs);
-    for (Index j = 0; size * pairs > 1 && j < width; ++j) {
+    for (Index j = 0; j < width; ++j) {
       const Index count = block.count * (j + 1);
       set_product(Cells::Part(hat.data(), count, 1), solved.topRows(count), design.col(j));
       for (Index s = 0; s < pairs; ++s)
@@ -58,7 +60,6 @@ Sums<2> exact_sums(const Cells& cells, const RowDesign& a, In b) {
       add_cross(part.topRows(j + 1), hat.leftCols(j + 1), weighted, 1, true);
       for (Index s = 0; s < pairs; ++s) subtract(j, s, part.col(s).data());
     }
-    cells.add_cross(block, sums[1], weights, b_pairs);
   };
   Sums<2> sums = sum_blocks<2, std::array<Mat, 2>>(
       cells.partition(), {{{pair_count(cells.cols()), pairs}, {cells.cols(), pairs}}},

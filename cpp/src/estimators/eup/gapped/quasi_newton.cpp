@@ -140,7 +140,9 @@ class QuasiNewtonDescent {
   }
 
   void renew_preconditioner() {
-    preconditioner_ = Preconditioner(objective_, point_, evaluation_, exact_passes_);
+    const double usual = objective_.source().cells().has_short_spells() ? kPassesForExactSteps : 0;
+    preconditioner_ =
+        Preconditioner(objective_, point_, evaluation_, confirming_ ? kPassesToConfirm : usual);
     slopes_anchor_ = anchor_ = point_;
     age_ = 0;
   }
@@ -200,14 +202,12 @@ class QuasiNewtonDescent {
                .unpinned > 0;
   }
 
-  bool is_confirming() const { return exact_passes_ == kPassesToConfirm; }
-
   /// Beside huge loadings the usual preconditioner is too stiff, and a descent may only seem to
   /// have settled. Changes to the exact one, and returns true, unless that has been tried or is too
   /// costly.
   bool try_exact_steps() {
-    if (preconditioner_.is_exact() || is_confirming()) return false;
-    exact_passes_ = kPassesToConfirm;
+    if (preconditioner_.is_exact() || confirming_) return false;
+    confirming_ = true;
     secants_.clear();
     renew_preconditioner();
     plan_step();
@@ -228,8 +228,7 @@ class QuasiNewtonDescent {
     if (at_limit) return Status::iteration_limit;
     if (!search_line()) {
       if (gain_ <= kGappedNoiseMargin * noise()) return Status::converged;
-      if (std::exchange(failed_, true))
-        return is_confirming() ? Status::converged : Status::stalled;
+      if (std::exchange(failed_, true)) return confirming_ ? Status::converged : Status::stalled;
       restart();
       return std::nullopt;
     }
@@ -297,7 +296,7 @@ class QuasiNewtonDescent {
   Index age_ = 0;              ///< The number of steps since then.
   GappedPoint slopes_anchor_;  ///< The same for its parts that concern the slopes.
   Index steps_ = 0;
-  double exact_passes_ = objective_.source().cells().has_short_spells() ? kPassesForExactSteps : 0;
+  bool confirming_ = false;  ///< Whether it has seemed to settle, and now takes exact steps.
   Secants secants_;
   Vec step_;
   double gain_ = 0;  ///< The fall in SSR that the step predicts.
