@@ -14,7 +14,7 @@ namespace {
 constexpr double kSortedBelowShare = 0.8;
 
 /// A run costs about as much as this many packets of cells in a matrix product.
-constexpr Index kPacketsPerRun = 6;
+constexpr Index kPacketsPerRun = 4;
 
 /// A pass needs about this many arrays beside the variables: the weights, and two for its results.
 constexpr Index kWorkingArrays = 3;
