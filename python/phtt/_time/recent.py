@@ -1,4 +1,4 @@
-"""The layouts of the last few small tables. Many models are often fitted to the same cells."""
+"""The layouts of the last two small tables. Many models are often fitted to the same cells."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def recent_layout(unit: Key, period: Key, n_threads: int) -> Layout:
     return layout
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=2)
 def _remembered(keys: _Keys) -> tuple[Layout, list[Raised]]:
     (unit, period), keys.columns = keys.columns, []  # They would keep the caller's table in memory.
     with collected() as raised:
