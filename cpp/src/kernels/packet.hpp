@@ -22,6 +22,11 @@
 #define PHTT_OUTLINE
 #endif
 
+// Unrolling is only a hint. Clang would warn where a loop's length is unknown and it declines.
+#ifdef __clang__
+#pragma clang diagnostic ignored "-Wpass-failed"
+#endif
+
 // Only GCC and Clang have vector types with operators.
 #if defined(PHTT_SCALAR_KERNELS) || !(defined(__GNUC__) || defined(__clang__))
 #define PHTT_WIDTH 1
