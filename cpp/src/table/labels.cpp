@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstring>
+#include <mutex>
 #include <numeric>
 #include <utility>
 
@@ -192,11 +193,32 @@ std::vector<Index> hashed_codes(Index rows, const Read& read, Index* codes) {
   return first_rows;
 }
 
+std::pair<std::int64_t, std::int64_t> extremes_of(const std::int64_t* values, Index rows) {
+  std::pair extremes(values[0], values[0]);
+  std::mutex mutex;
+  for_row_stretches(0, rows, [&](Index begin, Index end) {
+    std::int64_t least = values[begin];
+    std::int64_t most = least;
+    for (Index row = begin; row < end; ++row) {
+      least = std::min(least, values[row]);
+      most = std::max(most, values[row]);
+    }
+    const std::scoped_lock lock(mutex);
+    extremes = {std::min(extremes.first, least), std::max(extremes.second, most)};
+  });
+  return extremes;
+}
+
 /// For whole numbers among the `span` that start at `least`, a table replaces hashing and sorting.
 std::vector<Index> dense_codes(const std::int64_t* labels, Index rows, std::int64_t least,
                                Index span, Index* codes) {
   std::vector<Index> table(span, kUnseenLabel);
-  for (Index row = rows - 1; row >= 0; --row) table[labels[row] - least] = row;
+  for (Index row = 0, unseen = span; row < rows && unseen > 0; ++row) {
+    Index& first_row = table[labels[row] - least];
+    if (first_row != kUnseenLabel) continue;
+    first_row = row;
+    --unseen;
+  }
   std::vector<Index> first_rows;
   for (Index& entry : table) {
     if (entry == kUnseenLabel) continue;
@@ -215,12 +237,7 @@ std::vector<Index> sorted_codes(const Labels& labels, Index* codes) {
   if (rows == 0) return {};
   if (labels.read_text) return hashed_codes<std::string_view>(rows, labels.read_text, codes);
   const std::int64_t* values = labels.integers;
-  std::int64_t least = values[0];
-  std::int64_t most = values[0];
-  for (Index row = 0; row < rows; ++row) {
-    least = std::min(least, values[row]);
-    most = std::max(most, values[row]);
-  }
+  const auto [least, most] = extremes_of(values, rows);
   if (label_key(most) - label_key(least) < static_cast<std::uint64_t>(rows)) {
     return dense_codes(values, rows, least, static_cast<Index>(most - least) + 1, codes);
   }
