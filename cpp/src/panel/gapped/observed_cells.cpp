@@ -43,15 +43,15 @@ ObservedCells::ObservedCells(const Panel& panel, Side columns)
     mark_observed(panel, columns, block, marks, values);
     Positions changes(cols_ + 1);  // Where runs begin and end, in turn.
     for (Index i = 0; i < block.count; ++i) {
-      Index count = 0;
+      std::size_t count = 0;
       for (Index j = 0; j < cols_; ++j) {  // It has no branch, as one would be hard to guess.
         changes[count] = j;
-        count += (count & 1) ^ static_cast<Index>(marks(j, i) > 0);
+        count += (count & 1U) ^ static_cast<std::size_t>(marks(j, i) > 0);
       }
       changes[count] = cols_;
-      for (Index k = 0; k < count; k += 2)
+      for (std::size_t k = 0; k < count; k += 2)
         by_block[block.index].push_back({changes[k], changes[k + 1]});
-      starts_[block.first + i + 1] = (count + 1) / 2;
+      starts_[block.first + i + 1] = static_cast<Index>((count + 1) / 2);
     }
   };
   sum_blocks<0, std::array<Mat, 2>>(partition, {}, 8, find_runs);
