@@ -69,9 +69,6 @@ constexpr double kSafetyFactor = 2;
 constexpr Index kStartsPerGroup = 16;
 constexpr Index kStartsPerSubspace = 4;
 
-/// The few steps of a small, easy fit are over before a new thread repays its start.
-constexpr double kLeastWorkForThreads = 2.5e6;
-
 struct NewtonDescent {
   explicit NewtonDescent(Point start = {}) : probe(std::move(start)) {}
 
@@ -154,8 +151,7 @@ class NewtonSearch {
  private:
   template <class Action>
   void for_active(const Action& action) {
-    const double work = objective_.step_work() * real(count_of(active_));
-    parallel_for(count_of(active_), work < kLeastWorkForThreads ? 0 : work,
+    parallel_for(count_of(active_), objective_.step_work() * real(count_of(active_)),
                  [&](Index k) { action(active_[k]); });
   }
 
