@@ -108,7 +108,7 @@ SamplePtr part_of(const SamplePtr& parent, BySide<Positions> origin, std::vector
 
 SamplePtr kept_part(const SamplePtr& whole, const Selection& selection) {
   std::shared_ptr<Sample> kept;
-  if (selection.dropped.periods.empty() && selection.dropped.units.empty()) {
+  if (selection.drops_nothing()) {
     if (whole->full()) return whole;
     kept = std::make_shared<Sample>(whole->panel, whole->model);
     kept->parent = whole;

@@ -60,6 +60,8 @@ struct Selection {
   Index cells = 0;       ///< Observed cells in the units and periods that are kept.
   bool equal_weights = true;
   Index groups = 1;  ///< How many groups of units there are that share no period.
+
+  bool drops_nothing() const { return dropped.periods.empty() && dropped.units.empty(); }
 };
 
 /// The kept cells, which are all that a solver sees. They are copied only if something is dropped.

@@ -37,6 +37,7 @@ class Cells : public CellLayout {
   }
   Part weights(Block block) { return values(block, variables_); }
   ConstPart weights(Block block) const { return values(block, variables_); }
+  ConstPart flat_weights(Block block) const { return flat(block, variables_, 1); }
   Mat root_weights(Block block) const {
     return has_weights() ? Mat(weights(block).cwiseSqrt()) : Mat(weights(block));
   }

@@ -63,7 +63,10 @@ void GappedSource::load(const Panel& panel) {
   const Index variables = model_.variables();
   const std::vector<MatrixView> views = views_of(panel);
   Vec by_row(cells_.rows());
-  row_counts_.resize(cells_.rows());
+  row_counts_.setZero(cells_.rows());
+  for (Index i = 0; i < cells_.rows(); ++i) {
+    for (const auto& run : cells_.runs(i)) row_counts_[i] += real(run.end - run.first);
+  }
   const auto [sums, by_col] = sum_blocks<2>(
       cells_.partition(), {{{variables, 1}, {cells_.cols(), 1}}}, 8,
       [&](Block block, Sums<2>& partial, Mat& gaps) {
@@ -78,11 +81,8 @@ void GappedSource::load(const Panel& panel) {
         }
         for (Index a = 0; a < variables; ++a) zero_unless_positive(cells_.values(block, a), gaps);
         zero_unless_positive(weights, gaps);
-        add_cross(partial[0], cells_.flat(block, 0, variables),
-                  Cells::ConstPart(weights.data(), weights.size(), 1));
-        const Vec ones = Vec::Ones(weights.cols());
-        set_product(by_row.segment(block.first, block.count), weights, ones);
-        set_product(row_counts_.segment(block.first, block.count), cells_.observed(block), ones);
+        add_cross(partial[0], cells_.flat(block, 0, variables), cells_.flat_weights(block));
+        set_product(by_row.segment(block.first, block.count), weights, Vec::Ones(weights.cols()));
         cells_.add_cross(block, partial[1], weights, Vec::Ones(block.count));
       });
   summary_.means = sums / by_col.sum();
@@ -93,8 +93,7 @@ void GappedSource::load(const Panel& panel) {
 /// Adds to the lower triangle.
 void GappedSource::add_variable_gram(Block block, Mat& variable_gram, Mat& scratch) const {
   constexpr Index kAtOnce = 6;  // So that the variables are read less often.
-  const auto weights =
-      Cells::ConstPart(cells_.weights(block).data(), block.count * cells_.width(block), 1);
+  const auto weights = cells_.flat_weights(block);
   scratch.resize(weights.rows(), std::min(kAtOnce, model_.variables()));
   for (Index first = 0; first < model_.variables(); first += kAtOnce) {
     const auto later = cells_.flat(block, first, model_.variables() - first);

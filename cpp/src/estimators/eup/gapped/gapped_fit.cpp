@@ -244,8 +244,8 @@ Estimate fit_gapped_eup(const SamplePtr& whole, const EupOptions& options,
   if (kept->full() && options.form != detail::Form::general) {
     estimate = fit_balanced_eup(BalancedSource(*kept), options, d_max, only_start);
   } else {
-    const bool drops = !selection.dropped.periods.empty() || !selection.dropped.units.empty();
-    const GappedSolver solver(*kept, options, drops ? nullptr : coverage.observed());
+    const GappedSolver solver(*kept, options,
+                              selection.drops_nothing() ? coverage.observed() : nullptr);
     const GappedSolution solution =
         only_start != nullptr
             ? solver.solve_from(only_start->uncorrected.params,
