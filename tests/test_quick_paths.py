@@ -33,6 +33,47 @@ def test_a_large_panel_gets_the_fit_of_its_cross_products(shape, regressors, eff
     assert_same_fit(fit, phtt.eup(phtt.Panel(y + 50, x), **options))
 
 
+def long_panel(kind, effects):
+    """12 x 6,400. A pilot of every 100th unit is misled in all kinds but the first two."""
+    y, x = draw(12, 6400)
+    rng = np.random.default_rng(1)
+    if kind == "large effects":
+        by_unit, by_period = 1e5 * rng.normal(size=6400), 1e5 * rng.normal(size=(12, 1))
+        added = {"individual": by_unit, "time": by_period, "twoways": by_unit + by_period}
+        y, x = (values + added.get(effects, 1e5) for values in (y, x))
+    elif kind == "collinear in the pilot":
+        x[1, :, ::100] = x[0, :, ::100] + 1e-7 * x[1, :, ::100]
+    elif kind == "absent from the pilot":
+        x[1, :, ::100] = 0
+    elif kind == "exact in the pilot":
+        y[:, ::100] = x[0, :, ::100] + 1e-9 * y[:, ::100]
+    elif kind == "a late gap":
+        y[5, -1] = np.nan
+    return y, x
+
+
+@pytest.mark.parametrize("effects", EFFECTS)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "plain",
+        "large effects",
+        "collinear in the pilot",
+        "absent from the pilot",
+        "exact in the pilot",
+        "a late gap",
+    ],
+)
+def test_a_long_panel_that_is_read_once_gets_the_fit_of_passes(kind, effects, force_form):
+    y, x = long_panel(kind, effects)
+    options = {"factor_dim": 2, "additive_effects": effects, "joint_intercept": False}
+    fit = phtt.eup(phtt.Panel(y, x), **options)
+    turned = phtt.Panel(np.asfortranarray(y), [np.asfortranarray(each) for each in x])
+    assert_array_equal(phtt.eup(turned, n_threads=3, **options).params, fit.params)
+    force_form("passes")
+    assert_same_fit(fit, phtt.eup(phtt.Panel(y, x), **options))
+
+
 @pytest.mark.parametrize("factors", [2, 4])
 def test_many_regressors_get_the_slopes_of_alternation(factors):
     y, x = draw(60, 200, 45, factors)

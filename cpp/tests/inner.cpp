@@ -13,6 +13,8 @@
 #include "inference/covariance.hpp"
 #include "inference/robustness.hpp"
 #include "linalg/decompositions.hpp"
+#include "panel/balanced/one_read.hpp"
+#include "panel/balanced/part_products.hpp"
 #include "panel/gapped/principal_axes.hpp"
 #include "resampling/replicates.hpp"
 #include "treatment/counterfactual.hpp"
@@ -173,4 +175,31 @@ TEST_CASE("a refit that fails on another thread names the caller's unit") {
   CHECK(all.with(Replicates::Outcome::failed).size() == 400);
   for (const Index k : {0, 200, 399}) CHECK(all.why_failed(k).find("unit u5") != std::string::npos);
   CHECK(!read_elsewhere);
+}
+
+TEST_CASE("one read gives the cross products of two") {
+  const Mat x = random_matrix(5, 4200, Random(1)).array() + 1e4;
+  const Mat y = 30 * x + random_matrix(5, 4200, Random(2));
+  for (const bool turned : {false, true}) {
+    for (int terms = 0; terms < 8; ++terms) {
+      CAPTURE(terms);
+      Panel panel;
+      panel.y = turned ? view_of(y).transposed() : view_of(y);
+      panel.x = {turned ? view_of(x).transposed() : view_of(x)};
+      panel.intercept = terms >= 4;
+      const Model model = make_model(panel, effects_of(static_cast<AdditiveEffects>(terms % 4)));
+      const SamplePtr once = sample_with_products(panel, model);
+      REQUIRE(once->products);
+      const BalancedSource source(*once);
+      const auto found = once->products->in(source.coordinates());
+      REQUIRE(found);
+      Sample twice = *once;
+      twice.products = nullptr;
+      const CrossProducts expected = BalancedSource(twice).cross_products();
+      CHECK((found->stacked - expected.stacked).norm() < 1e-9);
+      CHECK((found->sums - expected.sums).norm() < 1e-7);
+      const Mat within = source.within(source.side()).variable_gram();
+      CHECK(once->summary->within_gram.isApprox(within, 1e-11));
+    }
+  }
 }

@@ -23,6 +23,9 @@ class WindowFitter final : public Fitter {
   Estimate fit(const SamplePtr& sample, const Request& request) const override {
     return fitter_.fit(within_span(*sample, span_), request);
   }
+  bool reads_products(const Sample& sample, const Request& request) const override {
+    return !span_ && fitter_.reads_products(sample, request);
+  }
 
  private:
   const Fitter& fitter_;

@@ -39,6 +39,12 @@ class Fitter {
   /// Fits a panel or its moments, from the estimator's own starts.
   virtual Estimate fit(const SamplePtr& sample, const Request& request) const = 0;
 
+  /// Whether `fit` would read the cross products of this sample, which has no summary yet, if it is
+  /// full.
+  virtual bool reads_products(const Sample& /*sample*/, const Request& /*request*/) const {
+    return false;
+  }
+
   /// Fits the model of `original` to a part of its kept cells. It may start from `original` alone.
   virtual Estimate refit(const SamplePtr& part, const Estimate& original, Needs /*needs*/) const {
     return fit(part, same_model_as(original));

@@ -6,10 +6,26 @@
 #include "estimators/eup/eup_fit.hpp"
 #include "estimators/eup/search.hpp"
 #include "estimators/kss/kss_fit.hpp"
+#include "panel/balanced/one_read.hpp"
 #include "panel/identification.hpp"
 #include "panel/moments/moment_source.hpp"
 
 namespace phtt::core {
+namespace {
+
+SamplePtr sample_for(const Fitter& fitter, const Request& request, Panel panel, Model model) {
+  Sample unread(std::move(panel), std::move(model));
+  return fitter.reads_products(unread, request)
+             ? sample_with_products(std::move(unread.panel), std::move(unread.model))
+             : sample_of(std::move(unread.panel), std::move(unread.model));
+}
+
+SamplePtr sample_for(const Fitter& /*fitter*/, const Request& /*request*/, Moments moments,
+                     Model model) {
+  return sample_of(std::move(moments), std::move(model));
+}
+
+}  // namespace
 
 std::unique_ptr<Fitter> fitter_of(const Estimate& estimate) {
   switch (estimate.settings.estimator) {
@@ -28,7 +44,8 @@ Estimate estimate_model(const Fitter& fitter, const Data& data, const Effects& e
     try {
       Data used = without_regressors(data, dropped);
       Model model = make_model(used, effects);
-      Estimate estimate = fitter.fit(sample_of(std::move(used), std::move(model)), fewer);
+      Estimate estimate =
+          fitter.fit(sample_for(fitter, fewer, std::move(used), std::move(model)), fewer);
       Warnings warnings;
       if (!dropped.empty())
         warn(warnings, Code::dropped_regressors, "dropped ", make_model(data).quoted(dropped),

@@ -10,6 +10,7 @@
 namespace phtt::core {
 
 class Span;
+struct MixedProducts;
 struct Sample;
 using SamplePtr = std::shared_ptr<const Sample>;
 
@@ -23,6 +24,8 @@ struct Sample {
   std::shared_ptr<const Moments> moments;
   /// If set, the panel is a window of this, and may take its cross products from there.
   std::shared_ptr<Span> span;
+  /// Set if the pass that made the summary formed the cross products too.
+  std::shared_ptr<const MixedProducts> products;
 
   /// The sample that this one was made from, if any, and the positions of its elements there. A
   /// side without positions has the parent's elements.

@@ -40,8 +40,6 @@ class CrossProductSource {
   virtual std::optional<Within> data(Side columns) const = 0;
   /// The side that forms the columns in cross_products, gram_of and variable_gram.
   virtual Side side() const = 0;
-  /// Whether a working copy of the data is to be avoided.
-  bool memory_mapped() const { return sample_.panel.memory_mapped; }
 
   virtual CrossProducts cross_products() const = 0;
   /// W' W.

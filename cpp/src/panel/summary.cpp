@@ -114,7 +114,7 @@ Mat effects_of(const PanelSummary& summary, const Model& model, Side side, const
   return as_columns(product(summary.effects[side], weights), count);
 }
 
-PanelSummary summarize(const Panel& panel, const Model& model) {
+PanelSummary summarize(const Panel& panel, const Model& model, FurtherSum* further) {
   const std::vector<MatrixView> views = views_of(panel);
   const Index variables = count_of(views);
   const Side side = model.short_side();
@@ -132,10 +132,13 @@ PanelSummary summarize(const Panel& panel, const Model& model) {
   const Partition partition(rows, variables * cols);
   std::vector<std::uint64_t> hashes(partition.size());
 
-  const bool further = for_rows.cols() + for_cols.cols() > 0;
-  const bool multiplies = !further && !weighted(panel);
-  const Index strip =
-      std::min(cols, round_up(kStripValues / (variables * partition[0].count) + 1, kernel().width));
+  const bool multiplies =
+      further == nullptr && for_rows.cols() + for_cols.cols() == 0 && !weighted(panel);
+  const Index cached =
+      round_up(kStripValues / (variables * partition[0].count) + 1, kernel().width);
+  const Index strip = further != nullptr ? cols : std::min(cols, cached);
+  const Shape of_products = further != nullptr ? Shape{further->sum.rows(), further->sum.cols()}
+                                               : Shape{variables, variables};
 
   const auto add_block = [&](Block block, Sums<3>& sums, std::array<Mat, 2>& scratch) {
     auto& [gathered, centred] = scratch;
@@ -172,15 +175,18 @@ PanelSummary summarize(const Panel& panel, const Model& model) {
                     for_cols.block(block.first, c, block.count, 1));
         }
       }
-      if (multiplies && !std::isnan(sums[1].sum()))
-        add_gram(sums[2], centred.topRows(block.count * count));
+      if (std::isnan(sums[1].sum())) continue;
+      if (multiplies) add_gram(sums[2], centred.topRows(block.count * count));
+      if (further == nullptr) continue;
+      const Block own = row_sums.rows() > 0 ? block : Block{};
+      further->add(Eigen::Map<Mat>(centred.data(), block.count, variables * cols),
+                   row_sums.middleRows(own.first, own.count), sums[2]);
     }
     hashes[block.index] = hash;
   };
   auto [col_sums, squares, products] = sum_blocks<3, std::array<Mat, 2>>(
-      partition,
-      {{{cols * (1 + for_cols.cols()), variables}, {variables, 1}, {variables, variables}}},
-      12 + real(variables) / 2, add_block);
+      partition, {{{cols * (1 + for_cols.cols()), variables}, {variables, 1}, of_products}},
+      12 + (further != nullptr ? further->work_per_cell : real(variables) / 2), add_block);
 
   PanelSummary result;
   const double cells = real(rows) * real(cols);
@@ -199,6 +205,7 @@ PanelSummary summarize(const Panel& panel, const Model& model) {
   if (weighted(panel)) require_nonnegative(panel);
   result.effects[side] = std::move(col_sums);
   result.effects[other(side)] = std::move(row_sums);
+  if (further != nullptr) further->sum = std::move(products);
   if (multiplies && !result.has_nan)
     result.within_gram = within_gram(model, result, mirrored(std::move(products)), shift);
   if (!result.has_nan)

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 
 #include "panel/model.hpp"
 
@@ -25,8 +26,18 @@ struct PanelSummary {
   std::uint64_t fingerprint = 0;
 };
 
+/// A sum that the first pass forms too, in place of `within_gram`, while each block is in the
+/// cache.
+struct FurtherSum {
+  /// `values` are the block's variables side by side, less their first cells, with the short side
+  /// across. It may overwrite them. If the rows have effects, `row_sums` are their sums.
+  std::function<void(Out values, In row_sums, Mat& sum)> add;
+  double work_per_cell = 0;
+  Mat sum;  ///< It comes with its shape. It is incomplete if cells are missing.
+};
+
 /// Throws for infinite values, for those too large or small to square, and for negative weights.
-PanelSummary summarize(const Panel& panel, const Model& model);
+PanelSummary summarize(const Panel& panel, const Model& model, FurtherSum* further = nullptr);
 
 /// The effects of the variables' combination with these weights, a row for each element of `side`.
 Mat effects_of(const PanelSummary& summary, const Model& model, Side side, const Vec& weights);

@@ -37,6 +37,12 @@ class EupFitter final : public Fitter {
     return solve_eup(sample, options, nullptr);
   }
 
+  bool reads_products(const Sample& sample, const Request& request) const override {
+    EupOptions options = options_;
+    options.factor_dim = request.factor_dim;
+    return fits_from_products(sample, options);
+  }
+
   Estimate refit(const SamplePtr& part, const Estimate& original, Needs /*needs*/) const override {
     return solve_eup(part, options_of(original), &original);
   }

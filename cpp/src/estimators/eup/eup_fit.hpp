@@ -20,6 +20,9 @@ Estimate fit_balanced_eup(const CrossProductSource& source, const EupOptions& op
 Estimate fit_gapped_eup(const SamplePtr& whole, const EupOptions& options,
                         const Estimate* only_start = nullptr);
 
+/// Whether the first expects to work from the cross products. The sample needs no summary.
+bool fits_from_products(const Sample& sample, const EupOptions& options);
+
 /// Both hold the slopes at `working`, and find the factors and effects again.
 Estimate refit_at_slopes(const CrossProductSource& source, Estimate estimate, const Vec& working);
 Estimate refit_at_slopes(const GappedSource& source, Estimate estimate, const Vec& working);

@@ -13,6 +13,8 @@ BalancedSource::BalancedSource(const Sample& sample) : CrossProductSource(sample
 CrossProducts BalancedSource::cross_products() const {
   if (auto shared = sample_.span ? sample_.span->products_of(*this) : std::nullopt)
     return *std::move(shared);
+  if (auto early = sample_.products ? sample_.products->in(coordinates()) : std::nullopt)
+    return *std::move(early);
   const Within data = within(side());
   const Index width = data.variables() * data.cols();
   auto [stacked, sums] = sum_blocks<2>(

@@ -7,7 +7,7 @@
 namespace phtt::core {
 namespace {
 
-/// A window's products may magnify the rounding errors of the span's this many times.
+/// Products that are made from others may magnify their rounding errors this many times.
 constexpr double kMostMagnification = 100;
 
 /// With fewer units, forming a window's own products is about as quick.
@@ -35,14 +35,13 @@ CrossProducts products_at(const CrossProducts& whole, const Positions& kept) {
   return {rows_at(columns_at(whole.stacked, entries), entries), rows_at(whole.sums, kept)};
 }
 
-void demean(CrossProducts& products, Index rows, const CrossProductSource& source) {
-  const Model& model = source.model();
+void demean(CrossProducts& products, Index rows, const Model& model, Side columns) {
   auto& [stacked, sums] = products;
   const Index cols = sums.rows();
-  const bool by_row = model.has_effects(other(source.side()));
+  const bool by_row = model.has_effects(other(columns));
   // For any means m that all rows share, (Z - 1 m')'(Z - 1 m') = Z'Z - s m' - m s' + rows m m'.
   Mat means = Mat::Zero(cols, sums.cols());
-  if (model.has_effects(source.side())) {
+  if (model.has_effects(columns)) {
     means = sums / real(rows);
   } else if (model.intercept && !by_row) {
     means.rowwise() += sums.colwise().mean() / real(rows);
@@ -58,6 +57,22 @@ void demean(CrossProducts& products, Index rows, const CrossProductSource& sourc
       part.array() -= part.mean();
     }
   }
+}
+
+bool MixedProducts::are_accurate_for(In mixing) const {
+  return (cross(mixing.cwiseAbs2(), lengths.cwiseAbs2()).array() < kMostMagnification).all();
+}
+
+std::optional<CrossProducts> MixedProducts::in(const Coordinates& coordinates) const {
+  const Mat mixing = product(unmixing, coordinates.mixing());
+  if (!are_accurate_for(mixing)) return std::nullopt;
+  const auto mixed_and_turned = [&](const Mat& stacked) {
+    Mat mixed = product(as_columns(stacked, mixing.rows()), mixing);
+    mixed.resize(stacked.rows(), stacked.cols());
+    return transposed(mixed);
+  };
+  return CrossProducts{mirrored(mixed_and_turned(mixed_and_turned(products.stacked))),
+                       product(products.sums, mixing)};
 }
 
 Span::Span(Panel first, Index periods, Effects effects)
@@ -100,7 +115,7 @@ bool Span::prepare() {
     if (!sample->full()) return false;
     const BalancedSource source(*sample);
     whole_ = source.cross_products();
-    unmixing_ = source.coordinates().to_unit_length() * source.coordinates().lengths().asDiagonal();
+    unmixing_ = source.coordinates().unmixing();
   } catch (const InvalidInput&) {
     return false;  // The window at fault reports it.
   }
@@ -111,20 +126,12 @@ std::optional<CrossProducts> Span::products_of(const BalancedSource& window) {
   const Model& model = window.model();
   if (model.regressors() != count_of(panel_.x) || !prepare()) return std::nullopt;
   if (model.periods == panel_.y.rows) return whole_;
-  const Mat mixing = product(unmixing_, window.coordinates().mixing());
-  if (!(mixing.colwise().squaredNorm().maxCoeff() < kMostMagnification)) return std::nullopt;
   Positions periods(model.periods);
   std::iota(periods.begin(), periods.end(),
             (window.sample().panel.y.data - panel_.y.data) / panel_.y.row_stride);
-  CrossProducts part = products_at(whole_, periods);
-  demean(part, model.units, window);
-  const Index width = part.stacked.rows();
-  for (int turn = 0; turn < 2; ++turn) {  // Mixes the columns' variables, and then the rows'.
-    Mat mixed = product(as_columns(part.stacked, model.variables()), mixing);
-    mixed.resize(width, width);
-    part.stacked = transposed(mixed);
-  }
-  return CrossProducts{mirrored(std::move(part.stacked)), product(part.sums, mixing)};
+  MixedProducts part{products_at(whole_, periods), unmixing_, Vec::Ones(model.variables())};
+  demean(part.products, model.units, model, window.side());
+  return part.in(window.coordinates());
 }
 
 SamplePtr within_span(const Sample& sample, std::shared_ptr<Span> span) {

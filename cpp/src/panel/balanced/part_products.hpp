@@ -10,9 +10,21 @@ namespace phtt::core {
 /// The products among the columns `kept`.
 CrossProducts products_at(const CrossProducts& whole, const Positions& kept);
 
-/// Applies the source's within transformation again, to the products of a part with `rows` rows. It
+/// Applies the model's within transformation again, to the products of a part with `rows` rows. It
 /// takes only the effects on a constant.
-void demean(CrossProducts& products, Index rows, const CrossProductSource& source);
+void demean(CrossProducts& products, Index rows, const Model& model, Side columns);
+
+/// The cross products of some combinations of the within variables.
+struct MixedProducts {
+  CrossProducts products;
+  Mat unmixing;  ///< Turns those combinations into the within variables.
+  Vec lengths;   ///< Theirs when the products were formed, which set the rounding errors.
+
+  /// Whether products of the combinations times `mixing`, which have length 1, keep their digits.
+  bool are_accurate_for(In mixing) const;
+  /// The working variables' products, unless digits would be lost.
+  std::optional<CrossProducts> in(const Coordinates& coordinates) const;
+};
 
 /// A run of periods that several fits share, as a whole or in windows. Its products are formed when
 /// they are first needed.

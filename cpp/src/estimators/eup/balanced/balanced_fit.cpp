@@ -62,6 +62,15 @@ Solution choose_and_minimize(const CrossProductSource& source, BalancedObjective
   return solution;
 }
 
+/// A search for the number of factors takes about the work of two fits.
+Index fits_of(const EupOptions& options) { return options.factor_dim ? 1 : 2; }
+
+bool prefers_sweeps(const Sample& sample, const EupOptions& options) {
+  const std::optional<Index> d = options.factor_dim;
+  return d && options.form == detail::Form::automatic &&
+         sweeps_work(sample.model, *d) < FormWork(sample, *d, 1, options.form).least();
+}
+
 /// The search for the lowest minimum, by sweeps where they are quicker and find it for sure.
 class BalancedSolver {
  public:
@@ -71,9 +80,8 @@ class BalancedSolver {
         d_(d),
         joint_(uses_joint_intercept(source.model(), options) && d > 0),
         settings_{options.convergence, options.max_iteration, source.model().cells, nullptr, {}},
-        sweeps_(options.factor_dim && options.form == detail::Form::automatic &&
-                can_sweep(source, d, options.convergence) &&
-                sweeps_work(source.model(), d) < FormWork(source, d, 1, options.form).least()) {}
+        sweeps_(prefers_sweeps(source.sample(), options) &&
+                can_sweep(source, d, options.convergence)) {}
 
   bool joint() const { return joint_; }
 
@@ -145,7 +153,7 @@ class BalancedSolver {
 
   BalancedObjective& objective() {
     if (objective_) return *objective_;
-    return objective_.emplace(source_, d_, options_.factor_dim ? 1 : 2,
+    return objective_.emplace(source_, d_, fits_of(options_),
                               joint_ || checks_joint_intercept(source_.model(), options_),
                               options_.form);
   }
@@ -160,6 +168,13 @@ class BalancedSolver {
 };
 
 }  // namespace
+
+bool fits_from_products(const Sample& sample, const EupOptions& options) {
+  const Index d = options.factor_dim.value_or(options.d_max.value_or(sample.model.root_size()));
+  if (d < 1 || d >= sample.model.rank() || prefers_sweeps(sample, options)) return false;
+  const FormWork work(sample, d, fits_of(options), options.form);
+  return work.moments <= work.least();
+}
 
 Estimate fit_balanced_eup(const CrossProductSource& source, const EupOptions& options, Index d_max,
                           const Estimate* only_start) {

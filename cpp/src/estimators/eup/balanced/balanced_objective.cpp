@@ -34,7 +34,7 @@ BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, 
   const Mat unit_length = source.coordinates().to_unit_length();
   const Mat weights = outer(unit_length, unit_length);
   const Index start_size = projected_components(model, d);
-  const FormWork work(source, d, fits, form);
+  const FormWork work(source.sample(), d, fits, form);
   stores_ = work.stored < work.moments;
   if (work.subspace < std::min(work.moments, work.stored)) {
     work_limit_ = std::min(work.moments, work.stored);
@@ -63,7 +63,7 @@ BalancedObjective::BalancedObjective(const CrossProductSource& source, Index d, 
 
 void BalancedObjective::expect(Index d, Index fits) {
   if (!products_.stored) return;
-  const FormWork work(source_, d, fits, detail::Form::automatic);
+  const FormWork work(source_.sample(), d, fits, detail::Form::automatic);
   stores_ = work.stored < work.moments;
   if (!stores_) use_whole_side();
 }

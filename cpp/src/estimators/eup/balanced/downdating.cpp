@@ -38,7 +38,7 @@ Replicate DowndatedFits::without(Side side, const Positions& left_out) const {
             whole_.sums - as_columns(cross(removed, Vec::Ones(removed.rows())), variables)};
     rows -= removed.rows();
   }
-  demean(part, rows, source_);
+  demean(part, rows, model, source_.side());
 
   const Index cols = part.sums.rows();
   Products products{std::move(part.stacked), {}};

@@ -25,7 +25,7 @@ inline double point_work(double size, double variables) {
 /// A form that cannot be used, or that `form` rules out, has infinite work.
 struct FormWork {
   /// For about `fits` fits with d factors, each from a few starts.
-  FormWork(const CrossProductSource& source, Index d, Index fits, detail::Form form) {
+  FormWork(const Sample& sample, Index d, Index fits, detail::Form form) {
     constexpr double kPointsPerFit = 11;
     constexpr double kRoundsPerFit = 7;
     constexpr double kCopyWork = 20;  // For each value.
@@ -36,17 +36,18 @@ struct FormWork {
     // Cross products with more entries than this, and than the data has, take too much memory.
     constexpr double kManyProducts = 4e6;
 
-    const Model& model = source.model();
-    const double rows = real(model.size(other(source.side())));
-    const double cols = real(model.size(source.side()));
+    const Model& model = sample.model;
+    const Side across = sample.moments ? Side::periods : model.short_side();
+    const double rows = real(model.size(other(across)));
+    const double cols = real(model.size(across));
     const double variables = real(model.variables());
     const double width = variables * cols;
     const double values = rows * width;
     const double points = kPointsPerFit * real(fits);
-    moments = values * (kCopyWork + width / 2) * (source.sample().span ? kWindowShare : 1) +
+    moments = values * (kCopyWork + width / 2) * (sample.span ? kWindowShare : 1) +
               points * point_work(cols, variables);
-    if (!source.data(source.side()) || form == detail::Form::moments) return;
-    if (form != detail::Form::passes && source.memory_mapped() && rows > kMappedLength * width)
+    if (sample.moments || form == detail::Form::moments) return;
+    if (form != detail::Form::passes && sample.panel.memory_mapped && rows > kMappedLength * width)
       return;
 
     const double start = real(projected_components(model, d));
