@@ -45,6 +45,12 @@ struct Totals {
   std::uint64_t hash;
 };
 
+/// The columns from `first` to before `end`.
+struct Run {
+  Index first = 0;
+  Index end = 0;
+};
+
 /// A block of cells, whose columns follow each other in memory.
 struct WeightedRows {
   double* values;
@@ -72,7 +78,6 @@ struct Table {
   // vector_loops.hpp
   double (*dot)(const double* x, const double* y, Index count);
   void (*add_multiple)(double* y, double scale, const double* x, Index count);
-  void (*add_difference)(double* sum, const double* x, const double* y, Index count);
   void (*multiply)(double* out, const double* x, const double* y, Index count);
   void (*where_positive)(double* out, const double* tests, const double* values, Index count);
 
@@ -99,6 +104,8 @@ struct Table {
   void (*flip_signs)(const double* values, Index count, const std::uint64_t* bits, double* out);
 
   // regression_loops.hpp
+  void (*accumulate)(Target columns);
+  void (*sum_runs)(const Run* runs, const Index* starts, const double* running, Target sums);
   double (*project_rows)(const RowOutcome& outcome, const WeightedRows& block, Source design,
                          Target sums);
   double (*residualise)(const WeightedRows& block, Source coefficients, Source design, Index count);

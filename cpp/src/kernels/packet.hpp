@@ -91,15 +91,23 @@ class Part {
  private:
   __mmask8 mask_;
 #elif PHTT_WIDTH == 4
-  explicit Part(Index count) : mask_(__m256i{0, 1, 2, 3} < static_cast<long long>(count)) {}
+  explicit Part(Index count)
+      : mask_(__m256i{0, 1, 2, 3} < static_cast<long long>(count)), count_(count) {}
   PHTT_INLINE Packet load(const double* from) const { return _mm256_maskload_pd(from, mask_); }
   PHTT_INLINE Packet load(const double* from, Packet rest) const {
     return mask_ != 0 ? load(from) : rest;
   }
-  PHTT_INLINE void store(double* to, Packet value) const { _mm256_maskstore_pd(to, mask_, value); }
+  /// AMD's processors are slow to store with a mask.
+  PHTT_INLINE void store(double* to, Packet value) const {
+    if (count_ == kWidth) return kernels::store(to, value);
+    if (count_ == 1) return _mm_store_sd(to, _mm256_castpd256_pd128(value));
+    _mm_storeu_pd(to, _mm256_castpd256_pd128(value));
+    if (count_ == 3) to[2] = value[2];
+  }
 
  private:
   __m256i mask_;
+  Index count_;
 #else
   explicit Part(Index count) : whole_(count == kWidth) {}
   PHTT_INLINE Packet load(const double* from, Packet rest = Packet{}) const {

@@ -1,7 +1,7 @@
-/// The two halves of many weighted regressions, one along each row of a block of cells.
+/// Many weighted regressions, one along each row of a block of cells.
 ///
-/// A strip of rows keeps its coefficients in registers. It takes a few columns at a time, and
-/// prefetches the next few, so that memory is read nearly in order.
+/// A strip of rows keeps its sums or coefficients in registers. The strips take a few columns at a
+/// time, which stay in the fastest cache.
 #pragma once
 
 #include "kernels/packet.hpp"
@@ -9,7 +9,8 @@
 namespace phtt::core::kernels {
 namespace {
 
-constexpr Index kColumnsAtOnce = 16;
+constexpr Index kCellsAtOnce = 1200;
+constexpr Index kLeastColumnsAtOnce = 4;
 constexpr int kTermsAtOnce = kManyRegisters ? 8 : 6;
 
 /// Tall packets of a column. `last` reads and writes the last of them.
@@ -24,67 +25,115 @@ struct Strip {
   PHTT_INLINE void store(double* at, int r, Packet value) const {
     r + 1 < Tall ? kernels::store(at + r * kWidth, value) : last.store(at + r * kWidth, value);
   }
-  PHTT_INLINE static void ask_for(const double* at, Index ahead) {
-    PHTT_UNROLLED for (Index line = 0; line < Tall * kWidth; line += kLineWidth)
-      prefetch(at, ahead + line);
-  }
 };
 
-/// Calls body(strip, i, first, end) for the strips from row i, and the columns from `first` to
-/// before `end`. Each strip has room in the registers for Terms columns.
-template <int Terms, class Body>
-PHTT_INLINE void for_tiles(Index rows, Index cols, const Body& body) {
-  constexpr int kRoom = kManyRegisters ? 29 : 15;
-  constexpr int kTall = 3 * (Terms + 2) <= kRoom ? 3 : 2 * (Terms + 2) <= kRoom ? 2 : 1;
-  for (Index first = 0; first < cols;) {
-    const Index end = cols - first < 2 * kColumnsAtOnce ? cols : first + kColumnsAtOnce;
-    for_strips<kTall>(rows, [&](Index i, auto packets, auto last) {
-      body(Strip<decltype(packets)::kValue, decltype(last)>{last}, i, first, end);
-    });
-    first = end;
+/// Calls body(strip, i) for strips of at most Tall packets, from row i.
+template <int Tall, class Body>
+PHTT_INLINE void for_row_strips(Index rows, const Body& body) {
+  for_strips<Tall>(rows, [&](Index i, auto packets, auto last) {
+    body(Strip<decltype(packets)::kValue, decltype(last)>{last}, i);
+  });
+}
+
+/// The tallest strip that has room in the registers for this many columns.
+constexpr int strip_height(int columns) {
+  constexpr int kRoom = kManyRegisters ? 30 : 15;
+  return 3 * columns <= kRoom ? 3 : 2 * columns <= kRoom ? 2 : 1;
+}
+
+/// Calls body(first, end) for a few columns at a time.
+template <class Body>
+PHTT_INLINE void for_column_groups(const WeightedRows& block, const Body& body) {
+  const Index step = larger(kLeastColumnsAtOnce, kCellsAtOnce / block.rows);
+  for (Index first = 0, end = 0; first < block.cols; first = end) {
+    end = 2 * (block.cols - first) < 3 * step ? block.cols : first + step;
+    body(first, end);
   }
 }
 
-template <int Terms>
-PHTT_OUTLINE double project_on(const RowOutcome& outcome, const WeightedRows& cells, Source design,
-                               Target sums) {
+/// Adds to each column all those before it.
+inline void accumulate(Target columns) {
+  for_packets(columns.rows, [=](Index i, auto part) {
+    Packet sum{};
+    for (Index j = 0; j < columns.cols; ++j) {
+      double* const at = columns.data + i + j * columns.across;
+      part.store(at, sum += part.load(at));
+    }
+  });
+}
+
+/// Row i has the runs from starts[i] to before starts[i + 1]. The sum over a run is the difference
+/// of two `running` sums, whatever its length.
+inline void sum_runs(const Run* runs, const Index* starts, const double* running, Target sums) {
+  for_packets(sums.rows, [=](Index i, auto writer) {
+    for_packets(sums.cols, [&](Index c, auto reader) {
+      Packet square[kWidth] = {};
+      PHTT_UNROLLED for (Index k = 0; k < kWidth; ++k) {
+        if (i + k >= sums.rows) continue;
+        for (const Run* run = runs + starts[i + k]; run != runs + starts[i + k + 1]; ++run) {
+          square[k] += reader.load(running + run->end * sums.cols + c) -
+                       reader.load(running + run->first * sums.cols + c);
+        }
+      }
+      transpose(square);
+      PHTT_UNROLLED for (Index k = 0; k < kWidth; ++k) {
+        if (c + k < sums.cols) writer.store(sums.data + i + (c + k) * sums.across, square[k]);
+      }
+    });
+  });
+}
+
+/// Sets the columns from `first` to before `end` to the outcome, and returns its weighted sum of
+/// squares there. It reads memory in order.
+PHTT_OUTLINE inline double form_outcome(const RowOutcome& outcome, const WeightedRows& cells,
+                                        Index first, Index end) {
+  constexpr int kTall = 6;
   const RowOutcome z = outcome;  // The compiler knows that no store changes a copy.
   const WeightedRows block = cells;
-  const Index ahead = kColumnsAtOnce * block.rows;
-  const bool asks = block.cols >= 2 * kColumnsAtOnce;
   Packet squares{};
-  for_tiles<Terms>(block.rows, block.cols, [&](auto strip, Index i, Index first, Index end) {
+  for (Index j = first; j < end; ++j) {
+    for_row_strips<kTall>(block.rows, [&](auto strip, Index i) {
+      constexpr int kRows = decltype(strip)::kRows;
+      const Index at = i + j * block.rows;
+      Packet value[kRows];
+      const auto add = [&](double weight, const double* from) {
+        PHTT_UNROLLED for (int r = 0; r < kRows; ++r)
+          value[r] += weight * strip.load(from, r);
+      };
+      PHTT_UNROLLED for (int r = 0; r < kRows; ++r)
+        value[r] = broadcast(z.constant);
+      for (Index a = 0; a < z.count; ++a)
+        add(z.mix[a], z.variables.data + at + a * z.variables.across);
+      for (Index a = 0; a < z.terms; ++a)
+        add(-z.right.data[j + a * z.right.across], z.left.data + i + a * z.left.across);
+      Packet square{};
+      PHTT_UNROLLED for (int r = 0; r < kRows; ++r) {
+        square += value[r] * strip.load(block.weights + at, r) * value[r];
+        strip.store(block.values + at, r, value[r]);
+      }
+      squares += square;
+    });
+  }
+  return sum_entries(squares);
+}
+
+/// Adds those columns' weighted values times the design to `sums`, or sets them if `first` is 0.
+template <int Terms>
+PHTT_OUTLINE void project_on(const WeightedRows& cells, Index first, Index end, Source design,
+                             Target sums) {
+  constexpr int kTall = strip_height(Terms + 1);
+  const WeightedRows block = cells;
+  for_row_strips<kTall>(block.rows, [&](auto strip, Index i) {
     constexpr int kRows = decltype(strip)::kRows;
-    Packet sum[Terms + 1][kRows];
+    Packet sum[Terms][kRows];
     PHTT_UNROLLED for (int c = 0; c < Terms; ++c) {
       PHTT_UNROLLED for (int r = 0; r < kRows; ++r)
         sum[c][r] = first > 0 ? strip.load(sums.data + i + c * sums.across, r) : Packet{};
     }
     for (Index j = first, at = i + first * block.rows; j < end; ++j, at += block.rows) {
-      Packet value[kRows];
-      PHTT_UNROLLED for (int r = 0; r < kRows; ++r)
-        value[r] = broadcast(z.constant);
-      const double* from = z.variables.data + at;
-      for (Index a = 0; a < z.count; ++a, from += z.variables.across) {
-        if (asks) strip.ask_for(from, ahead);
-        PHTT_UNROLLED for (int r = 0; r < kRows; ++r)
-          value[r] += z.mix[a] * strip.load(from, r);
-      }
-      for (Index a = 0; a < z.terms; ++a) {
-        PHTT_UNROLLED for (int r = 0; r < kRows; ++r)
-          value[r] -= z.right.data[j + a * z.right.across] *
-                      strip.load(z.left.data + i + a * z.left.across, r);
-      }
-      if (asks) strip.ask_for(block.weights + at, ahead);
       Packet weighted[kRows];
-      Packet square{};
-      PHTT_UNROLLED for (int r = 0; r < kRows; ++r) {
-        weighted[r] = value[r] * strip.load(block.weights + at, r);
-        square += weighted[r] * value[r];
-      }
-      squares += square;
       PHTT_UNROLLED for (int r = 0; r < kRows; ++r)
-        strip.store(block.values + at, r, value[r]);
+        weighted[r] = strip.load(block.values + at, r) * strip.load(block.weights + at, r);
       PHTT_UNROLLED for (int c = 0; c < Terms; ++c) {
         const Packet entry = broadcast(design.data[j + c * design.across]);
         PHTT_UNROLLED for (int r = 0; r < kRows; ++r)
@@ -96,31 +145,30 @@ PHTT_OUTLINE double project_on(const RowOutcome& outcome, const WeightedRows& ce
         strip.store(sums.data + i + c * sums.across, r, sum[c][r]);
     }
   });
-  return sum_entries(squares);
 }
 
 /// Sets the values to the outcome, and `sums` to the weighted values times the design, which has a
 /// row for each column. Returns the weighted sum of squares.
 inline double project_rows(const RowOutcome& outcome, const WeightedRows& block, Source design,
                            Target sums) {
-  if (sums.cols == 0) return project_on<0>(outcome, block, design, sums);
-  const double one = 1;
-  const RowOutcome known{{block.values, 0}, &one, 1, 0, {}, {}, 0};
   double squares = 0;
-  for_groups<kTermsAtOnce>(sums.cols, [&](Index c, auto terms) {
-    squares = project_on<decltype(terms)::kValue>(
-        c == 0 ? outcome : known, block, {design.data + c * design.across, design.across},
-        {sums.data + c * sums.across, sums.rows, 0, sums.across});
+  for_column_groups(block, [&](Index first, Index end) {
+    squares += form_outcome(outcome, block, first, end);
+    for_groups<kTermsAtOnce>(sums.cols, [&](Index c, auto terms) {
+      project_on<decltype(terms)::kValue>(block, first, end,
+                                          {design.data + c * design.across, design.across},
+                                          {sums.data + c * sums.across, sums.rows, 0, sums.across});
+    });
   });
   return squares;
 }
 
 template <int Terms>
-PHTT_OUTLINE double subtract_fit(const WeightedRows& cells, Source coefficients, Source design,
-                                 bool weigh) {
+PHTT_OUTLINE double subtract_fit(const WeightedRows& cells, Index first, Index end,
+                                 Source coefficients, Source design, bool weigh) {
   const WeightedRows block = cells;
   Packet squares{};
-  for_tiles<Terms>(block.rows, block.cols, [&](auto strip, Index i, Index first, Index end) {
+  for_row_strips<strip_height(Terms + 1)>(block.rows, [&](auto strip, Index i) {
     constexpr int kRows = decltype(strip)::kRows;
     Packet held[Terms + 1][kRows];
     PHTT_UNROLLED for (int c = 0; c < Terms; ++c) {
@@ -155,13 +203,15 @@ PHTT_OUTLINE double subtract_fit(const WeightedRows& cells, Source coefficients,
 /// multiplies the residuals by the weights. Returns their weighted sum of squares.
 inline double residualise(const WeightedRows& block, Source coefficients, Source design,
                           Index count) {
-  if (count == 0) return subtract_fit<0>(block, coefficients, design, true);
+  if (count == 0) return subtract_fit<0>(block, 0, block.cols, coefficients, design, true);
   double squares = 0;
-  for_groups<kTermsAtOnce>(count, [&](Index c, auto terms) {
-    constexpr int kTerms = decltype(terms)::kValue;
-    squares = subtract_fit<kTerms>(
-        block, {coefficients.data + c * coefficients.across, coefficients.across},
-        {design.data + c * design.across, design.across}, c + kTerms == count);
+  for_column_groups(block, [&](Index first, Index end) {
+    for_groups<kTermsAtOnce>(count, [&](Index c, auto terms) {
+      constexpr int kTerms = decltype(terms)::kValue;
+      squares += subtract_fit<kTerms>(
+          block, first, end, {coefficients.data + c * coefficients.across, coefficients.across},
+          {design.data + c * design.across, design.across}, c + kTerms == count);
+    });
   });
   return squares;
 }

@@ -18,12 +18,12 @@ namespace phtt::core::kernels {
 // clang-format off
 const Table PHTT_TABLE{
     PHTT_NAME_OF(PHTT_TABLE), kWidth,
-    dot, add_multiple, add_difference, multiply, where_positive,
+    dot, add_multiple, multiply, where_positive,
     product,
     tridiagonalise, reflect, locate_values,
     factor_systems, solve_systems, invert_systems,
     gather, scan, centre, flip_signs,
-    project_rows, residualise};
+    accumulate, sum_runs, project_rows, residualise};
 // clang-format on
 
 }  // namespace phtt::core::kernels

@@ -27,13 +27,6 @@ inline void add_multiple(double* y, double scale, const double* x, Index count) 
   });
 }
 
-/// sum += x - y
-inline void add_difference(double* sum, const double* x, const double* y, Index count) {
-  for_packets(count, [=](Index i, auto part) {
-    part.store(sum + i, part.load(sum + i) + (part.load(x + i) - part.load(y + i)));
-  });
-}
-
 /// The products of x and y, entry by entry. `out` may be either of them.
 inline void multiply(double* out, const double* x, const double* y, Index count) {
   for_packets(

@@ -39,6 +39,7 @@ class CellLayout {
   bool has_weights() const { return has_weights_; }
 
   ObservedCells::Runs runs(Index stored_row) const { return observed_->in_row(stored_row); }
+  const ObservedCells& stored_runs() const { return *observed_; }
   /// False if the panel has weights, or if the block has so many runs that they save no work.
   bool sums_by_runs(Block block) const { return blocks_[block.index].sums_by_runs; }
   bool sums_by_runs() const { return sums_by_runs_; }  ///< In some block.

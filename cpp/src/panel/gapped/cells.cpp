@@ -6,33 +6,21 @@ void Cells::set_pairs(ColumnTerms& terms, In by_column) const {
   set_pair_products(terms.values, by_column);
   if (!sums_by_runs()) return;
   const Index count = terms.values.cols();
-  terms.running.setZero(count, cols() + 1);
+  terms.running.resize(count, cols() + 1);
+  terms.running.col(0).setZero();
   kernel().gather({terms.values.data(), 1, cols()}, target_of(terms.running.rightCols(cols())));
-  double* const running = terms.running.data();
-  for (Index k = count; k < terms.running.size(); ++k) running[k] += running[k - count];
+  kernel().accumulate(target_of(terms.running));
 }
 
-// The sum over a run is the difference of two running sums, whatever its length.
 Mat Cells::row_sums(Block block, const ColumnTerms& terms, Mat memory) const {
-  const Index count = terms.values.cols();
-  memory.resize(block.count, count);
-  if (!sums_by_runs(block)) {
-    if (width(block) == cols()) {
-      set_product(memory, weights(block), terms.values);
-    } else {
-      set_product(memory, weights(block), select(block, terms.values));
-    }
-    return memory;
+  memory.resize(block.count, terms.values.cols());
+  if (sums_by_runs(block)) {
+    stored_runs().sum_over_runs(block.first, terms.running, memory);
+  } else if (width(block) == cols()) {
+    set_product(memory, weights(block), terms.values);
+  } else {
+    set_product(memory, weights(block), select(block, terms.values));
   }
-  const auto add_difference = kernel().add_difference;
-  const double* const running = terms.running.data();
-  Mat sums = Mat::Zero(count, block.count);
-  for (Index i = 0; i < block.count; ++i) {
-    for (const auto& run : runs(block.first + i))
-      add_difference(sums.data() + i * count, running + run.end * count,
-                     running + run.first * count, count);
-  }
-  kernel().gather({sums.data(), 1, count}, target_of(memory));
   return memory;
 }
 
@@ -54,7 +42,7 @@ void Cells::add_column_sums(Block block, In by_row, Out sums) const {
       add_multiple(&changes(0, run.end - first), -1, &rows(0, i), count);
     }
   }
-  for (Index j = 1; j < spanned; ++j) add_multiple(&changes(0, j), 1, &changes(0, j - 1), count);
+  kernel().accumulate(target_of(changes));
   add_scaled(sums.middleRows(first, spanned), transposed(changes.leftCols(spanned)));
 }
 

@@ -9,11 +9,7 @@ namespace phtt::core {
 /// A cell is observed if it has every variable and a positive weight.
 class ObservedCells {
  public:
-  /// The columns from `first` to before `end`.
-  struct Run {
-    Index first = 0;
-    Index end = 0;
-  };
+  using Run = kernels::Run;
 
   /// The runs of one row, from left to right.
   struct Runs {
@@ -33,6 +29,11 @@ class ObservedCells {
   Index cols() const { return cols_; }
   bool is_empty() const { return runs_.empty(); }
   Runs in_row(Index i) const { return {runs_.data() + starts_[i], starts_[i + 1] - starts_[i]}; }
+  /// Row i of `sums` is set to the sum of some terms over the cells of row `first` + i. Column j of
+  /// `running` is their sum over the columns before j.
+  void sum_over_runs(Index first, const Mat& running, Out sums) const {
+    kernel().sum_runs(runs_.data(), &starts_[first], running.data(), target_of(sums));
+  }
 
   /// How many of these rows are observed in each column.
   std::vector<Index> column_counts(const Positions& rows) const;
