@@ -73,6 +73,32 @@ void GappedObjective::evaluate(const GappedPoint& point, Evaluation& result,
   result.gradient.tail(by_column.size()) = as_columns(by_column, 1);
 }
 
+bool GappedObjective::take_out_rows(const GappedPoint& point, Evaluation& result) const {
+  if (!omitted_.cols.empty() || omitted_.means.size() > 0) return false;
+  const Cells& cells = source_.cells();
+  const Index d = dimension(point);
+  const Index free = free_slopes(point);
+  const Vec mix = residual_weights(point.slopes);
+  for (const Index i : omitted_.rows) {
+    const Block block = cells.partition()[i / cells.partition()[0].count];
+    const Mat row = transposed(cells.values(block, 0, mix.size()).middleRows(i - block.first, 1));
+    const auto variables = as_columns(row, mix.size());
+    const Mat loadings =
+        side_by_side(result.rows.block(i, 0, 1, d), source_.col_basis().middleRows(i, 1));
+    Mat fitted = outer(point.columns, loadings);
+    add_outer(fitted, row_basis_, result.rows.block(i, d, 1, row_basis_.cols()));
+    const Vec residuals = product(variables, mix) - cells.select(block, fitted);
+    const Vec weighted =
+        residuals.cwiseProduct(cells.weights(block).row(i - block.first).transpose());
+    result.ssr -= inner(weighted, residuals);
+    add_cross(result.gradient.head(free), variables.middleCols(1, free), weighted, -1);
+    cells.add_cross(block, as_matrix(result.gradient.tail(point.columns.size()), cells.cols()),
+                    transposed(weighted), -loadings);
+    result.rows.row(i).setZero();
+  }
+  return true;
+}
+
 void GappedObjective::move(GappedPoint& point, const Vec& step, double length) const {
   const Index free = free_slopes(point);
   point.slopes.head(free) += length * step.head(free);

@@ -48,6 +48,9 @@ class GappedObjective {
 
   /// Makes one pass over the data. It reuses the memory of `result`.
   void evaluate(const GappedPoint& point, Evaluation& result, Workspace& workspace) const;
+  /// The same without a pass, from the `result` with nothing omitted. False unless it omits only
+  /// rows.
+  bool take_out_rows(const GappedPoint& point, Evaluation& result) const;
 
   /// The regressors of each row's regression: the factors, and the known ones.
   RowDesign design(const GappedPoint& point) const {

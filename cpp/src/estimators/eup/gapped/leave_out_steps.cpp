@@ -62,13 +62,12 @@ LeaveOutSteps::LeaveOutSteps(const Estimate& original)
   stored_rows_.resize(cells.rows());
   for (Index i = 0; i < cells.rows(); ++i) stored_rows_[cells.order()[i]] = i;
 
-  Evaluation at;
   GappedObjective::Workspace workspace;
-  objective.evaluate(point_, at, workspace);
+  objective.evaluate(point_, at_point_, workspace);
   const Index unknowns = point_.columns.size();
   const bool exact =
       !original.kept->full() && unknowns * unknowns < kMostEntriesPerCell * cells.stored_cells();
-  preconditioner_ = Preconditioner(objective, point_, at, exact ? kPassesSavedInRefits : 0);
+  preconditioner_ = Preconditioner(objective, point_, at_point_, exact ? kPassesSavedInRefits : 0);
 }
 
 void LeaveOutSteps::sum_by_element(const Heterogeneity& parts) {
@@ -145,12 +144,12 @@ std::optional<Vec> LeaveOutSteps::descend(const GappedObjective& objective,
   Vec step = Vec::Zero(point.slopes.size() + point.columns.size());
   objective.move(point, step);  // That clears the omitted columns.
   GappedObjective::Workspace workspace;
-  Evaluation at;
+  Evaluation at = at_point_;
   Secants secants;
   const double accepted =
       share_left_out * std::min(kRemainingGain, kRemainingGainEach * real(step.size()));
   double last_gain = 0;
-  objective.evaluate(point, at, workspace);
+  if (!objective.take_out_rows(point, at)) objective.evaluate(point, at, workspace);
   for (Index steps = 0; steps < kMostLeaveOutSteps; ++steps) {
     checkpoint();
     secants.plan(preconditioner_, at.gradient, step);

@@ -28,6 +28,7 @@ class LeaveOutSteps {
   bool demeans_;
   bool usable_ = false;
   GappedPoint point_;
+  Evaluation at_point_;
   Preconditioner preconditioner_;
   Positions stored_rows_;  ///< For each of the panel's rows.
   /// Each element's sums over its cells, a row each: of 1, of the weights, of the weighted working
