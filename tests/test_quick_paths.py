@@ -33,6 +33,30 @@ def test_a_large_panel_gets_the_fit_of_its_cross_products(shape, regressors, eff
     assert_same_fit(fit, phtt.eup(phtt.Panel(y + 50, x), **options))
 
 
+@pytest.mark.parametrize("convergence", [1e-3, 1e-9, 1e-12])
+@pytest.mark.parametrize(
+    ("scales", "noise"),
+    [((1, 1, 1), 1), ((1e60, 1e-60, 1), 1), ((1e-60, 1, 1e60), 1), ((1, 1, 1), 1e-2)],
+)
+def test_single_precision_leaves_no_trace_in_a_large_fit(scales, noise, convergence):
+    y, x = draw(101, 403, noise=noise)
+    scaled = [scale * values for scale, values in zip(scales, (y, *x), strict=True)]
+    panel = phtt.Panel(scaled[0], scaled[1:], intercept=False)
+    fit = phtt.eup(panel, factor_dim=2, convergence=convergence)
+    slopes = np.asarray(fit.params) * scales[1:] / scales[0]
+    residuals = (
+        y - np.tensordot(slopes, x, 1) - fit.factors.values @ fit.loadings.values.T / scales[0]
+    )
+    assert fit.ssr / scales[0] ** 2 == pytest.approx((residuals**2).sum(), rel=1e-11)
+    assert_allclose(fit.factors.values.T @ residuals, 0, atol=1e-10)
+    # The step that remains, as a share of the residuals.
+    off_factors = literal.annihilator(fit.factors.values)
+    z = off_factors @ x @ literal.annihilator(fit.loadings.values * scales[0] ** -1.0)
+    z = z.reshape(2, -1).T
+    step = z @ np.linalg.lstsq(z, residuals.ravel(), rcond=None)[0]
+    assert np.linalg.norm(step) < 2 * convergence * np.linalg.norm(residuals)
+
+
 def long_panel(kind, effects):
     """12 x 6,400. A pilot of every 100th unit is misled in all kinds but the first two."""
     y, x = draw(12, 6400)

@@ -65,6 +65,33 @@ TEST_CASE("products equal the plain loop") {
   }
 }
 
+TEST_CASE("products in single precision equal the plain loop") {
+  for (const Index rows : {1, 7, 16, 53, 120}) {
+    for (const Index cols : {1, 3, 6, 65, 131}) {
+      const Index count = 1 + (rows + cols) % 13;
+      std::vector<std::vector<float>> memory;
+      const auto singles = [&](const Mat& values) {
+        const Index height = round_up(values.rows(), 2 * kernel().width);
+        const kernels::Singles out{memory.emplace_back(height * values.cols(), NAN).data(), height,
+                                   values.cols()};
+        kernel().narrow(source_of(values), nullptr, nullptr, 1, values.rows(), out);
+        return out;
+      };
+      const Mat a = noise(rows, cols);
+      const Mat right = noise(cols, count);
+      const Mat left = noise(rows, count);
+      Mat images = Mat::Ones(singles(a).height, count);
+      kernel().single_product(singles(a), singles(right), target_of(images));
+      images.topRows(rows) -= plain_product(a, right);
+      CHECK((images.array() - 1).abs().maxCoeff<Eigen::PropagateNaN>() < 2e-5);
+      Mat responses = Mat::Ones(cols, count);
+      kernel().single_cross(singles(a), singles(left), target_of(responses));
+      responses -= plain_product(a.transpose(), left);
+      CHECK((responses.array() - 1).abs().maxCoeff<Eigen::PropagateNaN>() < 2e-5);
+    }
+  }
+}
+
 TEST_CASE("eigenpairs of spread clustered and singular spectra") {
   for (const Index size : {1, 2, 3, 5, 8, 31, 70}) {
     const Vec falling = Vec::LinSpaced(size, real(size), 1);

@@ -26,6 +26,14 @@ struct Target {
   Index across;
 };
 
+/// A matrix of floats, whose columns follow each other. Zeros pad them to `height`, which is a
+/// multiple of twice the table's width.
+struct Singles {
+  float* data;
+  Index height;
+  Index cols;
+};
+
 /// c += scale a b, for an `a` of `depth` columns. With `overwrite`, c starts from zero.
 struct Product {
   Target c;
@@ -83,6 +91,12 @@ struct Table {
 
   // product_loops.hpp
   void (*product)(const Product& operands);
+
+  // single_loops.hpp
+  void (*narrow)(Source from, const double* by_row, const double* by_column, double weight,
+                 Index rows, Singles out);
+  void (*single_product)(Singles a, Singles b, Target c);
+  void (*single_cross)(Singles a, Singles b, Target c);
 
   // eigen_loops.hpp
   void (*tridiagonalise)(Target a, Index step, double negligible, double* reflectors, double* work);

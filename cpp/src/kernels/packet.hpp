@@ -222,7 +222,8 @@ PHTT_INLINE double sum_entries(Packet packet) {
 }
 
 /// Keeps GCC from reading a packet from memory again at each use.
-PHTT_INLINE void hold_in_register([[maybe_unused]] Packet& packet) {
+template <class P>
+PHTT_INLINE void hold_in_register([[maybe_unused]] P& packet) {
 #if PHTT_WIDTH > 2
   asm("" : "+v"(packet));
 #endif
@@ -240,9 +241,10 @@ P smaller(P a, P b) {
 
 /// Asks for memory to be brought into the cache. The processor does that by itself only for a few
 /// long runs. The address need not be valid.
-PHTT_INLINE void prefetch([[maybe_unused]] const double* from, [[maybe_unused]] Index offset) {
+template <class Value>
+PHTT_INLINE void prefetch([[maybe_unused]] const Value* from, [[maybe_unused]] Index offset) {
 #if defined(__GNUC__) || defined(__clang__)
-  const auto address = reinterpret_cast<std::uintptr_t>(from) + sizeof(double) * offset;
+  const auto address = reinterpret_cast<std::uintptr_t>(from) + sizeof(Value) * offset;
   __builtin_prefetch(reinterpret_cast<void*>(address), 0, 2);  // NOLINT(performance-no-int-to-ptr)
 #endif
 }

@@ -8,6 +8,7 @@
 #include "kernels/pass_loops.hpp"
 #include "kernels/product_loops.hpp"
 #include "kernels/regression_loops.hpp"
+#include "kernels/single_loops.hpp"
 #include "kernels/system_loops.hpp"
 
 #define PHTT_QUOTED(name) #name
@@ -20,6 +21,7 @@ const Table PHTT_TABLE{
     PHTT_NAME_OF(PHTT_TABLE), kWidth,
     dot, add_multiple, multiply, where_positive,
     product,
+    narrow, single_product, single_cross,
     tridiagonalise, reflect, locate_values,
     factor_systems, solve_systems, invert_systems,
     gather, scan, centre, flip_signs,

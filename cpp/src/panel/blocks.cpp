@@ -45,9 +45,9 @@ BlockStore::BlockStore(Index rows, Index cols) : cols_(cols) {
   const std::size_t alignment = bytes >= kHugePage ? kHugePage : kCacheLineBytes;
   const std::size_t used = (bytes + alignment - 1) / alignment * alignment;
   std::size_t space = used + alignment;
-  memory_.reset(new double[space / sizeof(double)]);
+  memory_.reset(new std::byte[space]);
   void* start = memory_.get();
-  start_ = static_cast<double*>(std::align(alignment, used, start, space));
+  start_ = static_cast<std::byte*>(std::align(alignment, used, start, space));
 #ifdef MADV_HUGEPAGE
   if (alignment == kHugePage) madvise(start_, used, MADV_HUGEPAGE);
 #endif

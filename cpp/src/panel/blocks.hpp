@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstddef>
 #include <memory>
 #include <vector>
 
@@ -129,13 +130,16 @@ class BlockStore {
     return {row(block.first), block.count, cols_};
   }
 
-  /// The start of a row, for callers whose blocks differ in width.
-  double* row(Index first) const { return start_ + first * cols_; }
+  /// The start of a row, for callers whose blocks differ in width, or hold two floats for a double.
+  template <class Value = double>
+  Value* row(Index first) const {
+    return static_cast<Value*>(static_cast<void*>(start_ + first * cols_ * Index{sizeof(double)}));
+  }
 
  private:
   Index cols_ = 0;
-  std::unique_ptr<double[]> memory_;
-  double* start_ = nullptr;
+  std::unique_ptr<std::byte[]> memory_;
+  std::byte* start_ = nullptr;
 };
 
 /// out = the block's rows of `view`.

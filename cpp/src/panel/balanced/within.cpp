@@ -80,24 +80,34 @@ Within::Raw Within::raw(Block block, Index a, const Mat& copy) const {
   return {views_[a].data + block.first, block.count, cols(), {views_[a].col_stride}};
 }
 
-void Within::set_images(Block block, Index a, const Mat& copy, In vectors, Out out) const {
+void Within::set_images(Block block, Index a, double weight, const Mat& copy, In vectors,
+                        Out out) const {
   if (a == variables()) {
-    out.rowwise() = vectors.colwise().sum().eval();
+    out.rowwise() = weight * vectors.colwise().sum().eval();
     return;
   }
-  set_product(out, raw(block, a, copy), vectors);
+  add_product(out, raw(block, a, copy), vectors, weight, true);
   if (!has_offsets_) return;
-  const Mat shifts = cross(vectors, col_offsets_.col(a));
+  const Mat shifts = weight * cross(vectors, col_offsets_.col(a));
   kernel().centre(source_of(out), nullptr, shifts.data(), 1, false, target_of(out));
 }
 
-void Within::add_responses(Block block, Index a, const Mat& copy, In images, Out sums) const {
+void Within::add_responses(Block block, Index a, double weight, const Mat& copy, In images,
+                           Out sums) const {
   if (a == variables()) {
-    sums.rowwise() += images.colwise().sum().eval();
+    sums.rowwise() += weight * images.colwise().sum().eval();
     return;
   }
-  add_cross(sums, raw(block, a, copy), images);
-  if (has_offsets_) add_outer(sums, col_offsets_.col(a), cross(images, Vec::Ones(block.count)), -1);
+  add_cross(sums, raw(block, a, copy), images, weight);
+  if (has_offsets_)
+    add_outer(sums, col_offsets_.col(a), cross(images, Vec::Ones(block.count)), -weight);
+}
+
+void Within::narrow(Block block, Index a, double weight, const Mat& copy,
+                    kernels::Singles out) const {
+  kernel().narrow(source_of(raw(block, a, copy)),
+                  has_row_effects() ? &row_effects_(block.first, a) : nullptr, &col_offsets_(0, a),
+                  weight, block.count, out);
 }
 
 Mat Within::materialize(const Combination& w) const {

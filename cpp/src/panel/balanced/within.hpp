@@ -37,12 +37,15 @@ class Within {
   /// If not, they need the copy.
   bool has_adjacent_rows() const;
   void copy_raw(Block block, Mat& copy) const;
-  /// out = the block of variable a times `vectors`. If rows have effects, the vectors must sum to
-  /// 0.
-  void set_images(Block block, Index a, const Mat& copy, In vectors, Out out) const;
-  /// sums += the block's transpose times `images`, up to a constant in each column if rows have
-  /// effects.
-  void add_responses(Block block, Index a, const Mat& copy, In images, Out sums) const;
+  /// out = weight times the block of variable a times `vectors`. If rows have effects, the vectors
+  /// must sum to 0.
+  void set_images(Block block, Index a, double weight, const Mat& copy, In vectors, Out out) const;
+  /// sums += weight times the block's transpose times `images`, up to a constant in each column if
+  /// rows have effects.
+  void add_responses(Block block, Index a, double weight, const Mat& copy, In images,
+                     Out sums) const;
+  /// out = weight times the block, in single precision.
+  void narrow(Block block, Index a, double weight, const Mat& copy, kernels::Singles out) const;
   bool has_row_effects() const { return row_effects_.rows() > 0; }
 
  private:

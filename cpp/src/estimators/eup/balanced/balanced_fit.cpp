@@ -68,7 +68,7 @@ Index fits_of(const EupOptions& options) { return options.factor_dim ? 1 : 2; }
 bool prefers_sweeps(const Sample& sample, const EupOptions& options) {
   const std::optional<Index> d = options.factor_dim;
   return d && options.form == detail::Form::automatic &&
-         sweeps_work(sample.model, *d) < FormWork(sample, *d, 1, options.form).least();
+         sweeps_work(sample, *d) < FormWork(sample, *d, 1, options.form).least();
 }
 
 /// The search for the lowest minimum, by sweeps where they are quicker and find it for sure.

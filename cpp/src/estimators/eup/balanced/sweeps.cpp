@@ -27,21 +27,16 @@ constexpr double kRoundingShare = 1e-2;
 /// With a larger rounding error than this share of |W|^2, SSR is computed from the residuals.
 constexpr double kSsrAccuracy = 1e-13;
 
-/// How many times each working variable magnifies rounding errors in variables of these lengths.
-Vec magnification(const Coordinates& coordinates, const Vec& lengths) {
-  return cross(coordinates.mixing().cwiseAbs(), lengths);
-}
-
 class SweepDescent {
  public:
-  SweepDescent(const CrossProductSource& source, const SweepStart& start, Index d)
-      : sweeper_(source, start.slopes.size()),
+  SweepDescent(const CrossProductSource& source, const SweepStart& start, Index d, double tolerance)
+      : sweeper_(source, start.slopes.size(), d,
+                 kRoundingShare * std::min(tolerance, FitOptions{}.convergence)),
         regressors_(source.model().regressors()),
         d_(d),
         vectors_(sweeper_.vectors_from(start.vectors, d + kScouts)),
         metric_(Mat::Zero(start.slopes.size() + 1, start.slopes.size() + 1)) {
     at_.slopes = start.slopes;
-    at_.loadings.resize(sweeper_.rows(), d);
     metric_.diagonal().segment(1, regressors_).setOnes();
   }
 
@@ -50,14 +45,14 @@ class SweepDescent {
     for (Index& sweeps = at_.iterations; sweeps <= settings.max_iteration; ++sweeps) {
       report("iterations", sweeps, settings.max_iteration);
       const bool scouting = sweeps < kScoutedSweeps;
-      if (!measure(scouting)) break;
+      if (!measure()) break;
       if (scouting && !is_only_minimum() && sweeps > 0) break;
-      if (error_ <= settings.tolerance && sweeps + 1 >= kScoutedSweeps) {
+      if (error_ <= settings.tolerance && sweeps + 1 >= kScoutedSweeps && !sums_.rough) {
         at_.loadings = product(at_.loadings, rotation_);
         return std::move(at_);
       }
       if (!scouting && !(kLeastContraction * error_ < last_error)) break;
-      last_error = error_;
+      last_error = sums_.rough ? HUGE_VAL : error_;
       advance(sweeps + 1 < kScoutedSweeps);
     }
     return std::nullopt;
@@ -67,11 +62,11 @@ class SweepDescent {
 
  private:
   /// Makes a sweep, and sets the point, its error and the next step. False if there is no step.
-  bool measure(bool scouting) {
+  bool measure() {
     const Index cols = vectors_.rows();
     const Index slopes = at_.slopes.size();
     const Vec weights = residual_weights(at_.slopes);
-    sums_ = sweeper_.sweep(vectors_, weights, scouting ? d_ + 1 : d_, metric_, at_.loadings);
+    sums_ = sweeper_.sweep(vectors_, weights, metric_, at_.loadings);
     images_ = images_of(weights);
     const Eigensolver solver(mirrored(cross(vectors_.leftCols(d_), images_.leftCols(d_))));
     at_.values = solver.values(d_);
@@ -198,14 +193,16 @@ bool is_alone_on_scan(const CrossProductSource& source, const Solution& found,
 
 }  // namespace
 
-double sweeps_work(const Model& model, Index d) {
+double sweeps_work(const Sample& sample, Index d) {
   constexpr double kWorkPerSweep = 1e6;
   // Beyond this many values, each one has to come from memory.
   constexpr double kCachedValues = 3e6;
-  constexpr double kWorkToFetch = 12;
-  const double values = real(model.cells * model.variables());
-  return kTypicalSweeps * (kWorkPerSweep + values * (2.5 * real(d + 1) +
-                                                     (values > kCachedValues ? kWorkToFetch : 0)));
+  const bool singles = Sweeper::may_copy(sample);
+  const double per_vector = singles ? 2.2 : 2.5;
+  const double to_fetch = singles ? 4 : 12;
+  const double values = real(sample.model.cells * sample.model.variables());
+  return kTypicalSweeps * (kWorkPerSweep + values * (per_vector * real(d + 1) +
+                                                     (values > kCachedValues ? to_fetch : 0)));
 }
 
 bool can_sweep(const CrossProductSource& source, Index d, double tolerance) {
@@ -225,7 +222,7 @@ bool can_sweep(const CrossProductSource& source, Index d, double tolerance) {
 
 std::optional<Solution> sweep_to_minimum(const CrossProductSource& source, const SweepStart& start,
                                          Index d, const DescentSettings& settings) {
-  SweepDescent descent(source, start, d);
+  SweepDescent descent(source, start, d, settings.tolerance);
   std::optional<Solution> found = descent.run(settings);
   if (found && descent.needs_scan() && !is_alone_on_scan(source, *found, settings))
     return std::nullopt;

@@ -1,6 +1,6 @@
 /// The quick way to the minimum of a large panel whose factors are strong.
 ///
-/// One sweep multiplies each variable by the current factors and loadings, where the data lies.
+/// One sweep multiplies each variable by the current factors and loadings.
 /// That gives a Gauss-Newton step for the slopes and a power step for the factors, which gain two
 /// or three digits. The sweeps give up at any sign of another minimum, and the full search takes
 /// over.
@@ -11,7 +11,7 @@
 namespace phtt::core {
 
 /// About how long the sweeps of one fit take, in multiply-adds at the speed of a large product.
-double sweeps_work(const Model& model, Index d);
+double sweeps_work(const Sample& sample, Index d);
 
 /// Whether the source has data that sweeps can read, with rounding errors far below `tolerance`.
 bool can_sweep(const CrossProductSource& source, Index d, double tolerance);
