@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import count, repeat
 from typing import Any
 
 import numpy as np
@@ -27,13 +28,12 @@ class Signs:
             return
         labels = _periods(state).tolist()
         if self._factors is not None and group == self._group:
-            rows = np.array([self._rows.get(label, -1) for label in labels])
-            rows[state.dropped(PERIODS)] = -1  # Dropped periods have NaN factors.
-            reference = np.where(rows[:, None] < 0, np.nan, self._factors[rows])
-            if not np.isnan(reference).all():
-                state.record = core.align_signs(state.record, reference)
+            rows = np.fromiter(map(self._rows.get, labels, repeat(-1)), np.intp, len(labels))
+            reference = self._factors.take(rows, axis=0)
+            reference[rows < 0] = np.nan  # The core passes over those, and over dropped periods.
+            state.record = core.align_signs(state.record, reference)
         self._group, self._factors = group, state.record["factors"]
-        self._rows = {label: row for row, label in enumerate(labels)}
+        self._rows = dict(zip(labels, count()))
 
 
 def _periods(state: FitState) -> Any:

@@ -144,14 +144,19 @@ class Table:
         for steps in range(1, min(longest, len(labels)) + 1):
             before = timeline.before(steps)
             earliest = np.where(before < 0, earliest, before)
-        order = np.argsort(period_of, kind="stable")
-        in_order = rows[order]
-        bounds = np.searchsorted(period_of[order], np.arange(len(labels) + 1))
         common = cache(lambda: self._shared and self._shared.grid_of(rows, for_windows=True))
+
+        @cache
+        def by_period() -> tuple[Positions, Positions]:
+            order = np.argsort(period_of, kind="stable")
+            return rows[order], np.searchsorted(period_of[order], np.arange(len(labels) + 1))
 
         def part(window: slice) -> Matrices:
             first = earliest[window.start]
-            own = partial(np.sort, in_order[bounds[first] : bounds[window.stop]])  # Of a view.
+
+            def own() -> Positions:
+                in_order, bounds = by_period()
+                return np.sort(in_order[bounds[first] : bounds[window.stop]])
 
             def make() -> State:
                 grid = common()

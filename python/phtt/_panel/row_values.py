@@ -31,21 +31,22 @@ class RowValues:
 
     def grid_of(self, rows: Positions, for_windows: bool = False) -> Grid | None:
         """None if the rows must be read alone."""
-        units, periods = self.layout.unit_of[rows], self.layout.period_of[rows]
-        unit_of, unit_rows = core.code_integers(units, 1)
-        period_of, period_rows = core.code_integers(periods, 1)
-        shape = (len(period_rows), len(unit_rows))
+        layout = self.layout
+        own = rows if len(rows) < len(layout.unit_of) else slice(None)
+        unit_of, units = _renumbered(layout.unit_of, len(layout.units), own)
+        period_of, periods = _renumbered(layout.period_of, len(layout.periods), own)
+        shape = (len(periods), len(units))
         cells = shape[0] * shape[1]
         if is_almost_empty(cells, len(rows)) or (
             for_windows and cells > _MOST_CELLS_PER_ROW * len(rows)
         ):
             return None
-        places = self.on_periods(periods[period_rows])[0]
+        places = self.on_periods(periods)[0]
         if for_windows and not _is_ascending(places):
             return None
         # Each window is in one piece of memory if the grid is made as its transpose.
         if for_windows:
-            placement = core.Placement(unit_of, places[period_of], shape[1], shape[0])
+            placement = core.Placement(unit_of, period_of, shape[1], shape[0])
         else:
             placement = core.Placement(places[period_of], unit_of, *shape)
         if placement.repeats():
@@ -54,16 +55,18 @@ class RowValues:
         def placed(values: Any) -> Any:
             return placement.grid(values, 1).T if for_windows else placement.grid(values, 1)
 
-        units, periods = units[unit_rows], periods[period_rows]
-        has_row = placed(np.ones(len(rows))) > 0 if for_windows else None
-        return Grid(self, periods, units, [placed(each[rows]) for each in self.values], has_row)
+        has_row = placed(np.ones(len(rows))) > 0 if for_windows and len(rows) < cells else None
+        return Grid(self, periods, units, [placed(each[own]) for each in self.values], has_row)
 
     def on_periods(self, codes: Positions) -> tuple[Positions, State]:
-        """The places of some periods, and the attributes that all parts with just those share."""
+        """The places of some ascending periods, and the attributes of all parts with just those."""
         key, design = codes.tobytes(), self.model.design
         if key not in self._by_periods:
-            labels = self.layout.periods.take(codes)
-            places, timeline = in_time_order(Coded(np.arange(len(codes)), labels))
+            places, labels = np.arange(len(codes)), self.layout.periods[codes]
+            if self.layout.timeline.sorts_plainly:
+                timeline = Timeline(labels)
+            else:
+                places, timeline = in_time_order(Coded(places, labels))
             span = Span(timeline, slice(None))
             self._by_periods[key] = (
                 places,
@@ -85,7 +88,7 @@ class Grid:
     periods: Positions  # Among those of the source's layout.
     units: Positions
     values: list[Any]
-    has_row: Any  # For each cell, if windows are to be cut.
+    has_row: Any  # For each cell, if windows are to be cut and some cells have no row.
 
     def whole(self) -> State:
         return self._state(self.source.on_periods(self.periods)[1], self.units, self.values)
@@ -93,15 +96,17 @@ class Grid:
     def window(self, periods: slice) -> State | None:
         """It shares the grid's memory unless it lacks some units. None if it must be read alone."""
         places, of_periods = self.source.on_periods(self.periods[periods])
-        has_row, values = self.has_row[periods], [each[periods] for each in self.values]
-        units = np.flatnonzero(has_row.any(axis=0))
-        cells, rows = len(places) * len(units), int(np.count_nonzero(has_row))
-        if not _is_ascending(places) or is_almost_empty(cells, rows):
+        units, values = self.units, [each[periods] for each in self.values]
+        if not _is_ascending(places):
             return None
-        if len(units) < len(self.units):
-            values = [each.take(units, axis=1) for each in values]
-        state = self._state(of_periods, self.units[units], values)
-        return state | {"overlaps": len(units) == len(self.units)}
+        if self.has_row is not None:
+            has_row = self.has_row[periods]
+            present = np.flatnonzero(has_row.any(axis=0))
+            if is_almost_empty(len(places) * len(present), int(np.count_nonzero(has_row))):
+                return None
+            if len(present) < len(units):
+                units, values = units[present], [each.take(present, axis=1) for each in values]
+        return self._state(of_periods, units, values) | {"overlaps": units is self.units}
 
     def _state(self, of_periods: State, units: Positions, values: list[Any]) -> State:
         model, labels = self.source.model, self.source.layout.units
@@ -112,6 +117,14 @@ class Grid:
         own = {"y": y, "x": x, "weights": weights, "shape": y.shape}
         own["given_labels"] = [of_periods["timeline"].labels, labels]
         return vars(model) | of_periods | own
+
+
+def _renumbered(codes: Positions, count: int, rows: Any) -> tuple[Positions, Positions]:
+    """Some rows' places among the codes that they have, and those codes."""
+    if isinstance(rows, slice):
+        return codes, np.arange(count)
+    places, firsts = core.code_integers(codes := codes[rows], 1)
+    return places, codes[firsts]
 
 
 def _is_ascending(places: Positions) -> bool:

@@ -34,15 +34,20 @@ class Timeline:
         self._ranks: Positions | None = None
         if isinstance(labels, pd.CategoricalIndex) and labels.ordered:
             self._ranks = np.asarray(labels.codes, np.intp)
-        self._readings = readings(labels)
-        if len(self._readings) > 1 and (rows_as_given or self._ranks is not None):
-            given = np.arange(len(labels)) if self._ranks is None else self.order()
-            agreeing = [times for times in self._readings if _rises(times[given])]
-            self._readings = (agreeing or self._readings)[:1]
-        elif len(self._readings) > 1 and _equivalent(self._readings):
-            del self._readings[1:]
-        if self._times is not None and not _rises(self._times):
-            self._require_distinct(pd.Index(self._times))
+        # Distinct integers or dates are distinct times in the same order, however they are read.
+        integers = isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "iu"
+        self.sorts_plainly = integers or isinstance(labels, pd.DatetimeIndex)
+        times = labels.to_numpy() if integers else self._times
+        if times is not None and not _rises(times):
+            self._require_distinct(pd.Index(times))
+
+    @cached_property
+    def _readings(self) -> list[Times]:
+        found = readings(self.labels)
+        if len(found) > 1 and (self.rows_as_given or self._ranks is not None):
+            given = np.arange(len(self.labels)) if self._ranks is None else self.order()
+            return ([times for times in found if _rises(times[given])] or found)[:1]
+        return found[:1] if len(found) > 1 and _equivalent(found) else found
 
     @property
     def _times(self) -> Times | None:
@@ -58,7 +63,9 @@ class Timeline:
     def order(self) -> Positions:
         if self._ranks is not None:
             return self._ranks.argsort()
-        return sorting(self.labels) if self._times is None else np.asarray(self._times.argsort())
+        if self.sorts_plainly or self._times is None:
+            return sorting(self.labels)
+        return np.asarray(self._times.argsort())
 
     @cached_property
     def listed(self) -> list[Any]:
