@@ -133,6 +133,13 @@ def cigar_with_spells(seed):
     return phtt.Panel(np.where(spells(y.shape, seed, shortest=8), y, np.nan), x)
 
 
+def test_starts_that_creep_to_one_minimum_are_not_the_last():
+    """Here the three fixed starts all end 0.6% higher."""
+    panel, options = cigar_with_spells(23), {"factor_dim": 3, "additive_effects": "twoways"}
+    lowest = phtt.eup(panel, starts=60, **options).ssr
+    assert phtt.eup(panel, **options).ssr == pytest.approx(lowest, rel=1e-4)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_racing_starts_do_not_depend_on_the_threads(seed):
     options = {"factor_dim": 4, "additive_effects": "twoways"}

@@ -29,7 +29,7 @@ constexpr double kMaterialChange = 1e-3;
 
 /// Gaps give the factors local minima of their own, so more starts are added than on a full panel.
 /// Their number times the cells is about the budget, within these bounds: the first if the problem
-/// is hard, and the second if the first starts merely disagree.
+/// is hard, and the second if the first starts merely disagree or creep.
 struct StartBudget {
   double cells;
   Index least;
@@ -40,6 +40,8 @@ constexpr StartBudget kRescueBudget{4e4, 3, 24};
 
 /// A slower descent is a sign of minima in the factors, which a scan of the slopes would miss.
 constexpr Index kQuickIterations = 8;
+/// Descents that are slower still creep along one valley, so their agreement says little.
+constexpr Index kCreepingIterations = 20;
 /// With more slopes, a scan is first tried on a panel of one regressor, whose passes are quicker.
 constexpr Index kFewSlopes = 4;
 
@@ -86,8 +88,9 @@ class GappedSolver {
       const StartBudget& budget = hard ? kHardBudget : kRescueBudget;
       const Index count = std::clamp(static_cast<Index>(budget.cells / real(source_.model().cells)),
                                      budget.least, budget.most);
-      return further_points(objective_, best.slopes, d, options_,
-                            (hard && !scanned) || !agree(best) ? count : 0);
+      const bool in_doubt =
+          (hard && !scanned) || !agree(best) || best.iterations > kCreepingIterations;
+      return further_points(objective_, best.slopes, d, options_, in_doubt ? count : 0);
     };
     return minimize(objective_, starts, settings_, {scan, draw});
   }

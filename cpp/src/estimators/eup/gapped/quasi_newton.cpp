@@ -80,8 +80,9 @@ constexpr double kPassesForExactSteps = 8;
 constexpr double kPassesToConfirm = 100;
 
 /// A descent cannot win if this many times its fall over the last few steps would not bring it down
-/// to the lowest minimum so far.
+/// to within so many error variances of the lowest minimum so far.
 constexpr double kHopelessFalls = 40;
+constexpr double kCloseVariances = 3;
 constexpr Index kRacingSteps = 5;
 
 /// Whether the fit has settled is judged by its movement over this many steps.
@@ -116,7 +117,8 @@ class QuasiNewtonDescent {
         return std::nullopt;
       }
       if (races && steps_ % kRacingSteps == 0 &&
-          ssr - kHopelessFalls * (std::exchange(earlier, ssr) - ssr) > known.front().ssr) {
+          ssr - kHopelessFalls * (std::exchange(earlier, ssr) - ssr) >
+              known.front().ssr * (1 + kCloseVariances / real(cells))) {
         return std::nullopt;
       }
       const std::optional<Status> status =
