@@ -11,6 +11,7 @@
 
 #include "enumerations.hpp"
 #include "gil.hpp"
+#include "phtt/long_table.hpp"
 #include "records.hpp"
 
 namespace phtt::python {
@@ -200,6 +201,13 @@ inline void from_python(const char* /*name*/, py::handle object, Panel& panel) {
   for (const py::handle x : object.attr(interned("x"))) panel.x.push_back(view_from(x));
   if (const py::object weights = object.attr(interned("weights")); !weights.is_none()) {
     panel.weights = view_from(weights);
+  }
+  if (const py::object bounds = py::getattr(object, interned("spells"), py::none());
+      !bounds.is_none()) {
+    detail::Spells spells{object.attr(interned("shape"))[py::int_(0)].cast<Index>(), {}};
+    const auto array = bounds.cast<py::array_t<Index>>();
+    for (Index i = 0; i < array.shape(0); ++i) spells.add(array.at(i, 0), array.at(i, 1));
+    panel.spells = std::make_shared<detail::Spells>(std::move(spells));
   }
   from_python("intercept", object.attr(interned("intercept")), panel.intercept);
   from_python("names", object.attr(interned("names")), panel.names);

@@ -106,6 +106,27 @@ class Placement {
     return std::move(filled);
   }
 
+  /// The spells, and for each variable the column of a packed panel. None if that would have more
+  /// than `most` cells.
+  py::object packed(const py::list& variables, Index most) const {
+    const detail::Spells spells = detail::spells_of(places_);
+    if (spells.cells() > most) return py::none();
+    py::list columns;
+    for (const py::handle variable : variables) {
+      const auto values = variable.cast<Flat<double>>();
+      if (values.size() != places_.rows) throw InvalidInput("each row needs one value");
+      py::array_t<double> column({spells.cells(), Index{1}});
+      detail::fill_spells(places_, spells, values.data(), column.mutable_data());
+      columns.append(column);
+    }
+    Flat<Index> bounds({places_.units, Index{2}});
+    for (Index i = 0; i < places_.units; ++i) {
+      bounds.mutable_at(i, 0) = spells.units[i].first;
+      bounds.mutable_at(i, 1) = spells.units[i].end;
+    }
+    return py::make_tuple(bounds, columns);
+  }
+
  private:
   Flat<Index> period_of_;
   Flat<Index> unit_of_;
@@ -122,7 +143,8 @@ void register_tables(py::module_& module) {
   py::class_<Placement>(module, "Placement", py::module_local())
       .def(py::init<Flat<Index>, Flat<Index>, Index, Index>())
       .def("repeats", &Placement::repeats)
-      .def("grid", &Placement::grid);
+      .def("grid", &Placement::grid)
+      .def("packed", &Placement::packed);
 }
 
 }  // namespace phtt::python

@@ -122,7 +122,7 @@ def eup(
         options["start_beta"] = start_for(fitted, start_beta)
     if isinstance(fitted, Matrices):
         _require_room(fitted)
-        record = core.eup(fitted, options)
+        record = core.eup(fitted.for_eup(), options)
     else:
         record = core.eup_of_moments(fitted.record, options)
     fit = cast("EupFit", _result(record, fitted, n_threads, noted))

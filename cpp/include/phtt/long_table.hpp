@@ -107,5 +107,29 @@ PHTT_API Arrangement arrangement_of(const Places& places);
 PHTT_API void fill_grid(const Places& places, const Arrangement& arrangement, const double* values,
                         double* grid, const Execution& execution);
 
+/// A unit's periods, from `first` to before `end`. Its value in period t is number `offset` + t.
+struct Spell {
+  Index first = 0;
+  Index end = 0;
+  Index offset = 0;
+};
+
+/// A panel that has these is packed: each variable is a single column, which holds one unit's spell
+/// after the other. It has no weights and no more periods than units, and only eup takes it.
+struct Spells {
+  Index periods = 0;
+  std::vector<Spell> units;
+
+  Index cells() const { return units.empty() ? 0 : units.back().offset + units.back().end; }
+  void add(Index first, Index end) { units.push_back({first, end, cells() - first}); }
+};
+
+/// From each unit's first row to its last. The places must have been checked by arrangement_of.
+PHTT_API Spells spells_of(const Places& places);
+
+/// As fill_grid, for the column of a packed panel.
+PHTT_API void fill_spells(const Places& places, const Spells& spells, const double* values,
+                          double* column);
+
 }  // namespace detail
 }  // namespace phtt

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -39,6 +40,10 @@ struct Matrix {
   MatrixView view() const { return MatrixView::column_major(values.data(), rows, cols); }
 };
 
+namespace detail {
+struct Spells;
+}
+
 /// T periods (rows) of n units (columns). NaN in any variable marks a missing cell.
 struct Panel {
   MatrixView y;
@@ -60,6 +65,9 @@ struct Panel {
   /// Variation within their rounding errors then identifies no slope. Values that are themselves
   /// single precision numbers are recognised without this.
   std::vector<bool> single_precision;
+
+  /// For the Python package. Leave it empty.
+  std::shared_ptr<const detail::Spells> spells = nullptr;
 };
 
 }  // namespace phtt

@@ -1,5 +1,7 @@
 // Long tables: the order of their rows, and the panel that they make.
 
+#include <limits>
+
 #include "support/errors.hpp"
 #include "table/long_table.hpp"
 
@@ -43,6 +45,25 @@ void detail::fill_grid(const Places& places, const Arrangement& arrangement, con
                        double* grid, const Execution& execution) {
   const Run run(execution);
   scatter_rows(places, arrangement, values, grid);
+}
+
+detail::Spells detail::spells_of(const Places& places) {
+  std::vector<Spell> found(places.units, {places.periods, 0, 0});
+  for (Index row = 0; row < places.rows; ++row) {
+    Spell& spell = found[places.unit_of[row]];
+    spell.first = std::min(spell.first, places.period_of[row]);
+    spell.end = std::max(spell.end, places.period_of[row] + 1);
+  }
+  Spells spells{places.periods, {}};
+  for (const Spell& spell : found) spells.add(std::min(spell.first, spell.end), spell.end);
+  return spells;
+}
+
+void detail::fill_spells(const Places& places, const Spells& spells, const double* values,
+                         double* column) {
+  std::fill_n(column, spells.cells(), std::numeric_limits<double>::quiet_NaN());
+  for (Index row = 0; row < places.rows; ++row)
+    column[spells.units[places.unit_of[row]].offset + places.period_of[row]] = values[row];
 }
 
 struct LongPanel::Storage {

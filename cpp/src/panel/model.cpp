@@ -4,18 +4,20 @@
 #include <cmath>
 #include <utility>
 
+#include "panel/packed.hpp"
+
 namespace phtt::core {
 namespace {
 
 /// Whether a sample of the values are all single precision numbers. Small whole numbers say
 /// nothing, since they are exact in any precision. In ordinary data, the first value settles it.
-bool looks_single_precision(const MatrixView& view) {
+bool looks_single_precision(const Panel& panel, const MatrixView& view) {
   constexpr Index kSampledCells = 200;
   constexpr double kExactIntegers = 16777216;  // 2^24
-  const Index count = std::min(kSampledCells, view.rows * view.cols);
+  const Index count = std::min(kSampledCells, periods_of(panel) * units_of(panel));
   bool rounded = false;
   for (Index k = 0; k < count; ++k) {
-    const double value = view(k % view.rows, k * view.cols / count);
+    const double value = cell_of(panel, view, k % periods_of(panel), k * units_of(panel) / count);
     if (!(std::abs(value) < std::numeric_limits<float>::max())) continue;  // Also skips NaN.
     if (static_cast<float>(value) != value) return false;
     rounded |= value != std::floor(value) || std::abs(value) > kExactIntegers;
@@ -89,11 +91,12 @@ Model make_model(const Panel& panel, Effects effects) {
     }
     if (views[a].data == nullptr) fail("'", name, "' has a null data pointer");
   }
-  Model model = make_model(y.rows, y.cols, std::move(names), panel.intercept, std::move(effects));
+  Model model = make_model(periods_of(panel), units_of(panel), std::move(names), panel.intercept,
+                           std::move(effects));
   model.single_precision = panel.single_precision;
   model.single_precision.resize(variables);
   for (Index a = 1; a < variables; ++a) {
-    if (looks_single_precision(views[a])) model.single_precision[a] = true;
+    if (looks_single_precision(panel, views[a])) model.single_precision[a] = true;
   }
   return model;
 }

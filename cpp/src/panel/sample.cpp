@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "panel/packed.hpp"
+
 namespace phtt::core {
 namespace {
 
@@ -18,12 +20,36 @@ std::shared_ptr<Sample> unchecked_part(const SamplePtr& parent, BySide<Positions
   for (std::size_t p = 0; p < panel.x.size(); ++p) panel.x[p] = view(p + 1);
   if (weighted(panel)) panel.weights = view(panel.x.size() + 1);
   panel.memory_mapped = false;
+  panel.spells = nullptr;
   const auto labeller = [self = part.get()](Side side) {
     return
         [self, side](Index k) { return label(self->parent->panel, side, self->origin[side][k]); };
   };
   panel.period_label = labeller(Side::periods);
   panel.unit_label = labeller(Side::units);
+  return part;
+}
+
+/// The part of a packed sample at ascending positions, which is packed too.
+std::shared_ptr<Sample> packed_part(const SamplePtr& whole, const BySide<Positions>& origin) {
+  const Positions& periods = origin.periods;
+  const auto rank = [&](Index t) {
+    return std::lower_bound(periods.begin(), periods.end(), t) - periods.begin();
+  };
+  detail::Spells spells{count_of(periods), {}};
+  for (const Index i : origin.units)
+    spells.add(rank(whole->panel.spells->units[i].first), rank(whole->panel.spells->units[i].end));
+  std::vector<Mat> values;
+  for (const MatrixView& view : views_of(whole->panel)) {
+    Mat& row = values.emplace_back(1, spells.cells());
+    for (Index i = 0; i < count_of(origin.units); ++i) {
+      const auto [first, end, offset] = spells.units[i];
+      for (Index t = first; t < end; ++t)
+        row(offset + t) = cell_of(whole->panel, view, periods[t], origin.units[i]);
+    }
+  }
+  std::shared_ptr<Sample> part = unchecked_part(whole, origin, std::move(values));
+  part->panel.spells = std::make_shared<detail::Spells>(std::move(spells));
   return part;
 }
 
@@ -93,9 +119,8 @@ std::vector<Mat> values_at(const Panel& panel, const BySide<Positions>& position
     for (Index first = 0; first < copy.rows(); first += kUnitsAtOnce) {
       const Index end = std::min(copy.rows(), first + kUnitsAtOnce);
       for (Index t = 0; t < copy.cols(); ++t) {
-        const double* const period = view.data + positions.periods[t] * view.row_stride;
         for (Index i = first; i < end; ++i)
-          copy(i, t) = period[positions.units[i] * view.col_stride];
+          copy(i, t) = cell_of(panel, view, positions.periods[t], positions.units[i]);
       }
     }
   }
@@ -116,7 +141,11 @@ SamplePtr kept_part(const SamplePtr& whole, const Selection& selection) {
     BySide<Positions> origin;
     for (const Side side : kSides)
       origin[side] = kept_positions(whole->model.size(side), selection.dropped[side]);
-    kept = unchecked_part(whole, origin, values_at(whole->panel, origin));
+    const Index periods = count_of(origin.periods);
+    const Index units = count_of(origin.units);
+    kept = whole->panel.spells && periods <= units && selection.cells < periods * units
+               ? packed_part(whole, origin)
+               : unchecked_part(whole, origin, values_at(whole->panel, origin));
   }
   kept->model.cells = selection.cells;
   if (selection.equal_weights && selection.cells == kept->model.periods * kept->model.units) {

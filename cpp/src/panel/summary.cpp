@@ -4,6 +4,7 @@
 
 #include "linalg/decompositions.hpp"
 #include "panel/blocks.hpp"
+#include "panel/packed.hpp"
 
 namespace phtt::core {
 namespace {
@@ -26,6 +27,14 @@ constexpr Index kStripValues = 2000;
 constexpr double kLeastWithinShare = 1e-2;
 constexpr double kLeastUnexplainedShare = 1e-8;
 
+/// Names the cell of a variable's entry (row, col).
+std::string label_of_value(const Panel& panel, Index row, Index col) {
+  if (!panel.spells) return cell_label(panel, row, col);
+  const std::vector<detail::Spell>& units = panel.spells->units;
+  while (units[col].offset + units[col].end <= row) ++col;
+  return cell_label(panel, row - units[col].offset, col);
+}
+
 /// Checks a variable cell by cell, after its sums were NaN or out of range. Throws for unusable
 /// values, and returns whether any is NaN.
 bool check_each_cell(const Panel& panel, const MatrixView& view, const std::string& name) {
@@ -43,7 +52,7 @@ bool check_each_cell(const Panel& panel, const MatrixView& view, const std::stri
     }
     largest = std::max(largest, size);
     if (i == ordered.rows) continue;
-    const std::string where = by_rows ? cell_label(panel, j, i) : cell_label(panel, i, j);
+    const std::string where = by_rows ? label_of_value(panel, j, i) : label_of_value(panel, i, j);
     if (std::isinf(ordered(i, j)))
       fail("'", name, "' is infinite at ", where, "; correct it, or mark it missing with NaN");
     fail("'", name, "' is ", ordered(i, j), " at ", where, ", too large to use; rescale it");
@@ -106,6 +115,31 @@ void solve_for_effects(const Model& model, BySide<Mat>& sums, const Vec& levels)
   }
 }
 
+/// It has the fingerprint of the whole grid.
+PanelSummary summary_of_packed(const Panel& panel, const Model& model) {
+  const std::vector<MatrixView> views = views_of(panel);
+  const Partition partition(model.units, model.variables() * model.periods);
+  std::vector<std::uint64_t> hashes(partition.size());
+  for_blocks(partition, 4, [&](Block block, Mat& column) {
+    column.resize(model.periods, 2);
+    for (Index a = 0; a < model.variables(); ++a) {
+      for (Index i = block.first; i < block.first + block.count; ++i) {
+        unpack(panel, views[a], i, column.col(0));
+        hashes[block.index] +=
+            kernel()
+                .scan(column.data(), model.periods, 0, (a + 1) * kVariableKey + i * kUnitKey,
+                      kPeriodKey, &column(0, 1), nullptr, 0)
+                .hash;
+      }
+    }
+  });
+  for (Index a = 0; a < model.variables(); ++a) check_each_cell(panel, views[a], model.names[a]);
+  PanelSummary summary;
+  summary.has_nan = true;
+  for (const std::uint64_t hash : hashes) summary.fingerprint += hash;
+  return summary;
+}
+
 }  // namespace
 
 Mat effects_of(const PanelSummary& summary, const Model& model, Side side, const Vec& weights) {
@@ -115,6 +149,7 @@ Mat effects_of(const PanelSummary& summary, const Model& model, Side side, const
 }
 
 PanelSummary summarize(const Panel& panel, const Model& model, FurtherSum* further) {
+  if (panel.spells) return summary_of_packed(panel, model);
   const std::vector<MatrixView> views = views_of(panel);
   const Index variables = count_of(views);
   const Side side = model.short_side();

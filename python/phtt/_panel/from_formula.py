@@ -18,6 +18,7 @@ from phtt._formula.values import Values, any_of
 from phtt._panel.context import Kept, chosen
 from phtt._panel.matrices import Matrices, named_regressors
 from phtt._panel.outline import PERIODS, Design, Outline, Span, coding_of
+from phtt._panel.packed import Packed
 from phtt._panel.rows import fitted_index, holds_matrices, long_table, new_rows, row_weights
 from phtt._time.layout import Layout, checked_index
 from phtt._time.periods import Timeline
@@ -63,13 +64,19 @@ def panel_from_formula(
 
     span = span or Span(layout.timeline, _periods_left(factors, layout, history))
     used = span.used
-    panel = Matrices(
-        layout.grid(outcome.data)[used],
-        named_regressors({each.name: layout.grid(each.data)[used] for each in regressors}),
-        outcome=outcome.name,
-        intercept=formula.intercept,
-        weights=None if by_row is None else layout.grid(by_row)[used],
-    )
+    named = named_regressors({each.name: each.data for each in regressors})
+    may_pack = by_row is None and used == slice(None)
+    panel: Matrices
+    if packed := may_pack and layout.packed([outcome.data, *named.values()]):
+        panel = Packed(*packed, [outcome.name, *named], formula.intercept, len(layout.periods))
+    else:
+        panel = Matrices(
+            layout.grid(outcome.data)[used],
+            {name: layout.grid(values)[used] for name, values in named.items()},
+            outcome=outcome.name,
+            intercept=formula.intercept,
+            weights=None if by_row is None else layout.grid(by_row)[used],
+        )
     panel.given_labels = [layout.periods, layout.units]
     panel.timeline = layout.timeline
     if used != slice(None):

@@ -25,6 +25,7 @@ class Matrices(Outline):
     has_units = True
     mapped = False  # Whether some variable is memory-mapped from a file.
     overlaps = False  # Whether it is a window that shares its memory with its neighbours.
+    spells: Any = None  # Set in the packed form that `for_eup` may give.
     single_precision: Sequence[bool] = ()  # For each name, whether it comes from float32 values.
     dims: tuple[Any, ...] = (None, None)  # The names that the variables give to the two sides.
     table: Any = None  # The caller's long table, in which to look up clusters.
@@ -68,6 +69,10 @@ class Matrices(Outline):
         panel.y, *panel.x = (values.copy(order="K") for values in self.variables)
         panel.weights = None if self.weights is None else self.weights.copy(order="K")
         return panel
+
+    def for_eup(self) -> Matrices:
+        """The panel in a form that no other function of the core may be given."""
+        return self
 
     def let_go(self) -> None:
         """Called when a batch has fitted the panel. A part of a table may drop its matrices."""

@@ -129,7 +129,7 @@ class Table:
     def _state(self, rows: Positions, history: int = 0) -> State:
         """The rows' first `history` periods are there only for lags to read."""
         grid = self._shared and self._shared.grid_of(rows)
-        return (grid and grid.whole()) or vars(self._alone(rows, history))
+        return (grid and grid.whole()) or self._alone(rows, history).__getstate__()
 
     def windows(self, rows: Positions, windows: Windows) -> list[tuple[Any, Callable[[], Any]]]:
         """Each window's last period among `rows`, and a call that makes its panel."""

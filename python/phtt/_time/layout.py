@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 # A grid beyond both limits comes from a wrong column, not from a panel with gaps.
 _MOST_CELLS_PER_ROW = 50
 _ALWAYS_AFFORDABLE_CELLS = 100_000
+# A large grid is put off if the units' spells cover at most one cell in so many.
+_CELLS_PER_PACKED_CELL = 3
+_LEAST_CELLS_TO_PACK = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,14 @@ class Layout:
         that the caller edits after the fit.
         """
         return self._placement.grid(values, self.n_threads)
+
+    def packed(self, variables: list[Array]) -> tuple[Positions, list[Array]] | None:
+        """Each unit's spell, and the variables within those. None unless that saves much."""
+        periods, units = self.shape
+        most = periods * units // _CELLS_PER_PACKED_CELL
+        if periods > units or periods * units < _LEAST_CELLS_TO_PACK or len(self.unit_of) > most:
+            return None
+        return self._placement.packed(variables, most)
 
     def require_room(self, regressors: int, made: int = 0, on_grid: bool = True) -> None:
         """For the grids, with the fit's work or with the columns that are `made` on the way."""

@@ -6,6 +6,8 @@
 #include <numeric>
 #include <utility>
 
+#include "panel/packed.hpp"
+
 namespace phtt::core {
 namespace {
 
@@ -27,6 +29,7 @@ constexpr Index kValuesPerBlock = 100000;
 CellLayout::CellLayout(const Panel& panel, Side columns, Index variables, Index group,
                        std::shared_ptr<const ObservedCells> known)
     : observed_(known ? std::move(known) : std::make_shared<ObservedCells>(panel, columns)),
+      across_(columns),
       has_weights_(weighted(panel)),
       order_(all_positions(observed_->rows())) {
   std::vector<Index> first(rows());
@@ -78,12 +81,20 @@ CellLayout::BlockCells CellLayout::cells_of(Block block) const {
   return {std::move(columns), few && !has_weights_, stored_cells_};
 }
 
-void CellLayout::load(Block block, const MatrixView& view, Out out) const {
+void CellLayout::load(Block block, const Panel& panel, const MatrixView& variable, Out out) const {
+  const Index* const rows = order_.data() + block.first;
+  if (panel.spells) {
+    for (Index j = 0; j < width(block); ++j) {
+      for (Index i = 0; i < block.count; ++i)
+        out(i, j) = cell_of(panel, variable, columns(block)[j], rows[i]);
+    }
+    return;
+  }
+  const MatrixView view = oriented(variable, across_);
   if (!reordered_ && width(block) == cols()) {
     gather(view, block, out);
     return;
   }
-  const Index* const rows = order_.data() + block.first;
   for (Index j = 0; j < width(block); ++j) {
     const double* const column = view.data + columns(block)[j] * view.col_stride;
     for (Index i = 0; i < block.count; ++i) out(i, j) = column[rows[i] * view.row_stride];

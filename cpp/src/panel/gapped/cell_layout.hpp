@@ -44,8 +44,8 @@ class CellLayout {
   bool sums_by_runs(Block block) const { return blocks_[block.index].sums_by_runs; }
   bool sums_by_runs() const { return sums_by_runs_; }  ///< In some block.
 
-  /// The block's cells of a variable, which has the layout's columns across.
-  void load(Block block, const MatrixView& view, Out out) const;
+  /// The block's cells of one of the panel's variables.
+  void load(Block block, const Panel& panel, const MatrixView& variable, Out out) const;
   /// The block's part of a matrix that has one row for each column of the panel.
   void select(Block block, In by_column, Mat& part) const;
   Mat select(Block block, In by_column) const {
@@ -72,6 +72,7 @@ class CellLayout {
   }
 
   std::shared_ptr<const ObservedCells> observed_;  ///< In the stored order.
+  Side across_;
   bool has_weights_ = false;
   bool reordered_ = false;
   bool sums_by_runs_ = false;

@@ -72,11 +72,11 @@ void GappedSource::load(const Panel& panel) {
       [&](Block block, Sums<2>& partial, Mat& gaps) {
         auto weights = cells_.weights(block);
         weights.setOnes();
-        if (weighted(panel)) cells_.load(block, oriented(panel.weights, side_), weights);
+        if (weighted(panel)) cells_.load(block, panel, panel.weights, weights);
         gaps = weights;
         for (Index a = 0; a < variables; ++a) {
           auto values = cells_.values(block, a);
-          cells_.load(block, oriented(views[a], side_), values);
+          cells_.load(block, panel, views[a], values);
           add_scaled(gaps, values, 0);  // 0 * NaN is NaN, which marks the cell as missing.
         }
         for (Index a = 0; a < variables; ++a) zero_unless_positive(cells_.values(block, a), gaps);

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "panel/blocks.hpp"
+#include "panel/packed.hpp"
 
 namespace phtt::core {
 namespace {
@@ -12,8 +13,13 @@ namespace {
 void mark_observed(const Panel& panel, Side columns, Block block, Mat& marks, Mat& values) {
   // The data is read with the side whose values are adjacent down, and only the marks are turned.
   const MatrixView outcome = oriented(panel.y, columns);
-  const bool turned = std::abs(outcome.row_stride) < std::abs(outcome.col_stride);
+  const bool turned = !panel.spells && std::abs(outcome.row_stride) < std::abs(outcome.col_stride);
   const auto load = [&](const MatrixView& whole, Mat& out) {
+    if (panel.spells) {
+      out.resize(periods_of(panel), block.count);
+      unpack(panel, whole, block.first, out);
+      return;
+    }
     MatrixView view = oriented(whole, columns);
     view.data += block.first * view.row_stride;
     view.rows = block.count;
@@ -35,7 +41,8 @@ void mark_observed(const Panel& panel, Side columns, Block block, Mat& marks, Ma
 }  // namespace
 
 ObservedCells::ObservedCells(const Panel& panel, Side columns)
-    : cols_(oriented(panel.y, columns).cols), starts_(oriented(panel.y, columns).rows + 1) {
+    : cols_(columns == Side::periods ? periods_of(panel) : units_of(panel)),
+      starts_((columns == Side::periods ? units_of(panel) : periods_of(panel)) + 1) {
   const Partition partition(rows(), (count_of(panel.x) + 1) * cols_);
   std::vector<std::vector<Run>> by_block(partition.size());
   const auto find_runs = [&](Block block, Sums<0>& /*sums*/, std::array<Mat, 2>& scratch) {
