@@ -67,13 +67,15 @@ inline void accumulate(Target columns) {
 inline void sum_runs(const Run* runs, const Index* starts, const double* running, Target sums) {
   for_packets(sums.rows, [=](Index i, auto writer) {
     for_packets(sums.cols, [&](Index c, auto reader) {
-      Packet square[kWidth] = {};
+      Packet square[kWidth];
       PHTT_UNROLLED for (Index k = 0; k < kWidth; ++k) {
-        if (i + k >= sums.rows) continue;
-        for (const Run* run = runs + starts[i + k]; run != runs + starts[i + k + 1]; ++run) {
-          square[k] += reader.load(running + run->end * sums.cols + c) -
-                       reader.load(running + run->first * sums.cols + c);
+        const Run* const end = runs + starts[smaller(i + k + 1, sums.rows)];
+        Packet sum{};
+        for (const Run* run = runs + starts[smaller(i + k, sums.rows)]; run != end; ++run) {
+          sum += reader.load(running + run->end * sums.cols + c) -
+                 reader.load(running + run->first * sums.cols + c);
         }
+        square[k] = sum;
       }
       transpose(square);
       PHTT_UNROLLED for (Index k = 0; k < kWidth; ++k) {

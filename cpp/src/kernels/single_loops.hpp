@@ -19,13 +19,21 @@ using HalfPacket = float __attribute__((vector_size(sizeof(Packet) / 2)));
 PHTT_INLINE HalfPacket narrowed(Packet packet) {
   return __builtin_convertvector(packet, HalfPacket);
 }
-PHTT_INLINE Packet widened(HalfPacket half) { return __builtin_convertvector(half, Packet); }
+/// GCC would convert a wide packet in two pieces.
+PHTT_INLINE Packet widened(HalfPacket half) {
+#if PHTT_WIDTH == 8
+  return _mm512_maskz_cvtps_pd(0xFF, half);
+#elif PHTT_WIDTH == 4
+  return _mm256_cvtps_pd(half);
+#else
+  return __builtin_convertvector(half, Packet);
+#endif
+}
 #endif
 
 constexpr int kHalves = kWidth == 1 ? 1 : 2;
 constexpr Index kSingleWidth = kHalves * kWidth;
-/// A tile has at most so many sums, for at most so many vectors.
-constexpr int kSingleSums = 12;
+/// A tile takes at most so many vectors.
 constexpr int kSingleVectors = 6;
 /// The columns that a strip of rows takes at a time, so that memory is read nearly in order.
 constexpr Index kSingleChunk = 64;
@@ -97,7 +105,8 @@ inline void single_product(Singles a, Singles b, Target c) {
     const Index depth = smaller(kSingleChunk, a.cols - j);
     for_groups<kSingleVectors>(b.cols, [&](Index s, auto cols) {
       constexpr int kCols = decltype(cols)::kValue;
-      for_groups<(kCols < 5 ? 3 : 2)>(a.height / kSingleWidth, [&](Index r, auto rows) {
+      constexpr int kRows = kManyRegisters ? 4 : kCols < 5 ? 3 : 2;
+      for_groups<kRows>(a.height / kSingleWidth, [&](Index r, auto rows) {
         single_product_tile<decltype(rows)::kValue, kCols>(
             {a.data + j * a.height + r * kSingleWidth, a.height, depth},
             {b.data + j + s * b.height, b.height, kCols},
@@ -112,7 +121,8 @@ PHTT_INLINE void single_cross_tile(const float* a, const float* b, Index height,
                                    Index across) {
   SinglePacket sum[Cols][Rows] = {};
   for (Index i = 0; i < height; i += kSingleWidth) {
-    prefetch(a, kSinglesAhead + Rows * i);
+    PHTT_UNROLLED for (Index line = 0; line < Rows * kSingleWidth; line += 2 * kLineWidth)
+      prefetch(a, kSinglesAhead + Rows * i + line);
     SinglePacket left[Rows];
     PHTT_UNROLLED for (int r = 0; r < Rows; ++r) {
       left[r] = load_singles(a + i + r * height);
@@ -138,7 +148,7 @@ PHTT_INLINE void single_cross_tile(const float* a, const float* b, Index height,
 
 template <int Cols>
 PHTT_OUTLINE void single_cross_strip(Singles a, const float* b, double* c, Index across) {
-  constexpr int kRows = kWidth == 1 ? 1 : kWidth == 2 || Cols * 4 > kSingleSums - 4 ? 2 : 4;
+  constexpr int kRows = kWidth < 4 ? kWidth : kManyRegisters || Cols < 3 ? 4 : 2;
   Index j = 0;
   for (; j + kRows <= a.cols; j += kRows)
     single_cross_tile<kRows, Cols>(a.data + j * a.height, b, a.height, c + j, across);
