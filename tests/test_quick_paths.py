@@ -98,6 +98,22 @@ def test_a_long_panel_that_is_read_once_gets_the_fit_of_passes(kind, effects, fo
     assert_same_fit(fit, phtt.eup(phtt.Panel(y, x), **options))
 
 
+@pytest.mark.parametrize(("shape", "window"), [((8, 6400), None), ((16, 400), 12)])
+def test_products_that_are_made_from_others_bear_collinear_regressors(shape, window, force_form):
+    y, x = draw(*shape, 3, noise=1e-3)
+    y -= 2 * x[1]
+    x[1] = x[0] + 1e-5 * x[1]
+    options = {"factor_dim": 2, "additive_effects": "twoways"}
+    if window is None:
+        fit = phtt.eup(phtt.Panel(y, x), **options)
+    else:
+        many = phtt.Panel(*(np.concatenate([v, v, v], axis=-2) for v in (y, x)))
+        fit = phtt.fit_many(phtt.eup, many, window=window, n_jobs=1, **options)[0]
+    force_form("passes")
+    expected = phtt.eup(phtt.Panel(y[:window], x[:, :window]), **options)
+    assert (abs(fit.params - expected.params) < 1e-5 * expected.std_errors).all()
+
+
 @pytest.mark.parametrize("factors", [2, 4])
 def test_many_regressors_get_the_slopes_of_alternation(factors):
     y, x = draw(60, 200, 45, factors)

@@ -125,6 +125,20 @@ Coordinates::Coordinates(const Model& model, const PanelSummary& summary, const 
   mixing_.bottomRightCorner(p, p) = inverse_root;
 }
 
+// By back substitution, since root_ has only a few digits if the regressors are collinear.
+Mat Coordinates::unmixing() const {
+  const Index p = regressors();
+  Mat inverse = Mat::Identity(p + 1, p + 1);
+  inverse(0, 0) = scale_;
+  inverse.col(0).tail(p) = ols_;
+  for (Index a = p; a > 0; --a) {
+    inverse.row(a) /= mixing_(a, a);
+    add_product(inverse.middleRows(1, a - 1), mixing_.block(1, a, a - 1, 1),
+                inverse.middleRows(a, 1), -1);
+  }
+  return inverse;
+}
+
 void Coordinates::mix(Out block) const {
   eigen_assert(block.outerStride() == block.rows());
   constexpr Index kChunk = 512;  // Rows at a time, few enough to stay in the cache.
@@ -146,15 +160,7 @@ void Coordinates::mix(Out block) const {
   }
 }
 
-Mat Coordinates::to_unit_length() const {
-  const Index p = regressors();
-  Mat unmixing = Mat::Zero(p + 1, p + 1);
-  unmixing(0, 0) = scale_;
-  unmixing.col(0).tail(p) = product(root_, ols_);
-  unmixing.bottomRightCorner(p, p) = root_;
-  for (Index a = 0; a <= p; ++a) unmixing.col(a).normalize();
-  return unmixing;
-}
+Mat Coordinates::to_unit_length() const { return unmixing().colwise().normalized(); }
 
 Vec Coordinates::slopes(const Vec& working) const {
   const Index p = regressors();

@@ -35,7 +35,7 @@ class Coordinates {
   /// U such that (working variables) U are the within variables, each scaled to norm 1.
   Mat to_unit_length() const;
   /// The inverse of M.
-  Mat unmixing() const { return to_unit_length() * lengths_.asDiagonal(); }
+  Mat unmixing() const;
 
   /// The within variables' norms.
   const Vec& lengths() const { return lengths_; }
