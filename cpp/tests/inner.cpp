@@ -191,13 +191,14 @@ TEST_CASE("one read gives the cross products of two") {
       const SamplePtr once = sample_with_products(panel, model);
       REQUIRE(once->products);
       const BalancedSource source(*once);
-      const auto found = once->products->in(source.coordinates());
-      REQUIRE(found);
+      const CrossProducts found =
+          once->products->in(source.coordinates()).value_or(CrossProducts());
+      REQUIRE(found.stacked.size() > 0);
       Sample twice = *once;
       twice.products = nullptr;
       const CrossProducts expected = BalancedSource(twice).cross_products();
-      CHECK((found->stacked - expected.stacked).norm() < 1e-9);
-      CHECK((found->sums - expected.sums).norm() < 1e-7);
+      CHECK((found.stacked - expected.stacked).norm() < 1e-9);
+      CHECK((found.sums - expected.sums).norm() < 1e-7);
       const Mat within = source.within(source.side()).variable_gram();
       CHECK(once->summary->within_gram.isApprox(within, 1e-11));
     }

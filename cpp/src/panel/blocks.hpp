@@ -133,7 +133,7 @@ class BlockStore {
   /// The start of a row, for callers whose blocks differ in width, or hold two floats for a double.
   template <class Value = double>
   Value* row(Index first) const {
-    return static_cast<Value*>(static_cast<void*>(start_ + first * cols_ * Index{sizeof(double)}));
+    return reinterpret_cast<Value*>(start_ + first * cols_ * Index{sizeof(double)});
   }
 
  private:

@@ -240,9 +240,11 @@ PanelSummary summarize(const Panel& panel, const Model& model, FurtherSum* furth
   if (weighted(panel)) require_nonnegative(panel);
   result.effects[side] = std::move(col_sums);
   result.effects[other(side)] = std::move(row_sums);
-  if (further != nullptr) further->sum = std::move(products);
-  if (multiplies && !result.has_nan)
+  if (further != nullptr) {
+    further->sum = std::move(products);
+  } else if (multiplies && !result.has_nan) {
     result.within_gram = within_gram(model, result, mirrored(std::move(products)), shift);
+  }
   if (!result.has_nan)
     solve_for_effects(model, result.effects, model.intercept ? Vec(-shift) : origin);
   for (const std::uint64_t hash : hashes) result.fingerprint += hash;
