@@ -12,6 +12,7 @@ import numpy as np
 import phtt
 import yardsticks
 from measure import Row, Rows, Shape, Timing, agree, in_new_process, seconds, size, timed
+from phtt._native import core
 from phtt.datasets import Simulation, simulate
 from yardsticks import NEAR_PYFECTOR
 
@@ -175,11 +176,12 @@ def builds_and_threads() -> Rows:
         json.loads(in_new_process(code, **{limit: "1"}))
         for limit in ("PHTT_BASELINE", "PHTT_NO_AVX512")
     )
+    has_avx512 = core.build_info()["instruction_set"] == "avx512"
     for k, shape in enumerate(BUILD_SHAPES):
         yield {
             "T x n": size(shape),
             "baseline / best": baseline[k] / given(shape).seconds,
-            "no AVX-512 / best": narrow[k] / given(shape).seconds,
+            **({"AVX2 / best": narrow[k] / given(shape).seconds} if has_avx512 else {}),
             "1 thread / 2": given(shape, threads=1).seconds / given(shape, threads=2).seconds,
         }
 
