@@ -204,3 +204,24 @@ TEST_CASE("one read gives the cross products of two") {
     }
   }
 }
+
+TEST_CASE("a partition covers the rows with blocks of nearly equal size") {
+  for (const Index multiple : {1, 7, 24}) {
+    for (Index rows = 1; rows < 3000; rows += 37) {
+      CAPTURE(multiple);
+      CAPTURE(rows);
+      const Partition partition(rows, 1000, multiple);
+      Index covered = 0;
+      for (Index i = 0; i < partition.size(); ++i) {
+        const Block block = partition[i];
+        CHECK((block.first == covered && block.first % multiple == 0 && block.count > 0));
+        CHECK(
+            (block.count <= partition[0].count && block.count > partition[0].count - 2 * multiple));
+        covered += block.count;
+        CHECK(partition.containing(block.first).index == i);
+        CHECK(partition.containing(covered - 1).index == i);
+      }
+      CHECK(covered == rows);
+    }
+  }
+}

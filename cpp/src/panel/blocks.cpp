@@ -7,7 +7,7 @@
 namespace phtt::core {
 
 Partition::Partition(Index rows, Index width, Index multiple, Index most)
-    : rows_(rows), width_(width) {
+    : rows_(rows), width_(width), multiple_(multiple), groups_((rows + multiple - 1) / multiple) {
   // Wider rows get shorter blocks, so that a block stays in the cache. The heights are multiples of
   // kBlockRowMultiple, and avoid powers of two, whose strides compete for the same cache sets.
   constexpr Index kNarrowWidth = 40;
@@ -20,8 +20,7 @@ Partition::Partition(Index rows, Index width, Index multiple, Index most)
                                                : kWideHeight;
   Index blocks = (rows - 1) / std::clamp<Index>(most, 1, target) + 1;
   if (blocks > 1) blocks += blocks % 2;
-  height_ = round_up((rows + blocks - 1) / blocks, multiple);
-  blocks_ = (rows + height_ - 1) / height_;
+  blocks_ = std::min(blocks, groups_);
 }
 
 Index Partition::runs(double work, Index sum_size) const {

@@ -23,7 +23,8 @@ struct Block {
 };
 
 /// A division of the rows into blocks. It depends on the shape alone, never on the number of
-/// threads, so sums are always formed in the same order.
+/// threads, so sums are always formed in the same order. The rows are shared out evenly, so that
+/// threads get equal work. No block is larger than the first.
 class Partition {
  public:
   Partition() = default;
@@ -35,8 +36,11 @@ class Partition {
 
   Index size() const { return blocks_; }
   Index cells() const { return rows_ * width_; }
-  Block operator[](Index i) const {
-    return {i, i * height_, std::min(height_, rows_ - i * height_)};
+  Block operator[](Index i) const { return {i, start(i), start(i + 1) - start(i)}; }
+  Block containing(Index row) const { return (*this)[row / multiple_ * blocks_ / groups_]; }
+  /// The first row of block i. After the last block, it is the number of rows.
+  Index start(Index i) const {
+    return std::min(rows_, (i * groups_ + blocks_ - 1) / blocks_ * multiple_);
   }
 
   /// The number of tasks (runs of consecutive blocks) to give to the threads, for `work` operations
@@ -46,7 +50,8 @@ class Partition {
  private:
   Index rows_ = 0;
   Index width_ = 0;
-  Index height_ = 1;
+  Index multiple_ = 1;
+  Index groups_ = 0;  ///< Of `multiple_` rows each.
   Index blocks_ = 0;
 };
 

@@ -59,9 +59,10 @@ void CellLayout::sort_by_spell(const std::vector<Index>& first, const std::vecto
   std::stable_sort(order_.begin(), order_.end(), [&](Index a, Index b) {
     return first[a] != first[b] ? first[a] < first[b] : last[a] < last[b];
   });
-  const Index slice = partition_[0].count * std::lround(std::sqrt(real(partition_.size())));
-  for (Index start = 0; start < rows(); start += slice) {
-    std::stable_sort(order_.begin() + start, order_.begin() + std::min(rows(), start + slice),
+  const Index slice = std::lround(std::sqrt(real(partition_.size())));
+  for (Index i = 0; i < partition_.size(); i += slice) {
+    std::stable_sort(order_.begin() + partition_.start(i),
+                     order_.begin() + partition_.start(i + slice),
                      [&](Index a, Index b) { return last[a] < last[b]; });
   }
   observed_ = std::make_shared<ObservedCells>(*observed_, order_);

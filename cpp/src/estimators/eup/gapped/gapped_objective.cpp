@@ -80,7 +80,7 @@ bool GappedObjective::take_out_rows(const GappedPoint& point, Evaluation& result
   const Index free = free_slopes(point);
   const Vec mix = residual_weights(point.slopes);
   for (const Index i : omitted_.rows) {
-    const Block block = cells.partition()[i / cells.partition()[0].count];
+    const Block block = cells.partition().containing(i);
     const Mat row = transposed(cells.values(block, 0, mix.size()).middleRows(i - block.first, 1));
     const auto variables = as_columns(row, mix.size());
     const Mat loadings =
