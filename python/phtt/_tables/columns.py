@@ -99,13 +99,12 @@ def _read(
     columns, apart, rows = {}, {}, 0
     if names:
         chosen = table.select(names).collect() if lazy else table
-        rows = len(chosen)
+        rows, native = len(chosen), chosen.to_native()
         for name in names:
-            column = chosen.get_column(name)
-            if name in keys and _stays_text(column):
+            if name in keys and _stays_text(column := chosen.get_column(name)):
                 apart[name] = column
                 continue
-            values = values_of(column.to_native())
+            values = values_of(native[name])
             if schema[name] == nw.Enum:  # DuckDB's lose their order on the way through Arrow.
                 values = pd.Categorical(values).set_categories(
                     schema[name].categories, ordered=True
@@ -113,7 +112,9 @@ def _read(
             columns[name] = values
     frame = pd.DataFrame(dict(enumerate(columns.values())), pd.RangeIndex(rows), copy=False)
     frame.columns = _index_of(tuple(columns))
-    frame.attrs.update(all_columns=_Names(schema), lazy=str(table.implementation) if lazy else None)
+    frame.attrs["all_columns"] = _Names(schema)
+    if lazy:
+        frame.attrs["lazy"] = str(table.implementation)
     return frame, apart
 
 
