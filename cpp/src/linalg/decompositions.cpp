@@ -116,6 +116,16 @@ Mat coefficients_on(In basis, In columns) {
   return product(floored_inverse(squares, kEpsilon * squares.trace()), cross(basis, columns));
 }
 
+double leading_sign(const Eigen::Ref<const Vec>& column) {
+  // Entries this close to the largest count as ties, so that rounding cannot flip the sign.
+  constexpr double kSignTieTolerance = 1e-6;
+  const double largest = column.cwiseAbs().maxCoeff();
+  for (const double entry : column) {
+    if (std::abs(entry) >= (1 - kSignTieTolerance) * largest) return std::copysign(1.0, entry);
+  }
+  return 1;
+}
+
 Mat project_off(In basis, In columns) {
   Mat rest = columns;
   add_product(rest, basis, cross(basis, columns), -1);

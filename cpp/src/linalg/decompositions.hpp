@@ -47,6 +47,9 @@ Mat orthonormalize(In columns);
 /// changing the product left * right'.
 void to_principal_axes(Mat& left, Mat& right);
 
+/// The sign of the entry of largest magnitude. In a tie up to rounding, the first one counts.
+double leading_sign(const Eigen::Ref<const Vec>& column);
+
 /// (I - basis basis') columns: the residuals of `columns` on the orthonormal `basis`.
 Mat project_off(In basis, In columns);
 

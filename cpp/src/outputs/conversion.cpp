@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "imputation/imputation.hpp"
+#include "linalg/decompositions.hpp"
 #include "outputs/derived.hpp"
 
 namespace phtt::core {

@@ -20,9 +20,6 @@ Matrix residuals_of(const Panel& panel, const Fit& fit);
 /// A fit's results for some units, which need not be among the fitted ones.
 UnitResults results_of_units(const Panel& chunk, const Fit& fit);
 
-/// The sign of the entry of largest magnitude. In a tie up to rounding, the first one counts.
-double leading_sign(const Eigen::Ref<const Vec>& column);
-
 Fit rotate_by_varimax(Fit fit);
 
 /// T x n: the units' effects plus the factor structure, signed so that larger is better.

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "outputs/derived.hpp"
 #include "support/errors.hpp"
@@ -57,16 +58,6 @@ Mat varimax_rotation(Mat loadings) {
 }
 
 }  // namespace
-
-double leading_sign(const Eigen::Ref<const Vec>& column) {
-  // Entries this close to the largest count as ties, so that rounding cannot flip the sign.
-  constexpr double kSignTieTolerance = 1e-6;
-  const double largest = column.cwiseAbs().maxCoeff();
-  for (const double entry : column) {
-    if (std::abs(entry) >= (1 - kSignTieTolerance) * largest) return std::copysign(1.0, entry);
-  }
-  return 1;
-}
 
 Fit rotate_by_varimax(Fit fit) {
   fit.rotated = true;

@@ -9,9 +9,6 @@ namespace {
 /// Keeps the step finite if the factors absorb a regressor.
 constexpr double kPreconditionerFloor = 1e-14;
 
-/// The number of past steps from which L-BFGS estimates the curvature.
-constexpr Index kRememberedSteps = 30;
-
 /// What the columns' factors and effects are multiplied by in each row.
 Mat informative_loadings(const GappedObjective& objective, const GappedPoint& point,
                          const Evaluation& at) {
@@ -70,36 +67,6 @@ void Preconditioner::apply(Vec& vector) const {
   set_product(vector.head(slopes), inverse_information_, of_slopes);
   if (rest > 0) columns_.solve(Eigen::Map<Mat>(vector.data() + slopes, rest / width_, width_));
   add_product(vector.tail(rest), response_, vector.head(slopes), -1);
-}
-
-void Secants::plan(const Preconditioner& preconditioner, const Vec& gradient, Vec& step) {
-  const kernels::Table& loops = kernel();
-  const Index size = gradient.size();
-  step = gradient;
-  for (Index k = count_ - 1; k >= 0; --k) {
-    Secant& secant = secants_[k];
-    secant.share = loops.dot(secant.step.data(), step.data(), size) * secant.inverse_curvature;
-    loops.add_multiple(step.data(), -secant.share, secant.change.data(), size);
-  }
-  preconditioner.apply(step);
-  for (Index k = 0; k < count_; ++k) {
-    const Secant& secant = secants_[k];
-    const double share =
-        loops.dot(secant.change.data(), step.data(), size) * secant.inverse_curvature;
-    loops.add_multiple(step.data(), secant.share - share, secant.step.data(), size);
-  }
-}
-
-void Secants::add(const Vec& step, double length, const Vec& change) {
-  if (count_ == kRememberedSteps) {
-    std::rotate(secants_.begin(), secants_.begin() + 1, secants_.end());
-  } else if (++count_ > count_of(secants_)) {
-    secants_.emplace_back();
-  }
-  Secant& secant = secants_[count_ - 1];
-  secant.step = length * step;
-  secant.change = change;
-  secant.inverse_curvature = 1 / inner(secant.step, change);
 }
 
 }  // namespace phtt::core

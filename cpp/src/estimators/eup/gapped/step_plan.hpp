@@ -2,6 +2,7 @@
 #pragma once
 
 #include "estimators/eup/gapped/gapped_objective.hpp"
+#include "linalg/secants.hpp"
 #include "panel/gapped/column_equations.hpp"
 
 namespace phtt::core {
@@ -32,29 +33,6 @@ class Preconditioner {
   Mat response_;  ///< Minus the change in the best columns per unit of each slope.
   Mat information_;
   Mat inverse_information_;
-};
-
-/// The memory of L-BFGS (Nocedal and Wright 2006, section 7.2): the last steps, and how they
-/// changed the gradient.
-class Secants {
- public:
-  /// Sets `step`, with the preconditioner as the first inverse Hessian.
-  void plan(const Preconditioner& preconditioner, const Vec& gradient, Vec& step);
-  /// `change` is the fall in the gradient over `length` times `step`. Their product must be
-  /// positive.
-  void add(const Vec& step, double length, const Vec& change);
-  void clear() { count_ = 0; }
-
- private:
-  struct Secant {
-    Vec step;
-    Vec change;
-    double inverse_curvature = 0;
-    double share = 0;  ///< Workspace of plan.
-  };
-
-  std::vector<Secant> secants_;  ///< The first count_ are in use, from the oldest on.
-  Index count_ = 0;
 };
 
 }  // namespace phtt::core
