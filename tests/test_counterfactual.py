@@ -325,7 +325,7 @@ def test_the_result_and_the_data_are_apart(frame, result):
         ({}, {"formula": "y ~ x1 + treated"}, "uses the treatment 'treated'"),
         ({}, {"formula": "y ~ x1:lag(treated)"}, r"'lag\(treated\)' uses the treatment"),
         ({"x1": lambda f: f.treated}, {}, "x1"),
-        ({}, {"factors_from": "untreated", "inference": "parametric"}, "parametric"),
+        ({}, {"method": "shrunk", "inference": "parametric"}, "parametric"),
         ({}, {"factors_from": "controls"}, "factors_from"),
         ({}, {"inference": "bootstrap"}, "inference"),
         ({}, {"factor_dim": -1}, "factor_dim"),
@@ -344,7 +344,7 @@ def test_bad_arguments_are_named(frame, result):
         (lambda: result.placebo(0), "periods"),
         (lambda: result.conf_int(alpha=95), "alpha"),
         (lambda: result.plot("gap"), "kind"),
-        (lambda: result.plot(unit=100), "only to kind='paths'"),
+        (lambda: result.plot("status", unit=100), "only to kind='paths'"),
         (lambda: result.plot("paths", "Ohio"), "no unit 'Ohio'"),
     ]:
         with pytest.raises(phtt.InputError, match=complaint):

@@ -56,6 +56,9 @@ inline py::array to_array(std::vector<double>& values, py::array::ShapeContainer
 }
 
 using Notes = decltype(Description::notes);
+/// Python holds this in a capsule, which alone does not pickle.
+using SharedEffects = decltype(Counterfactual::internal);
+inline constexpr const char* kEffectsCapsule = "phtt.effects";
 
 /// May move from `value`.
 template <class T>
@@ -78,6 +81,8 @@ py::object to_python(T& value) {
     py::dict notes;
     for (const auto& [key, note] : value) notes[py::str(key)] = note;
     return notes;
+  } else if constexpr (std::is_same_v<T, SharedEffects>) {
+    return py::capsule(new T(value), kEffectsCapsule, [](void* p) { delete static_cast<T*>(p); });
   } else if constexpr (kIsVector<T>) {
     py::list list;
     for (auto& item : value) list.append(to_python(item));
@@ -152,6 +157,10 @@ void from_python(const char* name, py::handle object, T& value) {
   } else if constexpr (std::is_same_v<T, Notes>) {
     for (const auto item : object.cast<py::dict>())
       value[item.first.cast<std::string>()] = item.second.cast<std::string>();
+  } else if constexpr (std::is_same_v<T, SharedEffects>) {
+    const void* const held = PyCapsule_GetPointer(object.ptr(), kEffectsCapsule);
+    if (held == nullptr) throw py::error_already_set();
+    value = *static_cast<const T*>(held);
   } else if constexpr (kIsVector<T>) {
     if (!py::isinstance<py::iterable>(object)) {
       from_python(name, object, value.emplace_back());

@@ -12,7 +12,8 @@ using core::Names;
 inline Names names(Standardize) { return {"none", "periods", "units"}; }
 inline Names names(Frontier) { return {"production", "cost"}; }
 inline Names names(FactorsFrom) { return {"never-treated", "untreated"}; }
-inline Names names(EffectInference) { return {"none", "jackknife", "parametric"}; }
+inline Names names(EffectInference) { return {"none", "jackknife", "parametric", "analytic"}; }
+inline Names names(EffectMethod) { return {"least-squares", "shrunk"}; }
 inline Names names(Warning::Kind) { return {"convergence", "data", "inference"}; }
 inline Names names(core::CriterionFamily) {
   return {"penalised",        "tuned",       "sequential_test", "edge_distribution",

@@ -100,6 +100,11 @@ Placebo placebo_of(const Panel& panel, const Matrix& treatment,
   return placebo_test(panel, treatment.view(), options, periods);
 }
 
+AverageEffects group_effects_of(const Counterfactual& result, const Matrix& groups,
+                                const Execution& execution) {
+  return effects_by_group(result, groups.view(), execution);
+}
+
 void translate_errors(std::exception_ptr error) {  // NOLINT(performance-unnecessary-value-param)
   try {
     if (error) std::rethrow_exception(error);
@@ -140,6 +145,9 @@ void register_functions(py::module_& module) {
   define<Matrix, const Debiased&, double>(module, "debiased_intervals", confidence_intervals);
   define(module, "serial_correlation", serial_correlation);
   define(module, "counterfactual", effects_of);
+  define(module, "average_effect", average_effect);
+  define(module, "effects_by_group", group_effects_of);
+  define<Matrix, const AverageEffects&, double>(module, "effect_intervals", confidence_intervals);
   define(module, "placebo_test", placebo_of);
   define(module, "percentile_intervals", percentile_intervals);
   define(module, "factor_structure", factor_structure);

@@ -95,15 +95,19 @@ PHTT_RECORD(ByDimension, F(params), F(std_errors), F(ssr), F(sigma2), F(nobs), F
 PHTT_RECORD(SerialCorrelation, F(rho), F(statistic));
 PHTT_RECORD(Description, F(names), F(period_labels), F(unit_labels), F(notes));
 PHTT_RECORD(Stored, F(fit), F(moments), F(description));
+PHTT_RECORD(ErrorShape, F(ar), F(ma));
 PHTT_RECORD(CounterfactualOptions, F(n_threads), F(factors_from), F(factor_dim), F(d_max),
-            F(min_untreated), F(additive_effects), F(inference), F(draws), F(seed));
-PHTT_RECORD(AverageEffect, F(estimate), F(std_error), F(pvalue), F(cells));
-PHTT_RECORD(AverageEffects, F(keys), F(estimates), F(std_errors), F(cells));
+            F(min_untreated), F(additive_effects), F(inference), F(draws), F(seed), F(method),
+            F(error_shape), F(clusters), F(drop_absorbed), F(d_max_given), F(min_untreated_given));
+PHTT_RECORD(AverageOptions, F(n_threads), F(events), F(units), F(periods), F(total));
+PHTT_RECORD(AverageEffect, F(estimate), F(std_error), F(pvalue), F(cells), F(df));
+PHTT_RECORD(AverageEffects, F(keys), F(estimates), F(std_errors), F(cells), F(df));
 PHTT_RECORD(Counterfactual, F(att), F(by_event), F(by_unit), F(by_period), F(imputed), F(effects),
             F(event_times), F(slopes), F(factors_from), F(inference), F(refits), F(factor_dim),
             F(score_by_dimension), F(att_by_dimension), F(dropped_periods), F(dropped_units),
-            F(warnings));
-PHTT_RECORD(Placebo, F(effect), F(warnings));
+            F(warnings), F(cumulative), F(factors), F(loadings), F(error_shape), F(d_max),
+            F(dropped_regressors), F(internal));
+PHTT_RECORD(Placebo, F(effect), F(warnings), F(by_event), F(joint_pvalue));
 
 #undef F
 

@@ -174,12 +174,18 @@ class AverageEffect(TypedDict):
     std_error: float
     pvalue: float
     cells: int
+    df: int
 
 class AverageEffects(TypedDict):
     keys: list[int]
     estimates: Array
     std_errors: Array
     cells: list[int]
+    df: list[int]
+
+class ErrorShape(TypedDict):
+    ar: float
+    ma: float
 
 class CounterfactualRecord(TypedDict):
     att: AverageEffect
@@ -199,9 +205,18 @@ class CounterfactualRecord(TypedDict):
     dropped_periods: list[int]
     dropped_units: list[int]
     warnings: list[WarningRecord]
+    cumulative: AverageEffects
+    factors: Array
+    loadings: Array
+    error_shape: ErrorShape | None
+    d_max: int | None
+    dropped_regressors: list[int]
+    internal: object  # A capsule, which does not pickle.
 
 class PlaceboRecord(TypedDict):
     effect: AverageEffect
+    by_event: AverageEffects
+    joint_pvalue: float
     warnings: list[WarningRecord]
 
 class SerialCorrelation(TypedDict):
@@ -265,6 +280,9 @@ def by_dimension_of_moments(
     moments: MomentsRecord, fit: FitRecord, options: Options, /
 ) -> ByDimensionRecord: ...
 def counterfactual(panel: Panel, treatment: Array, options: Options, /) -> CounterfactualRecord: ...
+def average_effect(result: Options, options: Options, /) -> AverageEffect: ...
+def effects_by_group(result: Options, groups: Array, execution: Options, /) -> AverageEffects: ...
+def effect_intervals(averages: Options, alpha: float, /) -> Array: ...
 def placebo_test(
     panel: Panel, treatment: Array, options: Options, periods: int, /
 ) -> PlaceboRecord: ...

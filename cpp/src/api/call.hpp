@@ -1,4 +1,4 @@
-/// The checks that public functions make of the fits that they are given.
+/// What several public functions share: the checks of fits, and the form of intervals.
 #pragma once
 
 #include "outputs/conversion.hpp"
@@ -14,6 +14,17 @@ inline void require_estimator(const Fit& fit, Estimator estimator, const char* w
   if (fit.estimator == estimator) return;
   fail(what, " is for ", rule_of(estimator).name, " fits, not for those of ",
        rule_of(fit.estimator).name);
+}
+
+inline void require_alpha(double alpha) {
+  if (!(alpha > 0 && alpha < 1))
+    fail("alpha must be between 0 and 1, as 0.05 is for 95%; got ", alpha);
+}
+
+inline Matrix intervals_about(const std::vector<double>& params, const Vec& reach) {
+  Mat ends(reach.size(), 2);
+  ends << to_eigen(params) - reach, to_eigen(params) + reach;
+  return to_matrix(ends);
 }
 
 /// Checks the fit, and sets up the call's threads.

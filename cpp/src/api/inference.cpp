@@ -20,17 +20,6 @@ void require_slopes(const Fit& fit, const char* what) {
   if (fit.slopes().empty()) fail(what, " is for slopes, so it needs a regressor");
 }
 
-void require_alpha(double alpha) {
-  if (!(alpha > 0 && alpha < 1))
-    fail("alpha must be between 0 and 1, as 0.05 is for 95%; got ", alpha);
-}
-
-Matrix intervals_about(const std::vector<double>& params, const Vec& reach) {
-  Mat ends(reach.size(), 2);
-  ends << to_eigen(params) - reach, to_eigen(params) + reach;
-  return to_matrix(ends);
-}
-
 ByDimension by_dimension_of(const Estimate& estimate, const Fit& fit, std::optional<Index> d_max) {
   const Index most = estimate.whole->model.max_factor_dim();
   require_between("d_max", d_max, 0, most);

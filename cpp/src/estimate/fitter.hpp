@@ -65,6 +65,9 @@ class Fitter {
   /// A quicker way than refits to leave parts out, or null. `original` must outlive it.
   virtual LeaveOutShortcut shortcut(const Estimate& /*original*/) const { return nullptr; }
 
+  /// Whether its fits minimise the sum of squares, so that UnitSteps may replace refits.
+  virtual bool is_least_squares() const { return false; }
+
   static Request same_model_as(const Estimate& original) {
     return {original.dimension(), to_vector(original.uncorrected_slopes())};
   }

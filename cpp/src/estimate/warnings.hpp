@@ -39,7 +39,12 @@ enum class phtt::detail::WarningCode : int {
   failed_refits,
   unit_root,
   test_unreliable,
-  one_treated_unit,
+  no_effect_error,
+  outcome_as_regressor,
+  weak_links,
+  slope_of_one_unit,
+  unexplained_pattern,
+  doubtful_shape,
 };
 
 namespace phtt::core {

@@ -37,14 +37,17 @@ SeriesRegressions::SeriesRegressions(Mat basis, Mat weights, IfSingular if_singu
   equations_ = SmallSystems(with_ridge(cross(weights_, pair_products(known_)), size, ridge), size,
                             strict ? SmallSystems::Scale::own : SmallSystems::Scale::common,
                             strict ? kCollinearShare : kNegligibleShare);
-  for (Index i = 0; strict && i < weights_.cols(); ++i) {
-    if (equations_.is_singular(i) || (weights_.col(i).array() > 0).count() < size)
-      undefined_.push_back(i);
+  if (!strict) return;
+  const Vec cells = cross(positive_marks(weights_), Vec::Ones(weights_.rows()));
+  for (Index i = 0; i < cells.size(); ++i) {
+    if (equations_.is_singular(i) || cells[i] < real(size)) undefined_.push_back(i);
   }
 }
 
 Mat SeriesRegressions::coefficients(In values) const {
-  Mat found = cross((weights_.array() > 0).select(weights_.cwiseProduct(values), 0), known_);
+  Mat weighted = where_positive(weights_, values);
+  multiply_entries(weighted, weighted, weights_);
+  Mat found = cross(weighted, known_);
   equations_.solve(found);
   for (const Index i : undefined_) found.row(i).setConstant(kNaN);
   return found;

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cmath>
 #include <tuple>
 #include <utility>
 
@@ -24,17 +25,24 @@ Jackknife jackknife_of(const Fitter& fitter, const Estimate& estimate,
       const Estimate refit = refitter.without(side, left_out, Needs::params);
       return {refit.slopes(), refit.converged()};
     };
-    // Their centre is the estimate's slopes, so the errors include the refits' shift.
     const JackknifePlan plan{
         *estimate.kept,
         side,
         at_most_groups(groups, kMostGroups),
         refitter.work(),
-        estimate.uncorrected_slopes(),
         text("It needs a model that can be fitted without any one ", noun_of(side)),
         "raise max_iteration, or use fewer factors"};
-    return std::pair(to_vector(jackknife_errors(plan, without, result.warnings)),
-                     count_of(plan.groups));
+    const Index count = count_of(plan.groups);
+    // The moves are from the estimate's slopes, so the errors include the refits' shift.
+    Mat moves(estimate.model.regressors(), count);
+    const auto measure = [&](Index g) {
+      const Replicate refit = without(plan.groups[g]);
+      moves.col(g) = refit.values - estimate.uncorrected_slopes();
+      return refit.converged;
+    };
+    leave_each_out(plan, measure, result.warnings);
+    return std::pair(to_vector(moves.rowwise().norm() * std::sqrt(real(count - 1) / real(count))),
+                     count);
   };
   std::vector<Positions> periods(estimate.model.periods);
   for (Index t = 0; t < estimate.model.periods; ++t) periods[t] = {t};

@@ -18,6 +18,8 @@ class Cholesky {
   /// The column at which it stopped, which is collinear with those before it. The solves below
   /// are valid only if there is none.
   std::optional<Index> dependent() const { return dependent_; }
+  /// L
+  Mat lower() const { return lower_.triangularView<Eigen::Lower>(); }
   /// L^-1 right
   Mat half_solve(In right) const;
   /// A^-1 right

@@ -153,6 +153,16 @@ Mat positive_marks(In a) {
   return marks;
 }
 
+Mat where_positive(In tests, In values) {
+  Mat kept(tests.rows(), tests.cols());
+  for_runs(
+      [&](Index j, Index n) {
+        kernel().where_positive(kept.col(j).data(), tests.col(j).data(), values.col(j).data(), n);
+      },
+      tests, values);
+  return kept;
+}
+
 Mat combine(const Mat& blocks, Index block_cols, const Vec& weights) {
   Mat sum(blocks.rows(), block_cols);
   set_product(Eigen::Map<Mat>(sum.data(), sum.size(), 1),

@@ -28,6 +28,8 @@ void add_scaled(Out c, In a, double scale = 1, bool overwrite = false);
 void multiply_entries(Out c, In a, In b);
 /// 1 where a is above zero, and 0 elsewhere.
 Mat positive_marks(In a);
+/// `values` where `tests` is above zero, and 0 elsewhere, even if the value there is NaN.
+Mat where_positive(In tests, In values);
 
 /// Copies the lower triangle to the upper one.
 void mirror_lower(Mat& matrix);

@@ -48,23 +48,14 @@ std::vector<Positions> at_most_groups(const std::vector<Positions>& groups, Inde
   return merged;
 }
 
-Vec row_deviations(const Mat& replicates) {
-  const Vec means = replicates.rowwise().mean();
-  return (replicates.colwise() - means).rowwise().norm() / std::sqrt(real(replicates.cols() - 1));
-}
-
-Vec jackknife_errors(const JackknifePlan& plan,
-                     const std::function<Replicate(const Positions&)>& without,
-                     Warnings& warnings) {
+void leave_each_out(const JackknifePlan& plan, const std::function<bool(Index)>& without,
+                    Warnings& warnings) {
   const Index count = count_of(plan.groups);
-  std::vector<Vec> values(count);
   const Replicates refits(
       plan.side == Side::units ? "refits without units" : "refits without periods", count,
       plan.work, [&](Index g) {
         try {
-          Replicate refit = without(plan.groups[g]);
-          values[g] = std::move(refit.values);
-          return refit.converged;
+          return without(g);
         } catch (const Unidentified& error) {
           fail("the slope of '", plan.sample.model.names[error.regressors().front() + 1],
                "' is not identified");
@@ -81,10 +72,11 @@ Vec jackknife_errors(const JackknifePlan& plan,
          " refits without ", noun_of(plan.side), "s did not converge, so its errors may be off; ",
          plan.if_unconverged);
   }
-  Mat moves(values.front().size(), count);
-  for (Index g = 0; g < count; ++g) moves.col(g) = values[g];
-  moves.colwise() -= plan.centre ? *plan.centre : Vec(moves.rowwise().mean());
-  return moves.rowwise().norm() * std::sqrt(real(count - 1) / real(count));
+}
+
+Vec row_deviations(const Mat& replicates) {
+  const Vec means = replicates.rowwise().mean();
+  return (replicates.colwise() - means).rowwise().norm() / std::sqrt(real(replicates.cols() - 1));
 }
 
 }  // namespace phtt::core

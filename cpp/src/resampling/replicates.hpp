@@ -43,14 +43,12 @@ struct JackknifePlan {
   Side side;
   std::vector<Positions> groups;  ///< Of the sample's elements, to leave out in turn.
   double work;                    ///< Of one refit.
-  /// The statistics about which their spread is taken. By default, the refits' mean.
-  std::optional<Vec> centre;
-  std::string if_failed;  ///< The remedies that the messages give.
+  std::string if_failed;          ///< The remedies that the messages give.
   const char* if_unconverged;
 };
 
-/// The standard errors of the statistics that without(group) gives. Throws if any refit fails.
-Vec jackknife_errors(const JackknifePlan& plan,
-                     const std::function<Replicate(const Positions&)>& without, Warnings& warnings);
+/// Calls without(g) for each of the plan's groups, as a task of Replicates. Throws if any fails.
+void leave_each_out(const JackknifePlan& plan, const std::function<bool(Index)>& without,
+                    Warnings& warnings);
 
 }  // namespace phtt::core

@@ -1,4 +1,4 @@
-/// Upper tails of the normal and chi-squared distributions, and their inverses.
+/// Upper tails of the normal, chi-squared, t and F distributions, and their inverses.
 #pragma once
 
 #include <algorithm>
@@ -59,12 +59,14 @@ inline double student_two_tails(double t, Index df) {
   const double angle = std::atan(std::abs(t) / std::sqrt(static_cast<double>(df)));
   const bool odd = df % 2 == 1;
   double term = odd ? std::cos(angle) : 1;
+  const double shrinkage = std::pow(std::cos(angle), 2);
+  const double scale = (odd ? 2 / kPi : 1) * std::sin(angle);
   Index k = odd ? 3 : 2;
   const auto next_term = [&] {
     const double current = term;
-    term *= std::pow(std::cos(angle), 2) * static_cast<double>(k - 1) / static_cast<double>(k);
+    term *= shrinkage * static_cast<double>(k - 1) / static_cast<double>(k);
     k += 2;
-    return (odd ? 2 / kPi : 1) * std::sin(angle) * current;
+    return scale * current;
   };
   double tails = odd ? 1 - 2 / kPi * angle : 1;
   while (k <= df) tails -= next_term();
@@ -79,6 +81,28 @@ inline double student_two_tails(double t, Index df) {
     tails += last;
   }
   return tails;
+}
+
+/// P(F > f) with `rows` and `df` degrees of freedom. It starts from one or two rows, and each two
+/// more add a term, by the recurrence of the incomplete beta function (their 26.5.16).
+inline double f_tail(double f, Index rows, Index df) {
+  if (f <= 0) return 1;
+  const double a = static_cast<double>(df) / 2;
+  const double ratio = static_cast<double>(rows) * f / static_cast<double>(df);
+  const double log_x = -std::log1p(ratio);
+  const double log_rest = -std::log1p(1 / ratio);
+  const bool odd = rows % 2 == 1;
+  double tail = odd ? student_two_tails(std::sqrt(2 * a * ratio), df) : std::exp(a * log_x);
+  double beta = df % 2 == 1 ? kPi : 2;  // B(a, 1/2)
+  for (Index k = 2 - df % 2; k < df; k += 2)
+    beta *= static_cast<double>(k) / static_cast<double>(k + 1);
+  double log_term = a * log_x + (odd ? log_rest / 2 + std::log(2 / beta) : log_rest + std::log(a));
+  for (Index k = odd ? 1 : 2; k < rows; k += 2) {
+    const double b = static_cast<double>(k) / 2;
+    tail += std::exp(log_term);
+    log_term += log_rest + std::log((a + b) / (b + 1));
+  }
+  return std::min(tail, 1.0);
 }
 
 /// The t that |T| exceeds with probability `level`. The search is over its arctangent.

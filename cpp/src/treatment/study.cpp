@@ -1,8 +1,13 @@
 #include "treatment/study.hpp"
 
+#include <algorithm>
 #include <cmath>
+#include <iterator>
+#include <map>
 
+#include "linalg/products.hpp"
 #include "panel/blocks.hpp"
+#include "panel/identification.hpp"
 
 namespace phtt::core {
 namespace {
@@ -47,36 +52,77 @@ bool set_event_times(In treatment, Out times) {
   return exits;
 }
 
-/// Untreated cells say nothing about the slope of a regressor that moves only under treatment.
-void refuse_treatment_as_regressor(const Study& study, const std::vector<std::string>& names) {
-  constexpr double kFar = std::numeric_limits<double>::infinity();
-  for (std::size_t p = 0; p < study.x.size(); ++p) {
-    const auto varies = [&, &values = study.x[p]](const Mat& cells) {
-      double least = kFar;
-      double most = -kFar;
-      for (Index cell = 0; cell < cells.size(); ++cell) {
-        if (cells(cell) == 0) continue;
-        least = std::min(least, values(cell));
-        most = std::max(most, values(cell));
-      }
-      return least < most;
-    };
-    if (varies(study.untreated) || !varies(study.untreated + study.targets)) continue;
-    fail("the regressor '", names[p + 1],
-         "' is the treatment, or varies only under it; remove it from the regressors");
+Mat checked_weights(const Panel& panel) {
+  Mat weights = finite_copy(panel, panel.weights, "weights");
+  for (Index cell = 0; cell < weights.size(); ++cell) {
+    if (!(weights(cell) < 0)) continue;
+    fail("the weights must not be negative, but one is ", weights(cell), " at ",
+         cell_label(panel, cell % weights.rows(), cell / weights.rows()));
   }
+  return weights;
+}
+
+Positions numbered_clusters(const std::vector<Index>& clusters, Index units) {
+  if (!clusters.empty() && count_of(clusters) != units)
+    fail("clusters needs one value for each of the ", units, " units; got ", clusters.size());
+  std::map<Index, Index> numbers;
+  Positions numbered;
+  for (const Index cluster : clusters)
+    numbered.push_back(numbers.try_emplace(cluster, count_of(numbers)).first->second);
+  return count_of(numbers) < units ? numbered : Positions();
+}
+
+SamplePtr unweighted_sample(Panel panel, const Effects& effects) {
+  Model model = make_model(panel, effects);
+  panel.weights = {};
+  return std::make_shared<Sample>(std::move(panel), std::move(model));
+}
+
+/// `weightless` cells would be targets but for a weight of zero.
+void require_targets(const Study& study, Index weightless) {
+  if (study.targets.sum() > 0) return;
+  const char* const cells = study.hidden > 0 ? "cell just before an onset" : "treated cell";
+  if (study.lacking_regressor > 0)
+    fail("no ", cells, " has a value for every regressor; fill those gaps, or leave it out");
+  if (study.lacking_weight + weightless > 0) fail("no ", cells, " has a positive weight");
+  if (study.hidden > 0)
+    fail("no observed period comes just before an onset, so there is nothing to hide");
+  const auto& treated = study.ever_treated;
+  fail(std::count(treated.begin(), treated.end(), true) > 0
+           ? "no treated cell has an outcome"
+           : "nobody is treated: the treatment is 0 in every observed cell");
+}
+
+void require_untreated_cells(const Study& study, bool some_are_untreated) {
+  if (study.longest_history() > 0) return;
+  if (study.hidden > 0)
+    fail("too few untreated periods: no treated unit has more than those hidden; hide fewer");
+  if (some_are_untreated)
+    fail("no treated unit has an untreated period with the outcome and every regressor");
+  if (std::count(study.lacks_status.begin(), study.lacks_status.end(), true) > 0) {
+    fail(
+        "the treatment is missing wherever a treated unit is not treated, and a missing value is a "
+        "gap; if blank means untreated, fill it with 0");
+  }
+  fail(study.untreated.sum() == 0
+           ? "everybody is treated: the treatment is 1 in every observed cell"
+           : "no treated unit has an untreated period: the treatment must be 1 only in the periods "
+             "of treatment, and not mark the treated units throughout");
 }
 
 }  // namespace
 
 Study::Study(const Panel& panel, const MatrixView& treatment, const Effects& effects,
-             Index min_untreated, Index hidden)
-    : given(std::make_shared<Sample>(panel, make_model(panel, effects))),
-      known{given->model.known(Side::periods), given->model.known(Side::units)} {
+             const std::vector<Index>& unit_clusters, Index hidden_periods)
+    : given(unweighted_sample(panel, effects)),
+      known{given->model.known(Side::periods), given->model.known(Side::units)},
+      hidden(hidden_periods),
+      weights(weighted(panel) ? checked_weights(panel) : Mat()),
+      clusters(numbered_clusters(unit_clusters, panel.y.cols)) {
   const std::vector<std::string>& names = given->model.names;
-  if (weighted(panel)) fail("treatment effects take no weights");
   const Mat status = checked_treatment(panel, treatment);
-  y = finite_copy(panel, panel.y, names[0]) + 0 * status;
+  const Mat outcomes = finite_copy(panel, panel.y, names[0]);
+  y = outcomes + 0 * status;
   for (const MatrixView& view : panel.x) {
     x.push_back(finite_copy(panel, view, names[x.size() + 1]));
     y += 0 * x.back();  // Passes on its gaps.
@@ -85,39 +131,92 @@ Study::Study(const Panel& panel, const MatrixView& treatment, const Effects& eff
   event_times.setConstant(y.rows(), y.cols(), kNaN);
   untreated.setZero(y.rows(), y.cols());
   targets = untreated;
+  lacks_status.resize(y.cols());
+  Index weightless = 0;
+  bool treated_has_zero = false;
   for (Index i = 0; i < y.cols(); ++i) {
-    const bool exits = set_event_times(status.col(i), event_times.col(i));
-    for (Index t = 0; t < y.rows(); ++t) {
-      if (std::isnan(y(t, i))) continue;
-      const bool is_hidden = event_times(t, i) <= 0 && event_times(t, i) > -real(hidden);
-      untreated(t, i) = status(t, i) == 0 && !is_hidden ? 1 : 0;
-      targets(t, i) = (hidden > 0 ? is_hidden : status(t, i) == 1) ? 1 : 0;
+    ever_treated.push_back((status.col(i).array() == 1).any());
+    if (ever_treated[i]) {
+      has_exits = set_event_times(status.col(i), event_times.col(i)) || has_exits;
+      treated_has_zero = treated_has_zero || (status.col(i).array() == 0).any();
     }
-    has_exits = has_exits || exits;
-    const bool ever_treated = (status.col(i).array() == 1).any();
-    (untreated_cells(i) < min_untreated ? dropped : ever_treated ? treated : controls).push_back(i);
+    for (Index t = 0; t < y.rows(); ++t) {
+      if (std::isnan(outcomes(t, i))) continue;
+      if (std::isnan(status(t, i))) {
+        lacks_status[i] = true;
+        continue;
+      }
+      const bool is_hidden = event_times(t, i) <= 0 && event_times(t, i) > -real(hidden);
+      if (status(t, i) == 0 && !is_hidden && !std::isnan(y(t, i))) untreated(t, i) = 1;
+      if (hidden > 0 ? !is_hidden : status(t, i) == 0) continue;
+      const double weight = weights.size() > 0 ? weights(t, i) : 1;
+      if (weight == 0) {
+        ++weightless;
+      } else if (std::isnan(y(t, i) + weight)) {
+        ++(std::isnan(weight) ? lacking_weight : lacking_regressor);
+      } else {
+        targets(t, i) = 1;
+      }
+    }
   }
-
-  if (targets.sum() == 0) {
-    fail(hidden > 0 ? "no observed period comes just before an onset, so there is nothing to hide"
-                    : "nobody is treated: the treatment is 0 in every observed cell");
-  }
-  if (untreated.sum() == 0 && hidden == 0) {
-    fail("everybody is treated: the treatment is 1 in every observed cell");
-  }
-  if (treated.empty()) {
-    fail("too few untreated periods: no treated unit has ", min_untreated,
-         hidden > 0 ? " besides those hidden; hide fewer periods" : "; lower min_untreated");
-  }
-  refuse_treatment_as_regressor(*this, names);
+  untreated_counts = cross(untreated, Vec::Ones(y.rows()));
+  require_targets(*this, weightless);
+  require_untreated_cells(*this, treated_has_zero);
 }
 
-SamplePtr Study::untreated_sample(const Positions& units) const {
-  const BySide<Positions> positions{all_positions(y.rows()), units};
-  std::vector<Mat> values = values_at(given->panel, positions);
-  values.front() =
-      (columns_at(untreated, units).transpose().array() > 0).select(values.front(), kNaN);
-  return part_of(given, positions, std::move(values));
+void Study::keep_units_with(Index least) {
+  min_untreated = least;
+  treated = controls = dropped = {};
+  for (Index i = 0; i < y.cols(); ++i)
+    (untreated_cells(i) < least ? dropped : ever_treated[i] ? treated : controls).push_back(i);
+  of_treated = columns(treated);
+}
+
+Index Study::longest_history() const {
+  Index most = 0;
+  for (Index i = 0; i < y.cols(); ++i) {
+    if (ever_treated[i]) most = std::max(most, untreated_cells(i));
+  }
+  return most;
+}
+
+Positions Study::treated_with_under(Index cells) const {
+  Positions units;
+  std::copy_if(treated.begin(), treated.end(), std::back_inserter(units),
+               [&](Index unit) { return untreated_cells(unit) < cells; });
+  return units;
+}
+
+Positions Study::kept_units() const {
+  Positions kept;
+  std::merge(treated.begin(), treated.end(), controls.begin(), controls.end(),
+             std::back_inserter(kept));
+  return kept;
+}
+
+UnitColumns Study::columns(const Positions& units) const {
+  UnitColumns some{
+      columns_at(y, units), {}, columns_at(untreated, units), rows_at(known.periods, units)};
+  for (const Mat& regressor : x) some.x.push_back(columns_at(regressor, units));
+  return some;
+}
+
+SamplePtr Study::untreated_sample(const Positions& units, const Mat* outcomes,
+                                  const Positions& omitted) const {
+  std::vector<Mat> values{
+      transposed((columns_at(untreated, units).array() > 0)
+                     .select(outcomes != nullptr ? *outcomes : columns_at(y, units), kNaN)
+                     .matrix())};
+  for (const Index p : kept_positions(count_of(x), omitted))
+    values.push_back(transposed(columns_at(x[p], units)));
+  Panel panel = without_regressors(given->panel, omitted);
+  if (fit_weights.size() > 0) {
+    panel.weights = panel.y;  // It only says that the part has weights.
+    values.push_back(outer(rows_at(fit_weights, units), Vec::Ones(periods())));
+  }
+  Model model = make_model(panel, given->model.effects);
+  return part_of(std::make_shared<Sample>(std::move(panel), std::move(model)),
+                 {all_positions(periods()), units}, std::move(values));
 }
 
 }  // namespace phtt::core

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -34,10 +34,12 @@ def panel_from_formula(
     n_threads: int = 1,
     history: int = 0,
     read: tuple[Any, Layout] | None = None,
+    may_trim: Callable[[slice], bool] | None = None,
 ) -> Matrices:
     """With a `fitted` design, the data is coded as the fit's was, and laid on the fit's periods.
 
     The first `history` periods are there only for lags. `read` is `long_table`'s result, if known.
+    The periods that lags and leads use up are cut off, unless `may_trim` refuses those left.
     """
     formula, index = parse(text), checked_index(index) or (fitted and fitted_index(fitted, data))
     frame, layout = read or long_table(data, index, names_read(*formula.trees), weights, n_threads)
@@ -62,7 +64,11 @@ def panel_from_formula(
         coding.learn_levels(right, rows, learnt)
     regressors = _regressors(evaluator, right, rows, fitted)
 
-    span = span or Span(layout.timeline, _periods_left(factors, layout, history))
+    if span is None:
+        left_over = _periods_left(factors, layout, history)
+        span = Span(
+            layout.timeline, slice(None) if may_trim and not may_trim(left_over) else left_over
+        )
     used = span.used
     named = named_regressors({each.name: each.data for each in regressors})
     may_pack = by_row is None and used == slice(None)

@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from phtt._errors import InputError, PhttWarning, listed, require_option, show
+from phtt._errors import PhttWarning
 from phtt._panel.outline import PERIODS, UNITS
 from phtt._reports.layout import Summary
-from phtt._results.coefficients import fixed_effects, half_width, z_statistics
+from phtt._results import treatment_averages as averages
+from phtt._results.coefficients import fixed_effects, z_statistics
 from phtt._results.treatment_state import TreatmentState, raised
 from phtt._results.treatment_summary import (
     INFERENCES,
     model_facts,
+    summarize_average,
     summarize_effects,
     summarize_placebo,
 )
@@ -23,11 +25,11 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from phtt._core import AverageEffect, AverageEffects, PlaceboRecord
+    from phtt._core import AverageEffect, PlaceboRecord
 
 
 class _MeanEffect(ABC):
-    """A mean effect over some cells, with normal inference."""
+    """A mean effect over some cells, with its inference."""
 
     @property
     @abstractmethod
@@ -37,8 +39,13 @@ class _MeanEffect(ABC):
     def summary(self) -> Summary: ...
 
     @property
+    def estimate(self) -> float:
+        """The mean effect over the cells, or their total if that was asked for."""
+        return self._effect["estimate"]
+
+    @property
     def att(self) -> float:
-        """The average effect on the treated cells; in a placebo test, on the hidden ones."""
+        """The same as `estimate`: for a `Counterfactual`, the average effect on the treated."""
         return self._effect["estimate"]
 
     @property
@@ -48,7 +55,7 @@ class _MeanEffect(ABC):
 
     @property
     def pvalue(self) -> float:
-        """Two-sided, from the normal distribution."""
+        """Two-sided, from the distribution that gives the intervals."""
         return self._effect["pvalue"]
 
     @property
@@ -57,17 +64,33 @@ class _MeanEffect(ABC):
         return self._effect["cells"]
 
     def conf_int(self, *, alpha: float = 0.05) -> pd.Series:
-        """The ends, lower and upper, of a normal confidence interval of level 1 - alpha."""
+        """The ends, lower and upper, of a confidence interval of level 1 - alpha."""
         import pandas as pd
 
-        half = half_width(self.std_error, alpha)
-        return pd.Series({"lower": self.att - half, "upper": self.att + half}, name="att")
+        return pd.Series(averages.ends_of(self._effect, alpha), ["lower", "upper"], name="att")
 
     def __repr__(self) -> str:
         return str(self.summary())
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
+
+
+class Average(_MeanEffect):
+    """The mean or the total of the effects in some treated cells."""
+
+    def __init__(self, effect: AverageEffect, facts: dict[str, str], total: bool) -> None:
+        self._record = effect
+        self._facts = facts
+        self._total = total
+
+    @property
+    def _effect(self) -> AverageEffect:
+        return self._record
+
+    def summary(self) -> Summary:
+        """A report, as text, as HTML in a notebook, or by `as_latex()`."""
+        return summarize_average(self._record, self._facts, self._total)
 
 
 class Placebo(_MeanEffect):
@@ -83,9 +106,14 @@ class Placebo(_MeanEffect):
         return self._record["effect"]
 
     @property
-    def estimate(self) -> float:
-        """The mean effect over the hidden cells."""
-        return self.att
+    def by_event(self) -> pd.DataFrame:
+        """The mean effect at each hidden event time, in the columns of a result's `by_event`."""
+        return averages.table_by_event(self._record["by_event"])
+
+    @property
+    def joint_pvalue(self) -> float:
+        """Of the test that all of `by_event` are zero. It is NaN if too few units estimate it."""
+        return self._record["joint_pvalue"]
 
     @property
     def warnings(self) -> tuple[PhttWarning, ...]:
@@ -108,6 +136,17 @@ class Counterfactual(_MeanEffect):
         return self._state.record["att"]
 
     @property
+    def method(self) -> str:
+        """What imputed the outcomes: "least-squares" or "shrunk"."""
+        return "shrunk" if self._state.is_shrunk else "least-squares"
+
+    @property
+    def error_shape(self) -> tuple[float, float] | None:
+        """The (ar, ma) of the errors' first differences. It is None for least squares."""
+        shape = self._state.record["error_shape"]
+        return None if shape is None else (shape["ar"], shape["ma"])
+
+    @property
     def factor_dim(self) -> int:
         """The number of factors."""
         return self._state.record["factor_dim"]
@@ -119,7 +158,7 @@ class Counterfactual(_MeanEffect):
 
     @property
     def inference(self) -> str:
-        """What gave the standard errors: "jackknife", "parametric" or "none"."""
+        """What gave the standard errors: "analytic", "jackknife", "parametric" or "none"."""
         return self._state.record["inference"]
 
     @property
@@ -128,7 +167,17 @@ class Counterfactual(_MeanEffect):
         import pandas as pd
 
         state = self._state
-        return pd.Series(state.record["slopes"], state.panel.names[1:], name="parameter", copy=True)
+        return pd.Series(state.record["slopes"], state.regressors, name="parameter", copy=True)
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """T x d factors, each with a mean square of 1."""
+        return self._state.by_factor(self._state.record["factors"], PERIODS)
+
+    @property
+    def loadings(self) -> pd.DataFrame:
+        """n x d loadings, which each unit gets from its untreated cells."""
+        return self._state.by_factor(self._state.record["loadings"], UNITS)
 
     @property
     def by_event(self) -> pd.DataFrame:
@@ -137,22 +186,24 @@ class Counterfactual(_MeanEffect):
         Event time is 1 in a spell's first treated period. Up to 0 the means are in-sample
         residuals, which the fit pulls to zero, so test the model with `placebo` instead.
         """
-        import pandas as pd
+        return averages.table_by_event(self._state.record["by_event"])
 
-        means = self._state.record["by_event"]
-        return _table(means, pd.Index(means["keys"], dtype="int64", name="event_time"))
+    @property
+    def cumulative(self) -> pd.DataFrame:
+        """The sums of `by_event` from event time 1 to each later one, in the same columns."""
+        return averages.table_by_event(self._state.record["cumulative"])
 
     @property
     def by_unit(self) -> pd.DataFrame:
         """Each treated unit's mean effect, in the columns of `by_event`."""
         means = self._state.record["by_unit"]
-        return _table(means, self._state.panel.labels_at(UNITS, means["keys"]))
+        return averages.table_of(means, self._state.panel.labels_at(UNITS, means["keys"]))
 
     @property
     def by_period(self) -> pd.DataFrame:
         """The mean effect on each period's treated cells, in the columns of `by_event`."""
         means = self._state.record["by_period"]
-        return _table(means, self._state.panel.labels_at(PERIODS, means["keys"]))
+        return averages.table_of(means, self._state.panel.labels_at(PERIODS, means["keys"]))
 
     @property
     def imputed(self) -> pd.DataFrame:
@@ -166,7 +217,10 @@ class Counterfactual(_MeanEffect):
 
     @property
     def dimensions(self) -> pd.DataFrame:
-        """The cross-validation score, of which less is better, and the ATT with d factors."""
+        """The cross-validation score, of which less is better, and the ATT with d factors.
+
+        It has no rows for "shrunk", which chooses by likelihood.
+        """
         import pandas as pd
 
         search = self._state.search
@@ -188,10 +242,35 @@ class Counterfactual(_MeanEffect):
         """The warnings that the estimate raised, whether or not a filter let them be shown."""
         return tuple(category(message) for category, message in self._state.warnings)
 
+    def average(
+        self, *, events: Any = None, units: Any = None, periods: Any = None, total: bool = False
+    ) -> Average:
+        """The mean effect on the treated cells that meet all conditions given, with its error.
+
+        Args:
+            events: Event times from 1 on: one, several such as ``range(1, 6)``, or a slice. A slice
+                includes its end.
+            units: The labels of units, in the same forms.
+            periods: The labels of periods, in the same forms.
+            total: Give the sum of the effects, times any weights, in place of their mean.
+        """
+        effect = averages.average(self._state, events, units, periods, total)
+        return Average(effect, model_facts(self._state), total)
+
+    def by_group(self, groups: Any) -> pd.DataFrame:
+        """The mean effect on each group's treated cells, in the columns of `by_event`.
+
+        Args:
+            groups: The name of a column of the table, which may change within a unit. Or a mapping
+                or a Series from units to groups.
+        """
+        return averages.by_group(self._state, groups)
+
     def placebo(self, periods: int = 3) -> Placebo:
         """Hide the last `periods` before each onset, refit, and test for an effect in them.
 
-        The number of factors, their source and the kind of inference stay the same.
+        The source of the factors and the kind of inference stay the same, and for least squares
+        so does their number.
         """
         return Placebo(self._state.placebo(periods), model_facts(self._state), periods)
 
@@ -199,45 +278,22 @@ class Counterfactual(_MeanEffect):
         """A report, as text, as HTML in a notebook, or by `as_latex()`."""
         return summarize_effects(self._state)
 
-    def plot(self, kind: Literal["event", "paths", "status"] = "event", unit: Any = None) -> Figure:
+    def plot(
+        self, kind: Literal["event", "paths", "status", "factors"] = "event", unit: Any = None
+    ) -> Figure:
         """A matplotlib figure.
 
         Args:
             kind: "event" shows the effect by event time, with its intervals and counts. "paths"
-                shows the observed and the imputed outcomes, and "status" who is treated when.
-            unit: For "paths", the label of one unit. By default the treated units are averaged: by
-                period if all are treated at the same times, and otherwise by event time.
+                shows the observed and the imputed outcomes, "status" who is treated when, and
+                "factors" the factors and the loadings of treated and other units.
+            unit: For "event" and "paths", the label of one unit. By default the treated units are
+                averaged. Their paths go by period if all are treated at the same times, and
+                otherwise by event time.
         """
-        from phtt._reports import treatment_plots as plots  # Loads matplotlib.
+        from phtt._results.treatment_figures import plot  # Loads matplotlib.
 
-        require_option("kind", kind, ("event", "paths", "status"))
-        if unit is not None and kind != "paths":
-            raise InputError(f"unit applies only to kind='paths'; got kind={kind!r}")
-        state, panel = self._state, self._state.panel
-        if kind == "event":
-            if not state.record["by_event"]["keys"]:
-                raise InputError("there are no event times, as no onset of treatment is observed")
-            return plots.plot_events(self.by_event, panel.names[0])
-        if kind == "status":
-            return plots.plot_status(panel.periods, panel.units, state.status, state.observed)
-        observed = np.where(state.observed, panel.y, np.nan)
-        paths = plots.Paths(
-            panel.names[0], panel.periods, observed, state.record["imputed"], state.status
-        )
-        if unit is None:
-            treated = state.record["by_unit"]["keys"]
-            return plots.plot_mean_paths(paths, treated, state.record["event_times"])
-        title = f"{panel.units.name or 'unit'} {show(unit)}"
-        return plots.plot_unit_paths(paths, self._position(unit), title)
-
-    def _position(self, unit: Any) -> int:
-        units = self._state.panel.units
-        position = int(units.get_indexer([unit])[0])
-        if position < 0:
-            raise InputError(f"there is no unit {show(unit)}; the units are {listed(units)}")
-        if position in self._state.dropped(UNITS):
-            raise InputError(f"unit {show(unit)} was dropped, as it has too few untreated cells")
-        return position
+        return plot(self._state, kind, unit)
 
     # The plug-in attributes of maketables
 
@@ -272,17 +328,3 @@ class Counterfactual(_MeanEffect):
             "Factors": self.factor_dim,
             "se_type": INFERENCES[self.inference],
         }.get(key)
-
-
-def _table(means: AverageEffects, labels: pd.Index) -> pd.DataFrame:
-    import pandas as pd
-
-    estimates, half = means["estimates"], half_width(means["std_errors"], 0.05)
-    columns = {
-        "estimate": estimates,
-        "std_error": means["std_errors"],
-        "lower": estimates - half,
-        "upper": estimates + half,
-        "cells": np.array(means["cells"], np.int64),
-    }
-    return pd.DataFrame(columns, labels, copy=True)

@@ -71,6 +71,8 @@ class EupFitter final : public Fitter {
     return shortcut_by<LeaveOutSteps>(original);
   }
 
+  bool is_least_squares() const override { return true; }
+
  private:
   EupOptions options_;
 };

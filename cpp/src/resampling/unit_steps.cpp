@@ -1,0 +1,292 @@
+#include "resampling/unit_steps.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "linalg/decompositions.hpp"
+#include "linalg/products.hpp"
+#include "linalg/secants.hpp"
+#include "linalg/small_systems.hpp"
+#include "panel/gapped/coverage.hpp"
+
+namespace phtt::core {
+namespace {
+
+constexpr Index kUnitsInBlock = 192;
+/// A descent that takes more passes is not near the fit.
+constexpr Index kMostUnitPasses = 60;
+/// A Hessian with a unit diagonal and a smaller pivot is singular.
+constexpr double kLeastHessianPivot = 1e-11;
+
+/// Compares rough counts of operations.
+bool steps_are_quicker(const Model& model, Index unknowns, Index patterns, Index refits) {
+  const double entries = std::pow(real(unknowns), 2);
+  const double steps =
+      entries * (real(unknowns) + 4 * real(patterns) + 16 * real(refits)) + 2e5 * real(patterns);
+  return steps < real(refits) * (400 * real(model.cells) + 2e6);
+}
+
+}  // namespace
+
+/// Each unit's regression on the basis, which is the factors and then the known ones.
+struct UnitSteps::Regressions {
+  Vec mix;
+  Mat pairs;
+  SmallSystems equations;
+  Mat coefficients;
+  Mat multipliers;  ///< The loadings, then the known ones.
+  Mat residuals;    ///< Times the weights.
+  double ssr = 0;
+};
+
+UnitSteps::UnitSteps(const Estimate& original, Index refits)
+    : original_{original.slopes(), original.parts.factors, original.parts.effects.periods},
+      known_factors_(original.model.known(Side::units)),
+      cells_(original.model.cells) {
+  const Model& model = original.model;
+  const Index slopes = model.regressors();
+  const Index unknowns = slopes + original_.factors.size() + original_.period_effects.size();
+  // An intercept that no effect absorbs moves with the means of the units that are left.
+  if (model.intercept && !model.additive()) return;
+  if (unknowns == 0 || !original.converged() || !steps_are_quicker(model, unknowns, 1, refits))
+    return;
+  load(original);
+  const UnitRows few = condensed(units_);
+  const std::vector<Pattern> patterns = patterns_of(transposed(few.weights));
+  if (!steps_are_quicker(model, unknowns, count_of(patterns), refits)) return;
+
+  point_.setZero(unknowns);
+  point_.segment(slopes, original_.factors.size()) = as_columns(original_.factors, 1);
+  gradient_.setZero(unknowns);
+  Regressions scratch;
+  for (Index first = 0; first < few.values.rows(); first += kUnitsInBlock) {
+    const Index count = std::min(kUnitsInBlock, few.values.rows() - first);
+    blocks_.push_back({few.values.middleRows(first, count), few.weights.middleRows(first, count)});
+    ssr_ += add_gradient(blocks_.back(), point_, 1, gradient_, scratch);
+  }
+  Mat hessian = Mat::Zero(unknowns, unknowns);
+  for (const Pattern& pattern : patterns) {
+    checkpoint();
+    add_hessian(few.at(pattern.units), hessian);
+  }
+  invert(mirrored(std::move(hessian)));
+}
+
+// Whatever the effects absorb is taken out first, so that cross products keep their digits.
+void UnitSteps::load(const Estimate& original) {
+  const Model& model = original.model;
+  const Index periods = model.periods;
+  std::vector<Mat> values =
+      values_at(original.kept->panel, {all_positions(periods), all_positions(model.units)});
+  const Mat known_loadings = model.known(Side::periods);
+  Mat& rest = values.front();
+  for (Index p = 0; p < model.regressors(); ++p)
+    add_scaled(rest, values[p + 1], -original_.slopes[p]);
+  rest.array() -= original.intercept();
+  add_outer(rest, known_loadings, original_.period_effects, -1);
+  add_outer(rest, original.parts.effects.units, known_factors_, -1);
+
+  const Mat present = (!rest.array().isNaN()).cast<double>();
+  units_.weights =
+      weighted(original.kept->panel) ? where_positive(present, values.back()) : present;
+  units_.values.resize(model.units, model.variables() * periods + known_loadings.cols());
+  units_.values.rightCols(known_loadings.cols()) = known_loadings;
+  removed_means_.setZero(periods, model.regressors());
+  for (Index a = 0; a < model.variables(); ++a) {
+    Mat variable = where_positive(present, values[a]);
+    if (a > 0 && model.has_effects(Side::units)) remove_means(variable, present, Side::units);
+    if (a > 0 && model.has_effects(Side::periods))
+      removed_means_.col(a - 1) = remove_means(variable, present, Side::periods);
+    units_.values.middleCols(a * periods, periods) = variable;
+  }
+  spare_units_ = cross(present, Vec::Ones(model.units));
+  spare_units_.array() -= real(cells_needed(model, Side::periods, original.dimension()));
+}
+
+Mat UnitSteps::basis_at(const Vec& point) const {
+  return side_by_side(Eigen::Map<const Mat>(point.data() + original_.slopes.size(),
+                                            original_.factors.rows(), original_.factors.cols()),
+                      known_factors_);
+}
+
+void UnitSteps::regress(const UnitRows& units, const Vec& point, const Mat& basis,
+                        Regressions& out) const {
+  const Index slopes = original_.slopes.size();
+  const Index rows = units.weights.rows();
+  const Index periods = units.weights.cols();
+  const auto known_loadings = units.values.rightCols(original_.period_effects.cols());
+  out.mix.resize(slopes + 1);
+  out.mix[0] = 1;
+  out.mix.tail(slopes) = -point.head(slopes);
+  const kernels::RowOutcome outcome{{units.values.data(), rows * periods},
+                                    out.mix.data(),
+                                    slopes + 1,
+                                    0,
+                                    source_of(known_loadings),
+                                    {point.data() + slopes + original_.factors.size(), periods},
+                                    known_loadings.cols()};
+  out.residuals.resize(rows, periods);
+  out.coefficients.resize(rows, basis.cols());
+  const kernels::WeightedRows block{out.residuals.data(), units.weights.data(), rows, periods};
+  kernel().project_rows(outcome, block, source_of(basis), target_of(out.coefficients));
+
+  set_pair_products(out.pairs, basis);
+  Mat packed = out.equations.release();
+  packed.resize(rows, out.pairs.cols());
+  set_product(packed, units.weights, out.pairs);
+  out.equations = SmallSystems(std::move(packed), basis.cols(), SmallSystems::Scale::own);
+  out.equations.solve(out.coefficients);
+  out.ssr =
+      kernel().residualise(block, source_of(out.coefficients), source_of(basis), basis.cols());
+  set_side_by_side(out.multipliers, out.coefficients.leftCols(original_.factors.cols()),
+                   known_loadings);
+}
+
+double UnitSteps::add_gradient(const UnitRows& units, const Vec& point, double sign, Vec& gradient,
+                               Regressions& scratch) const {
+  regress(units, point, basis_at(point), scratch);
+  const Index slopes = original_.slopes.size();
+  const Index cells = scratch.residuals.size();
+  for (Index p = 0; p < slopes; ++p) {
+    gradient[p] +=
+        sign * kernel().dot(units.values.data() + (p + 1) * cells, scratch.residuals.data(), cells);
+  }
+  add_cross(Eigen::Map<Mat>(gradient.data() + slopes, scratch.residuals.cols(),
+                            scratch.multipliers.cols()),
+            scratch.residuals, scratch.multipliers, sign);
+  return scratch.ssr;
+}
+
+// Sets the lower triangle. A unit has the basis G on its cells, A = (G'G)^-1, M = I - G A G', the
+// residuals e and the multipliers u. The block of the periods' terms a and b is
+//   u_a u_b M + u_a (GA)_b e' + u_b e (GA)_a' - A_ab e e',
+// where GA and A count as zero for a term that is no factor. That of term a and the slope of x is
+// u_a M x + e (GA)_a' x, and that of two slopes x' M x. Gauss-Newton omits all that holds e.
+void UnitSteps::add_hessian(const UnitRows& of_one_pattern, Mat& hessian) const {
+  const Index slopes = original_.slopes.size();
+  const Index periods = original_.factors.rows();
+  const Index d = original_.factors.cols();
+  Mat basis = basis_at(point_);
+  Regressions fit;
+  regress(of_one_pattern, point_, basis, fit);
+  const Vec weights = of_one_pattern.weights.rowwise().maxCoeff();
+  const auto scaled = [](const Vec& by_row, In values) -> Mat {
+    return by_row.asDiagonal() * values;
+  };
+  const Vec present = positive_marks(transposed(of_one_pattern.weights.topRows(1)));
+  basis = scaled(present, basis);
+  const Mat inverse = floored_inverse(gram(basis), kEpsilon);
+  const Mat dual = product(basis, inverse);
+  Mat annihilator = present.asDiagonal();
+  add_outer(annihilator, dual, basis, -1);
+
+  const Mat weighted_multipliers = scaled(weights, fit.multipliers);
+  const Mat uu = cross(weighted_multipliers, fit.multipliers);
+  const Mat eu = cross(fit.residuals, fit.multipliers);
+  const Mat ee = d > 0 ? gram(scaled(weights.cwiseSqrt().cwiseInverse(), fit.residuals)) : Mat();
+  for (Index a = 0; a < uu.cols(); ++a) {
+    for (Index b = 0; b <= a; ++b) {
+      auto block = hessian.block(slopes + a * periods, slopes + b * periods, periods, periods);
+      add_scaled(block, annihilator, uu(a, b));
+      if (b < d) add_outer(block, dual.col(b), eu.col(a));
+      if (a < d) add_outer(block, eu.col(b), dual.col(a));
+      if (a < d) add_scaled(block, ee, -inverse(a, b));
+    }
+  }
+  for (Index p = 0; p < slopes; ++p) {
+    const auto x = of_one_pattern.values.middleCols((p + 1) * periods, periods);
+    const Mat coefficients = product(x, dual);
+    Mat rest = x;
+    add_outer(rest, coefficients, basis, -1);
+    Eigen::Map<Mat> by_term(hessian.col(p).data() + slopes, periods, uu.cols());
+    add_cross(by_term, rest, weighted_multipliers);
+    add_cross(by_term.leftCols(d), fit.residuals, coefficients.leftCols(d));
+    rest = scaled(weights, rest);
+    for (Index q = p; q < slopes; ++q)
+      hessian(q, p) += inner(rest, of_one_pattern.values.middleCols((q + 1) * periods, periods));
+  }
+}
+
+// A change in the periods' terms within the span of the basis changes no fit, so it is penalised.
+void UnitSteps::invert(Mat hessian) {
+  const Mat basis = orthonormalize(basis_at(point_));
+  const Index periods = basis.rows();
+  for (Index first = original_.slopes.size(); first < hessian.rows(); first += periods) {
+    auto block = hessian.block(first, first, periods, periods);
+    add_outer(block, basis, basis, block.trace() / real(periods));
+  }
+  const Vec scales = hessian.diagonal().cwiseSqrt().cwiseInverse();
+  const Cholesky cholesky(scales.asDiagonal() * hessian * scales.asDiagonal(), kLeastHessianPivot);
+  if (!cholesky.dependent()) inverse_hessian_ = gram(cholesky.half_solve(Mat(scales.asDiagonal())));
+}
+
+void UnitSteps::apply(Vec& vector) const { vector = product(inverse_hessian_, vector); }
+
+std::optional<SharedTerms> UnitSteps::without(const Positions& left_out, double tolerance) const {
+  if (inverse_hessian_.size() == 0) return std::nullopt;
+  const UnitRows out = units_.at(left_out);
+  const Vec lost = cross(positive_marks(out.weights), Vec::Ones(count_of(left_out)));
+  if ((lost.array() > spare_units_.array()).any()) return std::nullopt;
+  std::optional<Vec> point = descend(out, tolerance);
+  if (!point) return std::nullopt;
+
+  SharedTerms moved = original_;
+  const Index slopes = moved.slopes.size();
+  moved.slopes += point->head(slopes);
+  const Eigen::Map<const Mat> terms(point->data() + slopes, moved.factors.rows(),
+                                    moved.factors.cols() + moved.period_effects.cols());
+  moved.factors = terms.leftCols(moved.factors.cols());
+  add_scaled(moved.period_effects, terms.rightCols(moved.period_effects.cols()));
+  if (moved.period_effects.cols() > 0)
+    add_product(moved.period_effects.col(0), removed_means_, point->head(slopes), -1);
+  return moved;
+}
+
+/// L-BFGS, which halves a step until it lowers SSR.
+std::optional<Vec> UnitSteps::descend(const UnitRows& left_out, double tolerance) const {
+  Regressions of_few;
+  std::vector<Regressions> of_blocks(std::min<std::size_t>(2, blocks_.size()));
+  Vec point = point_;
+  Vec gradient = gradient_;
+  double ssr = ssr_ - add_gradient(left_out, point, -1, gradient, of_few);
+  // The gain that one parameter would give, so that units without influence need no more digits.
+  const double least_gain =
+      ssr_ / real(cells_) * real(left_out.values.rows()) / real(units_.values.rows());
+  Secants secants;
+  Vec step;
+  Vec next;
+  Vec moved;
+  double gains = least_gain;
+  double last_gain = 0;
+  for (Index passes = 0; passes < kMostUnitPasses;) {
+    checkpoint();
+    secants.plan(*this, gradient, step);
+    const double gain = inner(step, gradient);
+    gains += gain;
+    // Later steps shrink by about the same ratio as this one did.
+    const double ratio = passes > 0 ? std::sqrt(gain / last_gain) : 1;
+    const double remaining = ratio < 0.5 ? gain * std::pow(ratio / (1 - ratio), 2) : gain;
+    if (remaining <= tolerance * tolerance * gains) return point + step;
+    last_gain = gain;
+    for (double length = 1; passes++ < kMostUnitPasses; length /= 2) {
+      moved = point + length * step;
+      next.setZero(point.size());
+      double found = -add_gradient(left_out, moved, -1, next, of_few);
+      for (const UnitRows& block : blocks_) {
+        found += add_gradient(block, moved, 1, next,
+                              &block == &blocks_.back() ? of_blocks.back() : of_blocks.front());
+      }
+      if (!(found < ssr)) continue;
+      gradient -= next;
+      if (inner(gradient, step) > 0) secants.add(step, length, gradient);
+      gradient.swap(next);
+      point.swap(moved);
+      ssr = found;
+      break;
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace phtt::core

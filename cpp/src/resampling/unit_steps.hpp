@@ -1,0 +1,66 @@
+/// Least squares refits without some units, by a few Newton steps from the fit.
+///
+/// Each unit's own coefficients are concentrated out. That leaves the slopes, and the factors and
+/// effects of each period. All refits share the inverse of the fit's exact Hessian in those, and a
+/// condensed copy of the units, from whose gradient they subtract that of the units left out.
+#pragma once
+
+#include <optional>
+
+#include "estimate/estimate.hpp"
+#include "panel/patterns.hpp"
+
+namespace phtt::core {
+
+/// What all units share. The matrices have a row for each of the estimate's kept periods.
+struct SharedTerms {
+  Vec slopes;
+  Mat factors;
+  Mat period_effects;
+};
+
+class UnitSteps {
+ public:
+  /// The estimate must be of least squares and have its data, whose weights may vary only between
+  /// units. If `refits` full refits would be quicker, no steps are taken.
+  UnitSteps(const Estimate& original, Index refits);
+
+  /// `left_out` are positions among the kept units. The error that remains is about `tolerance`
+  /// times the distance moved. Gives nothing if the steps do not settle, or if a period is left
+  /// with too few cells. What only those units identify stays near its value in the fit.
+  std::optional<SharedTerms> without(const Positions& left_out, double tolerance) const;
+
+  /// Multiplies by the inverse Hessian.
+  void apply(Vec& vector) const;
+
+ private:
+  struct Regressions;
+
+  void load(const Estimate& original);
+  /// A point holds the changes in the slopes, then the factors, then the changes in the effects.
+  Mat basis_at(const Vec& point) const;
+  void regress(const UnitRows& units, const Vec& point, const Mat& basis, Regressions& out) const;
+  /// Adds `sign` times -1/2 of the gradient of the units' SSR, and returns that SSR.
+  double add_gradient(const UnitRows& units, const Vec& point, double sign, Vec& gradient,
+                      Regressions& scratch) const;
+  void add_hessian(const UnitRows& of_one_pattern, Mat& hessian) const;
+  void invert(Mat hessian);
+  std::optional<Vec> descend(const UnitRows& left_out, double tolerance) const;
+
+  SharedTerms original_;
+  Mat known_factors_;
+  Mat removed_means_;  ///< Each period's mean of each regressor, which `units_` lack.
+  /// Their values are the outcome less all but its factors' part, the regressors, and the known
+  /// loadings.
+  UnitRows units_;
+  std::vector<UnitRows> blocks_;  ///< The same units, condensed and cut to fit the cache.
+  Vec spare_units_;               ///< How many each period may lose.
+  Index cells_ = 0;
+
+  Vec point_;
+  Vec gradient_;
+  double ssr_ = 0;
+  Mat inverse_hessian_;  ///< Empty if no steps are taken.
+};
+
+}  // namespace phtt::core

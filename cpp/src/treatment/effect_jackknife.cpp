@@ -1,0 +1,121 @@
+#include "treatment/effect_jackknife.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <iterator>
+#include <utility>
+
+#include "resampling/replicates.hpp"
+
+namespace phtt::core {
+namespace {
+
+/// The clusters with treated units come first, so that they fall into different groups.
+std::vector<Positions> kept_clusters(const Study& study) {
+  std::vector<Positions> clusters;
+  Positions places(study.y.cols(), -1);
+  for (const Positions* kind : {&study.treated, &study.controls}) {
+    for (const Index unit : *kind) {
+      Index& place = places[study.clusters.empty() ? unit : study.clusters[unit]];
+      if (place < 0) {
+        place = count_of(clusters);
+        clusters.emplace_back();
+      }
+      clusters[place].push_back(unit);
+    }
+  }
+  return clusters;
+}
+
+}  // namespace
+
+EffectJackknife::EffectJackknife(StudyPtr study, Mat effects, const Positions& fitted,
+                                 Index most_groups, bool always_t)
+    : study_(std::move(study)),
+      effects_(std::move(effects)),
+      always_t_(always_t),
+      groups_(at_most_groups(kept_clusters(*study_), most_groups)),
+      is_fitted_(study_->y.cols()),
+      untreated_groups_(Vec::Zero(study_->periods())) {
+  for (const Index unit : fitted) is_fitted_[unit] = true;
+  Positions group_of(study_->y.cols());
+  Vec present(study_->periods());
+  for (Index g = 0; g < groups(); ++g) {
+    std::sort(groups_[g].begin(), groups_[g].end());
+    present.setZero();
+    for (const Index unit : groups_[g]) {
+      group_of[unit] = g;
+      if (is_fitted_[unit]) present = present.cwiseMax(study_->untreated.col(unit));
+    }
+    untreated_groups_ += present;
+  }
+  for (const Index unit : study_->treated) group_of_treated_.push_back(group_of[unit]);
+}
+
+void EffectJackknife::refit(const WithoutUnits& without, double work, Warnings& warnings) {
+  const auto in_first_group = [&](Index g) { return g == 0; };
+  if (std::all_of(group_of_treated_.begin(), group_of_treated_.end(), in_first_group)) return;
+  refits_.resize(groups_.size());
+  const auto task = [&](Index g) {
+    Positions left_out;
+    std::copy_if(groups_[g].begin(), groups_[g].end(), std::back_inserter(left_out),
+                 [&](Index unit) { return is_fitted_[unit]; });
+    if (!left_out.empty()) refits_[g] = without(left_out);
+    return refits_[g].converged;
+  };
+  try {
+    leave_each_out({*study_->given, Side::units, groups_, work, "So there are no standard errors",
+                    "use fewer factors"},
+                   task, warnings);
+  } catch (const InvalidInput& error) {
+    warn(warnings, Code::no_effect_error, error.what());
+    refits_.clear();
+  }
+}
+
+// Welch's formula for a difference of two means, with the effective numbers of groups on each side.
+double EffectJackknife::df_of(const Average& average) const {
+  const auto shares = average.shares_by(group_of_treated_, effects_.rows());
+  if (shares.size() < 2) return kNaN;
+  double treated = 0;  // The reciprocals of those numbers.
+  double untreated = 0;
+  for (const auto& [group, share] : shares) treated += share * share;
+  for (std::size_t k = 0; k < average.cells.size(); ++k) {
+    untreated +=
+        average.shares[k] / std::max(1.0, untreated_groups_[average.cells[k] % effects_.rows()]);
+  }
+  const auto term = [](double share) { return std::pow(share, 3) / std::max(1 - share, kEpsilon); };
+  return std::pow(treated + untreated, 2) / (term(treated) + term(untreated));
+}
+
+Variances EffectJackknife::of(const Averages& averages, Index joint) const {
+  Vec df(count_of(averages));
+  Positions measured;
+  double work = 30 * real(effects_.size());
+  for (Index a = 0; a < df.size(); ++a) {
+    df[a] = refits_.empty() ? kNaN : df_of(averages[a]);
+    if (std::isnan(df[a])) continue;
+    measured.push_back(a);
+    work += 10 * real(count_of(averages[a].cells));
+  }
+  Mat replicates(count_of(measured), groups());
+  parallel_for(measured.empty() ? 0 : groups(), work * real(groups()), [&](Index g) {
+    checkpoint();
+    Mat effects = refits_[g].effects ? refits_[g].effects() : effects_;
+    for (Index k = 0; k < effects.cols(); ++k) {
+      if (group_of_treated_[k] == g) effects.col(k).setConstant(kNaN);
+    }
+    for (Index k = 0; k < replicates.rows(); ++k)
+      replicates(k, g) = averages[measured[k]].of(effects);
+  });
+  const Positions first(measured.begin(),
+                        std::lower_bound(measured.begin(), measured.end(), joint));
+  const Variances found =
+      spread_of(std::move(replicates), real(groups() - 1) / real(groups()), count_of(first));
+  Variances all{rows_placed(found.variances, measured, df.size()), df,
+                rows_placed(transposed(rows_placed(found.covariance, first, joint)), first, joint)};
+  if (!always_t_) all.df_for_normal = kDfForNormal;
+  return all;
+}
+
+}  // namespace phtt::core
