@@ -310,6 +310,7 @@ TABLES: dict[str, Callable[[int], Rows]] = {
     "dimension": dimension_table,
     "imputation": imputation_table,
     "treatment": treatment.treatment_table,
+    "treatment-strains": treatment.strains_table,
     "tests": tests_table,
     "criteria": criteria_table,
     "bai": bai_table,

@@ -44,7 +44,9 @@ enum class phtt::detail::WarningCode : int {
   weak_links,
   slope_of_one_unit,
   unexplained_pattern,
-  doubtful_shape,
+  few_controls,
+  leans_on_prior,
+  slope_error_omitted,
 };
 
 namespace phtt::core {

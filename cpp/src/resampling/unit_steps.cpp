@@ -221,7 +221,7 @@ void UnitSteps::invert(Mat hessian) {
   if (!cholesky.dependent()) inverse_hessian_ = gram(cholesky.half_solve(Mat(scales.asDiagonal())));
 }
 
-void UnitSteps::apply(Vec& vector) const { vector = product(inverse_hessian_, vector); }
+void UnitSteps::apply(Vec& vector) const { vector = cross(inverse_hessian_, vector); }
 
 std::optional<SharedTerms> UnitSteps::without(const Positions& left_out, double tolerance) const {
   if (inverse_hessian_.size() == 0) return std::nullopt;

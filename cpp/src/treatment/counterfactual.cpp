@@ -151,7 +151,8 @@ Warnings warnings_of_losses(const Imputed& found, const AverageEffect& effect) {
          study.dropped.empty() ? "" : "units " + labels(panel, Side::units, study.dropped),
          study.dropped.empty() || periods.empty() ? "" : " and ",
          periods.empty() ? "" : "periods " + labels(panel, Side::periods, periods),
-         " for having too few untreated cells, which loses ", targets - imputable, kind,
+         " for having too few untreated cells",
+         targets > imputable ? text(", which loses ", targets - imputable, kind) : "",
          study.dropped.empty() ? "" : text("; a unit needs ", study.min_untreated),
          blanks ? ". A missing treatment is a gap: if blank means untreated, fill it with 0" : "");
   }

@@ -194,6 +194,12 @@ Positions Study::kept_units() const {
   return kept;
 }
 
+Mat Study::target_shares(const Mat& effects) const {
+  Mat shares = effects.array().isNaN().select(0, columns_at(targets, treated));
+  if (weights.size() > 0) shares = where_positive(shares, columns_at(weights, treated));
+  return shares / shares.sum();
+}
+
 UnitColumns Study::columns(const Positions& units) const {
   UnitColumns some{
       columns_at(y, units), {}, columns_at(untreated, units), rows_at(known.periods, units)};

@@ -41,6 +41,9 @@ struct Study {
   /// Whether every unit that is kept is observed in every period.
   bool full() const { return !of_treated.y.hasNaN() && !columns_at(y, controls).hasNaN(); }
 
+  /// Each cell's share in the ATT, T x m for the treated units. NaN `effects` take no part.
+  Mat target_shares(const Mat& effects) const;
+
   UnitColumns columns(const Positions& units) const;
 
   /// The untreated cells of some units, to which a model is fitted. The columns of `outcomes` may

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
     from phtt._core import Array, CounterfactualRecord, PlaceboRecord, WarningRecord
 
+# Treated units times all units. With gaps, the time of the shrunk errors grows with that.
+_MOST_PAIRS_FOR_SECOND_INTERVAL = 5e6
+
 
 def raised(records: list[WarningRecord]) -> list[Raised]:
     return [(CATEGORIES[each["kind"]], each["message"]) for each in records]
@@ -100,7 +103,8 @@ class TreatmentState:
         """The record of the shrunk method, with its own defaults, for the same units."""
         shared = ("clusters", "drop_absorbed", "draws", "n_threads")
         options = {name: self.options.get(name) for name in shared} | {"method": "shrunk"}
-        if self.record["inference"] == "none":
+        pairs = len(self.record["by_unit"]["keys"]) * self.panel.shape[UNITS]
+        if self.record["inference"] == "none" or pairs > _MOST_PAIRS_FOR_SECOND_INTERVAL:
             options["inference"] = "none"
         status = self.status.copy()
         status[:, self.dropped(UNITS)] = np.nan

@@ -24,7 +24,7 @@ INFERENCES = {
 _SOURCES = {"never-treated": "the never-treated units", "untreated": "all untreated cells"}
 _HEADER = ("", "Estimate", "Std. err.", "2.5%", "97.5%", "Cells", "")
 _SHOWN_EVENT_TIMES = range(-2, 11)  # More would push the rest of the summary off the screen.
-_MOST_PERIODS_FOR_SECOND_OPINION = 1000  # Its time grows with their cube.
+_MOST_PERIODS_FOR_SECOND_OPINION = 500  # Its time grows with their cube.
 
 
 def model_facts(state: TreatmentState) -> dict[str, str]:
@@ -78,6 +78,10 @@ def summarize_effects(state: TreatmentState) -> Summary:
     legend = "Event time is 1 in the first treated period. Test earlier times only with placebo()."
     if len(rows) <= len(events["keys"]):
         legend += f"\nby_event has all {len(events['keys'])} event times."
+    legend *= bool(events["keys"])
+    if record["inference"] != "none":
+        apart = "clusters'" if "clusters" in state.options else "units'"
+        legend += f"\nThe intervals assume that the {apart} errors are independent of each other."
 
     remarks = [message for _, message in state.warnings]
     slopes = zip(state.regressors, record["slopes"], strict=True)
@@ -93,7 +97,7 @@ def summarize_effects(state: TreatmentState) -> Summary:
         above=above,
         header=[*_HEADER],
         rows=rows,
-        legend=legend * bool(events["keys"]),
+        legend=legend.strip(),
         below=below,
         remarks=remarks,
     )

@@ -85,10 +85,8 @@ Mat held_out_errors(const Study& study, const OutcomeModel& model, FactorsFrom s
 double att_of(const Study& study, const OutcomeModel& model) {
   const UnitColumns& treated = study.of_treated;
   const Mat effects = model.where_linked(model.common().effects(treated), treated.untreated);
-  Mat weights = effects.array().isNaN().select(0, columns_at(study.targets, study.treated));
-  if (study.weights.size() > 0)
-    weights = where_positive(weights, columns_at(study.weights, study.treated));
-  return inner(weights, where_positive(weights, effects)) / weights.sum();
+  const Mat shares = study.target_shares(effects);
+  return inner(shares, where_positive(shares, effects));
 }
 
 Index best_of(const std::vector<double>& scores) {

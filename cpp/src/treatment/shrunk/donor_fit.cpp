@@ -85,14 +85,18 @@ DonorFit::DonorFit(UnitColumns donors, const DonorPlan& plan)
     }
     model.covariance = PathCovariance(root, count, choice.shape, choice.factors);
   }
-  white_noise_excess = choice.white_noise_excess;
+  if (choice.white_noise_factors)
+    with_white_noise.emplace(root_of_moments(), count, kWhiteNoise, *choice.white_noise_factors);
+  regressor_means = means.rightCols(regressors) * scales.tail(regressors).asDiagonal();
+  slope_covariance =
+      mean_size * sandwich(Mat(scales.tail(regressors).cwiseInverse().asDiagonal()), slope_covariance);
   model.slopes = slopes.cwiseProduct(slope_units);
   model.period_effects = model.scale * means.col(0);
 }
 
 // Generalised least squares. Each variable loses its period effects, which `means` gathers, and the
 // outcome loses the regressors' part. So each round only corrects the last, and keeps its digits.
-void DonorFit::regress(std::vector<Mat>& variables, Mat& means, Vec& slopes) const {
+void DonorFit::regress(std::vector<Mat>& variables, Mat& means, Vec& slopes) {
   const Index regressors = slopes.size();
   const bool has_hidden = !hidden.periods().empty();
   Mat changes(means.rows(), means.cols());
@@ -119,7 +123,8 @@ void DonorFit::regress(std::vector<Mat>& variables, Mat& means, Vec& slopes) con
     for (Index a = 0; a <= regressors; ++a) products(p, a) = inner(scores, variables[a]);
   }
   const double floor = kLeastRegressorSquare * hidden.precision().trace() * weights.sum();
-  const Vec step = product(floored_inverse(products.rightCols(regressors), floor), products.col(0));
+  slope_covariance = floored_inverse(products.rightCols(regressors), floor);
+  const Vec step = product(slope_covariance, products.col(0));
   slopes += step;
   for (Index p = 0; p < regressors; ++p) add_scaled(variables[0], variables[p + 1], -step[p]);
   add_product(means.col(0), means.rightCols(regressors), step, -1);

@@ -47,10 +47,13 @@ struct DonorFit {
   Index rounds = 0;
   /// Whether the slopes and the additive effects leave no error, whose size could be measured.
   bool exact = false;
-  double white_noise_excess = kNaN;  ///< As in CovarianceChoice.
+  /// The rival covariance, if white noise fits nearly as well as the shape that was chosen.
+  std::optional<PathCovariance> with_white_noise;
+  Mat regressor_means;   ///< The regressors' period effects, a column each.
+  Mat slope_covariance;  ///< Over the square of the model's scale.
 
  private:
-  void regress(std::vector<Mat>& variables, Mat& means, Vec& slopes) const;
+  void regress(std::vector<Mat>& variables, Mat& means, Vec& slopes);
   Mat root_of_moments() const;
 };
 

@@ -46,13 +46,22 @@ void HiddenCells::fill(Mat& paths) const {
   const kernels::Table& loops = kernel();
   for_patterns(4 * real(periods), [&](Index g) {
     const Positions& cells = patterns_[g].lacking;
-    Vec scores(count_of(cells));
-    for (const Index i : patterns_[g].units) {
-      auto path = paths.col(i);
-      for (Index a = 0; a < scores.size(); ++a)
-        scores[a] = loops.dot(precision_.col(cells[a]).data(), path.data(), periods);
-      for (Index a = 0; a < scores.size(); ++a)
-        path[cells[a]] -= loops.dot(covariances_[g].col(a).data(), scores.data(), scores.size());
+    const Positions& units = patterns_[g].units;
+    Mat corrections(count_of(cells), count_of(units));
+    if (count_of(units) > count_of(cells)) {
+      const Mat responses = product(columns_at(precision_, cells), covariances_[g]);
+      if (!cells.empty()) add_cross(corrections, responses, columns_at(paths, units), 1, true);
+    } else {
+      Mat scores(corrections.rows(), corrections.cols());
+      for (Index k = 0; k < scores.cols(); ++k) {
+        for (Index a = 0; a < scores.rows(); ++a)
+          scores(a, k) = loops.dot(&precision_(0, cells[a]), &paths(0, units[k]), periods);
+      }
+      set_product(corrections, covariances_[g], scores);
+    }
+    for (Index k = 0; k < corrections.cols(); ++k) {
+      auto path = paths.col(units[k]);
+      for (Index a = 0; a < corrections.rows(); ++a) path[cells[a]] -= corrections(a, k);
       path.array() -= path.mean();
     }
   });

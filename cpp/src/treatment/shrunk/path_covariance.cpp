@@ -14,6 +14,8 @@ namespace {
 
 /// No eigenvalue counts as less than this share of the largest.
 constexpr double kLeastEigenvalue = 1e-12;
+/// An AIC that is higher by this much for each period is nearly as good. One factor costs about 2.
+constexpr double kNearlyAsGood = 1.2;
 
 /// White noise comes first.
 std::vector<ErrorShape> candidate_shapes() {
@@ -123,8 +125,10 @@ CovarianceChoice choose_covariance(const Mat& root, Index count, const Covarianc
   Index shape = 0;
   Index further = 0;
   const double lowest = allowed.minCoeff(&shape, &further);
-  return {shapes[shape], limits.fewest_factors + further,
-          limits.shape ? kNaN : allowed.row(0).minCoeff() - lowest};
+  CovarianceChoice choice{shapes[shape], limits.fewest_factors + further};
+  if (shape > 0 && allowed.row(0).minCoeff(&further) < lowest + kNearlyAsGood * real(size))
+    choice.white_noise_factors = limits.fewest_factors + further;
+  return choice;
 }
 
 }  // namespace phtt::core

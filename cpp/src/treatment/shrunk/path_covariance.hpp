@@ -43,9 +43,8 @@ struct CovarianceLimits {
 struct CovarianceChoice {
   ErrorShape shape;
   Index factors = 0;
-  /// How far the AIC of white noise, with its best number of factors, lies above the lowest. It is
-  /// NaN if the shape was given.
-  double white_noise_excess = kNaN;
+  /// Set if white noise, with this many factors, fits nearly as well as the shape that was chosen.
+  std::optional<Index> white_noise_factors = std::nullopt;
 };
 
 /// The shape and the number of factors with the lowest AIC.

@@ -9,13 +9,13 @@
 #include "treatment/effect_jackknife.hpp"
 #include "treatment/method.hpp"
 #include "treatment/shrunk/analytic_errors.hpp"
+#include "treatment/shrunk/doubts.hpp"
 
 namespace phtt::core {
 namespace {
 
 /// Each refit is a whole fit, and more groups would add little precision.
 constexpr Index kMostShrunkRefits = 100;
-constexpr double kMisfitLevel = 1e-3;
 
 /// A unit with one untreated cell says nothing about anything but its own level.
 Positions donors_of(const Study& study, FactorsFrom source) {
@@ -112,15 +112,10 @@ Imputed impute_by_shrinking(StudyPtr given, const Fitter& fitter, FactorsFrom so
   if (!options.factor_dim) result.d_max = plan.most_factors;
   result.dropped_periods = fit.model.links.periods_without_block();
   set_paths(fit.model, treated, found);
-  if (!fit.exact && treated.misfit_pvalue(count_of(donors)) < kMisfitLevel) {
-    warn(result.warnings, Code::unexplained_pattern,
-         "before treatment, the treated units share a pattern that the other units do not explain, "
-         "so the effect may be biased and its interval too short; look at placebo(), and compare "
-         "with error_shape=(0, -1)");
-  }
 
   result.inference = options.inference.value_or(
       study.clusters.empty() ? EffectInference::analytic : EffectInference::jackknife);
+  result.warnings = doubts_of(study, fit, treated, result);
   if (result.inference == EffectInference::jackknife) {
     use_shrunk_jackknife(fit, donors, options.draws, found);
   } else if (result.inference == EffectInference::analytic && !study.clusters.empty()) {
