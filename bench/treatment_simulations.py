@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -34,6 +35,7 @@ class Design:
     cluster_size: int = 1  # Each cluster's units share a random walk, with steps of s.d. 0.3.
     shared_by_treated: float = 0.0  # The s.d. of the steps of a random walk that all of them share.
     staggered: bool = False  # Onsets lie up to 8 periods before or after ONSET.
+    selective: bool = False  # The higher the first loading, the earlier a unit is treated.
     reversals: bool = False  # Treatment lasts 2 to 6 periods.
     gaps: float = 0.0
     gaps_in: str = "y"
@@ -62,19 +64,25 @@ def treated_panel(design: Design, seed: int) -> pd.DataFrame:
         periods, units, regressors=1, factors=2, process=design.process, noise=0, seed=seed
     )
     is_treated = np.arange(units) < design.treated
+    x, delays = data.x[0], design.staggered * rng.integers(-8, 9, units)
     y = data.y + design.shift * np.outer(data.factors.sum(axis=1), is_treated)
+    if design.selective:
+        propensity = data.loadings[:, 0] + 0.7 * rng.normal(size=units)
+        order = np.argsort(-propensity)
+        y, x, delays = y[:, order], x[:, order], np.linspace(-8, 8, design.treated).round()
+        delays = np.resize(delays, units)
     y += rng.normal(size=units) + rng.normal(size=(periods, 1))
     y += _errors(design, periods, is_treated, rng)
     dates = np.sort(rng.permutation(periods)[:PERIODS])
 
-    since = np.arange(PERIODS)[:, None] - ONSET - design.staggered * rng.integers(-8, 9, units)
+    since = np.arange(PERIODS)[:, None] - ONSET - delays
     on = (
         is_treated
         & (since >= 0)
         & (since < (rng.integers(2, 7, units) if design.reversals else 99))
     )
     jump = design.regressor_jump * on
-    values = {"y": y[dates] + EFFECT * on + jump, "x1": data.x[0][dates] + jump, "treated": on}
+    values = {"y": y[dates] + EFFECT * on + jump, "x1": x[dates] + jump, "treated": on}
     values[design.gaps_in][rng.random(on.shape) < design.gaps] = np.nan
     unit, period = np.divmod(np.arange(on.size), PERIODS)
     keys = {"unit": unit, "period": dates[period], "cluster": unit // design.cluster_size}
@@ -97,10 +105,12 @@ def _outcomes(design: Design, method: str, seed: int) -> dict[str, float]:
             )
         except phtt.InputError:
             return {"warned": 1.0}
-        placebo = result.placebo()
+        pvalues = {}
+        with suppress(phtt.InputError):  # A unit may lack all the cells that it would hide.
+            placebo = result.placebo()
+            pvalues = {"placebo": placebo.pvalue, "joint": placebo.joint_pvalue}
     lower, upper = result.conf_int()
     covers, warned = lower <= EFFECT <= upper, bool(result.warnings)
-    pvalues = {"placebo": placebo.pvalue, "joint": placebo.joint_pvalue}
     return {
         "warned": warned,
         "RMSE": (result.att - EFFECT) ** 2,
@@ -132,6 +142,8 @@ DESIGNS = {
     "5 treated, smooth factors": Design(process="smooth"),
     "20 treated, smooth factors": Design(20, process="smooth"),
     "5 treated, smooth, far loadings": Design(process="smooth", shift=3),
+    "35 of 50 treated, smooth, by loading": Design(35, 15, "smooth", 0, selective=True),
+    "80 of 120 treated, smooth, by loading": Design(80, 40, "smooth", 0, selective=True),
     "8 of 20 clusters": Design(48, 72, cluster_size=6, options=_BY_CLUSTER),
     "3 of 20 clusters": Design(18, 102, cluster_size=6, options=_BY_CLUSTER),
     "8 of 20 clusters, not declared": Design(48, 72, cluster_size=6),
@@ -151,7 +163,9 @@ STRAINS = {
     "uneven dates, random walks": Design(rho=1, uneven=True),
     "the treated share a random walk": Design(20, shared_by_treated=0.15),
     "the regressor jumps by 5": Design(20, regressor_jump=5),
-    "the same, with the jackknife": Design(20, regressor_jump=5, options={"inference": "jackknife"}),
+    "the same, with the jackknife": Design(
+        20, regressor_jump=5, options={"inference": "jackknife"}
+    ),
 }
 
 
