@@ -83,10 +83,10 @@ def literal_score(y, x, status, d, source):
     use, treated = (status == 0) & np.isfinite(y), np.flatnonzero((status == 1).any(0))
     errors = []
     for fold in [treated] if source == "never-treated" else [treated[g::5] for g in range(5)]:
-        k = np.setdiff1d(np.arange(N), fold)
+        k = np.setdiff1d(np.arange(y.shape[1]), fold)
         fit = fit_cells(y[:, k], x[:, :, k], use[:, k], d)
-        for t in range(T):
-            left = y - project(y, x, use & (np.arange(T) != t)[:, None], fit)
+        for t in range(len(y)):
+            left = y - project(y, x, use & (np.arange(len(y)) != t)[:, None], fit)
             errors += list(left[t, fold][use[t, fold]])
     return np.mean(np.square(errors))
 
@@ -182,6 +182,26 @@ def test_the_jackknife(source):
     assert_allclose([found.std_error, found.by_event.std_error[1]], errors, atol=SOLVED)
     assert_allclose(found.conf_int(alpha=0.1), found.att + errors[0] * np.r_[-1.645, 1.645], 1e-4)
     assert found.by_unit.std_error.isna().all()
+
+
+@pytest.mark.parametrize("source", SOURCES)
+@pytest.mark.parametrize("effects", ["twoways", "individual", "time"])
+def test_steps_on_condensed_units_match_whole_fits(source, effects):
+    """There are so many controls that a few rows stand in for them, in the folds and the refits."""
+    made = phtt.datasets.simulate(
+        9, 90, regressors=1, factors=1, noise=0.2, treated=12, onset=[6, 7], seed=2
+    )
+    frame, options = made.to_frame(), {"factors_from": source, "additive_effects": effects}
+    found = estimate(frame, inference="jackknife", factor_dim=None, d_max=1, **options)
+    assert found.factor_dim == 1
+    refits = [estimate(frame[frame.unit != unit], **options).att for unit in range(90)]
+    assert found.std_error == pytest.approx(np.sqrt(89 * np.var(refits)), rel=1e-4)
+    assert_allclose(
+        found.dimensions.att, [estimate(frame, factor_dim=d, **options).att for d in (0, 1)]
+    )
+    if effects == "twoways":
+        scores = [literal_score(made.y, made.x, made.treatment, d, source) for d in (0, 1)]
+        assert_allclose(found.dimensions.score, scores, rtol=1e-4)
 
 
 @pytest.mark.parametrize("source", SOURCES)

@@ -259,13 +259,16 @@ std::optional<Vec> UnitSteps::descend(const UnitRows& left_out, double tolerance
   Vec moved;
   double gains = least_gain;
   double last_gain = 0;
+  double last_shrinkage = 0;
   for (Index passes = 0; passes < kMostUnitPasses;) {
     checkpoint();
     secants.plan(*this, gradient, step);
     const double gain = inner(step, gradient);
     gains += gain;
-    // Later steps shrink by about the same ratio as this one did.
-    const double ratio = passes > 0 ? std::sqrt(gain / last_gain) : 1;
+    // Later steps shrink by about the same ratio as the last two did, at the worst.
+    const double shrinkage = passes > 0 ? std::sqrt(gain / last_gain) : 0;
+    const double ratio = passes > 0 ? std::max(shrinkage, last_shrinkage) : 1;
+    last_shrinkage = shrinkage;
     const double remaining = ratio < 0.5 ? gain * std::pow(ratio / (1 - ratio), 2) : gain;
     if (remaining <= tolerance * tolerance * gains) return point + step;
     last_gain = gain;

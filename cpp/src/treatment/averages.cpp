@@ -132,10 +132,10 @@ class Tables {
  private:
   double estimate(Index a) const { return averages_[a].of(of_.effects); }
 
-  /// It rounds down, but not what is whole but for rounding error.
-  static Index whole_df(double df) { return static_cast<Index>(std::clamp(df + 1e-6, 1.0, 1e6)); }
+  static Index whole_df(double df) { return df > 1 ? std::lround(std::min(df, 1e6)) : 1; }
   Index interval_df(double df) const {
-    return df + 1e-6 < errors_.df_for_normal ? whole_df(df) : 0;
+    constexpr double kRounding = 1e-6;
+    return df + kRounding < errors_.df_for_normal ? whole_df(df) : 0;
   }
 
   void append(AverageEffects& table, Index a, double estimate, double variance, Index cells,

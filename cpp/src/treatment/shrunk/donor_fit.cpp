@@ -88,8 +88,8 @@ DonorFit::DonorFit(UnitColumns donors, const DonorPlan& plan)
   if (choice.white_noise_factors)
     with_white_noise.emplace(root_of_moments(), count, kWhiteNoise, *choice.white_noise_factors);
   regressor_means = means.rightCols(regressors) * scales.tail(regressors).asDiagonal();
-  slope_covariance =
-      mean_size * sandwich(Mat(scales.tail(regressors).cwiseInverse().asDiagonal()), slope_covariance);
+  slope_covariance = mean_size * sandwich(Mat(scales.tail(regressors).cwiseInverse().asDiagonal()),
+                                          slope_covariance);
   model.slopes = slopes.cwiseProduct(slope_units);
   model.period_effects = model.scale * means.col(0);
 }

@@ -35,8 +35,8 @@ class Att {
       }
     }
     own_variance_ = inner(contrasts_, shares_);
-    variance_ = own_variance_ * treated.sizes.mean() *
-                (1 + real(shares_.cols()) / real(fit.paths.cols()));
+    variance_ =
+        own_variance_ * treated.sizes.mean() * (1 + real(shares_.cols()) / real(fit.paths.cols()));
     contrasts_ = product(treated.hidden.precision(), contrasts_);
     sensitivities_ = cross(treated.factors, contrasts_);
   }
@@ -63,7 +63,8 @@ class Att {
     const Vec total = informed.rowwise().sum();
     const Vec in_centre = product(treated_.centre_covariance, total);
     const double information = inner(informed, sensitivities_) - total.dot(in_centre);
-    const double reach = sensitivities_.squaredNorm() - sensitivities_.rowwise().sum().dot(in_centre);
+    const double reach =
+        sensitivities_.squaredNorm() - sensitivities_.rowwise().sum().dot(in_centre);
     return information > 0 && std::abs(score) > kTimingLimit * std::sqrt(information) &&
            std::abs(score / information * reach) > std::sqrt(variance_);
   }
