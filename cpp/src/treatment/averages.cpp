@@ -1,7 +1,6 @@
 #include "treatment/averages.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <map>
 #include <utility>
@@ -156,27 +155,9 @@ class Tables {
 }  // namespace
 
 double Average::of(const Mat& effects) const {
-  // The sums are kept in lanes, so that an addition need not wait for the one before.
-  constexpr std::size_t kLanes = 4;
-  std::array<double, kLanes> sums{};
-  std::size_t k = 0;
-  for (; k + kLanes <= cells.size(); k += kLanes) {
-    sums[0] += shares[k] * effects(cells[k]);
-    sums[1] += shares[k + 1] * effects(cells[k + 1]);
-    sums[2] += shares[k + 2] * effects(cells[k + 2]);
-    sums[3] += shares[k + 3] * effects(cells[k + 3]);
-  }
-  for (; k < cells.size(); ++k) sums[0] += shares[k] * effects(cells[k]);
-  if (const double sum = sums[0] + sums[1] + sums[2] + sums[3]; !std::isnan(sum)) return sum;
-
   double sum = 0;
-  double known = 0;
-  for (k = 0; k < cells.size(); ++k) {
-    if (std::isnan(effects(cells[k]))) continue;
-    sum += shares[k] * effects(cells[k]);
-    known += shares[k];
-  }
-  return sum / known;
+  for (std::size_t k = 0; k < cells.size(); ++k) sum += shares[k] * effects(cells[k]);
+  return sum;
 }
 
 std::vector<std::pair<Index, double>> Average::shares_by(const Positions& keys,

@@ -15,7 +15,6 @@ struct Average {
   double weight = 0;           ///< The sum of the weights.
   bool of_targets = true;      ///< Otherwise its cells are untreated, and it averages residuals.
 
-  /// Cells that are NaN are left out.
   double of(const Mat& effects) const;
   /// The sum of the shares for each key that has any. `keys` has one for each treated unit.
   std::vector<std::pair<Index, double>> shares_by(const Positions& keys, Index periods) const;

@@ -29,13 +29,14 @@ std::vector<Positions> kept_clusters(const Study& study) {
 
 }  // namespace
 
-EffectJackknife::EffectJackknife(StudyPtr study, Mat effects, const Positions& fitted,
-                                 Index most_groups, bool always_t)
+EffectJackknife::EffectJackknife(StudyPtr study, EffectMethod method, EffectsOf effects,
+                                 const Positions& fitted, Index most_groups)
     : study_(std::move(study)),
+      method_(method),
       effects_(std::move(effects)),
-      always_t_(always_t),
       groups_(at_most_groups(kept_clusters(*study_), most_groups)),
       is_fitted_(study_->y.cols()),
+      treated_in_(groups_.size()),
       untreated_groups_(Vec::Zero(study_->periods())) {
   for (const Index unit : fitted) is_fitted_[unit] = true;
   Positions group_of(study_->y.cols());
@@ -49,12 +50,14 @@ EffectJackknife::EffectJackknife(StudyPtr study, Mat effects, const Positions& f
     }
     untreated_groups_ += present;
   }
-  for (const Index unit : study_->treated) group_of_treated_.push_back(group_of[unit]);
+  for (const Index unit : study_->treated) {
+    treated_in_[group_of[unit]].push_back(count_of(group_of_treated_));
+    group_of_treated_.push_back(group_of[unit]);
+  }
 }
 
 void EffectJackknife::refit(const WithoutUnits& without, double work, Warnings& warnings) {
-  const auto in_first_group = [&](Index g) { return g == 0; };
-  if (std::all_of(group_of_treated_.begin(), group_of_treated_.end(), in_first_group)) return;
+  if (treated_in_.front().size() == study_->treated.size()) return;  // No average has an error.
   refits_.resize(groups_.size());
   const auto task = [&](Index g) {
     Positions left_out;
@@ -75,14 +78,14 @@ void EffectJackknife::refit(const WithoutUnits& without, double work, Warnings& 
 
 // Welch's formula for a difference of two means, with the effective numbers of groups on each side.
 double EffectJackknife::df_of(const Average& average) const {
-  const auto shares = average.shares_by(group_of_treated_, effects_.rows());
+  const auto shares = average.shares_by(group_of_treated_, study_->periods());
   if (shares.size() < 2) return kNaN;
   double treated = 0;  // The reciprocals of those numbers.
   double untreated = 0;
   for (const auto& [group, share] : shares) treated += share * share;
   for (std::size_t k = 0; k < average.cells.size(); ++k) {
     untreated +=
-        average.shares[k] / std::max(1.0, untreated_groups_[average.cells[k] % effects_.rows()]);
+        average.shares[k] / std::max(1.0, untreated_groups_[average.cells[k] % study_->periods()]);
   }
   const auto term = [](double share) { return std::pow(share, 3) / std::max(1 - share, kEpsilon); };
   return std::pow(treated + untreated, 2) / (term(treated) + term(untreated));
@@ -91,22 +94,20 @@ double EffectJackknife::df_of(const Average& average) const {
 Variances EffectJackknife::of(const Averages& averages, Index joint) const {
   Vec df(count_of(averages));
   Positions measured;
-  double work = 30 * real(effects_.size());
+  std::vector<const Average*> of_groups;
   for (Index a = 0; a < df.size(); ++a) {
     df[a] = refits_.empty() ? kNaN : df_of(averages[a]);
     if (std::isnan(df[a])) continue;
     measured.push_back(a);
-    work += 10 * real(count_of(averages[a].cells));
+    of_groups.push_back(&averages[a]);
   }
+  const bool least_squares = method_ == EffectMethod::least_squares;
+  const Cohorts cohorts(study_->of_treated, of_groups, least_squares);
   Mat replicates(count_of(measured), groups());
-  parallel_for(measured.empty() ? 0 : groups(), work * real(groups()), [&](Index g) {
+  parallel_for(measured.empty() ? 0 : groups(), cohorts.work() * real(groups()), [&](Index g) {
     checkpoint();
-    Mat effects = refits_[g].effects ? refits_[g].effects() : effects_;
-    for (Index k = 0; k < effects.cols(); ++k) {
-      if (group_of_treated_[k] == g) effects.col(k).setConstant(kNaN);
-    }
-    for (Index k = 0; k < replicates.rows(); ++k)
-      replicates(k, g) = averages[measured[k]].of(effects);
+    replicates.col(g) =
+        cohorts.averages_without(treated_in_[g], refits_[g].effects ? refits_[g].effects : effects_);
   });
   const Positions first(measured.begin(),
                         std::lower_bound(measured.begin(), measured.end(), joint));
@@ -114,7 +115,7 @@ Variances EffectJackknife::of(const Averages& averages, Index joint) const {
       spread_of(std::move(replicates), real(groups() - 1) / real(groups()), count_of(first));
   Variances all{rows_placed(found.variances, measured, df.size()), df,
                 rows_placed(transposed(rows_placed(found.covariance, first, joint)), first, joint)};
-  if (!always_t_) all.df_for_normal = kDfForNormal;
+  if (least_squares && study_->clusters.empty()) all.df_for_normal = kDfForNormal;
   return all;
 }
 

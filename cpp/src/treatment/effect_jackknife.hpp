@@ -2,13 +2,13 @@
 #pragma once
 
 #include "estimate/warnings.hpp"
-#include "treatment/averages.hpp"
+#include "treatment/cohorts.hpp"
 
 namespace phtt::core {
 
 /// A model that was fitted again. It is kept in place of its effects, which take more memory.
 struct EffectRefit {
-  std::function<Mat()> effects;  ///< Gives those of the treated units, T x m.
+  EffectsOf effects;
   bool converged = true;
 };
 
@@ -17,11 +17,10 @@ using WithoutUnits = std::function<EffectRefit(const Positions& left_out)>;
 
 class EffectJackknife final : public Uncertainty {
  public:
-  /// `effects` come from the model of the `fitted` units. With more units or clusters than
-  /// `most_groups`, it leaves out that many groups of them. Unless `always_t`, intervals use the
-  /// normal distribution from kDfForNormal on.
-  EffectJackknife(StudyPtr study, Mat effects, const Positions& fitted, Index most_groups,
-                  bool always_t);
+  /// `effects` are those of the model of the `fitted` units. With more units or clusters than
+  /// `most_groups`, it leaves out that many groups of them.
+  EffectJackknife(StudyPtr study, EffectMethod method, EffectsOf effects, const Positions& fitted,
+                  Index most_groups);
 
   Index groups() const { return count_of(groups_); }
   /// `work` is that of one refit. If any fails, it warns, and all variances are NaN.
@@ -34,11 +33,12 @@ class EffectJackknife final : public Uncertainty {
   double df_of(const Average& average) const;
 
   StudyPtr study_;
-  Mat effects_;
-  bool always_t_;
+  EffectMethod method_;
+  EffectsOf effects_;
   std::vector<Positions> groups_;
   std::vector<bool> is_fitted_;
   Positions group_of_treated_;
+  std::vector<Positions> treated_in_;  ///< For each group: their places among the treated.
   Vec untreated_groups_;  ///< For each period: the groups that have a fitted cell in it.
   std::vector<EffectRefit> refits_;
 };

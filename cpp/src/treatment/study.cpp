@@ -72,6 +72,14 @@ Positions numbered_clusters(const std::vector<Index>& clusters, Index units) {
   return count_of(numbers) < units ? numbered : Positions();
 }
 
+UnitColumns columns_of(const Mat& y, const std::vector<Mat>& x, const Mat& untreated,
+                       const Mat& known_loadings, const Positions& units) {
+  UnitColumns some{
+      columns_at(y, units), {}, columns_at(untreated, units), rows_at(known_loadings, units)};
+  for (const Mat& regressor : x) some.x.push_back(columns_at(regressor, units));
+  return some;
+}
+
 SamplePtr unweighted_sample(Panel panel, const Effects& effects) {
   Model model = make_model(panel, effects);
   panel.weights = {};
@@ -201,10 +209,11 @@ Mat Study::target_shares(const Mat& effects) const {
 }
 
 UnitColumns Study::columns(const Positions& units) const {
-  UnitColumns some{
-      columns_at(y, units), {}, columns_at(untreated, units), rows_at(known.periods, units)};
-  for (const Mat& regressor : x) some.x.push_back(columns_at(regressor, units));
-  return some;
+  return columns_of(y, x, untreated, known.periods, units);
+}
+
+UnitColumns UnitColumns::at(const Positions& units) const {
+  return columns_of(y, x, untreated, known_loadings, units);
 }
 
 SamplePtr Study::untreated_sample(const Positions& units, const Mat* outcomes,

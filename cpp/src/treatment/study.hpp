@@ -15,6 +15,8 @@ struct UnitColumns {
   std::vector<Mat> x;
   Mat untreated;
   Mat known_loadings;  ///< This has a row for each.
+
+  UnitColumns at(const Positions& units) const;
 };
 
 /// All matrices are T x n, and units keep their positions in the caller's panel.

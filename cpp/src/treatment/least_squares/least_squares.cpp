@@ -98,17 +98,19 @@ void warn_of_predictions(const Study& study, const OutcomeModel& model, Warnings
   }
 }
 
+EffectsOf effects_under(CommonModel model) {
+  return [model = std::move(model)](const UnitColumns& units) { return model.effects(units); };
+}
+
 void use_jackknife(const OutcomeModel& model, Index most_groups, Imputed& found) {
-  const Study& study = *found.study;
   const auto jackknife =
-      std::make_shared<EffectJackknife>(found.study, model.common().effects(study.of_treated),
-                                        model.units(), most_groups, !study.clusters.empty());
+      std::make_shared<EffectJackknife>(found.study, EffectMethod::least_squares,
+                                        effects_under(model.common()), model.units(), most_groups);
   const auto without = model.leaving_out(jackknife->groups(), kJackknifeTolerance);
   const auto refit = [&](const Positions& left_out) -> EffectRefit {
     CommonModel common = without(left_out);
     const bool converged = common.converged;
-    return {[&study, common = std::move(common)] { return common.effects(study.of_treated); },
-            converged};
+    return {effects_under(std::move(common)), converged};
   };
   jackknife->refit(refit, model.refit_work(), found.result.warnings);
   found.result.inference = EffectInference::jackknife;

@@ -44,8 +44,10 @@ DonorPlan plan_of(const CounterfactualOptions& options, Index donors, Index peri
   return {shape, 0, limited ? std::min(options.d_max, most) : most};
 }
 
-Mat effects_under(const PathModel& model, const Study& study) {
-  return study.of_treated.y - UnitPaths(model, study.of_treated, true).imputed_where_hidden();
+EffectsOf effects_under(PathModel model) {
+  return [model = std::move(model)](const UnitColumns& units) -> Mat {
+    return units.y - UnitPaths(model, units, true).imputed_where_hidden();
+  };
 }
 
 /// The refits keep the shape and the number of factors.
@@ -55,17 +57,15 @@ void use_shrunk_jackknife(const DonorFit& fit, const Positions& donors, Index mo
   const Index d = fit.model.covariance.dimension();
   const DonorPlan plan{fit.model.covariance.shape, d, d, fit.rounds, fit.model.slopes};
   const auto jackknife =
-      std::make_shared<EffectJackknife>(found.study, effects_under(fit.model, study), donors,
-                                        std::min(most_groups, kMostShrunkRefits), true);
+      std::make_shared<EffectJackknife>(found.study, EffectMethod::shrunk, effects_under(fit.model),
+                                        donors, std::min(most_groups, kMostShrunkRefits));
   const auto refit = [&](const Positions& left_out) -> EffectRefit {
     Positions rest;
     std::copy_if(donors.begin(), donors.end(), std::back_inserter(rest), [&](Index unit) {
       return !std::binary_search(left_out.begin(), left_out.end(), unit);
     });
     if (rest.size() < 2) fail("under two units are left to learn from");
-    return {[&study, model = DonorFit(study.columns(rest), plan).model] {
-      return effects_under(model, study);
-    }};
+    return {effects_under(DonorFit(study.columns(rest), plan).model)};
   };
   jackknife->refit(refit, 1e6 + 10 * real(fit.rounds * study.periods() * fit.paths.size()),
                    found.result.warnings);
