@@ -4,7 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "linalg/decompositions.hpp"
 #include "linalg/products.hpp"
 #include "linalg/secants.hpp"
 #include "linalg/small_systems.hpp"
@@ -16,6 +15,7 @@ namespace {
 constexpr Index kUnitsInBlock = 192;
 /// A descent that takes more passes is not near the fit.
 constexpr Index kMostUnitPasses = 60;
+constexpr Index kRefitsForInverse = 20;
 /// A Hessian with a unit diagonal and a smaller pivot is singular.
 constexpr double kLeastHessianPivot = 1e-11;
 
@@ -29,10 +29,26 @@ bool steps_are_quicker(const Model& model, Index unknowns, Index patterns, Index
 
 }  // namespace
 
-/// Each unit's regression on the basis, which is the factors and then the known ones.
+UnitSteps::Block::Block(UnitRows units) : UnitRows(std::move(units)) {
+  Positions distinct;
+  for (Index i = 0; i < weights.rows(); ++i) {
+    if (i == 0 || weights.row(i) != weights.row(i - 1)) distinct.push_back(i);
+    weights_of_row.push_back(count_of(distinct) - 1);
+  }
+  distinct_weights = rows_at(weights, distinct);
+}
+
+/// A point, as the units' regressions take it.
+struct UnitSteps::Terms {
+  Vec mix;    ///< Of the variables.
+  Mat basis;  ///< The factors, then the known ones.
+  Mat pairs;  ///< Of the basis.
+  Mat period_effects;
+};
+
+/// Each unit's regression on the basis.
 struct UnitSteps::Regressions {
-  Vec mix;
-  Mat pairs;
+  Mat distinct_sums;
   SmallSystems equations;
   Mat coefficients;
   Mat multipliers;  ///< The loadings, then the known ones.
@@ -59,18 +75,21 @@ UnitSteps::UnitSteps(const Estimate& original, Index refits)
   point_.setZero(unknowns);
   point_.segment(slopes, original_.factors.size()) = as_columns(original_.factors, 1);
   gradient_.setZero(unknowns);
+  Terms terms;
+  set_terms(point_, terms);
   Regressions scratch;
   for (Index first = 0; first < few.values.rows(); first += kUnitsInBlock) {
     const Index count = std::min(kUnitsInBlock, few.values.rows() - first);
-    blocks_.push_back({few.values.middleRows(first, count), few.weights.middleRows(first, count)});
-    ssr_ += add_gradient(blocks_.back(), point_, 1, gradient_, scratch);
+    blocks_.emplace_back(
+        UnitRows{few.values.middleRows(first, count), few.weights.middleRows(first, count)});
+    ssr_ += add_gradient(blocks_.back(), terms, 1, gradient_, scratch);
   }
   Mat hessian = Mat::Zero(unknowns, unknowns);
   for (const Pattern& pattern : patterns) {
     checkpoint();
-    add_hessian(few.at(pattern.units), hessian);
+    add_hessian(Block(few.at(pattern.units)), terms, hessian);
   }
-  invert(mirrored(std::move(hessian)));
+  factorise(mirrored(std::move(hessian)), orthonormalize(terms.basis), refits);
 }
 
 // Whatever the effects absorb is taken out first, so that cross products keep their digits.
@@ -104,37 +123,44 @@ void UnitSteps::load(const Estimate& original) {
   spare_units_.array() -= real(cells_needed(model, Side::periods, original.dimension()));
 }
 
-Mat UnitSteps::basis_at(const Vec& point) const {
-  return side_by_side(Eigen::Map<const Mat>(point.data() + original_.slopes.size(),
-                                            original_.factors.rows(), original_.factors.cols()),
-                      known_factors_);
+void UnitSteps::set_terms(const Vec& point, Terms& terms) const {
+  const Index slopes = original_.slopes.size();
+  const Index d = original_.factors.cols();
+  const Eigen::Map<const Mat> by_period(point.data() + slopes, known_factors_.rows(),
+                                        d + original_.period_effects.cols());
+  terms.mix.resize(slopes + 1);
+  terms.mix[0] = 1;
+  terms.mix.tail(slopes) = -point.head(slopes);
+  set_side_by_side(terms.basis, by_period.leftCols(d), known_factors_);
+  set_pair_products(terms.pairs, terms.basis);
+  terms.period_effects = by_period.rightCols(by_period.cols() - d);
 }
 
-void UnitSteps::regress(const UnitRows& units, const Vec& point, const Mat& basis,
-                        Regressions& out) const {
-  const Index slopes = original_.slopes.size();
+void UnitSteps::regress(const Block& units, const Terms& terms, Regressions& out) const {
   const Index rows = units.weights.rows();
   const Index periods = units.weights.cols();
-  const auto known_loadings = units.values.rightCols(original_.period_effects.cols());
-  out.mix.resize(slopes + 1);
-  out.mix[0] = 1;
-  out.mix.tail(slopes) = -point.head(slopes);
+  const Mat& basis = terms.basis;
+  const auto known_loadings = units.values.rightCols(terms.period_effects.cols());
   const kernels::RowOutcome outcome{{units.values.data(), rows * periods},
-                                    out.mix.data(),
-                                    slopes + 1,
+                                    terms.mix.data(),
+                                    terms.mix.size(),
                                     0,
                                     source_of(known_loadings),
-                                    {point.data() + slopes + original_.factors.size(), periods},
+                                    source_of(terms.period_effects),
                                     known_loadings.cols()};
   out.residuals.resize(rows, periods);
   out.coefficients.resize(rows, basis.cols());
   const kernels::WeightedRows block{out.residuals.data(), units.weights.data(), rows, periods};
   kernel().project_rows(outcome, block, source_of(basis), target_of(out.coefficients));
 
-  set_pair_products(out.pairs, basis);
+  out.distinct_sums.resize(units.distinct_weights.rows(), terms.pairs.cols());
+  set_product(out.distinct_sums, units.distinct_weights, terms.pairs);
   Mat packed = out.equations.release();
-  packed.resize(rows, out.pairs.cols());
-  set_product(packed, units.weights, out.pairs);
+  packed.resize(rows, terms.pairs.cols());
+  for (Index pair = 0; pair < packed.cols(); ++pair) {
+    for (Index i = 0; i < rows; ++i)
+      packed(i, pair) = out.distinct_sums(units.weights_of_row[i], pair);
+  }
   out.equations = SmallSystems(std::move(packed), basis.cols(), SmallSystems::Scale::own);
   out.equations.solve(out.coefficients);
   out.ssr =
@@ -143,9 +169,9 @@ void UnitSteps::regress(const UnitRows& units, const Vec& point, const Mat& basi
                    known_loadings);
 }
 
-double UnitSteps::add_gradient(const UnitRows& units, const Vec& point, double sign, Vec& gradient,
+double UnitSteps::add_gradient(const Block& units, const Terms& terms, double sign, Vec& gradient,
                                Regressions& scratch) const {
-  regress(units, point, basis_at(point), scratch);
+  regress(units, terms, scratch);
   const Index slopes = original_.slopes.size();
   const Index cells = scratch.residuals.size();
   for (Index p = 0; p < slopes; ++p) {
@@ -163,19 +189,18 @@ double UnitSteps::add_gradient(const UnitRows& units, const Vec& point, double s
 //   u_a u_b M + u_a (GA)_b e' + u_b e (GA)_a' - A_ab e e',
 // where GA and A count as zero for a term that is no factor. That of term a and the slope of x is
 // u_a M x + e (GA)_a' x, and that of two slopes x' M x. Gauss-Newton omits all that holds e.
-void UnitSteps::add_hessian(const UnitRows& of_one_pattern, Mat& hessian) const {
+void UnitSteps::add_hessian(const Block& of_one_pattern, const Terms& terms, Mat& hessian) const {
   const Index slopes = original_.slopes.size();
   const Index periods = original_.factors.rows();
   const Index d = original_.factors.cols();
-  Mat basis = basis_at(point_);
   Regressions fit;
-  regress(of_one_pattern, point_, basis, fit);
+  regress(of_one_pattern, terms, fit);
   const Vec weights = of_one_pattern.weights.rowwise().maxCoeff();
   const auto scaled = [](const Vec& by_row, In values) -> Mat {
     return by_row.asDiagonal() * values;
   };
   const Vec present = positive_marks(transposed(of_one_pattern.weights.topRows(1)));
-  basis = scaled(present, basis);
+  const Mat basis = scaled(present, terms.basis);
   const Mat inverse = floored_inverse(gram(basis), kEpsilon);
   const Mat dual = product(basis, inverse);
   Mat annihilator = present.asDiagonal();
@@ -209,23 +234,32 @@ void UnitSteps::add_hessian(const UnitRows& of_one_pattern, Mat& hessian) const 
 }
 
 // A change in the periods' terms within the span of the basis changes no fit, so it is penalised.
-void UnitSteps::invert(Mat hessian) {
-  const Mat basis = orthonormalize(basis_at(point_));
+void UnitSteps::factorise(Mat hessian, const Mat& basis, Index refits) {
   const Index periods = basis.rows();
   for (Index first = original_.slopes.size(); first < hessian.rows(); first += periods) {
     auto block = hessian.block(first, first, periods, periods);
     add_outer(block, basis, basis, block.trace() / real(periods));
   }
-  const Vec scales = hessian.diagonal().cwiseSqrt().cwiseInverse();
-  const Cholesky cholesky(scales.asDiagonal() * hessian * scales.asDiagonal(), kLeastHessianPivot);
-  if (!cholesky.dependent()) inverse_hessian_ = gram(cholesky.half_solve(Mat(scales.asDiagonal())));
+  scales_ = hessian.diagonal().cwiseSqrt().cwiseInverse();
+  cholesky_.emplace(scales_.asDiagonal() * hessian * scales_.asDiagonal(), kLeastHessianPivot);
+  if (cholesky_->dependent()) {
+    cholesky_.reset();
+  } else if (refits >= kRefitsForInverse) {
+    inverse_hessian_ = gram(cholesky_->half_solve(Mat(scales_.asDiagonal())));
+  }
 }
 
-void UnitSteps::apply(Vec& vector) const { vector = cross(inverse_hessian_, vector); }
+void UnitSteps::apply(Vec& vector) const {
+  if (inverse_hessian_.size() > 0) {
+    vector = cross(inverse_hessian_, vector);
+  } else {
+    vector = scales_.cwiseProduct(cholesky_->solve(scales_.cwiseProduct(vector)));
+  }
+}
 
 std::optional<SharedTerms> UnitSteps::without(const Positions& left_out, double tolerance) const {
-  if (inverse_hessian_.size() == 0) return std::nullopt;
-  const UnitRows out = units_.at(left_out);
+  if (!cholesky_) return std::nullopt;
+  const Block out(units_.at(left_out));
   const Vec lost = cross(positive_marks(out.weights), Vec::Ones(count_of(left_out)));
   if ((lost.array() > spare_units_.array()).any()) return std::nullopt;
   std::optional<Vec> point = descend(out, tolerance);
@@ -244,12 +278,14 @@ std::optional<SharedTerms> UnitSteps::without(const Positions& left_out, double 
 }
 
 /// L-BFGS, which halves a step until it lowers SSR.
-std::optional<Vec> UnitSteps::descend(const UnitRows& left_out, double tolerance) const {
+std::optional<Vec> UnitSteps::descend(const Block& left_out, double tolerance) const {
   Regressions of_few;
   std::vector<Regressions> of_blocks(std::min<std::size_t>(2, blocks_.size()));
   Vec point = point_;
   Vec gradient = gradient_;
-  double ssr = ssr_ - add_gradient(left_out, point, -1, gradient, of_few);
+  Terms terms;
+  set_terms(point, terms);
+  double ssr = ssr_ - add_gradient(left_out, terms, -1, gradient, of_few);
   // The gain that one parameter would give, so that units without influence need no more digits.
   const double least_gain =
       ssr_ / real(cells_) * real(left_out.values.rows()) / real(units_.values.rows());
@@ -275,9 +311,10 @@ std::optional<Vec> UnitSteps::descend(const UnitRows& left_out, double tolerance
     for (double length = 1; passes++ < kMostUnitPasses; length /= 2) {
       moved = point + length * step;
       next.setZero(point.size());
-      double found = -add_gradient(left_out, moved, -1, next, of_few);
-      for (const UnitRows& block : blocks_) {
-        found += add_gradient(block, moved, 1, next,
+      set_terms(moved, terms);
+      double found = -add_gradient(left_out, terms, -1, next, of_few);
+      for (const Block& block : blocks_) {
+        found += add_gradient(block, terms, 1, next,
                               &block == &blocks_.back() ? of_blocks.back() : of_blocks.front());
       }
       if (!(found < ssr)) continue;

@@ -8,6 +8,7 @@
 #include <optional>
 
 #include "estimate/estimate.hpp"
+#include "linalg/decompositions.hpp"
 #include "panel/patterns.hpp"
 
 namespace phtt::core {
@@ -34,18 +35,26 @@ class UnitSteps {
   void apply(Vec& vector) const;
 
  private:
+  /// Some units. Neighbours with the same weights share the cross products of their regressions.
+  struct Block : UnitRows {
+    explicit Block(UnitRows units);
+
+    Mat distinct_weights;
+    Positions weights_of_row;
+  };
+  struct Terms;
   struct Regressions;
 
   void load(const Estimate& original);
   /// A point holds the changes in the slopes, then the factors, then the changes in the effects.
-  Mat basis_at(const Vec& point) const;
-  void regress(const UnitRows& units, const Vec& point, const Mat& basis, Regressions& out) const;
+  void set_terms(const Vec& point, Terms& terms) const;
+  void regress(const Block& units, const Terms& terms, Regressions& out) const;
   /// Adds `sign` times -1/2 of the gradient of the units' SSR, and returns that SSR.
-  double add_gradient(const UnitRows& units, const Vec& point, double sign, Vec& gradient,
+  double add_gradient(const Block& units, const Terms& terms, double sign, Vec& gradient,
                       Regressions& scratch) const;
-  void add_hessian(const UnitRows& of_one_pattern, Mat& hessian) const;
-  void invert(Mat hessian);
-  std::optional<Vec> descend(const UnitRows& left_out, double tolerance) const;
+  void add_hessian(const Block& of_one_pattern, const Terms& terms, Mat& hessian) const;
+  void factorise(Mat hessian, const Mat& basis, Index refits);
+  std::optional<Vec> descend(const Block& left_out, double tolerance) const;
 
   SharedTerms original_;
   Mat known_factors_;
@@ -53,14 +62,17 @@ class UnitSteps {
   /// Their values are the outcome less all but its factors' part, the regressors, and the known
   /// loadings.
   UnitRows units_;
-  std::vector<UnitRows> blocks_;  ///< The same units, condensed and cut to fit the cache.
-  Vec spare_units_;               ///< How many each period may lose.
+  std::vector<Block> blocks_;  ///< The same units, condensed and cut to fit the cache.
+  Vec spare_units_;            ///< How many each period may lose.
   Index cells_ = 0;
 
   Vec point_;
   Vec gradient_;
   double ssr_ = 0;
-  Mat inverse_hessian_;  ///< Empty if no steps are taken.
+  /// Of the Hessian times `scales_` on both sides. It is unset if no steps are taken.
+  std::optional<Cholesky> cholesky_;
+  Vec scales_;
+  Mat inverse_hessian_;  ///< Only for many refits, as it is quicker to use but slower to make.
 };
 
 }  // namespace phtt::core

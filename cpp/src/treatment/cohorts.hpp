@@ -1,7 +1,7 @@
 /// Treated units that have the same untreated cells, and the same shares in some averages.
 ///
-/// If effects are linear in a unit's data, a cohort's mean effect is the effect of its mean unit. So
-/// a refit need impute only one unit for each cohort.
+/// If effects are linear in a unit's data, a cohort's mean effect is the effect of its mean unit.
+/// So a refit need impute only one unit for each cohort.
 #pragma once
 
 #include "treatment/averages.hpp"

@@ -106,8 +106,8 @@ Variances EffectJackknife::of(const Averages& averages, Index joint) const {
   Mat replicates(count_of(measured), groups());
   parallel_for(measured.empty() ? 0 : groups(), cohorts.work() * real(groups()), [&](Index g) {
     checkpoint();
-    replicates.col(g) =
-        cohorts.averages_without(treated_in_[g], refits_[g].effects ? refits_[g].effects : effects_);
+    replicates.col(g) = cohorts.averages_without(
+        treated_in_[g], refits_[g].effects ? refits_[g].effects : effects_);
   });
   const Positions first(measured.begin(),
                         std::lower_bound(measured.begin(), measured.end(), joint));

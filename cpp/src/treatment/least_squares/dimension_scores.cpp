@@ -14,7 +14,7 @@ constexpr Index kFolds = 5;
 /// More factors are taken only if they lower the score by this share.
 constexpr double kLeastGain = 1e-3;
 /// The folds' refits change a score by a few percent, and this is their error as a share of that.
-constexpr double kFoldTolerance = 2e-4;
+constexpr double kFoldTolerance = 5e-4;
 
 /// More factors than short units allow are clearly better if they cut the others' score to the
 /// first share, and gain as much in a normal log likelihood as the second says.

@@ -12,8 +12,9 @@
 namespace phtt::core {
 namespace {
 
-/// The error of a jackknife's refit, as a share of its move, and so that of a standard error.
-constexpr double kJackknifeTolerance = 3e-5;
+/// The error of a jackknife's refit, as a share of its move. Those of many refits average out, and
+/// leave about 1e-5 of a standard error.
+double jackknife_tolerance(Index refits) { return std::min(3e-6 * real(refits), 1e-3); }
 
 void require_untreated_periods(const Study& study, Index needed, Index d) {
   const Positions units = study.treated_with_under(needed);
@@ -106,7 +107,8 @@ void use_jackknife(const OutcomeModel& model, Index most_groups, Imputed& found)
   const auto jackknife =
       std::make_shared<EffectJackknife>(found.study, EffectMethod::least_squares,
                                         effects_under(model.common()), model.units(), most_groups);
-  const auto without = model.leaving_out(jackknife->groups(), kJackknifeTolerance);
+  const auto without =
+      model.leaving_out(jackknife->groups(), jackknife_tolerance(jackknife->groups()));
   const auto refit = [&](const Positions& left_out) -> EffectRefit {
     CommonModel common = without(left_out);
     const bool converged = common.converged;
