@@ -31,6 +31,7 @@ TABLES = {
     "real": refits.real,
     "refits": refits.refits,
     "treatment": treatment.against_pyfector,
+    "shrunk": treatment.shrunk,
     "numpy": arrays.against_numpy,
     "groups": groups.against_numpy,
     "pyfector": arrays.against_pyfector,
@@ -50,8 +51,10 @@ def main() -> bool:
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(TABLES):
         parser.error(f"no table {', '.join(unknown)}; choose from {', '.join(TABLES)}")
-    if arguments.write and not set(arguments.tables) <= {"groups", "treatment"}:
-        parser.error("--write takes all tables, or groups or treatment: the rest come from one run")
+    if arguments.write and not set(arguments.tables) <= {"groups", "treatment", "shrunk"}:
+        parser.error(
+            "--write takes all tables, or groups, treatment or shrunk: the rest are one run"
+        )
 
     print(pages.machine())
     warnings.simplefilter("ignore", phtt.PhttWarning)

@@ -1,4 +1,4 @@
-"""Times a treatment effect with jackknife errors, beside pyfector's."""
+"""Times a treatment effect with jackknife errors, beside pyfector's, and the shrunk method."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ TREATED, FIRST_ONSET, ONSETS, EFFECT = 50, 20, 10, 2.0
 INDEX = ("unit", "period")
 TARGET = 100  # The lowest acceptable ratio of pyfector's time to phtt's.
 NEAR_EFFECT = 1e-4  # For the ATT and its standard error, of which this is 0.2%.
+SHRUNK_PANELS = [(shape, gaps) for gaps in (0, 0.05) for shape in (SHAPE, (365, 200), (50, 20000))]
+MOST_SHRUNK_SECONDS = 1.0
 
 
 def against_pyfector() -> Rows:
@@ -54,3 +56,24 @@ def against_pyfector() -> Rows:
         "target": TARGET,
         "met": agree(ours, theirs, NEAR_EFFECT) and ratio >= TARGET,
     }
+
+
+def shrunk() -> Rows:
+    """Both methods at their defaults, with a tenth of the units treated from three dates."""
+    for shape, missing in SHRUNK_PANELS:
+        periods, units = shape
+        onsets = [periods // 2, periods // 2 + 5, periods - 5]
+        made = phtt.datasets.simulate(*shape, treated=units // 10, onset=onsets, missing=missing)
+        call = partial(
+            phtt.counterfactual, "y ~ x1 + x2", made.to_frame(), treatment="treated", index=INDEX
+        )
+        ours = timed(partial(call, method="shrunk"))
+        rival = None if missing else timed(call).seconds
+        right = agree(ours.result.att, made.effect, 4 * ours.result.std_error)
+        yield {
+            "T x n": size(shape),
+            "gaps": f"{missing:.0%}",
+            "shrunk, ms": 1e3 * ours.seconds,
+            "least squares, ms": rival and 1e3 * rival,
+            "met": None if missing else right and ours.seconds < MOST_SHRUNK_SECONDS,
+        }

@@ -149,6 +149,15 @@ TEST_CASE("critical values are those of the tables") {
   CHECK(std::abs(chi_squared_critical_value(0.01, 7) - 18.47530691) < 1e-7);
 }
 
+TEST_CASE("tails of F are those of SciPy") {
+  CHECK(std::abs(f_tail(2.5, 1, 7) / 0.157859322796 - 1) < 1e-9);
+  CHECK(std::abs(f_tail(0.4, 2, 1) / 0.7453559925 - 1) < 1e-9);
+  CHECK(std::abs(f_tail(3.1, 3, 10) / 0.0760538462777 - 1) < 1e-9);
+  CHECK(std::abs(f_tail(1.7, 4, 33) / 0.1735281092 - 1) < 1e-9);
+  CHECK(std::abs(f_tail(9.0, 7, 5) / 0.0139260622389 - 1) < 1e-9);
+  CHECK(std::abs(f_tail(4.0, 15, 2000) / 3.31404640101e-07 - 1) < 1e-9);
+}
+
 TEST_CASE("large products and many right sides equal the plain loop") {
   for (const Index size : {255, 256, 400}) {
     for (const Index depth : {1, 5, 70}) {

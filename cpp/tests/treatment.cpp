@@ -2,6 +2,7 @@
 
 #include "check.hpp"
 #include "data.hpp"
+#include "support/random.hpp"
 
 using namespace phtt;
 using check::Data;
@@ -66,4 +67,79 @@ TEST_CASE("an unusable treatment is named") {
   CHECK_THROWS_WITH_AS(estimate(), Contains("nobody is treated"), InvalidInput);
   study.status.values.assign(study.status.values.size(), 1);
   CHECK_THROWS_WITH_AS(estimate(), Contains("everybody is treated"), InvalidInput);
+}
+
+TEST_CASE("further averages need no panel, on any number of threads") {
+  for (const EffectMethod method : {EffectMethod::least_squares, EffectMethod::shrunk}) {
+    CounterfactualOptions options;
+    options.method = method;
+    options.factor_dim = 1;
+    const auto estimate = [&](Index threads) {
+      const Treated study(0.05);
+      options.n_threads = threads;
+      return counterfactual(study.panel, study.status.view(), options);
+    };
+    const Counterfactual result = estimate(1);
+    CHECK(estimate(3).by_period.std_errors == result.by_period.std_errors);
+    CHECK(result.error_shape.has_value() == (method == EffectMethod::shrunk));
+    CHECK(result.factors.values.size() == 20);
+
+    AverageOptions first;
+    first.events = {1};
+    first.total = true;
+    const AverageEffect total = average_effect(result, first);
+    const auto cells = static_cast<double>(total.cells);
+    CHECK(total.estimate / cells == doctest::Approx(result.cumulative.estimates[0]));
+    CHECK(total.std_error / cells == doctest::Approx(result.cumulative.std_errors[0]));
+
+    const double group = 7;
+    const AverageEffects all = effects_by_group(result, {&group, 20, 24, 0, 0});
+    CHECK(all.keys == std::vector<Index>{7});
+    const Matrix ends = confidence_intervals(all, 0.001);
+    CHECK(ends(0, 1) == doctest::Approx(confidence_intervals(result.att, 0.001)(0, 1)));
+    CHECK((ends(0, 0) < 3 && 3 < ends(0, 1)));
+
+    first.units = {24};
+    CHECK_THROWS_WITH_AS(average_effect(result, first), Contains("at most 23"), InvalidInput);
+    CHECK_THROWS_WITH_AS(effects_by_group(result, {}), Contains("20 x 24"), InvalidInput);
+  }
+  CHECK_THROWS_WITH_AS(average_effect({}, {}), Contains("as counterfactual"), InvalidInput);
+}
+
+// Meant above all for the sanitizers.
+TEST_CASE("any small study gives a finite effect or a refusal") {
+  const std::uint64_t count = check::seeds(240);
+  std::uint64_t results = 0;
+  for (std::uint64_t seed = 0; seed < count; ++seed) {
+    CAPTURE(seed);
+    core::Random random(seed);
+    const Index periods = 2 + random.below(7);
+    const Index units = 2 + random.below(seed % 8 == 0 ? 70 : 15);
+    Data data{periods, units, static_cast<int>(random.below(2)), check::Layout::row_major, seed};
+    if (seed % 3 == 0) data.remove_cells(0.25);
+    if (seed % 5 == 0) data.add_weights();
+    CounterfactualOptions options;
+    Matrix status{periods, units, {}};
+    const double share = seed % 8 == 0 ? 0.1 : random.uniform();
+    for (Index i = 0; i < units; ++i) {
+      const Index onset = random.uniform() < share ? random.below(periods) : periods;
+      for (Index t = 0; t < periods; ++t) status.values.push_back(t >= onset && t < onset + 4);
+      if (seed % 7 == 0) options.clusters.push_back(i / 2);
+    }
+    options.draws = 9;
+    options.method = static_cast<EffectMethod>(random.below(2));
+    if (options.method == EffectMethod::least_squares)
+      options.additive_effects = static_cast<AdditiveEffects>(random.below(4));
+    if (random.below(2) == 0) options.factors_from = FactorsFrom::untreated;
+    try {
+      const Counterfactual result = counterfactual(data.panel, status.view(), options);
+      ++results;
+      CHECK(std::isfinite(result.att.estimate));
+      CHECK((std::isfinite(result.att.std_error) || !result.warnings.empty()));
+      CHECK(std::isfinite(placebo_test(data.panel, status.view(), options, 2).effect.estimate));
+    } catch (const InvalidInput& error) {
+      CHECK(!std::string(error.what()).empty());
+    }
+  }
+  CHECK(results > count / 2);
 }

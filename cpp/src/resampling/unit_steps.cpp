@@ -13,8 +13,9 @@ namespace phtt::core {
 namespace {
 
 constexpr Index kUnitsInBlock = 192;
-/// A descent that takes more passes is not near the fit.
+/// A descent that takes more passes, or must shorten a step further, is not near the fit.
 constexpr Index kMostUnitPasses = 60;
+constexpr double kShortestStep = 1e-3;
 constexpr Index kRefitsForInverse = 20;
 /// A Hessian with a unit diagonal and a smaller pivot is singular.
 constexpr double kLeastHessianPivot = 1e-11;
@@ -309,6 +310,7 @@ std::optional<Vec> UnitSteps::descend(const Block& left_out, double tolerance) c
     if (remaining <= tolerance * tolerance * gains) return point + step;
     last_gain = gain;
     for (double length = 1; passes++ < kMostUnitPasses; length /= 2) {
+      if (length < kShortestStep) return std::nullopt;
       moved = point + length * step;
       next.setZero(point.size());
       set_terms(moved, terms);

@@ -84,7 +84,7 @@ inline double student_two_tails(double t, Index df) {
 }
 
 /// P(F > f) with `rows` and `df` degrees of freedom. It starts from one or two rows, and each two
-/// more add a term, by the recurrence of the incomplete beta function (their 26.5.16).
+/// more add a term, by the recurrence of the incomplete beta function.
 inline double f_tail(double f, Index rows, Index df) {
   if (f <= 0) return 1;
   const double a = static_cast<double>(df) / 2;

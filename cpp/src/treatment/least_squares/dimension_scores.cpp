@@ -143,19 +143,19 @@ DimensionScores score_dimensions(const Study& study, const Fitter& fitter, Facto
           : std::nullopt;
   if (few) check_slopes(study, fitter, study.units_of(source));
   const Study& scored = few ? *few : study;
+  const Positions units = scored.units_of(source);
+  const SamplePtr sample = count > 1 ? scored.untreated_sample(units) : nullptr;
   std::vector<std::optional<OutcomeModel>> models(count);
-  std::vector<Mat> errors(count);
+  std::vector<Mat> errors(count, Mat::Zero(count_of(study.treated), 2));
   constexpr double kWorkOfASearch = 1e7;
   const Replicates fits("numbers of factors", count, kWorkOfASearch, [&](Index task) {
     const Index d = count - 1 - task;  // The slowest fits start first.
-    OutcomeModel model(scored, fitter, scored.units_of(source), d);
-    // A single candidate is taken even if its folds cannot be fitted.
-    errors[d] = Mat::Zero(count_of(study.treated), 2);
-    models[d].emplace(std::move(model));
-    errors[d] = held_out_errors(scored, *models[d], source);
+    errors[d] =
+        held_out_errors(scored, models[d].emplace(scored, fitter, units, d, sample), source);
     return true;
   });
   if (!models.front()) fits.rethrow(count - 1);
+  // The model without factors is taken even if its folds cannot be fitted.
   const Positions failed = fits.with(Replicates::Outcome::failed);
   if (!failed.empty()) errors.resize(std::max<Index>(1, count - 1 - failed.back()));
 

@@ -1,6 +1,7 @@
 // Imputation by least squares (Xu 2017; Liu, Wang and Xu 2024).
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "treatment/effect_jackknife.hpp"
@@ -12,9 +13,11 @@
 namespace phtt::core {
 namespace {
 
-/// The error of a jackknife's refit, as a share of its move. Those of many refits average out, and
-/// leave about 1e-5 of a standard error.
-double jackknife_tolerance(Index refits) { return std::min(3e-6 * real(refits), 1e-3); }
+/// The error of a jackknife's refit, as a share of its move. Many refits may be rougher, since
+/// their errors average out. About 1e-5 of a standard error remains.
+double jackknife_tolerance(Index refits) {
+  return std::clamp(1e-10 * std::pow(real(refits), 3), 1e-5, 1e-3);
+}
 
 void require_untreated_periods(const Study& study, Index needed, Index d) {
   const Positions units = study.treated_with_under(needed);

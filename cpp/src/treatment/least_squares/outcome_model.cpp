@@ -50,11 +50,12 @@ Positions CommonModel::unknown_periods() const {
   return unknown;
 }
 
-OutcomeModel::OutcomeModel(const Study& study, const Fitter& fitter, Positions units, Index d)
+OutcomeModel::OutcomeModel(const Study& study, const Fitter& fitter, Positions units, Index d,
+                           const SamplePtr& sample)
     : study_(&study),
       fitter_(&fitter),
       units_(std::move(units)),
-      estimate_(fit_units(units_, d, nullptr, {})),
+      estimate_(sample && d > 0 ? fitter.fit(sample, {d, {}}) : fit_units(units_, d, nullptr, {})),
       kept_(estimate_.kept->positions()),
       place_of_(study.y.cols(), -1),
       common_(common_of(estimate_)) {

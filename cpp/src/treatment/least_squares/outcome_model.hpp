@@ -32,7 +32,9 @@ struct CommonModel {
 class OutcomeModel {
  public:
   /// Fits d factors to `units`, in ascending order. The study and the fitter must outlive this.
-  OutcomeModel(const Study& study, const Fitter& fitter, Positions units, Index d);
+  /// Several models may share the `sample` of those units' untreated cells.
+  OutcomeModel(const Study& study, const Fitter& fitter, Positions units, Index d,
+               const SamplePtr& sample = nullptr);
 
   const CommonModel& common() const { return common_; }
   const Estimate& estimate() const { return estimate_; }

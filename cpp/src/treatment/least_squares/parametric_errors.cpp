@@ -11,9 +11,10 @@ namespace phtt::core {
 namespace {
 
 /// With fewer treated units the bootstrap is the default: the first for the controls of a full
-/// panel, and the second otherwise, where it is slower. The latter needs enough controls to draw.
+/// panel, and the second otherwise, where it is slower.
 constexpr Index kEnoughTreated = 10;
 constexpr Index kEnoughTreatedWithGaps = 5;
+/// With fewer controls to draw, it serves only one treated unit, for which the jackknife cannot.
 constexpr Index kControlsToDraw = 5;
 
 /// The results of those draws that could be fitted. Throws if under half could.
@@ -61,10 +62,10 @@ Mat with_gaps_filled(const Mat& residuals) {
 
 EffectInference default_inference(const Study& study, FactorsFrom source, Index d) {
   const Index treated = count_of(study.treated);
-  const bool few =
-      source == FactorsFrom::never_treated && study.full()
-          ? treated < kEnoughTreated
-          : treated < kEnoughTreatedWithGaps && count_of(study.controls) >= kControlsToDraw;
+  const bool can_draw = treated == 1 || count_of(study.controls) >= kControlsToDraw;
+  const bool few = source == FactorsFrom::never_treated && study.full()
+                       ? treated < kEnoughTreated
+                       : treated < kEnoughTreatedWithGaps && can_draw;
   const bool have_residuals = study.treated_with_under(d + study.known.units.cols() + 1).empty();
   return few && have_residuals && study.clusters.empty() ? EffectInference::parametric
                                                          : EffectInference::jackknife;

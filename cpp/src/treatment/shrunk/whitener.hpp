@@ -1,7 +1,7 @@
 /// The matrix R that removes a path's level and makes its errors white (docs/methods.md).
 ///
-/// R takes first differences, and then their innovations as an ARMA(1, 1) series (Brockwell and
-/// Davis 1991, section 5.3). It is applied by that recursion, in time linear in T. The innovations
+/// R takes first differences, and then their errors of prediction from the past, as an ARMA(1, 1)
+/// series. Those innovations obey a recursion, so R is applied in time linear in T. The innovations
 /// are scaled so that R's part after the differences has determinant 1, whatever the shape. The
 /// shapes' likelihoods can then be compared.
 #pragma once
