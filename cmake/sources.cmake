@@ -16,7 +16,7 @@ endfunction()
 # These sources have loops of their own, or call the kernels most often, and get -O2. The rest
 # compiles much sooner at -O1. A profile shows what belongs here.
 phtt_select(hot_sources support/ kernels/ linalg/ spline/ table/ panel/ imputation/ estimators/
-            resampling/unit_steps treatment/ storage/container)
+            resampling/unit_steps treatment/cohorts treatment/shrunk/hidden_cells storage/container)
 list(REMOVE_ITEM other_sources ${hot_sources})
 
 # Most of the compiler's time goes into Eigen's templates. With PHTT_UNITY, sources are joined

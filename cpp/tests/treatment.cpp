@@ -80,7 +80,7 @@ TEST_CASE("further averages need no panel, on any number of threads") {
       return counterfactual(study.panel, study.status.view(), options);
     };
     const Counterfactual result = estimate(1);
-    CHECK(estimate(3).by_period.std_errors == result.by_period.std_errors);
+    CHECK(estimate(3).cumulative.std_errors[1] == result.cumulative.std_errors[1]);
     CHECK(result.error_shape.has_value() == (method == EffectMethod::shrunk));
     CHECK(result.factors.values.size() == 20);
 

@@ -188,19 +188,28 @@ Warnings all_warnings(const Imputed& found, const AverageEffect& effect) {
   return warnings;
 }
 
-/// The options, with the choices that least squares makes on all the untreated cells.
-CounterfactualOptions with_choices(const Fitter& fitter, const Panel& panel,
-                                   const MatrixView& treatment, CounterfactualOptions options) {
+/// Least squares keeps the choices that it makes on all the untreated cells.
+Imputed impute_hidden(const Fitter& fitter, const Panel& panel, const MatrixView& treatment,
+                      CounterfactualOptions options, Index hidden) {
   if (is_shrunk(options) || (options.factor_dim && options.factors_from && options.inference))
-    return options;
-  const std::optional<EffectInference> inference =
+    return impute(fitter, panel, treatment, options, hidden);
+  const std::optional<EffectInference> given =
       std::exchange(options.inference, EffectInference::none);
   const Imputed whole = impute(fitter, panel, treatment, options, 0);
   options.factor_dim = whole.result.factor_dim;
   options.factors_from = whole.result.factors_from;
-  options.inference = inference.value_or(
+  options.inference = given.value_or(
       default_inference(*whole.study, whole.result.factors_from, whole.result.factor_dim));
-  return options;
+  try {
+    return impute(fitter, panel, treatment, options, hidden);
+  } catch (const InvalidInput&) {
+    if (given || options.inference != EffectInference::parametric) throw;
+  }
+  options.inference = EffectInference::jackknife;
+  Imputed found = impute(fitter, panel, treatment, options, hidden);
+  warn(found.result.warnings, Code::failed_refits,
+       "too few cells are left for the parametric bootstrap, so the jackknife replaces it");
+  return found;
 }
 
 }  // namespace
@@ -242,8 +251,7 @@ Counterfactual estimate_effects(const Fitter& fitter, const Panel& panel,
 
 Placebo estimate_placebo(const Fitter& fitter, const Panel& panel, const MatrixView& treatment,
                          const CounterfactualOptions& options, Index periods) {
-  const Imputed found =
-      impute(fitter, panel, treatment, with_choices(fitter, panel, treatment, options), periods);
+  const Imputed found = impute_hidden(fitter, panel, treatment, options, periods);
   Placebo result;
   set_averages(cell_effects(found), result);
   result.warnings = all_warnings(found, result.effect);

@@ -20,43 +20,54 @@ bool varies_in(In values, In marks) {
   return false;
 }
 
+/// Counts how a regressor moves with an outcome, from one pair of their values to another.
+class MonotoneCheck {
+ public:
+  using Pair = std::pair<double, double>;
+
+  void step(Pair from, Pair to) {
+    const bool outcome_moves = to.first != from.first;
+    if (to.second == from.second) {
+      ties_ += outcome_moves ? 1 : 0;
+    } else if (outcome_moves) {
+      ++((to.first > from.first) == (to.second > from.second) ? rises_ : falls_);
+    } else {
+      moves_alone_ = true;
+    }
+  }
+  bool is_monotone() const { return !moves_alone_ && std::min(rises_, falls_) == 0; }
+  /// Rounding may merge some values, but not most.
+  bool mostly_moves(Index allowance = 0) const { return rises_ + falls_ + allowance > ties_; }
+
+ private:
+  Index rises_ = 0;
+  Index falls_ = 0;
+  Index ties_ = 0;
+  bool moves_alone_ = false;
+};
+
 /// Whether x in each period is a monotone function of the outcome `lag` periods earlier, and so
-/// holds a target's outcome in a cell that is used.
+/// holds a target's outcome in a cell that is used. Most regressors fail within a few cells.
 bool follows_outcome(const Study& study, const Mat& x, Index lag) {
   constexpr Index kLeastPairs = 20;  // Fewer could be in order by chance.
-  std::vector<std::pair<double, double>> pairs;
-  bool rises = false;
-  bool falls = false;
+  std::vector<MonotoneCheck::Pair> pairs;
+  MonotoneCheck check;
   bool holds_target = false;
-  const auto in_order = [&](std::size_t k) {
-    const double slope = (pairs[k].first - pairs[k - 1].first) *
-                         std::copysign(pairs[k].second != pairs[k - 1].second ? 1.0 : 0.0,
-                                       pairs[k].second - pairs[k - 1].second);
-    rises = rises || slope > 0;
-    falls = falls || slope < 0;
-    return !(rises && falls);
-  };
   const Index end = study.periods() + std::min<Index>(lag, 0);
   for (Index i = 0; i < x.cols(); ++i) {
     for (Index t = std::max<Index>(lag, 0); t < end; ++t) {
       if (std::isnan(study.y(t - lag, i) + study.y(t, i))) continue;
       holds_target = holds_target || study.targets(t - lag, i) > 0;
-      pairs.emplace_back(study.y(t - lag, i), x(t, i));
-      if (pairs.size() > 1 && !in_order(pairs.size() - 1)) return false;
+      const MonotoneCheck::Pair pair{study.y(t - lag, i), x(t, i)};
+      if (!pairs.empty()) check.step(pairs.back(), pair);
+      if (!check.is_monotone() || !check.mostly_moves(kLeastPairs)) return false;
+      pairs.push_back(pair);
     }
   }
-  if (!holds_target || count_of(pairs) < kLeastPairs) return false;
+  if (!holds_target || count_of(pairs) < kLeastPairs || !check.mostly_moves()) return false;
   std::sort(pairs.begin(), pairs.end());
-  Index outcome_steps = 0;
-  Index shared_steps = 0;
-  Index own_steps = 0;
-  for (std::size_t k = 1; k < pairs.size(); ++k) {
-    if (!in_order(k)) return false;
-    const bool outcome_moves = pairs[k].first != pairs[k - 1].first;
-    outcome_steps += outcome_moves ? 1 : 0;
-    if (pairs[k].second != pairs[k - 1].second) ++(outcome_moves ? shared_steps : own_steps);
-  }
-  return own_steps == 0 && 2 * shared_steps > outcome_steps;  // Rounding may merge some values.
+  for (std::size_t k = 1; k < pairs.size(); ++k) check.step(pairs[k - 1], pairs[k]);
+  return check.is_monotone();
 }
 
 }  // namespace

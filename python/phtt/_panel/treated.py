@@ -51,6 +51,7 @@ def treated_panel(
     terms = len(parsed.regressors.terms) - parsed.intercept
     _require_room(layout.shape, terms, terms + 1)
     column = column_of(frame, treatment, "the treatment")
+    layout.require_room(terms)
     layout.require_no_repeats()
     status = layout.grid(as_floats(column, treatment))
     panel = panel_from_formula(

@@ -60,7 +60,7 @@ def _event_times(events: Any, last: int) -> Any:
         first = 1 if events.start is None else events.start
         end = last if events.stop is None else min(events.stop, last)
         return range(first, end + 1, events.step or 1)
-    return events
+    return events[: 2 * last] if isinstance(events, range) and events.step > 0 else events
 
 
 def positions(state: TreatmentState, axis: int, chosen: Any) -> list[int]:

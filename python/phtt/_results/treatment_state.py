@@ -137,10 +137,6 @@ class TreatmentState:
         return pd.DataFrame(values[kept], self.panel.labels(axis)[kept], columns, copy=False)
 
     def _resolved(self) -> dict[str, Any]:
-        """The options, with the choices that the core made in place of the defaults."""
-        chosen = {
-            "factors_from": self.record["factors_from"],
-            "inference": self.record["inference"],
-        }
+        """The options, with the model that the core chose in place of the defaults."""
         dimension = {} if self.is_shrunk else {"factor_dim": self.record["factor_dim"]}
-        return self.options | chosen | dimension
+        return self.options | {"factors_from": self.record["factors_from"]} | dimension

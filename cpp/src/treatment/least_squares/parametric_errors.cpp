@@ -62,7 +62,7 @@ Mat with_gaps_filled(const Mat& residuals) {
 
 EffectInference default_inference(const Study& study, FactorsFrom source, Index d) {
   const Index treated = count_of(study.treated);
-  const bool can_draw = treated == 1 || count_of(study.controls) >= kControlsToDraw;
+  const bool can_draw = count_of(study.controls) >= (treated == 1 ? 2 : kControlsToDraw);
   const bool few = source == FactorsFrom::never_treated && study.full()
                        ? treated < kEnoughTreated
                        : treated < kEnoughTreatedWithGaps && can_draw;

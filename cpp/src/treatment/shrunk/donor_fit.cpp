@@ -14,7 +14,7 @@ constexpr Index kLastRound = 33;
 /// The fit has settled if a new choice of the covariance moves the noise by less than this share.
 constexpr double kSettledNoise = 0.01;
 /// Residuals below this share of the outcome's size are rounding errors.
-constexpr double kRoundingShare = 1e-13;
+constexpr double kExactResidual = 1e-13;
 /// A regressor of size 1 that keeps less of a mean square than this has no slope to estimate.
 constexpr double kLeastRegressorSquare = 1e-24;
 
@@ -65,7 +65,7 @@ DonorFit::DonorFit(UnitColumns donors, const DonorPlan& plan)
     paths = variables[0];
     const Vec sizes = hidden.squares(paths).cwiseQuotient(hidden.free_cells());
     mean_size = weights.dot(sizes) / real(count + 1);
-    if (rounds == 1 && std::sqrt(mean_size) * model.scale <= kRoundingShare * magnitude) {
+    if (rounds == 1 && std::sqrt(mean_size) * model.scale <= kExactResidual * magnitude) {
       exact = true;
       model.covariance.shape = plan.shape.value_or(kWhiteNoise);
       hidden.set_precision(model.covariance.precision());
