@@ -8,7 +8,7 @@ namespace {
 /// Added to a diagonal of at most 1. It is above what SmallSystems takes for zero.
 constexpr double kLeverageRidge = 1e-10;
 /// A column that keeps less than this share of its own sum of squares is collinear with the others.
-constexpr double kCollinearShare = 1e-13;
+constexpr double kLeastOwnShare = 1e-13;
 /// The same as a share of the largest column's.
 constexpr double kNegligibleShare = 1e-12;
 
@@ -36,7 +36,7 @@ SeriesRegressions::SeriesRegressions(Mat basis, Mat weights, IfSingular if_singu
   const bool strict = if_singular == IfSingular::undefined;
   equations_ = SmallSystems(with_ridge(cross(weights_, pair_products(known_)), size, ridge), size,
                             strict ? SmallSystems::Scale::own : SmallSystems::Scale::common,
-                            strict ? kCollinearShare : kNegligibleShare);
+                            strict ? kLeastOwnShare : kNegligibleShare);
   if (!strict) return;
   const Vec cells = cross(positive_marks(weights_), Vec::Ones(weights_.rows()));
   for (Index i = 0; i < cells.size(); ++i) {

@@ -10,7 +10,7 @@ namespace phtt::core {
 namespace {
 
 /// Keeps A^-1 finite if the factors absorb a regressor. It is the size of rounding error there.
-constexpr double kInformationFloor = 1e-15;
+constexpr double kLeastInformation = 1e-15;
 /// A variance that is negative by less than this share of the iid variance is put down to rounding.
 constexpr double kNegativeVarianceShare = 1e-8;
 
@@ -20,7 +20,7 @@ Mat bread_of(Mat information, Index slopes) {
     information.row(slopes).head(slopes).setZero();
     information.col(slopes).head(slopes).setZero();
   }
-  return floored_inverse(information, kInformationFloor);
+  return floored_inverse(information, kLeastInformation);
 }
 
 }  // namespace

@@ -242,7 +242,8 @@ void UnitSteps::factorise(Mat hessian, const Mat& basis, Index refits) {
     add_outer(block, basis, basis, block.trace() / real(periods));
   }
   scales_ = hessian.diagonal().cwiseSqrt().cwiseInverse();
-  cholesky_.emplace(scales_.asDiagonal() * hessian * scales_.asDiagonal(), kLeastHessianPivot);
+  cholesky_ = std::make_unique<Cholesky>(scales_.asDiagonal() * hessian * scales_.asDiagonal(),
+                                         kLeastHessianPivot);
   if (cholesky_->dependent()) {
     cholesky_.reset();
   } else if (refits >= kRefitsForInverse) {

@@ -5,6 +5,7 @@
 /// condensed copy of the units, from whose gradient they subtract that of the units left out.
 #pragma once
 
+#include <memory>
 #include <optional>
 
 #include "estimate/estimate.hpp"
@@ -69,8 +70,8 @@ class UnitSteps {
   Vec point_;
   Vec gradient_;
   double ssr_ = 0;
-  /// Of the Hessian times `scales_` on both sides. It is unset if no steps are taken.
-  std::optional<Cholesky> cholesky_;
+  /// Of the Hessian times `scales_` on both sides. It is null if no steps are taken.
+  std::unique_ptr<Cholesky> cholesky_;
   Vec scales_;
   Mat inverse_hessian_;  ///< Only for many refits, as it is quicker to use but slower to make.
 };

@@ -10,9 +10,9 @@ Cohorts::Cohorts(const UnitColumns& treated, const std::vector<const Average*>& 
                  bool linear)
     : treated_(treated), members_(averages.size()) {
   const Index periods = treated.y.rows();
-  std::vector<std::vector<double>> traits;
-  for (Index k = 0; k < treated.y.cols(); ++k)
-    traits.push_back(linear ? to_vector(treated.untreated.col(k)) : std::vector{real(k)});
+  std::vector<std::vector<double>> traits(treated.y.cols());
+  for (Index k = 0; k < count_of(traits); ++k)
+    traits[k] = linear ? to_vector(treated.untreated.col(k)) : std::vector{real(k)};
   for (Index a = 0; linear && a < count_of(averages); ++a) {
     for (Index j = 0; j < count_of(averages[a]->cells); ++j) {
       const Index cell = averages[a]->cells[j];

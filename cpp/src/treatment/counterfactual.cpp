@@ -165,7 +165,7 @@ Warnings warnings_of_losses(const Imputed& found, const AverageEffect& effect) {
   return warnings;
 }
 
-std::string why_no_error(const Imputed& found) {
+const char* why_no_error(const Imputed& found) {
   const Study& study = *found.study;
   if (count_of(study.controls) < 2)
     return "there are too few units to estimate the effect's standard error";

@@ -145,13 +145,13 @@ DimensionScores score_dimensions(const Study& study, const Fitter& fitter, Facto
   const Study& scored = few ? *few : study;
   const Positions units = scored.units_of(source);
   const SamplePtr sample = count > 1 ? scored.untreated_sample(units) : nullptr;
-  std::vector<std::optional<OutcomeModel>> models(count);
+  std::vector<std::unique_ptr<OutcomeModel>> models(count);
   std::vector<Mat> errors(count, Mat::Zero(count_of(study.treated), 2));
   constexpr double kWorkOfASearch = 1e7;
   const Replicates fits("numbers of factors", count, kWorkOfASearch, [&](Index task) {
     const Index d = count - 1 - task;  // The slowest fits start first.
-    errors[d] =
-        held_out_errors(scored, models[d].emplace(scored, fitter, units, d, sample), source);
+    models[d] = std::make_unique<OutcomeModel>(scored, fitter, units, d, sample);
+    errors[d] = held_out_errors(scored, *models[d], source);
     return true;
   });
   if (!models.front()) fits.rethrow(count - 1);
@@ -163,8 +163,9 @@ DimensionScores score_dimensions(const Study& study, const Fitter& fitter, Facto
   compare_dimensions(study, errors, cap, result);
   for (Index d = 0; d < count_of(result.scores); ++d)
     result.atts.push_back(att_of(study, *models[d]));
-  result.model = few ? OutcomeModel(study, fitter, study.units_of(source), result.chosen)
-                     : std::move(models[result.chosen]);
+  result.model =
+      few ? std::make_unique<OutcomeModel>(study, fitter, study.units_of(source), result.chosen)
+          : std::move(models[result.chosen]);
   result.atts[result.chosen] = att_of(study, *result.model);
   return result;
 }

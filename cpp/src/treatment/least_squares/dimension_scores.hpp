@@ -9,7 +9,7 @@ struct DimensionScores {
   std::vector<double> scores;  ///< With 0, 1, 2, ... factors.
   std::vector<double> atts;
   Index chosen = 0;
-  std::optional<OutcomeModel> model;  ///< With the chosen number.
+  std::unique_ptr<OutcomeModel> model;  ///< With the chosen number.
 
   /// A treated unit needs two untreated cells more than there are factors, or it has no score. If
   /// only such short units stand against a clearly better number, this is that number.

@@ -18,7 +18,7 @@ constexpr double kExactResidual = 1e-13;
 /// A regressor of size 1 that keeps less of a mean square than this has no slope to estimate.
 constexpr double kLeastRegressorSquare = 1e-24;
 
-bool is_power_of_two(Index count) { return count > 0 && (count & (count - 1)) == 0; }
+bool is_power_of_two(std::size_t count) { return count > 0 && (count & (count - 1)) == 0; }
 
 /// The donors' untreated cells without the units' levels, scaled to at most 1. Returns the scale.
 double standardise(Mat& values, const Mat& untreated) {
