@@ -175,10 +175,7 @@ def test_two_treated_units_cover(options, reverses):
     covered = []
     for seed in range(200):
         data = table(periods=16, units=16, treated=2, onset=10, factors=0, seed=seed)
-        noise = 0.3 if "method" in options else 1  # The shrunk method pools the variances.
-        data["y0"] += (
-            (data.unit < 2) * noise * np.random.default_rng(seed + 1000).normal(size=len(data))
-        )
+        data["y0"] += (data.unit < 2) * np.random.default_rng(seed + 1000).normal(size=len(data))
         data = treat(data, data.D & (data.period < 16 - reverses)).drop(index=200)
         lower, upper = heard(data, factor_dim=0, draws=39, **options)[0].conf_int()
         covered.append(lower <= 2 <= upper)

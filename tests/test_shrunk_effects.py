@@ -178,6 +178,7 @@ def test_threads_do_not_matter(inference):
         (simulations.Design(process="smooth", shift=3), "say little about|white noise"),
         (simulations.Design(80, 40, "smooth", 0, selective=True), "loadings|white noise"),
         (simulations.Design(20, shared_by_treated=0.6), "share a pattern"),
+        (simulations.Design(noise=4), "far noisier"),
         (simulations.Design(8, 8), "fewer than 10 units are never treated"),
         (simulations.Design(20, regressor_jump=5), "slopes' errors matter"),
     ],

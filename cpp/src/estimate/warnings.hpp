@@ -46,6 +46,7 @@ enum class phtt::detail::WarningCode : int {
   unexplained_pattern,
   few_controls,
   leans_on_prior,
+  noisy_treated,
   slope_error_omitted,
 };
 

@@ -88,7 +88,9 @@ double EffectJackknife::df_of(const Average& average) const {
         average.shares[k] / std::max(1.0, untreated_groups_[average.cells[k] % study_->periods()]);
   }
   const auto term = [](double share) { return std::pow(share, 3) / std::max(1 - share, kEpsilon); };
-  return std::pow(treated + untreated, 2) / (term(treated) + term(untreated));
+  const double df = std::pow(treated + untreated, 2) / (term(treated) + term(untreated));
+  // It takes both sides to be equally noisy, which is too bold if the treated are very few.
+  return std::round(1 / treated) <= kDfForNormal ? std::min(df, 1 / treated - 1) : df;
 }
 
 Variances EffectJackknife::of(const Averages& averages, Index joint) const {

@@ -6,6 +6,7 @@
 
 #include "resampling/replicates.hpp"
 #include "support/random.hpp"
+#include "treatment/method.hpp"
 
 namespace phtt::core {
 namespace {
@@ -14,8 +15,6 @@ namespace {
 /// panel, and the second otherwise, where it is slower.
 constexpr Index kEnoughTreated = 10;
 constexpr Index kEnoughTreatedWithGaps = 5;
-/// With fewer controls to draw, it serves only one treated unit, for which the jackknife cannot.
-constexpr Index kControlsToDraw = 5;
 
 /// The results of those draws that could be fitted. Throws if under half could.
 template <class Result, class Draw>
@@ -62,7 +61,8 @@ Mat with_gaps_filled(const Mat& residuals) {
 
 EffectInference default_inference(const Study& study, FactorsFrom source, Index d) {
   const Index treated = count_of(study.treated);
-  const bool can_draw = count_of(study.controls) >= (treated == 1 ? 2 : kControlsToDraw);
+  // With few controls to draw, it serves only one treated unit, for which the jackknife cannot.
+  const bool can_draw = count_of(study.controls) >= (treated == 1 ? 2 : kEnoughControls);
   const bool few = source == FactorsFrom::never_treated && study.full()
                        ? treated < kEnoughTreated
                        : treated < kEnoughTreatedWithGaps && can_draw;
@@ -167,6 +167,10 @@ ParametricErrors::ParametricErrors(StudyPtr study, const OutcomeModel& model, In
     Random random(seed, 2 * b + 1);
     return simulator.draw(random);
   });
+  if (controls_ < kEnoughControls) {
+    warn(warnings, Code::few_controls, "the parametric bootstrap draws from only ", controls_,
+         " units that are never treated, so its intervals may be too short");
+  }
   if (const Index skipped = 2 * draws - count_of(pool_) - count_of(draws_); skipped > 0) {
     warn(warnings, Code::failed_refits, skipped, " of the bootstrap's ", 2 * draws,
          " refits failed or did not converge, and were left out");

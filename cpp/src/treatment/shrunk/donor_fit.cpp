@@ -63,7 +63,7 @@ DonorFit::DonorFit(UnitColumns donors, const DonorPlan& plan)
     hidden.set_precision(model.covariance.precision());
     regress(variables, means, slopes);
     paths = variables[0];
-    const Vec sizes = hidden.squares(paths).cwiseQuotient(hidden.free_cells());
+    sizes = hidden.squares(paths).cwiseQuotient(hidden.free_cells());
     mean_size = weights.dot(sizes) / real(count + 1);
     if (rounds == 1 && std::sqrt(mean_size) * model.scale <= kExactResidual * magnitude) {
       exact = true;

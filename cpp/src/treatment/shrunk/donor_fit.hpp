@@ -43,7 +43,8 @@ struct DonorFit {
   HiddenCells hidden;    ///< With the model's precision.
   Mat paths;             ///< Filled.
   Vec weights;           ///< They have mean 1, and are lower for noisy donors.
-  double mean_size = 1;  ///< The weighted mean of the paths' variances, relative to the model's.
+  Vec sizes;             ///< The paths' variances, relative to the model's.
+  double mean_size = 1;  ///< Their weighted mean.
   Index rounds = 0;
   /// Whether the slopes and the additive effects leave no error, whose size could be measured.
   bool exact = false;

@@ -15,6 +15,9 @@ constexpr double kMisfitLevel = 1e-3;
 constexpr double kMostBiasShare = 0.2;
 /// If the slopes add this share to the variance, a 95% interval without them covers 92%.
 constexpr double kMostSlopeShare = 0.25;
+/// The treated units' variances are pulled towards the donors'. That shortens the intervals too
+/// much if they are this many times the noisiest donor's.
+constexpr double kMostNoiseRatio = 2.5;
 /// A z statistic beyond this shows that the loadings go with the timing of treatment.
 constexpr double kTimingLimit = 3;
 
@@ -67,6 +70,12 @@ class Att {
         sensitivities_.squaredNorm() - sensitivities_.rowwise().sum().dot(in_centre);
     return information > 0 && std::abs(score) > kTimingLimit * std::sqrt(information) &&
            std::abs(score / information * reach) > std::sqrt(variance_);
+  }
+
+  /// The treated units' error variance, relative to the model's.
+  double noise_ratio() const {
+    const Vec weights = shares_.colwise().sum().cwiseAbs2();
+    return weights.dot(treated_.sizes) / weights.sum();
   }
 
   bool slopes_matter(const Study& study, const DonorFit& fit) const {
@@ -140,11 +149,20 @@ Warnings doubts_of(const Study& study, const DonorFit& fit, const UnitPaths& tre
   }
   const Att att(study, fit, treated);
   warn_of_loadings(study, fit, att, warnings);
-  if (result.inference == EffectInference::analytic && att.slopes_matter(study, fit)) {
+  if (result.inference != EffectInference::analytic) return warnings;
+  const char* const remedy =
+      study.treated.size() > 1 ? "inference='jackknife'" : "method='least-squares'";
+  if (att.noise_ratio() > kMostNoiseRatio * fit.sizes.maxCoeff()) {
+    warn(warnings, Code::noisy_treated,
+         "the treated units are far noisier than the others, so the intervals are somewhat too "
+         "short; compare with ",
+         remedy);
+  }
+  if (att.slopes_matter(study, fit)) {
     warn(warnings, Code::slope_error_omitted,
          "the regressors change so much under treatment that the slopes' errors matter, and the "
          "analytic standard errors leave those out; use ",
-         study.treated.size() > 1 ? "inference='jackknife'" : "method='least-squares'");
+         remedy);
   }
   return warnings;
 }
