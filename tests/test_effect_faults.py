@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import phtt
+import treatment_simulations as simulations
 from studies import METHODS, dummy_att, effects, heard, table, treat
 
 both_methods = pytest.mark.parametrize("method", METHODS)
@@ -144,6 +145,13 @@ def test_many_short_units_are_kept_with_a_warning():
     assert "holds the number of factors at 3, though 4" in said
     assert "whatever d_max" in str(found)
     assert heard(four_factors(8), min_untreated=int(said[-1]))[0].factor_dim == 4
+
+
+def test_factors_that_the_untreated_periods_confuse_are_warned_of():
+    design = simulations.Design(80, 40, "smooth", 0, selective=True)
+    data = simulations.treated_panel(design, 0).rename(columns={"treated": "D", "x1": "x"})
+    assert "barely tell the factors apart" in heard(data)[1]
+    assert not heard(four_factors(0))[1]
 
 
 def test_the_summary_says_that_d_is_d_max():

@@ -15,7 +15,7 @@ namespace {
 constexpr Index kUnitsInBlock = 192;
 /// A descent that takes more passes, or must shorten a step further, is not near the fit.
 constexpr Index kMostUnitPasses = 60;
-constexpr double kShortestStep = 1e-3;
+constexpr double kShortestStep = 0.2;
 constexpr Index kRefitsForInverse = 20;
 /// A Hessian with a unit diagonal and a smaller pivot is singular.
 constexpr double kLeastHessianPivot = 1e-11;

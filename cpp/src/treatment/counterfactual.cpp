@@ -242,6 +242,12 @@ Counterfactual estimate_effects(const Fitter& fitter, const Panel& panel,
   result.internal = std::make_shared<CellEffects>(cell_effects(found));
   set_averages(*result.internal, result);
   result.warnings = all_warnings(found, result.att);
+  if (found.attenuation > result.att.std_error) {
+    warn(result.warnings, Code::leans_on_prior,
+         "the untreated periods barely tell the factors apart, so the treated units' loadings are "
+         "pulled towards the other units'. If the treatment depends on them, the effect is biased "
+         "and its interval too short; look at placebo()");
+  }
   result.dropped_units = study.dropped;
   result.imputed = to_matrix(found.outcomes);
   result.effects = to_matrix(study.y - found.outcomes);

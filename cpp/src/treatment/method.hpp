@@ -17,6 +17,7 @@ struct Imputed {
   Counterfactual result;
   Mat outcomes;  ///< T x n, and NaN where the data do not give one.
   std::shared_ptr<const Uncertainty> uncertainty;
+  double attenuation = 0;  ///< As least squares' model gives it.
 
   /// From a column for each kept unit.
   void set_outcomes(const Mat& of_kept);

@@ -32,30 +32,43 @@ void require_untreated_periods(const Study& study, Index needed, Index d) {
 }
 
 /// It may replace the study by one without the units that are too short for the others' factors.
-OutcomeModel cross_validated(const Fitter& fitter, Index d_max, Imputed& found) {
-  Counterfactual& result = found.result;
-  while (true) {
-    DimensionScores scores = score_dimensions(*found.study, fitter, result.factors_from, d_max);
-    if (const std::optional<Index> d = scores.wanted_by_most) {
-      const Index needed = scores.cells_for_wanted;
-      if (scores.outweighs_short_units) {
-        auto fewer = std::make_shared<Study>(*found.study);
-        fewer->keep_units_with(needed);
-        found.study = std::move(fewer);
-        continue;
-      }
-      warn(result.warnings, Code::capped_dimension, "the short history of ",
-           named(found.study->given->panel, Side::units, found.study->treated_with_under(needed)),
-           " holds the number of factors at ", scores.chosen, ", though ", *d,
-           " predict the other treated units clearly better; use method='shrunk', or drop such "
-           "units with min_untreated=",
-           needed);
-    }
-    result.d_max = count_of(scores.scores) - 1;
-    result.score_by_dimension = std::move(scores.scores);
-    result.att_by_dimension = std::move(scores.atts);
-    return std::move(*scores.model);
+/// It does not if the larger model then has predictions that run away.
+DimensionScores cross_validated(const Fitter& fitter, Index d_max, Imputed& found) {
+  const FactorsFrom source = found.result.factors_from;
+  DimensionScores scores = score_dimensions(*found.study, fitter, source, d_max);
+  while (scores.outweighs_short_units) {
+    auto fewer = std::make_shared<Study>(*found.study);
+    fewer->keep_units_with(scores.cells_for_wanted);
+    DimensionScores again = score_dimensions(*fewer, fitter, source, d_max);
+    if (again.chosen <= scores.chosen || again.model->unpinned_targets() > 0) break;
+    scores = std::move(again);
+    found.study = std::move(fewer);
   }
+  if (const std::optional<Index> d = scores.wanted_by_most) {
+    const Index needed = scores.cells_for_wanted;
+    warn(found.result.warnings, Code::capped_dimension, "the short history of ",
+         named(found.study->given->panel, Side::units, found.study->treated_with_under(needed)),
+         " holds the number of factors at ", scores.chosen, ", though ", *d,
+         " predict the other treated units clearly better; use method='shrunk', or drop such units "
+         "with min_untreated=",
+         needed);
+  }
+  return scores;
+}
+
+OutcomeModel chosen_model(const Fitter& fitter, const CounterfactualOptions& options,
+                          Imputed& found) {
+  Counterfactual& result = found.result;
+  if (const std::optional<Index> d = options.factor_dim) {
+    const Study& study = *found.study;
+    require_untreated_periods(study, *d + study.known.units.cols(), *d);
+    return {study, fitter, study.units_of(result.factors_from), *d};
+  }
+  DimensionScores scores = cross_validated(fitter, options.d_max, found);
+  result.d_max = count_of(scores.scores) - 1;
+  result.score_by_dimension = std::move(scores.scores);
+  result.att_by_dimension = std::move(scores.atts);
+  return std::move(*scores.model);
 }
 
 /// The estimator's own messages may name options that `counterfactual` lacks.
@@ -160,11 +173,7 @@ Imputed impute_by_least_squares(StudyPtr given, const Fitter& fitter, FactorsFro
   Imputed found{std::move(given), {}, {}, {}};
   Counterfactual& result = found.result;
   result.factors_from = source;
-  const std::optional<Index> d = options.factor_dim;
-  if (d) require_untreated_periods(*found.study, *d + found.study->known.units.cols(), *d);
-  const OutcomeModel model =
-      d ? OutcomeModel(*found.study, fitter, found.study->units_of(source), *d)
-        : cross_validated(fitter, options.d_max, found);
+  const OutcomeModel model = chosen_model(fitter, options, found);
   const Study& study = *found.study;
 
   const CommonModel& common = model.common();
@@ -178,6 +187,8 @@ Imputed impute_by_least_squares(StudyPtr given, const Fitter& fitter, FactorsFro
   result.dropped_periods = common.unknown_periods();
   found.set_factors(common.basis.leftCols(model.dimension()), own.leftCols(model.dimension()));
 
+  if (source == FactorsFrom::never_treated && model.dimension() > 0)
+    found.attenuation = model.attenuation();
   warn_of_predictions(study, model, result.warnings);
   pass_on_warnings(model.estimate(), result.warnings);
   infer_effects(model, options, found);

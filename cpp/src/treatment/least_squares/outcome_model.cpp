@@ -5,6 +5,7 @@
 #include <iterator>
 #include <utility>
 
+#include "linalg/decompositions.hpp"
 #include "panel/identification.hpp"
 #include "treatment/links.hpp"
 
@@ -162,10 +163,12 @@ CommonModel OutcomeModel::fit_holding_slopes(const Positions& units, const Mat* 
 
 std::function<CommonModel(const Positions&)> OutcomeModel::leaving_out(Index refits,
                                                                        double tolerance) const {
-  // The steps know neither copies of units nor periods that were fitted exactly.
+  // The steps know neither copies of units nor periods that were fitted exactly. Beside loadings
+  // that run away, they might end in another minimum than a refit does.
   const bool takes_steps =
       fitter_->is_least_squares() && estimate_.whole->model.units == count_of(units_) &&
-      count_of(kept_.periods) + count_of(common_.unknown_periods()) == study_->periods();
+      count_of(kept_.periods) + count_of(common_.unknown_periods()) == study_->periods() &&
+      unpinned_targets() == 0;
   const auto steps = takes_steps ? std::make_shared<UnitSteps>(estimate_, refits) : nullptr;
   return [this, steps, tolerance](const Positions& left_out) {
     Positions places;
@@ -186,6 +189,26 @@ Mat OutcomeModel::where_linked(Mat values, In untreated) const {
   if (!needs_links() || estimate_.selection.groups == 1) return values;
   const Mat unlinked = Links(columns_at(study_->untreated, kept_.units)).unlinked(untreated);
   return (unlinked.array() > 0).select(kNaN, values);
+}
+
+// A period's factors have errors with the covariance sigma2 M^-1, where M sums u u' over its units'
+// loadings and known loadings. They enter a unit's regression once for each untreated cell.
+double OutcomeModel::attenuation() const {
+  const Index d = dimension();
+  const UnitColumns& treated = study_->of_treated;
+  const Mat basis = common_.basis.array().isNaN().select(0, common_.basis);
+  Mat reach = cross(study_->target_shares(common_.effects(treated)), basis);
+  SmallSystems(cross(treated.untreated, pair_products(basis)), basis.cols(),
+               SmallSystems::Scale::own)
+      .solve(reach);
+  const Vec total = cross(reach.leftCols(d), rows_at(study_->untreated_counts, study_->treated));
+  const Mat loadings = project_off(orthonormalize(rows_at(study_->known.periods, kept_.units)),
+                                   estimate_.parts.loadings);
+  const Cholesky spread(gram(loadings));
+  if (spread.dependent()) return 0;
+  const Model& model = estimate_.model;
+  return estimate_.sigma2() * real(model.periods) / real(model.cells) *
+         std::sqrt(real(model.units)) * spread.half_solve(total).norm();
 }
 
 Index OutcomeModel::unpinned_targets() const {

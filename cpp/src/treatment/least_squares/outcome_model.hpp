@@ -61,6 +61,11 @@ class OutcomeModel {
   /// The number of target cells whose imputed outcomes the data do not pin down.
   Index unpinned_targets() const;
 
+  /// Noise in the factors pulls the treated units' loadings towards the fitted units' mean. This is
+  /// the bias of the ATT if their true ones lie one standard deviation from it. The model must not
+  /// have seen the treated units.
+  double attenuation() const;
+
  private:
   Estimate fit_units(const Positions& units, Index d, const Mat* outcomes,
                      const Positions& omitted) const;

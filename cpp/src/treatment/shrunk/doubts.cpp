@@ -149,20 +149,16 @@ Warnings doubts_of(const Study& study, const DonorFit& fit, const UnitPaths& tre
   }
   const Att att(study, fit, treated);
   warn_of_loadings(study, fit, att, warnings);
-  if (result.inference != EffectInference::analytic) return warnings;
-  const char* const remedy =
-      study.treated.size() > 1 ? "inference='jackknife'" : "method='least-squares'";
-  if (att.noise_ratio() > kMostNoiseRatio * fit.sizes.maxCoeff()) {
+  if (result.inference == EffectInference::analytic &&
+      att.noise_ratio() > kMostNoiseRatio * fit.sizes.maxCoeff()) {
     warn(warnings, Code::noisy_treated,
          "the treated units are far noisier than the others, so the intervals are somewhat too "
-         "short; compare with ",
-         remedy);
+         "short; compare with method='least-squares'");
   }
   if (att.slopes_matter(study, fit)) {
     warn(warnings, Code::slope_error_omitted,
-         "the regressors change so much under treatment that the slopes' errors matter, and the "
-         "analytic standard errors leave those out; use ",
-         remedy);
+         "the regressors change so much under treatment that the slopes' errors matter, and this "
+         "method's intervals are then too short; use method='least-squares'");
   }
   return warnings;
 }
