@@ -163,6 +163,7 @@ STRAINS = {
     "10% of the regressor missing": Design(gaps=0.1, gaps_in="x1"),
     "uneven dates, random walks": Design(rho=1, uneven=True),
     "the treated share a random walk": Design(20, shared_by_treated=0.15),
+    "the treated share a large one": Design(20, shared_by_treated=0.6),
     "the regressor jumps by 5": Design(20, regressor_jump=5),
     "the same, with the jackknife": Design(
         20, regressor_jump=5, options={"inference": "jackknife"}

@@ -1,5 +1,6 @@
 """Designs in which an effect could be silently wrong, needlessly refused, or misexplained."""
 
+import dataclasses
 import re
 
 import numpy as np
@@ -152,6 +153,32 @@ def test_factors_that_the_untreated_periods_confuse_are_warned_of():
     data = simulations.treated_panel(design, 0).rename(columns={"treated": "D", "x1": "x"})
     assert "barely tell the factors apart" in heard(data)[1]
     assert not heard(four_factors(0))[1]
+
+
+def drift_warnings(design, draws, **options):
+    tables = (simulations.treated_panel(design, seed) for seed in range(draws))
+    said = (heard(each.rename(columns={"treated": "D"}), "y ~ x1", **options)[1] for each in tables)
+    return sum("drift away" in text or "share a pattern" in text for text in said)
+
+
+@both_methods
+@pytest.mark.parametrize("options", [{}, {"clusters": "cluster"}])
+def test_a_drift_that_the_treated_share_is_warned_of(method, options):
+    sound = simulations.Design(40, 60, rho=0.7, gaps=0.05, cluster_size=4 if options else 1)
+    options = options | {"method": method, "factor_dim": 2}
+    assert drift_warnings(sound, 10, **options) == 0
+    assert drift_warnings(dataclasses.replace(sound, shared_by_treated=2), 10, **options) >= 7
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_unequal_trends_are_a_drift_and_rounding_is_none(scale):
+    def said(noise, factor_dim):
+        data = table(noise=noise, shift=3)
+        return heard(data.assign(y=scale * data.y), factor_dim=factor_dim)[1]
+
+    assert "drift away" in said(0.3, 0)
+    assert not said(0.3, 1)
+    assert "drift away" not in said(0, 1)
 
 
 def test_the_summary_says_that_d_is_d_max():

@@ -11,6 +11,7 @@
 #include "treatment/links.hpp"
 #include "treatment/method.hpp"
 #include "treatment/regressor_checks.hpp"
+#include "treatment/shared_drift.hpp"
 
 namespace phtt::core {
 namespace {
@@ -248,9 +249,11 @@ Counterfactual estimate_effects(const Fitter& fitter, const Panel& panel,
          "pulled towards the other units'. If the treatment depends on them, the effect is biased "
          "and its interval too short; look at placebo()");
   }
+  const Mat effects = study.y - found.outcomes;
+  if (found.uncertainty) warn_of_shared_drift(found, effects, result.warnings);
   result.dropped_units = study.dropped;
   result.imputed = to_matrix(found.outcomes);
-  result.effects = to_matrix(study.y - found.outcomes);
+  result.effects = to_matrix(effects);
   result.event_times = to_matrix(study.event_times);
   return std::move(result);
 }
