@@ -189,6 +189,12 @@ def test_known_failures_are_warned_of(design, complaint):
         effects(data, method="shrunk")
 
 
+def test_an_overwhelming_effect_has_a_pvalue_of_zero():
+    result = effects(table(periods=8, units=4000, treated=100, onset=6), method="shrunk")
+    assert result.att > 60 * result.std_error
+    assert result.pvalue == 0
+
+
 def test_sound_designs_are_seldom_warned_of():
     assert sum(bool(heard(table(seed=seed), method="shrunk")[1]) for seed in range(40)) <= 1
 

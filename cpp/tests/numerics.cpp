@@ -158,6 +158,20 @@ TEST_CASE("tails of F are those of SciPy") {
   CHECK(std::abs(f_tail(4.0, 15, 2000) / 3.31404640101e-07 - 1) < 1e-9);
 }
 
+TEST_CASE("tails fall to zero with any degrees of freedom") {
+  CHECK(std::abs(student_two_tails(30, 17995) / 5.40143767042e-193 - 1) < 1e-9);
+  for (const Index df : {1, 2, 45, 2200, 17995}) {
+    double before = 1;
+    for (int step = 0; step < 200; ++step) {
+      const double t = std::pow(1.1, step);
+      const double tails = student_two_tails(t, df);
+      CHECK((tails >= 0 && tails <= before && f_tail(t, 3, df) <= 1));
+      before = tails;
+    }
+    CHECK((df < 45 || before == 0));
+  }
+}
+
 TEST_CASE("large products and many right sides equal the plain loop") {
   for (const Index size : {255, 256, 400}) {
     for (const Index depth : {1, 5, 70}) {

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
 #include "phtt/runtime.hpp"
 
@@ -76,11 +77,12 @@ inline double student_two_tails(double t, Index df) {
   if (!(tails < kSmallTails)) return tails;
   tails = next_term();
   double last = tails;
-  while (last > kNegligibleTerm * tails) {
+  // A term below the least normal number may round back to itself for ever.
+  while (last > std::max(kNegligibleTerm * tails, std::numeric_limits<double>::min())) {
     last = next_term();
     tails += last;
   }
-  return tails;
+  return tails < std::numeric_limits<double>::min() ? 0 : tails;
 }
 
 /// P(F > f) with `rows` and `df` degrees of freedom. It starts from one or two rows, and each two
