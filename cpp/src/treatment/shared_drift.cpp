@@ -46,7 +46,7 @@ double leverage_of_treated(const Imputed& found, const Positions& fitted) {
   Mat terms = side_by_side(study.known.periods, to_eigen(found.result.loadings));
   if (terms.cols() == 0) return 0;
   terms = terms.array().isNaN().select(0, terms);
-  terms = terms * terms.colwise().norm().cwiseMax(kEpsilon).cwiseInverse().asDiagonal();
+  for (Index l = 0; l < terms.cols(); ++l) terms.col(l).stableNormalize();
   const Vec total = rows_at(terms, study.treated).colwise().sum();
   return inner(total, product(floored_inverse(gram(rows_at(terms, fitted)), kEpsilon), total));
 }
