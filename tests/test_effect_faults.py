@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import fdtrc
 
 import phtt
 import treatment_simulations as simulations
@@ -168,6 +169,24 @@ def test_a_drift_that_the_treated_share_is_warned_of(method, options):
     options = options | {"method": method, "factor_dim": 2}
     assert drift_warnings(sound, 10, **options) == 0
     assert drift_warnings(dataclasses.replace(sound, shared_by_treated=2), 10, **options) >= 7
+
+
+def test_the_drift_is_tested_by_its_formula():
+    verdicts = []
+    for seed in range(60):
+        data = simulations.treated_panel(simulations.Design(20, shared_by_treated=0.2), seed)
+        result, said = heard(data.rename(columns={"treated": "D"}), "y ~ x1", factor_dim=2)
+        treated, controls = result.effects.to_numpy()[:20, :20], result.effects.to_numpy()[:, 20:]
+        terms = np.column_stack([np.ones(60), result.loadings])
+        leverage = np.sum((terms[:20].sum(0) @ np.linalg.pinv(terms[20:])) ** 2)
+        inflation = 1 + leverage / 20 * np.mean(controls**2) / np.mean(treated**2)
+        sums = treated.cumsum(axis=0)
+        spread = np.cov(sums)
+        statistic = 20 * np.sum(sums.mean(1) ** 2) / (inflation * np.trace(spread))
+        rows = np.trace(spread) ** 2 / np.sum(spread**2)
+        verdicts.append(fdtrc(round(rows), round(19 * rows), statistic) < 1e-3)
+        assert ("drift away" in said) == verdicts[-1]
+    assert 15 < sum(verdicts) < 45
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
