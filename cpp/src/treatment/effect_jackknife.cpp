@@ -16,7 +16,7 @@ std::vector<Positions> kept_clusters(const Study& study) {
   Positions places(study.y.cols(), -1);
   for (const Positions* kind : {&study.treated, &study.controls}) {
     for (const Index unit : *kind) {
-      Index& place = places[study.clusters.empty() ? unit : study.clusters[unit]];
+      Index& place = places[study.cluster_of(unit)];
       if (place < 0) {
         place = count_of(clusters);
         clusters.emplace_back();

@@ -96,14 +96,13 @@ void warn_of_outcome_as_regressor(const Study& study, Warnings& warnings) {
 }
 
 void warn_of_slopes_of_one_unit(const Study& study, const Positions& fitted, Warnings& warnings) {
-  const auto cluster_of = [&](Index i) { return study.clusters.empty() ? i : study.clusters[i]; };
   if (study.known.units.cols() == 0) return;  // Differences between units identify slopes too.
   for (std::size_t p = 0; p < study.x.size(); ++p) {
     const Mat& x = study.x[p];
     const auto moves = [&](Index i) { return varies_in(x.col(i), study.untreated.col(i)); };
     const auto first = std::find_if(fitted.begin(), fitted.end(), moves);
     if (first == fitted.end()) continue;
-    const auto is_apart = [&](Index i) { return cluster_of(i) != cluster_of(*first); };
+    const auto is_apart = [&](Index i) { return study.cluster_of(i) != study.cluster_of(*first); };
     if (std::any_of(first, fitted.end(), [&](Index i) { return is_apart(i) && moves(i); }))
       continue;
     const auto needs_slope = [&](Index i) {

@@ -33,7 +33,7 @@ Mat running_sums(const Study& study, const Mat& residuals) {
   std::map<Index, Index> places;
   Mat sums = Mat::Zero(residuals.rows(), residuals.cols());
   for (Index k = 0; k < residuals.cols(); ++k) {
-    const Index group = study.clusters.empty() ? k : study.clusters[study.treated[k]];
+    const Index group = study.cluster_of(study.treated[k]);
     sums.col(places.emplace(group, count_of(places)).first->second) += residuals.col(k);
   }
   for (Index t = 1; t < sums.rows(); ++t) sums.row(t) += sums.row(t - 1);

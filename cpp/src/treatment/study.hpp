@@ -31,6 +31,8 @@ struct Study {
 
   Index periods() const { return y.rows(); }
   Index untreated_cells(Index unit) const { return static_cast<Index>(untreated_counts[unit]); }
+  /// Without clusters, each unit is its own.
+  Index cluster_of(Index unit) const { return clusters.empty() ? unit : clusters[unit]; }
   /// The most untreated cells that any treated unit has, whether or not it is kept.
   Index longest_history() const;
   /// The treated units that are kept, and have fewer untreated cells than `cells`.
