@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -9,6 +11,13 @@ from numpy.typing import NDArray
 import phtt
 
 Array = NDArray[np.float64]
+
+
+class Smooth(NamedTuple):
+    y: Array
+    x: Array
+    v: Array
+    precisions: Array  # Of the errors, up to a factor.
 
 
 def two_way(periods: int, units: int, kind: str = "clean") -> tuple[Array, Array]:
@@ -32,6 +41,28 @@ def two_way(periods: int, units: int, kind: str = "clean") -> tuple[Array, Array
         errors = autoregressive(errors, 0.5) * rng.lognormal(0, 0.4, units) / 2
     effects = rng.normal(size=units) + rng.normal(size=(periods, 1))
     return x[0] + 2 * x[1] + common + errors + effects, x
+
+
+def smooth(
+    periods: int, units: int, seed: int = 0, link: float = 0, unequal: bool = False, rho: float = 0
+) -> Smooth:
+    """Unit effects v with three smooth factors, time effects, and a slope of 1.
+
+    The regressor holds `link` times v. The errors have the s.d. 0.5 and the AR(1) coefficient
+    `rho`. If `unequal`, their size and that of the regressor's noise differ by unit and period.
+    """
+    rng = np.random.default_rng(seed)
+    f = np.cos(np.pi * np.outer(np.linspace(0, 1, periods), [1, 2, 3]))
+    levels, loadings = rng.normal(size=units), rng.normal(size=(units, 3)) * [1, 0.7, 0.5]
+    v = levels + (f - f.mean(0)) / f.std(0) @ loadings.T
+    v -= v.mean(1, keepdims=True)
+    theta, size = rng.normal(size=(periods, 1)), np.ones_like(v)
+    if unequal:
+        size = rng.lognormal(0, 0.5, units) * np.linspace(0.6, 1.4, periods)[:, None]
+        size /= np.sqrt((size**2).mean())
+    x = link * v + theta + size * autoregressive(rng.normal(size=v.shape), 0.5)
+    errors = 0.5 * size * autoregressive(rng.normal(size=v.shape), rho)
+    return Smooth(x + v + theta + errors, x[None], v, size**-2)
 
 
 def cigarettes() -> tuple[Array, Array]:

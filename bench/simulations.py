@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 import gap_simulations as gaps
 import interval_simulations as intervals
+import kss_simulations as kss
 import phtt
 import treatment_simulations as treatment
 from interval_simulations import Rows
@@ -309,6 +310,8 @@ TABLES: dict[str, Callable[[int], Rows]] = {
     "spells": spells_table,
     "dimension": dimension_table,
     "imputation": imputation_table,
+    "kss-gaps": kss.gaps_table,
+    "kss-errors": kss.errors_table,
     "treatment": treatment.treatment_table,
     "treatment-strains": treatment.strains_table,
     "tests": tests_table,

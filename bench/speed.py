@@ -19,6 +19,7 @@ import groups
 import pages
 import phtt
 import refits
+import smoothing
 import treatment
 from limits import limits
 from measure import print_table
@@ -32,6 +33,8 @@ TABLES = {
     "refits": refits.refits,
     "treatment": treatment.against_pyfector,
     "shrunk": treatment.shrunk,
+    "kss": smoothing.beside_eup,
+    "kss_growth": smoothing.growth,
     "numpy": arrays.against_numpy,
     "groups": groups.against_numpy,
     "pyfector": arrays.against_pyfector,
@@ -42,6 +45,8 @@ TABLES = {
     "growth": arrays.growth,
     "limits": limits,
 }
+# No other table, and no plot, uses the times of these.
+SEPARATE = ("groups", "treatment", "shrunk", "kss", "kss_growth")
 
 
 def main() -> bool:
@@ -51,10 +56,8 @@ def main() -> bool:
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(TABLES):
         parser.error(f"no table {', '.join(unknown)}; choose from {', '.join(TABLES)}")
-    if arguments.write and not set(arguments.tables) <= {"groups", "treatment", "shrunk"}:
-        parser.error(
-            "--write takes all tables, or groups, treatment or shrunk: the rest are one run"
-        )
+    if arguments.write and not set(arguments.tables) <= set(SEPARATE):
+        parser.error(f"--write takes all tables, or of {', '.join(SEPARATE)}: the rest are one run")
 
     print(pages.machine())
     warnings.simplefilter("ignore", phtt.PhttWarning)

@@ -90,6 +90,20 @@ def test_one_more_pass_gives_robust_errors(effects, joint):
         fit.inference(8)
 
 
+@pytest.mark.parametrize(("effects", "d"), [*zip(EFFECTS, [2, 0, 1, 2], strict=True)])
+@pytest.mark.parametrize("periods", [None, np.arange(len(Y)) ** 1.3])
+@pytest.mark.filterwarnings("ignore:.*few effective clusters:phtt.InferenceWarning")
+def test_kss_has_robust_errors_too(effects, d, periods):
+    options = {"additive_effects": effects, "factor_dim": d, "error_type": "robust"}
+    lazy = [da.from_array(each, (-1, 20)) for each in (Y, *X)]
+    expected = phtt.kss(phtt.Panel(Y, X, periods=periods), **options)
+    fit = phtt.kss(phtt.Panel(lazy[0], lazy[1:], periods=periods), **options)
+    assert_same(fit, expected)
+    for clusters in (None, GROUPS):
+        found = fit.inference("cluster", clusters=clusters)
+        assert_same(found, expected.inference("cluster", clusters=clusters))
+
+
 @pytest.mark.parametrize("partitions", [1, 5])
 @pytest.mark.filterwarnings("ignore:.*few effective clusters:phtt.InferenceWarning")
 def test_a_parquet_folder_with_units_spread_over_files(tmp_path, table, partitions):

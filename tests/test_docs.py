@@ -28,7 +28,14 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/tutorial.md", "docs/treatment.md", "docs/scaling.md", "docs/production.md"],
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/efficiency.md",
+        "docs/treatment.md",
+        "docs/scaling.md",
+        "docs/production.md",
+    ],
 )
 def test_examples_print_what_is_shown(page, capsys):
     examples, names = EXAMPLE.findall(read(page)), {}

@@ -115,6 +115,9 @@ def test_other_text_and_uneven_steps_matter_only_with_order(frame, call):
     assert eup("y ~ x1", uneven, error_type="cluster").converged
     with pytest.raises(phtt.InputError, match="time order.*ordered categorical"):
         call(text)
+    if call is ORDER_MATTERS[0]:  # kss uses the steps as they are.
+        assert call(uneven).warnings == ()
+        return
     with pytest.warns(phtt.DataWarning) as caught:  # A lag also loses period 5.
         call(uneven)
     assert "uneven: see the step from 3 to 5" in str(caught[0].message)

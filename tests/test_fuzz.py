@@ -116,9 +116,9 @@ def exercise(rng, draw_panel, attempt):
         fits["eup"] = phtt.eup(panel, **shared, **own)
     with attempt("eup of a formula"):
         fits["formula"] = phtt.eup(formula, long_frame(y, x), index=("unit", "period"), **shared)
-    with attempt("kss", full):
+    with attempt("kss"):
         criterion = {"dim_criterion": pick(rng, "KSS.C", "KSS.exact", "ED", "GR")}
-        fits["kss"] = phtt.kss(panel, **shared | criterion, cv=rng.random() < 0.2)
+        fits["kss"] = phtt.kss(panel, **shared | criterion, cv=rng.random() < 0.2 and full)
     with attempt("opt_dim of a matrix"):
         check_criteria(phtt.opt_dim(y, standardize=pick(rng, False, True, "units")))
     for estimator in (phtt.eup, phtt.kss):
@@ -143,8 +143,11 @@ def exercise(rng, draw_panel, attempt):
             within = phtt.eup(panel, additive_effects="time", factor_dim=0)
             check_test(phtt.check_specif(fit, within))
         if kind == "kss":
-            with attempt("cv_score and efficiency"):
-                assert finite(fit.cv_score, fit.spar, fit.efficiency())
+            assert finite(fit.spar, fit.efficiency().max(axis=0), fit.efficiency().max(axis=1))
+            with attempt("cv_score", full):
+                assert finite(fit.cv_score)
+            with attempt("inference of kss"):
+                check(fit.inference(pick(rng, "robust", "cluster")))
         else:
             with attempt("inference"):
                 check(fit.inference(pick(rng, *ERROR_TYPES), dynamic_lags=pick(rng, 0, 0, 0, 1)))

@@ -235,15 +235,13 @@ def test_what_needs_a_full_panel_names_the_missing_cell():
     panel = phtt.Panel(y, x, intercept=False)
     fit = phtt.eup(panel, factor_dim=2)
     for call in [
-        lambda: phtt.kss(panel),
+        lambda: phtt.check_specif(phtt.kss(panel)),
         lambda: phtt.check_specif(fit),
         lambda: fit.inference(8),
         lambda: fit.inference(dynamic_lags=1),
     ]:
         with pytest.raises(phtt.InputError, match="full .* unit 4, period 3 in 'y'"):
             call()
-    with pytest.raises(phtt.InputError, match="eup"):
-        phtt.kss(panel)
 
 
 def test_type_7_refuses_weights():

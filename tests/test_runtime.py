@@ -37,7 +37,8 @@ def everything(shape, n_threads):
         phtt.eup(full, factor_dim=3, error_type=8, n_threads=n_threads),
         phtt.eup(full, additive_effects="twoways", error_type="cluster", n_threads=n_threads),
         phtt.eup(gapped, factor_dim=3, error_type=7, n_threads=n_threads),
-        phtt.kss(full, factor_dim=3, n_threads=n_threads),
+        phtt.kss(full, factor_dim=3, error_type="robust", n_threads=n_threads),
+        phtt.kss(gapped, additive_effects="time", factor_dim=2, error_type=6, n_threads=n_threads),
     ]
     values = [part for fit in fits for part in (fit.params, fit.cov, fit.loadings)]
     values += phtt.opt_dim(fits[0], n_threads=n_threads).curves.values()

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import kss_simulations
 import phtt
 import simulations
 
@@ -115,3 +116,11 @@ def test_an_intercept_that_runs_away_warns():
 def test_coverage_and_dimension_with_gaps(missing):
     for name, share in simulations.with_gaps(100, missing).items():
         assert share >= (0.91 if "covers" in name else 0.9), name
+
+
+def test_clustered_kss_intervals_cover_under_unequal_variances():
+    design = kss_simulations.GAP_DESIGNS["spells, unequal variances"]
+    found = kss_simulations.means(kss_simulations.with_gaps, design, 100)
+    assert found["iid"] < 0.9 <= found["cluster"]
+    assert found["d = 3"] > 0.95
+    assert found["v, gaps"] < found["own, gaps"] / 1.5

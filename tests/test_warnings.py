@@ -63,8 +63,8 @@ def test_every_form_of_a_fit_keeps_its_warnings_and_dropped_labels(untidy):
 @pytest.mark.filterwarnings("ignore::phtt.PhttWarning")
 def test_warnings_that_a_filter_hides_are_kept():
     panel = phtt.Panel(*draw(smooth=True), periods=[*range(23), 30])
-    smooth = phtt.fit_many(phtt.kss, [panel] * 12, keep="small")[0]
-    for fit in (phtt.kss(panel), smooth, phtt.eup(panel, error_type="hac")):
+    small = phtt.fit_many(phtt.eup, [panel] * 12, error_type="hac", keep="small")[0]
+    for fit in (small, phtt.eup(panel, error_type="hac")):
         assert "uneven" in str(fit.warnings[0])
     stopped = phtt.eup(panel, factor_dim=3, max_iteration=1)
     assert phtt.ConvergenceWarning in map(type, stopped.warnings)

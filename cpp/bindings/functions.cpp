@@ -86,6 +86,8 @@ void define_for(py::module_& module, const std::string& suffix) {
       module, ("by_dimension" + suffix).c_str(), by_dimension);
   define<Index, const Data&, const Fit&, const Execution&>(
       module, ("suggested_dimension" + suffix).c_str(), suggested_dimension);
+  define<std::vector<double>, const Data&, const Fit&, double, const Execution&>(
+      module, ("params_at" + suffix).c_str(), detail::params_at);
 }
 
 Moments add_moments(const Moments& first, const Moments& second) { return first + second; }

@@ -67,7 +67,7 @@ PHTT_RECORD(Execution, F(n_threads));
 PHTT_RECORD(EupOptions, PHTT_FIT_OPTIONS, F(dim_criterion), F(double_iteration), F(start_beta),
             F(starts), F(max_iteration), F(joint_intercept), F(seed), F(form), F(drop_absorbed));
 PHTT_RECORD(KssOptions, PHTT_FIT_OPTIONS, F(dim_criterion), F(level), F(spar), F(cv),
-            F(drop_absorbed));
+            F(drop_absorbed), F(times));
 PHTT_RECORD(DimOptions, F(n_threads), F(criteria), F(standardize), F(d_max), F(sig2_hat), F(spar),
             F(level), F(c_grid), F(t_seq), F(n_seq));
 PHTT_RECORD(DimChoice, F(criterion), F(dimension), F(reason), F(curve));

@@ -15,9 +15,7 @@ inline pybind11::dict rule_tables() {
   py::list error_types;
   py::list criteria;
   for (const EstimatorRule& rule : kEstimators) {
-    estimators.append(py::dict("name"_a = rule.name, "title"_a = rule.title,
-                               "needs_time_order"_a = rule.needs_time_order,
-                               "needs_full_panel"_a = rule.needs_full_panel));
+    estimators.append(py::dict("name"_a = rule.name, "title"_a = rule.title));
   }
   for (const ErrorTypeRule& rule : kErrorTypes) {
     error_types.append(py::dict(

@@ -40,6 +40,9 @@ TEST_CASE("bad input throws and names the cause") {
 
   panel.names = {"sales", "price", "income"};
   panel.x[1] = panel.x[0];
+  KssOptions unordered;
+  unordered.times.emplace(panel.y.rows, 1.0);
+  CHECK_THROWS_WITH_AS(kss(panel, unordered), Contains("one finite, rising value"), InvalidInput);
   CHECK_THROWS_WITH_AS(kss(panel), Contains("'income' is collinear with 'price'"), InvalidInput);
   panel.x[1].data = nullptr;
   CHECK_THROWS_WITH_AS(eup(panel), Contains("'income' has a null"), InvalidInput);

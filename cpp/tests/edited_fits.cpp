@@ -25,7 +25,8 @@ class Editor {
     if (inner.gaps && random_.below(8) == 0) {
       Fit::Internal::Gaps& gaps = *inner.gaps;
       one_of(gaps.shrunk.factors, gaps.shrunk.time_effects, gaps.least_squares.loadings,
-             gaps.prior.mean, gaps.prior.root, gaps.prior.variance, gaps.cell_states, inner.gaps);
+             gaps.prior.mean, gaps.prior.root, gaps.prior.variance, gaps.cell_states,
+             gaps.spline_effects, gaps.spline_variance, inner.gaps);
       return;
     }
     one_of(fit.estimator, fit.additive_effects, fit.restrict_mode, fit.intercept,
@@ -35,9 +36,9 @@ class Editor {
            fit.dropped_units, fit.dropped_regressors, fit.ssr, fit.sigma2, fit.df_resid, fit.nobs,
            fit.spar, fit.status, fit.bias_corrected, fit.rotated, fit.shrunk, settings.clusters,
            settings.dynamic_lags, settings.kernel_weights, inner.settings.sig2_hat,
-           inner.settings.level, inner.settings.form, inner.uncorrected.params,
-           inner.uncorrected.unscaled_cov, inner.mean_weight, inner.loading_weights, inner.gapped,
-           inner.dropped_for);
+           inner.settings.level, inner.settings.form, inner.settings.times,
+           inner.uncorrected.params, inner.uncorrected.unscaled_cov, inner.mean_weight,
+           inner.loading_weights, inner.gapped, inner.dropped_for);
   }
 
  private:
@@ -149,7 +150,7 @@ TEST_CASE("a fit whose fields contradict each other is refused by name") {
 TEST_CASE("edited fits are refused or are safe to use") {
   std::uint64_t results = 0;
   std::uint64_t refusals = 0;
-  for (std::uint64_t kind = 0; kind < 16; ++kind) {
+  for (std::uint64_t kind = 0; kind < 20; ++kind) {
     Data data(8, 10, 1, check::Layout::column_major, kind);
     data.panel.intercept = kind % 3 != 0 || kind % 4 == 3;
     const Moments moments = Moments::from_panel(data.panel);
@@ -159,16 +160,17 @@ TEST_CASE("edited fits are refused or are safe to use") {
       options.d_max = 2;
       return estimate(options);
     };
-    if (kind / 4 == 1) data.remove_cells(0.15);
+    const bool gaps = kind / 4 == 1 || kind / 4 == 4;
+    if (gaps) data.remove_cells(0.15);
     const Fit original =
-        kind / 4 == 2 ? fitted(KssOptions(),
-                               [&](const KssOptions& options) { return kss(data.panel, options); })
-                      : fitted(EupOptions(), [&](const EupOptions& options) {
-                          return kind / 4 == 3 ? eup(moments, options) : eup(data.panel, options);
-                        });
+        kind / 4 == 2 || kind / 4 == 4
+            ? fitted(KssOptions(),
+                     [&](const KssOptions& options) { return kss(data.panel, options); })
+            : fitted(EupOptions(), [&](const EupOptions& options) {
+                return kind / 4 == 3 ? eup(moments, options) : eup(data.panel, options);
+              });
     const std::vector<Use> functions = uses(data.panel, moments, original);
-    const std::uint64_t count =
-        check::seeds(kind / 4 == 1 ? 30 : 60);  // Refits with gaps take longer.
+    const std::uint64_t count = check::seeds(gaps ? 30 : 60);  // Refits with gaps take longer.
     for (std::uint64_t seed = 100 * kind; seed < 100 * kind + count; ++seed) {
       CAPTURE(seed);
       Fit fit = original;

@@ -3,7 +3,9 @@
 #include "check.hpp"
 #include "linalg/decompositions.hpp"
 #include "linalg/eigensolver.hpp"
+#include "linalg/krylov.hpp"
 #include "linalg/products.hpp"
+#include "spline/filter.hpp"
 #include "spline/spline.hpp"
 #include "support/distributions.hpp"
 #include "support/random.hpp"
@@ -131,7 +133,7 @@ TEST_CASE("spline basis diagonalises the penalty") {
       r(j, j) = 2 * h / 3;
       if (j > 0) r(j, j - 1) = r(j - 1, j) = h / 6;
     }
-    const Spline spline(periods);
+    const Spline spline(knots_at(std::nullopt, all_positions(periods)));
     const Mat probe = noise(periods, 3);
     const Mat expected = product(q, Cholesky(r).solve(cross(q, probe)));
     Mat rotated;
@@ -139,6 +141,32 @@ TEST_CASE("spline basis diagonalises the penalty") {
     CHECK(distance(spline.unrotate(rotated.transpose()), probe) <= 1e-11 * probe.norm());
     CHECK(distance(spline.unrotate(spline.roughness().asDiagonal() * rotated.transpose()),
                    expected) <= 1e-11 * expected.norm());
+  }
+}
+
+TEST_CASE("the filter's traces are those of the eigenbasis") {
+  for (const Index periods : {4, 30, 3000}) {
+    const Vec knots = knots_at(std::nullopt, all_positions(periods));
+    const Spline spline(knots);
+    for (const double spar : {1e-14, 1e-4, 10.0}) {
+      const Vec squares = spline.kept(spar).cwiseAbs2();
+      const Smoother::Traces found = Smoother(knots, spar).traces(Vec::Constant(periods, 3));
+      CHECK(std::abs(found.squares / squares.sum() - 1) < 1e-9);
+      CHECK(std::abs(found.fourth_powers / squares.squaredNorm() - 1) < 1e-6);
+      CHECK(std::abs(found.weighted / squares.sum() - 3) < 1e-6);
+    }
+  }
+}
+
+TEST_CASE("block Lanczos finds the leading pairs of matrices of any rank") {
+  for (const Index rank : {1, 3, 150}) {
+    const Mat matrix = gram(noise(rank, 90));
+    const Eigenpairs found =
+        leading_pairs([&](const Mat& x) { return product(matrix, x); }, noise(90, 5), 4);
+    CHECK(distance(found.values, Eigensolver(matrix).values(4)) <= 1e-12 * matrix.norm());
+    CHECK(distance(product(matrix, found.vectors), found.vectors * found.values.asDiagonal()) <=
+          1e-10 * matrix.norm());
+    CHECK(distance(gram(found.vectors), Mat::Identity(4, 4)) < 1e-12);
   }
 }
 

@@ -65,9 +65,13 @@ TEST_CASE("a loaded fit gives the same numbers, and is saved as the same bytes")
   Data gapped(12, 20, 2);
   gapped.remove_cells(0.1);
   const Data full(12, 20, 2);
+  KssOptions uneven;
+  uneven.factor_dim = 2;
+  uneven.times = {1, 2, 3, 5, 6, 7, 8, 12, 13, 14, 15, 16.5};
   const Description description{{"y", "a", "b"}, {}, {}, {{"key", std::string("\0\xff", 2)}}};
   for (const auto& [fit, panel] : {std::pair{clustered_fit(gapped.panel), gapped.panel},
-                                   std::pair{kss(full.panel), full.panel}}) {
+                                   std::pair{kss(full.panel), full.panel},
+                                   std::pair{kss(gapped.panel, uneven), gapped.panel}}) {
     const Stored stored = loaded(saved(fit, description));
     CHECK(stored.description.notes == description.notes);
     CHECK(stored.fit.value().std_errors == fit.std_errors);

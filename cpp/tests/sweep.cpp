@@ -43,7 +43,7 @@ class Case {
     const Panel& panel = data_.panel;
     Fit fit;
     if (attempt("eup", true, [&] { fit = eup(panel, eup_options()); })) use(fit);
-    if (attempt("kss", full_, [&] { fit = kss(panel, kss_options()); })) use(fit);
+    if (attempt("kss", true, [&] { fit = kss(panel, kss_options()); })) use(fit);
 
     Moments once;
     if (attempt("from_panel", full_, [&] { once = Moments::from_panel(panel); })) {
@@ -75,7 +75,7 @@ class Case {
   bool searches_long() const { return !full_ && data_.panel.y.rows * data_.panel.y.cols > 150; }
 
   /// Whether `action` got through. It is tried even on input that the entry point is not `meant`
-  /// for, such as gaps in kss, but then it is not counted.
+  /// for, such as gaps in moments, but then it is not counted.
   template <class Action>
   bool attempt(const char* entry_point, bool meant, const Action& action) {
     Count& count = tally_[entry_point];
@@ -122,6 +122,10 @@ class Case {
     auto options = fit_options<KssOptions>();
     options.dim_criterion = static_cast<Criterion>(random_.below(17));
     options.cv = data_.panel.y.cols < 20 && chance(0.2);
+    if (!chance(0.3)) return options;
+    std::vector<double>& times = options.times.emplace(data_.panel.y.rows);
+    double time = 0;
+    for (double& each : times) each = time += pick({1.0, 1.0, 2.5, hostile_ ? -1e-9 : 1e-9});
     return options;
   }
 
@@ -155,8 +159,14 @@ class Case {
     CHECK(std::count_if(errors.values.begin(), errors.values.end(),
                         [](double e) { return std::isfinite(e); }) == fit.nobs);
 
-    attempt("efficiency", !is_eup, [&] { keep(efficiency(fit, Frontier::cost).values); });
-    attempt("cv_score", !is_eup, [&] { keep({cv_score(panel, fit)}); });
+    attempt("efficiency", !is_eup, [&] {
+      std::vector<double> scores = efficiency(fit, Frontier::cost).values;
+      const auto outside = [](double score) { return std::isnan(score); };
+      scores.erase(std::remove_if(scores.begin(), scores.end(), outside), scores.end());
+      CHECK(static_cast<Index>(scores.size()) >= fit.nobs);
+      keep(scores);
+    });
+    attempt("cv_score", !is_eup && full_, [&] { keep({cv_score(panel, fit)}); });
     attempt("inference", is_eup, [&] {
       InferenceOptions options;
       options.error_type = static_cast<ErrorType>(1 + random_.below(10));
@@ -164,6 +174,11 @@ class Case {
       for (Index i = 0; options.error_type == ErrorType::cluster && i < panel.y.cols; ++i)
         options.clusters.push_back(-(i % 3));
       keep(inference(panel, inference(panel, fit, options), options).cov.values);
+    });
+    attempt("inference of kss", !is_eup, [&] {
+      InferenceOptions options;
+      options.error_type = pick({ErrorType::robust, ErrorType::cluster});
+      if (!is_eup) keep(inference(panel, fit, options).cov.values);
     });
     attempt("bootstrap", true,
             [&] { keep(percentile_intervals(bootstrap(panel, fit, {{}, 3, 0})).values); });

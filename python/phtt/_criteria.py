@@ -39,7 +39,7 @@ def opt_dim(
 
     Args:
         matrix_or_fit: A T x n matrix, or a fit, whose within-transformed Y - X beta is used. With
-            gaps or weights, the ABC and KSS criteria are unavailable.
+            gaps or weights, the ABC criteria are unavailable, and the KSS criteria need a KSS fit.
         criteria: Of PC1, PC2, PC3, BIC3, IC1, IC2, IC3, IPC1, IPC2, IPC3, ABC.IC1, ABC.IC2, KSS.C,
             ED, ER, GR and KSS.exact. By default, all but the last.
         standardize: True or "periods" standardises each period across the units, and "units" each
@@ -81,11 +81,14 @@ def opt_dim(
         else:
             record = core.opt_dim_of_moments(data.record, fit.record, options)
         gapped = fit.record["gapped"]
+        has_times = fit.record["settings_times"] is not None
     else:
         data = _matrix_in_memory(matrix_or_fit)
         record = core.opt_dim(data, options)
         gapped = data.weights is not None or np.isnan(data.y.min())
-    _withhold_if_unordered(record, data)
+        has_times = False
+    if not has_times:
+        _withhold_if_unordered(record, data)
     return OptDim(record, complete=not gapped)
 
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
 from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
 from phtt._criteria import opt_dim
-from phtt._errors import InputError, Noted, Raised, listed, relay
+from phtt._errors import InputError, Noted, Raised, collected, listed, relay
 from phtt._memory import has_room, too_large, working_bytes
 from phtt._models import Data, Moments, data_of
 from phtt._native import core
@@ -20,7 +22,7 @@ from phtt._results.dimensions import OptDim
 from phtt._results.fit import Fit
 from phtt._results.kinds import FIT_CLASSES, EupFit, KssFit
 from phtt._results.state import FitState
-from phtt._rules import ERROR_TYPES, ESTIMATORS, IID, error_type_name
+from phtt._rules import ERROR_TYPES, IID, error_type_name
 
 if TYPE_CHECKING:
     from phtt._core import FitRecord
@@ -117,7 +119,6 @@ def eup(
     error_type = _error_type(error_type, clusters)
     with Noted() as noted:
         fitted = data_of(model, data, index, weights, n_threads, names_of(context))
-        _require_suitable("eup", fitted)
     if start_beta is not None:
         options["start_beta"] = start_for(fitted, start_beta)
     if isinstance(fitted, Matrices):
@@ -147,11 +148,15 @@ def kss(
     convergence: float = 1e-9,
     restrict_mode: RestrictMode = "factors",
     drop_absorbed: bool = False,
+    weights: Any = None,
+    error_type: int | str = _IID_UNLESS_CLUSTERED,
+    clusters: Any = None,
     n_threads: int | None = None,
 ) -> KssFit:
-    """Fit smooth time-varying individual effects (Kneip, Sickles and Song 2012) to a full panel.
+    """Fit smooth time-varying individual effects (Kneip, Sickles and Song 2012).
 
-    The arguments that are not listed here are those of `eup`.
+    The panel may have gaps, and its periods' labels may be unevenly spaced times. The arguments
+    that are not listed here are those of `eup`.
 
     Args:
         dim_criterion: What chooses the number of factors: any criterion of `opt_dim`.
@@ -159,10 +164,12 @@ def kss(
             the result of `opt_dim` and returns the number of factors.
         level: The significance level of the KSS criteria.
         spar: The smoothing parameter. By default, 0.75 times the one that minimises GCV.
-        cv: Choose `spar`, up to GCV's, by leaving out one unit at a time.
+        cv: Choose `spar`, up to GCV's, by leaving out one unit at a time. It takes no gaps or
+            weights.
         convergence: The relative tolerance of the search for `spar`.
+        error_type: "iid", "robust" or "cluster"; see `KssFit.inference`.
     """
-    options = {
+    options: dict[str, Any] = {
         "additive_effects": additive_effects,
         "factor_dim": factor_dim,
         "dim_criterion": dim_criterion,
@@ -176,12 +183,14 @@ def kss(
         "drop_absorbed": drop_absorbed,
         "n_threads": n_threads,
     }
+    error_type = _error_type(error_type, clusters)
     with Noted() as noted:
-        fitted = data_of(model, data, index, n_threads=n_threads, context=names_of(context))
-        _require_suitable("kss", fitted)
+        fitted = data_of(model, data, index, weights, n_threads, names_of(context))
+        options["times"] = fitted.uneven_times("kss")
     if consult_dim_crit:
         options["factor_dim"] = _consult(fitted, options, consult_dim_crit)
-    return cast("KssFit", _result(_kss_record(fitted, options), fitted, n_threads, noted))
+    fit = cast("KssFit", _result(_kss_record(fitted, options), fitted, n_threads, noted))
+    return fit if error_type == IID else fit.inference(error_type, clusters=clusters)
 
 
 @dataclass(frozen=True)
@@ -191,27 +200,32 @@ class JointCall:
     fit_each: Callable[[Sequence[Matrices], Mapping[str, Any]], list[FitRecord | None]]
     # The estimator's keyword arguments that Python handles. All others are the core's options.
     python_arguments: tuple[str, ...]
-    # From a record, its panel and all keyword arguments to what the estimator would return.
-    finish: Callable[[FitRecord, Data, Mapping[str, Any]], Fit]
 
 
-def _finish(record: FitRecord, data: Data, arguments: Mapping[str, Any]) -> Fit:
-    with Noted() as noted:
-        _require_suitable(record["estimator"], data)
-    return _result(record, data, arguments["n_threads"], noted)
-
-
-def _finish_eup(record: FitRecord, data: Data, arguments: Mapping[str, Any]) -> Fit:
+def finish(record: FitRecord, data: Data, arguments: Mapping[str, Any]) -> Fit:
+    """What the estimator would return, from a record of `JointCall.fit_each` and its arguments."""
     error_type = _error_type(arguments["error_type"], arguments["clusters"])
-    fit = cast("EupFit", _finish(record, data, arguments))
+    fit = cast("EupFit | KssFit", _result(record, data, arguments["n_threads"], []))
     return fit if error_type == IID else fit.inference(error_type, clusters=arguments["clusters"])
 
 
+def _kss_each(panels: Sequence[Matrices], options: Mapping[str, Any]) -> list[FitRecord | None]:
+    """A panel whose periods are uneven, or raise a warning, is left to a call of its own."""
+    plain = [_has_plain_periods(panel) for panel in panels]
+    records = iter(core.kss_each(list(compress(panels, plain)), options))
+    return [next(records) if is_plain else None for is_plain in plain]
+
+
+def _has_plain_periods(panel: Matrices) -> bool:
+    with collected() as raised, suppress(InputError):
+        return panel.uneven_times("kss") is None and not raised
+    return False
+
+
+_IN_PYTHON = ("index", "context", "weights", "error_type", "clusters")
 JOINT_CALLS: dict[Callable[..., Fit], JointCall] = {
-    eup: JointCall(
-        core.eup_each, ("index", "context", "weights", "error_type", "clusters"), _finish_eup
-    ),
-    kss: JointCall(core.kss_each, ("index", "context", "consult_dim_crit"), _finish),
+    eup: JointCall(core.eup_each, _IN_PYTHON),
+    kss: JointCall(_kss_each, (*_IN_PYTHON, "consult_dim_crit")),
 }
 
 
@@ -248,12 +262,6 @@ def _require_room(panel: Matrices) -> None:
             raise too_large(*size, needed)
 
 
-def _require_suitable(estimator: str, data: Data) -> None:
-    """The core checks the values, but cannot tell the order of the periods from their labels."""
-    if ESTIMATORS[estimator]["needs_time_order"]:
-        data.require_time_order(estimator)
-
-
 def _result(record: FitRecord, data: Data, n_threads: int | None, noted: list[Raised]) -> Fit:
     """Issues the record's warnings, and wraps it in the class for its estimator and its data."""
     relay(record["warnings"])
@@ -267,6 +275,7 @@ def _result(record: FitRecord, data: Data, n_threads: int | None, noted: list[Ra
 
 def _kss_record(data: Data, options: Mapping[str, Any]) -> FitRecord:
     if isinstance(data, Matrices):
+        _require_room(data)
         return core.kss(data, options)
     return core.kss_of_moments(data.record, options)
 

@@ -44,7 +44,8 @@ struct Dimensions {
 /// ABC and KSS criteria are unavailable, and the eigenvalues are the first few V(k - 1) - V(k).
 PHTT_API Dimensions opt_dim(const Panel& panel, const DimOptions& options = {});
 
-/// The criteria on a fit's within-transformed Y - X beta. `panel` must be the fitted one.
+/// The criteria on a fit's within-transformed Y - X beta. `panel` must be the fitted one. A KSS fit
+/// has the KSS criteria with gaps too.
 PHTT_API Dimensions opt_dim(const Panel& panel, const Fit& fit, const DimOptions& options = {});
 
 /// What the fit's own criterion would pick at its slopes. `panel` must be the fitted one.

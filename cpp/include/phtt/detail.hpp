@@ -21,6 +21,12 @@ std::vector<std::optional<Fit>> eup_each(const std::vector<Panel>& panels,
 std::vector<std::optional<Fit>> kss_each(const std::vector<Panel>& panels,
                                          const KssOptions& options);
 
+/// The parameters that a KSS fit would have at another spar.
+std::vector<double> params_at(const Panel& panel, const Fit& fit, double spar,
+                              const Execution& execution);
+std::vector<double> params_at(const Moments& moments, const Fit& fit, double spar,
+                              const Execution& execution);
+
 /// Flips each factor that runs against its counterpart among the columns of `reference`, which has
 /// the fit's periods down, and NaN where it is unknown.
 Fit align_signs(const Fit& fit, const Matrix& reference);

@@ -39,18 +39,20 @@ struct KssOptions : FitOptions {
   Criterion dim_criterion = Criterion::kss_c;
   double level = 0.01;         ///< Of the sequential test for the dimension.
   std::optional<double> spar;  ///< By default 0.75 times the minimiser of GCV.
-  bool cv = false;             ///< Choose spar by leaving out one unit at a time.
+  bool cv = false;  ///< Choose spar by leaving out one unit at a time. Not with gaps or weights.
   /// Drop absorbed and collinear regressors with a warning, instead of throwing.
   bool drop_absorbed = false;
+  /// Each period's time, rising, in any unit. By default the periods are evenly spaced.
+  std::optional<std::vector<double>> times = std::nullopt;
 };
 
 /// Interactive fixed effects (Bai 2009), with the dimension chosen as in Bada and Kneip (2014).
 PHTT_API Fit eup(const Panel& panel, const EupOptions& options = {});
 
-/// Smooth time-varying effects (Kneip, Sickles and Song 2012). The panel must be full.
+/// Smooth time-varying effects (Kneip, Sickles and Song 2012). The panel may have gaps and weights.
 PHTT_API Fit kss(const Panel& panel, const KssOptions& options = {});
 
-/// The leave-one-unit-out sum of squares of a KSS fit. `panel` must be the fitted one.
+/// The leave-one-unit-out sum of squares of a KSS fit. `panel` must be the fitted one, and full.
 PHTT_API double cv_score(const Panel& panel, const Fit& fit, const Execution& execution = {});
 
 }  // namespace phtt

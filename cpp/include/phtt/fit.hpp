@@ -143,6 +143,7 @@ struct Fit {
       double convergence = 1e-9;
       Index max_iteration = 500;
       detail::Form form = detail::Form::automatic;
+      std::optional<std::vector<double>> times;
     } settings;
 
     /// The estimate before any bias correction, from which inference starts.
@@ -173,6 +174,9 @@ struct Fit {
       Heterogeneity shrunk;
       UnitPrior prior;
       std::vector<std::uint8_t> cell_states;  ///< T x n, unit after unit.
+      /// Set if KSS filled the gaps: the time effects and the error variance of its first step.
+      std::optional<std::vector<double>> spline_effects;
+      std::optional<double> spline_variance;
     };
     std::optional<Gaps> gaps;
     double mean_weight = 1;  ///< The fit's variances are those of a cell with this weight.

@@ -22,8 +22,9 @@ struct InferenceOptions : Execution {
   std::vector<Index> clusters;
 };
 
-/// An Eup fit with another covariance and, where the options ask, a bias correction. It starts
+/// The fit with another covariance and, where the options ask, a bias correction. It starts
 /// from the least squares estimate even if `fit` is corrected. `panel` must be the fitted one.
+/// A KSS fit has the error types iid, robust and cluster.
 PHTT_API Fit inference(const Panel& panel, const Fit& fit, const InferenceOptions& options);
 
 struct TestOptions : Execution {

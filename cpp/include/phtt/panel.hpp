@@ -49,7 +49,7 @@ struct Panel {
   MatrixView y;
   std::vector<MatrixView> x;
   bool intercept = true;
-  /// Precision weights, for eup. Leave empty for none. A zero weight is a missing cell.
+  /// Precision weights. Leave empty for none. A zero weight is a missing cell.
   MatrixView weights;
 
   /// The outcome's name, then the regressors', for messages. By default y, x1, x2, ...

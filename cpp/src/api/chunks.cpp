@@ -2,6 +2,7 @@
 
 #include "api/call.hpp"
 #include "inference/balanced_inference.hpp"
+#include "inference/kss_inference.hpp"
 #include "panel/identification.hpp"
 #include "panel/moments/moment_source.hpp"
 
@@ -21,7 +22,7 @@ Moments& Moments::operator+=(const Moments& other) {
 
 detail::InferenceSums detail::inference_sums(const Moments& moments, const Fit& fit,
                                              const InferenceOptions& options, const Panel& chunk) {
-  const Call call(fit, options, Estimator::eup, "inference");
+  const Call call(fit, options);
   const Estimate estimate = estimate_of(moments, fit);
   const MomentSource source(*estimate.kept);
   const Panel part = without_regressors(chunk, fit.dropped_regressors);
@@ -36,23 +37,32 @@ detail::InferenceSums detail::inference_sums(const Moments& moments, const Fit& 
     means.effects.units.rowwise() += (means.means - source.summary().means).transpose();
   means.means = source.summary().means;
   means.effects.periods = source.summary().effects.periods;
-  const auto [information, meat, bias, bands] =
-      BalancedInference(source, estimate, options).accumulate({part, model, means, Side::periods});
+  const Within units(part, model, means, Side::periods);
+  BalancedInference::Totals totals;
+  auto& [information, meat, bias, bands] = totals;
+  if (fit.estimator == Estimator::kss) {
+    meat = BalancedKssInference(source, estimate, options).accumulate(units);
+  } else {
+    totals = BalancedInference(source, estimate, options).accumulate(units);
+  }
   return {to_matrix(information), to_matrix(meat), to_matrix(bias), to_matrix(bands),
           fit.dropped_regressors.empty() ? means.fingerprint : fingerprint(chunk)};
 }
 
 Fit detail::finish_inference(const Moments& moments, const Fit& fit,
                              const InferenceOptions& options, const detail::InferenceSums& sums) {
-  const Call call(fit, options, Estimator::eup, "inference");
+  const Call call(fit, options);
 
   const Estimate estimate = estimate_of(moments, fit);
   const MomentSource source(*estimate.kept);
   if (sums.fingerprint != estimate.fingerprint)
     fail("the data has changed since the fit; fit again");
-  const Inference found = BalancedInference(source, estimate, options)
-                              .finish({to_eigen(sums.information), to_eigen(sums.meat),
-                                       to_eigen(sums.bias), to_eigen(sums.bands)});
+  const Inference found =
+      fit.estimator == Estimator::kss
+          ? BalancedKssInference(source, estimate, options).finish(to_eigen(sums.meat))
+          : BalancedInference(source, estimate, options)
+                .finish({to_eigen(sums.information), to_eigen(sums.meat), to_eigen(sums.bias),
+                         to_eigen(sums.bands)});
   return with_inference(fit, found, options);
 }
 

@@ -58,6 +58,13 @@ Fit run_kss(const Data& data, const KssOptions& options) {
                                {options.factor_dim, {}}, options.drop_absorbed));
 }
 
+template <class Data>
+std::vector<double> run_at_spar(const Data& data, const Fit& fit, double spar,
+                                const Execution& execution) {
+  const Call call(fit, execution, Estimator::kss, "another spar");
+  return to_vector(params_at_spar(estimate_of(data, fit), spar));
+}
+
 }  // namespace
 
 Fit eup(const Panel& panel, const EupOptions& options) {
@@ -93,11 +100,21 @@ std::vector<std::optional<Fit>> detail::kss_each(const std::vector<Panel>& panel
   return fits;
 }
 
+std::vector<double> detail::params_at(const Panel& panel, const Fit& fit, double spar,
+                                      const Execution& execution) {
+  return run_at_spar(panel, fit, spar, execution);
+}
+std::vector<double> detail::params_at(const Moments& moments, const Fit& fit, double spar,
+                                      const Execution& execution) {
+  return run_at_spar(moments, fit, spar, execution);
+}
+
 double cv_score(const Panel& panel, const Fit& fit, const Execution& execution) {
   const Call call(fit, execution, Estimator::kss, "cv_score");
   const Estimate estimate = estimate_of(panel, fit);
+  require_cross_validation(*estimate.kept, "cv_score");
   const BalancedSource source(*estimate.kept);
-  const Spline spline(estimate.model.periods);
+  const Spline spline(estimate.knots());
   const Mat spectrum = source.spectrum(spline);
   return CrossValidation(source, spline, spectrum, fit.factor_dim).score(fit.spar.value());
 }

@@ -31,7 +31,7 @@ ByDimension by_dimension_of(const Estimate& estimate, const Fit& fit, std::optio
 }  // namespace
 
 Fit inference(const Panel& panel, const Fit& fit, const InferenceOptions& options) {
-  const Call call(fit, options, Estimator::eup, "inference");
+  const Call call(fit, options);
   return with_inference(fit, infer(estimate_of(panel, fit), options), options);
 }
 
@@ -63,8 +63,7 @@ Matrix percentile_intervals(const Bootstrap& result, double alpha) {
 
 Jackknife jackknife(const Panel& panel, const Fit& fit, const JackknifeOptions& options) {
   const Call call(fit, options);
-  // Leaving out a period makes a gap.
-  if (rule_of(fit.estimator).needs_full_panel)
+  if (!rule_of(fit.estimator).has_jackknife)
     require_estimator(fit, Estimator::eup, "the jackknife");
   require_slopes(fit, "the jackknife");
   const Estimate estimate = estimate_of(panel, fit);

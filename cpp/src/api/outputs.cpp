@@ -16,16 +16,10 @@ void require_loadings(const Fit& fit, const char* what) {
     fail(what, " needs a fit with the loadings of its units, which a fit to moments lacks");
 }
 
-Mat checked_performance(const Fit& fit, Frontier frontier) {
+const Fit& with_efficiency(const Fit& fit) {
   require_estimator(fit, Estimator::kss, "efficiency");
   require_loadings(fit, "efficiency");
-  return performance(fit, frontier);
-}
-
-Matrix relative_efficiency(const Mat& performance, const Vec& best) {
-  if (best.size() != performance.rows()) fail("the frontier needs one value for each period");
-  return to_matrix(
-      (performance.colwise() - best).unaryExpr([](double gap) { return std::exp(gap); }));
+  return fit;
 }
 
 }  // namespace
@@ -72,17 +66,16 @@ Fit varimax(const Fit& fit) {
 }
 
 Matrix efficiency(const Fit& fit, Frontier frontier) {
-  const Mat effects = checked_performance(fit, frontier);
-  return relative_efficiency(effects, effects.rowwise().maxCoeff());
+  return efficiency_of(with_efficiency(fit), frontier, std::nullopt);
 }
 
 std::vector<double> detail::frontier_of(const Fit& fit, Frontier frontier) {
-  return to_vector(checked_performance(fit, frontier).rowwise().maxCoeff());
+  return to_vector(best_performance(with_efficiency(fit), frontier));
 }
 
 Matrix detail::efficiency_against(const Fit& fit, Frontier frontier,
                                   const std::vector<double>& best) {
-  return relative_efficiency(checked_performance(fit, frontier), to_eigen(best));
+  return efficiency_of(with_efficiency(fit), frontier, Vec(to_eigen(best)));
 }
 
 Fit detail::align_signs(const Fit& fit, const Matrix& reference) {

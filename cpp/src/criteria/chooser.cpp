@@ -12,11 +12,12 @@ namespace {
 class Chooser {
  public:
   Chooser(const CrossProductSource& source, const Combination& w, Index rank,
-          const DimOptions& options)
+          const DimOptions& options, const Times& times)
       : source_(source),
         w_(w),
         rank_(rank),
         options_(options),
+        times_(times),
         d_max_(criteria_d_max(source.model(), options)),
         gram_(source.gram_of(w)),
         eigenvalues_(Eigensolver(gram_)
@@ -45,7 +46,7 @@ class Chooser {
  private:
   const SmoothedComponents& components() {
     if (components_) return *components_;
-    const Spline spline(source_.model().periods);
+    const Spline spline(knots_at(times_, all_positions(source_.model().periods)));
     const RotatedResidual& rotated = rotated_.emplace(source_, spline, w_, &gram_);
     return components_.emplace(
         rotated, spline,
@@ -56,6 +57,7 @@ class Chooser {
   const Combination& w_;
   Index rank_;
   const DimOptions& options_;
+  const Times& times_;
   Index d_max_;
   Mat gram_;
   Vec eigenvalues_;
@@ -69,8 +71,8 @@ class Chooser {
 }  // namespace
 
 Dimensions apply_criteria(const CrossProductSource& source, const Combination& w, Index rank,
-                          const DimOptions& options) {
-  Chooser chooser(source, w, rank, options);
+                          const DimOptions& options, const Times& times) {
+  Chooser chooser(source, w, rank, options, times);
   return {each_choice(options, std::ref(chooser)), to_vector(chooser.eigenvalues()),
           chooser.d_max()};
 }

@@ -19,7 +19,7 @@ Index own_choice(const Estimate& estimate);
 
 /// The criteria on W, which has `rank` non-zero eigenvalues at most.
 Dimensions apply_criteria(const CrossProductSource& source, const Combination& w, Index rank,
-                          const DimOptions& options);
+                          const DimOptions& options, const Times& times = std::nullopt);
 
 /// The options that repeat an estimate's own criterion.
 DimOptions own_criterion(const Settings& settings);

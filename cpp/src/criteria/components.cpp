@@ -72,20 +72,17 @@ SequentialTest SmoothedComponents::test(bool exact, double level, std::optional<
     SequentialTest result;
     std::optional<Index> accepted;
     double rest = squares.dot(residual_.energy_);
-    double trace = squares.sum();
-    double square_trace = squares.squaredNorm();
+    NoiseMoments noise{squares.sum(), squares.squaredNorm()};
     for (Index d = 0; d <= count && !(accepted && d > shown); ++d) {
       if (d > 0) rest -= scale_ * values[d - 1];
       if (d > 0 && exact) {  // The traces of N = S M_F S and of its square.
         const auto overlap = overlaps.col(d - 1);
-        trace -= overlap[d - 1];
-        square_trace += 2 * overlap.head(d - 1).squaredNorm() + std::pow(overlap[d - 1], 2) -
-                        2 * smoothed.col(d - 1).cwiseAbs2().dot(squares);
+        noise.trace -= overlap[d - 1];
+        noise.square_trace += 2 * overlap.head(d - 1).squaredNorm() + std::pow(overlap[d - 1], 2) -
+                              2 * smoothed.col(d - 1).cwiseAbs2().dot(squares);
       }
       const double share = exact ? 1 : (periods - real(d)) / periods;
-      const double spread = std::sqrt(2 * units * share * std::max(square_trace, kEpsilon));
-      const double statistic =
-          (std::max(rest, 0.0) / variance - (units - 1) * share * trace) / spread;
+      const double statistic = noise.statistic(rest / variance, units, share);
       result.statistics.push_back(statistic);
       if (!accepted && statistic <= critical) accepted = d;
     }

@@ -1,6 +1,9 @@
 /// The principal components of the smoothed W, and the sequential test for their number.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
+
 #include "linalg/eigensolver.hpp"
 #include "panel/source.hpp"
 #include "spline/spline.hpp"
@@ -28,6 +31,19 @@ class RotatedResidual {
 struct SequentialTest {
   Index dimension = 0;
   std::vector<double> statistics;  ///< For 0, 1, ... factors.
+};
+
+/// tr N and tr N^2, for the matrix N through which noise enters the sum of squares that is tested.
+struct NoiseMoments {
+  double trace = 0;
+  double square_trace = 0;
+
+  /// The test's statistic, if that sum is `squares` times the error variance. `share` multiplies
+  /// both traces.
+  double statistic(double squares, double units, double share) const {
+    return (std::max(squares, 0.0) - (units - 1) * share * trace) /
+           std::sqrt(2 * units * share * std::max(square_trace, kEpsilon));
+  }
 };
 
 class SmoothedComponents {

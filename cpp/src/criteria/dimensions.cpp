@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "criteria/chooser.hpp"
+#include "criteria/filled_components.hpp"
 #include "criteria/gapped_criteria.hpp"
 #include "panel/gapped/coverage.hpp"
 
@@ -30,7 +31,7 @@ void standardize_columns(Mat& values, const Panel& labels, Side side, double rou
 
 /// The criteria on a standardised W, which has the columns `across`, and NaN in its gaps.
 Dimensions of_standardized(Mat w, Side across, const Sample& sample, double rounding_ss,
-                           const DimOptions& options) {
+                           const DimOptions& options, const Times& times) {
   require_member("standardize", options.standardize, Standardize::periods, Standardize::units);
   const Side side = options.standardize == Standardize::periods ? Side::periods : Side::units;
   if (side != across) w = transposed(w);
@@ -44,25 +45,25 @@ Dimensions of_standardized(Mat w, Side across, const Sample& sample, double roun
   if (!sample.full())
     return gapped_criteria(GappedSource(*standard, model.short_side(), false), Vec(), options);
   return apply_criteria(*source_of(*standard), {Vec::Ones(1)},
-                        std::min({sample.model.rank(), w.rows() - 1, w.cols()}), options);
+                        std::min({sample.model.rank(), w.rows() - 1, w.cols()}), options, times);
 }
 
 /// W is the outcome itself if there are no parameters.
 Dimensions of_kept_cells(const Sample& kept, const Vec& params, bool joint,
-                         const DimOptions& options) {
+                         const DimOptions& options, const Times& times = std::nullopt) {
   const Side side = kept.model.short_side();
   const bool as_it_is = options.standardize == Standardize::none;
   if (kept.full()) {
     const auto source = source_of(kept);
     const Coordinates& coordinates = source->coordinates();
     const Combination w = coordinates.residual(coordinates.working_of(params, joint));
-    if (as_it_is) return apply_criteria(*source, w, kept.model.rank(), options);
+    if (as_it_is) return apply_criteria(*source, w, kept.model.rank(), options, times);
     if (kept.moments)
       fail(
           "standardize needs the units' own data, not only their moments; apply opt_dim to a fit "
           "of some of the units in memory");
     return of_standardized(source->data(side).value().materialize(w), side, kept,
-                           coordinates.rounding_ss(), options);
+                           coordinates.rounding_ss(), options, times);
   }
   if (!as_it_is && weighted(kept.panel)) fail("standardize does not take weights");
   const GappedSource source(kept, side, joint);
@@ -76,7 +77,19 @@ Dimensions of_kept_cells(const Sample& kept, const Vec& params, bool joint,
                                                  .select(cells.padded(block, values), kNaN);
   });
   return of_standardized(source.coordinates().scale() * cells.to_panel_order(w), side, kept,
-                         source.coordinates().rounding_ss(), options);
+                         source.coordinates().rounding_ss(), options, times);
+}
+
+/// A sequential test on a KSS estimate that has a spline for each unit.
+DimChoice filled_choice(const Estimate& estimate, const CriterionRule& rule,
+                        const DimOptions& options) {
+  const GappedSource source(*estimate.kept, Side::periods, false);
+  UnitSplines splines(source, estimate.knots());
+  splines.set_spar(options.spar.value());
+  splines.fit_at(source.coordinates().working_of(estimate.params, false));
+  SequentialTest test =
+      FilledComponents(splines).test(rule.exact_traces, options.level, options.sig2_hat, true);
+  return {rule.criterion, test.dimension, {}, std::move(test.statistics)};
 }
 
 }  // namespace
@@ -91,7 +104,17 @@ Dimensions dimensions_of(const SamplePtr& sample, const DimOptions& options) {
 
 Dimensions dimensions_of(const Estimate& estimate, DimOptions options) {
   if (!options.spar) options.spar = estimate.spar;
-  return of_kept_cells(*estimate.kept, estimate.params, estimate.joint_intercept, options);
+  const bool kss = estimate.settings.estimator == Estimator::kss;
+  const bool filled = kss && estimate.gapped && options.standardize == Standardize::none;
+  Dimensions found =
+      of_kept_cells(*estimate.kept, estimate.params, estimate.joint_intercept, options,
+                    kss && !filled ? Times(to_vector(estimate.knots())) : std::nullopt);
+  for (DimChoice& choice : found.choices) {
+    const CriterionRule& rule = rule_of(choice.criterion);
+    if (filled && rule.family == CriterionFamily::sequential_test)
+      choice = filled_choice(estimate, rule, options);
+  }
+  return found;
 }
 
 Index own_choice(const Estimate& estimate) {

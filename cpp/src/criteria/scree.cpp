@@ -124,7 +124,7 @@ DimChoice ScreeRules::operator()(const CriterionRule& rule) const {
     case CriterionFamily::tuned:
       fail("it compares sub-panels, so it needs a full panel, with no gaps or weights");
     case CriterionFamily::sequential_test:
-      fail("it smooths each unit's series, so it needs a full panel, with no gaps or weights");
+      fail("it smooths each unit's series, so it needs a full panel or a fit of kss");
   }
   fail_unlisted("criteria", rule.criterion);
 }

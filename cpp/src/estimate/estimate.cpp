@@ -92,13 +92,14 @@ Warnings selection_warnings(const Estimate& estimate) {
   for (const Side side : kSides) {
     const Positions& dropped = selection.dropped[side];
     if (dropped.empty()) continue;
+    const Index needed = cells_needed(model, side, selection.factor_dim);
     warn(warnings, side == Side::units ? Code::dropped_units : Code::dropped_periods, "dropped ",
          dropped.size(), ' ', noun_of(side), dropped.size() > 1 ? "s" : "",
-         " with too few observed cells (the model needs ",
-         cells_needed(model, side, selection.factor_dim),
-         "): ", labels(estimate.whole->panel, side, dropped));
+         needed == 1 ? " with no observed cell"
+                     : text(" with too few observed cells (the model needs ", needed, ")"),
+         ": ", labels(estimate.whole->panel, side, dropped));
   }
-  if (selection.groups > 1 && (selection.factor_dim > 0 || (model.has_effects(Side::units) &&
+  if (selection.groups > 1 && (estimate.dimension() > 0 || (model.has_effects(Side::units) &&
                                                             model.has_effects(Side::periods)))) {
     warn(warnings, Code::separate_groups, "the units fall into ", selection.groups,
          " groups that share no period, so effects cannot be compared between groups, and "

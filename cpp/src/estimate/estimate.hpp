@@ -8,6 +8,7 @@
 
 #include "estimate/warnings.hpp"
 #include "panel/source.hpp"
+#include "spline/knots.hpp"
 
 namespace phtt::core {
 
@@ -30,6 +31,23 @@ struct Heterogeneity {
   BySide<Mat> terms(const Model& model, double intercept) const;
 };
 
+/// What the shrunk fit expects of a unit before seeing it. Its heterogeneity over the periods is
+/// mean z_i + root c, with c standard normal, and its errors have this variance.
+struct UnitPrior {
+  Mat mean;
+  Mat root;
+  double variance = 0;
+};
+
+/// How KSS filled the gaps of its units, which it does alike for any other unit.
+struct Filling {
+  UnitPrior prior;
+  /// A unit's own spline is fitted to its W less these time effects. Its precision then follows
+  /// from how its error variance compares with this one.
+  Vec theta;
+  double variance = 0;
+};
+
 /// The options that a result reports, or that a refit repeats.
 struct Settings {
   Estimator estimator = Estimator::eup;
@@ -42,6 +60,7 @@ struct Settings {
   double convergence = FitOptions().convergence;
   Index max_iteration = EupOptions().max_iteration;
   detail::Form form = detail::Form::automatic;
+  Times times;  ///< Of all periods, for KSS.
 };
 
 struct Estimate {
@@ -63,9 +82,10 @@ struct Estimate {
   double rsquared = kNaN;
   /// Never the shrunk fit's. A solver gives orthonormal factors, and leaves their signs open.
   Heterogeneity parts;
-  Mat loading_weights;  ///< Unit i's loadings are W_i' times this. It has no rows with gaps.
+  Mat loading_weights;  ///< Unit i's loadings are W_i' times this. It may have no rows.
   Mat loading_moments;  ///< Without loadings: their means (row 0) and variances (row 1).
   std::optional<double> spar;
+  std::optional<Filling> filling;
 
   /// The fields above may have been moved to correct a bias. These never are.
   struct {
@@ -89,6 +109,11 @@ struct Estimate {
   double intercept() const { return model.intercept ? params[0] : 0; }
   Vec slopes() const { return params.tail(model.regressors()); }
   Vec uncorrected_slopes() const { return uncorrected.params.tail(model.regressors()); }
+  /// Of the kept periods.
+  Vec knots() const {
+    const Positions& dropped = selection.dropped.periods;
+    return knots_at(settings.times, kept_positions(model.periods + count_of(dropped), dropped));
+  }
   Mat iid_cov() const { return uncorrected.sigma2 * uncorrected.unscaled_cov; }
 };
 

@@ -10,13 +10,12 @@ struct EstimatorRule {
   Estimator estimator;
   const char* name;  ///< Stored files hold it, so it must not change.
   const char* title;
-  bool needs_time_order;
-  bool needs_full_panel;
+  bool has_jackknife;
 };
 
 inline constexpr EstimatorRule kEstimators[]{
-    {Estimator::eup, "eup", "Interactive fixed effects (Eup)", false, false},
-    {Estimator::kss, "kss", "Smooth time-varying effects (KSS)", true, true},
+    {Estimator::eup, "eup", "Interactive fixed effects (Eup)", true},
+    {Estimator::kss, "kss", "Smooth time-varying effects (KSS)", false},
 };
 
 inline const EstimatorRule& rule_of(Estimator estimator) {

@@ -27,7 +27,26 @@ void warn_of_unpinned(Warnings& warnings, const Panel& panel, const Leverage& le
        "shrunk fit; fewer factors may avoid this");
 }
 
+/// For a source that has the periods across, and no gap that is not pinned down.
+std::vector<std::uint8_t> cell_states_of(const GappedSource& source) {
+  const Cells& cells = source.cells();
+  std::vector<std::uint8_t> states(cells.rows() * cells.cols(), kMissingCell);
+  for (Index i = 0; i < cells.rows(); ++i) {
+    const auto unit = states.begin() + cells.order()[i] * cells.cols();
+    for (const auto& run : cells.runs(i)) std::fill(unit + run.first, unit + run.end, kUsedCell);
+  }
+  return states;
+}
+
 }  // namespace
+
+void centre_time_effects(Heterogeneity& parts, const GappedSource& source) {
+  if (!source.model().has_effects(Side::units) || !source.model().has_effects(Side::periods))
+    return;
+  const double mean = inner(parts.effects.periods.col(0), source.period_shares());
+  parts.effects.periods.col(0).array() -= mean;
+  parts.effects.units.col(0).array() += mean;
+}
 
 Heterogeneity normalised(Heterogeneity parts, const GappedSource& source) {
   const Model& model = source.model();
@@ -38,17 +57,17 @@ Heterogeneity normalised(Heterogeneity parts, const GappedSource& source) {
     add_outer(parts.effects[side], parts.interactive(side), shared);
     add_product(opposite, known, shared, -1);
   }
-  if (model.has_effects(Side::units) && model.has_effects(Side::periods)) {
-    const double mean = inner(parts.effects.periods.col(0), source.period_shares());
-    parts.effects.periods.col(0).array() -= mean;
-    parts.effects.units.col(0).array() += mean;
-  }
+  centre_time_effects(parts, source);
   to_principal_axes(parts.factors, parts.loadings);
   return parts;
 }
 
 std::optional<Imputation> impute(const Estimate& estimate) {
   const Model& model = estimate.model;
+  if (const auto& filling = estimate.filling) {
+    return Imputation{
+        estimate.parts, filling->prior, cell_states_of(*estimate.working_copy), false, {}};
+  }
   if (model.cells == model.periods * model.units) return std::nullopt;
   std::shared_ptr<const GappedSource> source = estimate.working_copy;
   const bool joint = estimate.joint_intercept;

@@ -25,8 +25,11 @@ struct Leverage {
 /// units across. The rows are in their stored order.
 Leverage leverage_of(const GappedSource& source, In by_column, In by_row);
 
+/// With two-way effects, gives the periods' levels a weighted mean of zero.
+void centre_time_effects(Heterogeneity& parts, const GappedSource& source);
+
 /// Normalises a fit to a panel with gaps as one to a full panel is: H'F = 0 and Z'L = 0, with
-/// orthonormal factors. With two-way effects, the periods' levels get a weighted mean of zero.
+/// orthonormal factors and centred time effects.
 Heterogeneity normalised(Heterogeneity parts, const GappedSource& source);
 
 struct Imputation {
@@ -38,7 +41,8 @@ struct Imputation {
 };
 
 /// The shrunk fit at the estimate's slopes, or nothing if its kept cells have no gap. It can take
-/// longer than the estimate, so refits and comparisons never ask for it.
+/// longer than the estimate, so refits and comparisons never ask for it. An estimate that has
+/// filled its own gaps stands for itself.
 std::optional<Imputation> impute(const Estimate& estimate);
 
 }  // namespace phtt::core

@@ -1,5 +1,6 @@
 #include "imputation/series.hpp"
 
+#include <algorithm>
 #include <utility>
 
 namespace phtt::core {
@@ -57,6 +58,20 @@ Mat SeriesRegressions::leverages_at(In rows) const {
   Mat found = leverages(equations_.inverses(), rows);
   for (const Index i : undefined_) found.row(i).setConstant(kNaN);
   return found;
+}
+
+Mat fitted_paths(const Mat& basis, const Vec& mean, const Mat& values, const Mat& weights,
+                 double ridge) {
+  return SeriesRegressions(basis, weights, SeriesRegressions::IfSingular::any_solution, ridge)
+             .fitted(values.colwise() - mean)
+             .colwise() +
+         mean;
+}
+
+Mat posterior_paths(const UnitPrior& prior, const Mat& values, const Mat& weights) {
+  // After an exact fit the variance is zero, and the least ridge gives the limit.
+  const double ridge = std::max(prior.variance, 2 * kSingularDesign * prior.root.squaredNorm());
+  return fitted_paths(prior.root, prior.mean, values, weights, ridge);
 }
 
 }  // namespace phtt::core

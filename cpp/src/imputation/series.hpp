@@ -1,6 +1,7 @@
 /// Regressions of units on the factors, or of periods on the loadings, each over its own cells.
 #pragma once
 
+#include "estimate/estimate.hpp"
 #include "linalg/products.hpp"
 #include "linalg/small_systems.hpp"
 
@@ -9,6 +10,9 @@ namespace phtt::core {
 /// A prediction with more leverage than this is not pinned down by the data. In resampled fits of
 /// real panels, this caught all whose loadings had run away, and few others.
 inline constexpr double kExtremeLeverage = 50;
+
+/// Sums of an orthonormal design's products are at most 1, and are singular below this.
+inline constexpr double kSingularDesign = 1e-12;
 
 /// Entry (i, t) is g_t' M_i^-1 g_t, for row i of the packed `inverses` and row t of `basis`. If M_i
 /// sums g g' over a series' cells, that is its prediction's variance over the errors'.
@@ -45,5 +49,11 @@ class SeriesRegressions {
   SmallSystems equations_;
   Positions undefined_;
 };
+
+/// `mean` plus the ridge regression of each column of `values`, less that mean, on the basis.
+Mat fitted_paths(const Mat& basis, const Vec& mean, const Mat& values, const Mat& weights,
+                 double ridge);
+/// What a prior expects of each column's heterogeneity, once it has seen the values.
+Mat posterior_paths(const UnitPrior& prior, const Mat& values, const Mat& weights);
 
 }  // namespace phtt::core

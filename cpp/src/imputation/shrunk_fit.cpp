@@ -12,9 +12,6 @@ namespace {
 
 /// The error variance is a difference, so below this share of W's mean square it is rounding error.
 constexpr double kLeastVarianceShare = 1e-13;
-/// EM has converged once the variance changes by less than this share, twice in a row. Predictions
-/// then move by far less than the errors' standard deviation.
-constexpr double kShrunkTolerance = 1e-6;
 /// EM typically takes 15 to 85 steps.
 constexpr Index kMostShrunkSteps = 3000;
 /// After this many steps without momentum, the fit is near the maximum that it will reach.
@@ -50,11 +47,6 @@ ShrunkModel beyond(const ShrunkModel& model, const ShrunkModel& last, double sha
           model.variance * std::pow(model.variance / last.variance, share)};
 }
 
-/// The products of pairs among the columns of the design and of theta.
-ColumnTerms design_pairs(const Cells& cells, const ShrunkModel& model) {
-  return RowDesign(cells, side_by_side(model.design, model.theta)).pairs;
-}
-
 }  // namespace
 
 /// The c_i of a block's units.
@@ -63,14 +55,24 @@ struct ShrunkFit::Posterior {
   SmallSystems precisions;  ///< Times the error variance.
 };
 
-ShrunkFit::ShrunkFit(const GappedSource& source, const Vec& slopes)
+ShrunkFit::ShrunkFit(const GappedSource& source, const Vec& slopes, Vec precisions)
     : source_(source),
       known_factors_(source.model().known(other(source.side()))),
       period_effects_(source.col_basis().cols()),
       known_loadings_(period_effects_ > 0
                           ? source.cells().to_stored_order(source.model().known(source.side()))
-                          : Mat(Mat::Ones(source.cells().rows(), 1))) {
+                          : Mat(Mat::Ones(source.cells().rows(), 1))),
+      row_precisions_(std::move(precisions)) {
   set_slopes(slopes);
+}
+
+void ShrunkFit::weigh_rows(Block block, Out values) const {
+  if (row_precisions_.size() > 0)
+    scale_rows(values, row_precisions_.segment(block.first, block.count));
+}
+
+ColumnTerms ShrunkFit::pairs_of(const ShrunkModel& model) const {
+  return RowDesign(source().cells(), side_by_side(model.design, model.theta)).pairs;
 }
 
 void ShrunkFit::set_slopes(const Vec& slopes) {
@@ -93,6 +95,7 @@ void ShrunkFit::set_slopes(const Vec& slopes) {
                   cells.select(block, known_factors_));
         weighted_[block.index].resize(values.rows(), values.cols());
         multiply_entries(weighted_[block.index], values, cells.weights(block));
+        weigh_rows(block, weighted_[block.index]);
         sums[0](0) += inner(values, weighted_[block.index]);
         cells.add_cross(block, sums[1], cells.observed(block), Vec::Ones(block.count));
       });
@@ -165,6 +168,7 @@ ShrunkFit::Posterior ShrunkFit::posterior_of(const ShrunkModel& model, const Col
   const Cells& cells = source().cells();
   const Index k = model.design.cols();
   Mat sums = cells.row_sums(block, pairs);
+  weigh_rows(block, sums);
   Mat means = product(weighted_[block.index], cells.select(block, model.design));
   for (Index a = 0; a < k; ++a) {
     means.col(a).array() += model.variance * model.mean[a] - sums.col(pair_at(k, a)).array();
@@ -180,13 +184,18 @@ ShrunkFit::Posterior ShrunkFit::posterior_of(const ShrunkModel& model, const Col
   return {std::move(means), std::move(precisions)};
 }
 
+SmallSystems ShrunkFit::precisions(const ShrunkModel& model, const ColumnTerms& pairs,
+                                   Block block) const {
+  return posterior_of(model, pairs, block).precisions;
+}
+
 double ShrunkFit::step(ShrunkModel& model, bool shrink_periods) const {
   checkpoint();
   const Cells& cells = source().cells();
   const Index k = model.design.cols();
   const Index width = k + known_loadings_.cols();
   const Index packed = pair_count(width);
-  const ColumnTerms pairs = design_pairs(cells, model);
+  const ColumnTerms pairs = pairs_of(model);
   // With u_i = (c_i, z_i): each period's sums of E[u u'] and of w u, and the sum of E[u u'] in all.
   const auto [moments, sums, total] = sum_blocks<3>(
       cells.partition(), {{{cells.cols(), packed}, {cells.cols(), width}, {packed, 1}}},
@@ -195,9 +204,10 @@ double ShrunkFit::step(ShrunkModel& model, bool shrink_periods) const {
         const Mat u = side_by_side(c.means, known_loadings_.middleRows(block.first, block.count));
         Mat second = pair_products(u);
         add_scaled(second.leftCols(pair_count(k)), c.precisions.inverses(), model.variance);
-        cells.add_column_sums(block, second, partial[0]);
         cells.add_cross(block, partial[1], weighted_[block.index], u);
         add_cross(partial[2], second, u.col(k));
+        weigh_rows(block, second);
+        cells.add_column_sums(block, second, partial[0]);
       });
   fit_periods(model, moments, sums, shrink_periods);
 
@@ -263,18 +273,18 @@ void ShrunkFit::add_period_prior(const ShrunkModel& model, Mat& matrices, Mat& r
 // Where spells are short, EM creeps along many directions at once. Momentum (Nesterov 1983) takes
 // about the square root of its steps. It starts anew whenever a step pulls back (O'Donoghue and
 // Candes 2015).
-bool ShrunkFit::converge(ShrunkModel& model) const {
+bool ShrunkFit::converge(ShrunkModel& model, double tolerance, bool resumes) const {
   ShrunkModel last = model;
   Index quiet_steps = 0;
   double run = 0;
   for (Index steps = 0; steps < kMostShrunkSteps && quiet_steps < 2; ++steps) {
     const ShrunkModel from = run > 0 ? beyond(model, last, run / (run + 3)) : model;
     last = std::exchange(model, from);
-    quiet_steps = step(model, true) <= kShrunkTolerance ? quiet_steps + 1 : 0;
+    quiet_steps = step(model, true) <= tolerance ? quiet_steps + 1 : 0;
     const bool onwards = inner(model.design - from.design, model.design - last.design) +
                              inner(model.theta - from.theta, model.theta - last.theta) >
                          0;
-    run = onwards && steps >= kPlainShrunkSteps ? run + 1 : 0;
+    run = onwards && (resumes || steps >= kPlainShrunkSteps) ? run + 1 : 0;
   }
   return quiet_steps == 2;
 }
@@ -283,7 +293,7 @@ Heterogeneity ShrunkFit::posterior(const ShrunkModel& model) const {
   const Cells& cells = source().cells();
   const double scale = source().coordinates().scale();
   const Index d = dimension(model);
-  const ColumnTerms pairs = design_pairs(cells, model);
+  const ColumnTerms pairs = pairs_of(model);
   Mat c(cells.rows(), model.design.cols());
   for_blocks(cells.partition(), 2 + real(pairs.values.cols()) / 4,
              [&](Block block, Mat& /*scratch*/) {

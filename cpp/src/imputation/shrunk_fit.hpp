@@ -19,19 +19,16 @@ struct ShrunkModel {
   double variance = 0;
 };
 
-/// What the shrunk fit expects of a unit before seeing it. Its heterogeneity over the periods is
-/// mean z_i + root c, with c standard normal, and its errors have this variance.
-struct UnitPrior {
-  Mat mean;
-  Mat root;
-  double variance = 0;
-};
+/// EM has converged once the variance changes by less than this share, twice in a row. Predictions
+/// then move by far less than the errors' standard deviation.
+inline constexpr double kShrunkTolerance = 1e-6;
 
 class ShrunkFit {
  public:
   /// For W at the working `slopes`. `source` must outlive this. Its rows are the side that is
   /// random, and are called units here. Only the variance is of use if they are really the periods.
-  ShrunkFit(const GappedSource& source, const Vec& slopes);
+  /// `precisions`, if given, multiply the weights of the stored rows.
+  ShrunkFit(const GappedSource& source, const Vec& slopes, Vec precisions = {});
   /// Changes W.
   void set_slopes(const Vec& slopes);
 
@@ -50,15 +47,23 @@ class ShrunkFit {
   /// One step of EM, which returns the relative change in the variance. With `shrink_periods`, the
   /// factors of a period that has few units are drawn towards those of the other periods.
   double step(ShrunkModel& model, bool shrink_periods) const;
-  /// Steps, shrinking the periods too, until the variance has settled. Says whether it did.
-  bool converge(ShrunkModel& model) const;
+  /// Steps, shrinking the periods too, until the variance has settled. Says whether it did. If it
+  /// `resumes` a fit that has roughly converged, it uses momentum from the start.
+  bool converge(ShrunkModel& model, double tolerance = kShrunkTolerance,
+                bool resumes = false) const;
 
   /// Both are in the units of the outcome.
   Heterogeneity posterior(const ShrunkModel& model) const;
   UnitPrior prior(const ShrunkModel& model) const;
 
+  /// For a block's units, the error variance times the inverse of the covariance of c_i.
+  SmallSystems precisions(const ShrunkModel& model, const ColumnTerms& pairs, Block block) const;
+  /// The products of pairs among the columns of the design and of theta.
+  ColumnTerms pairs_of(const ShrunkModel& model) const;
+
  private:
   struct Posterior;
+  void weigh_rows(Block block, Out values) const;
   Posterior posterior_of(const ShrunkModel& model, const ColumnTerms& pairs, Block block) const;
   void fit_periods(ShrunkModel& model, const Mat& moments, const Mat& sums, bool shrink) const;
   void add_period_prior(const ShrunkModel& model, Mat& matrices, Mat& right) const;
@@ -67,6 +72,7 @@ class ShrunkFit {
   Mat known_factors_;
   Index period_effects_;  ///< How many each period has.
   Mat known_loadings_;    ///< In the stored order. Ones, if periods have no effects.
+  Vec row_precisions_;
   Vec slopes_;
   std::vector<Mat> weighted_;  ///< Each block of W, times the weights.
   Vec units_seen_;             ///< In each period.

@@ -1,6 +1,7 @@
 #include "inference/covariance.hpp"
 
 #include "inference/balanced_inference.hpp"
+#include "inference/kss_inference.hpp"
 #include "panel/balanced/balanced_source.hpp"
 
 namespace phtt::core {
@@ -16,6 +17,7 @@ Inference infer(const Estimate& estimate, InferenceOptions options) {
     for (Index& unit : clusters) unit = options.clusters[unit];
     options.clusters = std::move(clusters);
   }
+  if (estimate.settings.estimator == Estimator::kss) return kss_inference(estimate, options);
   const ErrorTypeRule& rule = rule_of(options.error_type);
   const bool needs_full = rule.has(kNeedsFullPanel) || options.dynamic_lags > 0;
   if (needs_full && !kept.full()) {

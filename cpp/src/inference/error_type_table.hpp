@@ -23,7 +23,8 @@ enum ErrorTrait : unsigned {
   kCorrectsBias = 4,
   kTakesClusters = 8,
   kNeedsFullPanel = 16,
-  kRefusesWeights = 32
+  kRefusesWeights = 32,
+  kServesKss = 64
 };
 
 struct ErrorTypeRule {
@@ -40,7 +41,7 @@ struct ErrorTypeRule {
 /// Comments give H in V = A^-1 H A^-1, for scores u_it = z_it e_it, their sums g, and a kernel w.
 inline constexpr ErrorTypeRule kErrorTypes[]{
     // s2 A
-    {ErrorType::iid, "1", "iid", ScoreSums::none, 0, "type 1 (iid)"},
+    {ErrorType::iid, "1", "iid", ScoreSums::none, kServesKss, "type 1 (iid)"},
     // sum_i mean_t(e_it^2) sum_t z_it z_it'
     {ErrorType::unit_heteroskedastic, "2", "", ScoreSums::unit_variances, 0,
      "type 2 (heteroskedastic across units)"},
@@ -54,7 +55,7 @@ inline constexpr ErrorTypeRule kErrorTypes[]{
     {ErrorType::hac, "5", "hac", ScoreSums::within_series, kUsesKernel,
      "type 5 (hac: serially correlated)"},
     // sum u_it u_it'
-    {ErrorType::robust, "6", "robust", ScoreSums::within_series, 0, "type 6 (robust)"},
+    {ErrorType::robust, "6", "robust", ScoreSums::within_series, kServesKss, "type 6 (robust)"},
     {ErrorType::robust_corrected, "7", "", ScoreSums::within_series,
      kCorrectsBias | kRefusesWeights, "type 7 (robust, bias-corrected)"},
     // sum over blocks of sum_ts w(t - s) g_t g_s'
@@ -62,7 +63,8 @@ inline constexpr ErrorTypeRule kErrorTypes[]{
      kUsesKernel | kUsesBlocks | kCorrectsBias | kNeedsFullPanel | kRefusesWeights,
      "type 8 (correlated in both directions, bias-corrected)"},
     // sum over clusters of g g'
-    {ErrorType::cluster, "cluster", "", ScoreSums::cluster_totals, kTakesClusters, "clustered"},
+    {ErrorType::cluster, "cluster", "", ScoreSums::cluster_totals, kTakesClusters | kServesKss,
+     "clustered"},
     // sum_ts w(t - s) g_t g_s', where g_t sums over all units
     {ErrorType::driscoll_kraay, "driscoll-kraay", "", ScoreSums::period_totals, kUsesKernel,
      "Driscoll-Kraay"},

@@ -76,8 +76,7 @@ Inference gapped_inference(const Estimate& given, const InferenceOptions& option
   const GappedSource& source = *copy;
   const Cells& cells = source.cells();
   InferenceOptions reordered = options;
-  for (Index i = 0; i < count_of(options.clusters); ++i)
-    reordered.clusters[i] = options.clusters[cells.order()[i]];
+  reordered.clusters = cells.in_stored_order(options.clusters);
   const Meat meat(given, reordered, source.coordinates());
   const Sandwich sandwich(given, source.coordinates(), [&](Estimate start, const Vec& working) {
     start.working_copy = copy;

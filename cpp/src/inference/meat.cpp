@@ -20,7 +20,7 @@ Mat group_sums(In rows, Index group) {
 }  // namespace
 
 Meat::Meat(const Estimate& estimate, const InferenceOptions& options,
-           const Coordinates& coordinates)
+           const Coordinates& coordinates, const Mat* bread)
     : rule_(rule_of(options.error_type)),
       small_sample_(options.small_sample),
       periods_(estimate.model.periods),
@@ -32,11 +32,14 @@ Meat::Meat(const Estimate& estimate, const InferenceOptions& options,
       model.intercept &&
       ((rule_.sums == ScoreSums::cluster_totals && model.has_effects(Side::units)) ||
        (rule_.sums == ScoreSums::period_totals && model.has_effects(Side::periods)));
-  if (rule_.has(kTakesClusters)) {
+  const Index p = model.regressors();
+  const Mat mixing = coordinates.mixing().bottomRightCorner(p, p);
+  if (rule_.has(kTakesClusters) && bread != nullptr) {
+    const Vec errors = standard_errors(estimate.uncorrected.unscaled_cov).tail(p);
+    influence_ = outer(*bread, mixing) * errors.cwiseInverse().asDiagonal();
+  } else if (rule_.has(kTakesClusters)) {
     // Under iid errors, the weights of slope p are Z times its column of the covariance.
-    const Index p = model.regressors();
     const Mat covariance = estimate.uncorrected.unscaled_cov.bottomRightCorner(p, p);
-    const Mat mixing = coordinates.mixing().bottomRightCorner(p, p);
     influence_ = covariance * covariance.diagonal().cwiseSqrt().cwiseInverse().asDiagonal();
     for (Index q = p - 1; q >= 0; --q) {  // The mixing is upper triangular.
       influence_.row(q) /= mixing(q, q);

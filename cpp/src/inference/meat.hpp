@@ -13,8 +13,10 @@ constexpr int kInferenceWorkPerValue = 10;
 /// Accumulates H in V = A^-1 H A^-1. error_type_table.hpp gives H for each error type.
 class Meat {
  public:
-  /// Checks the options. H has one column for each of the estimate's parameters.
-  Meat(const Estimate& estimate, const InferenceOptions& options, const Coordinates& coordinates);
+  /// Checks the options. H has one column for each of the estimate's parameters. `bread` is the
+  /// working slopes' A^-1, which must be given unless it is also their covariance under iid errors.
+  Meat(const Estimate& estimate, const InferenceOptions& options, const Coordinates& coordinates,
+       const Mat* bread = nullptr);
 
   /// Whether the error type corrects the bias.
   bool corrects() const { return rule_.has(kCorrectsBias); }

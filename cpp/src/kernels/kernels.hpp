@@ -123,6 +123,14 @@ struct Table {
   double (*project_rows)(const RowOutcome& outcome, const WeightedRows& block, Source design,
                          Target sums);
   double (*residualise)(const WeightedRows& block, Source coefficients, Source design, Index count);
+
+  // spline_loops.hpp
+  void (*spline_gains)(Source weights, const double* steps, const double* softness, Target gains,
+                       double* state);
+  void (*spline_innovations)(Source gains, const double* steps, Source values, const double* less,
+                             Target out, double* state);
+  void (*spline_residuals)(Source gains, const double* steps, Target values, double* state);
+  void (*spline_traces)(Source gains, const double* steps, Source noise, Index cols, Target state);
 };
 
 /// locate_values takes at most this many eigenvalues at once.

@@ -9,6 +9,7 @@
 #include "kernels/product_loops.hpp"
 #include "kernels/regression_loops.hpp"
 #include "kernels/single_loops.hpp"
+#include "kernels/spline_loops.hpp"
 #include "kernels/system_loops.hpp"
 
 #define PHTT_QUOTED(name) #name
@@ -25,7 +26,8 @@ const Table PHTT_TABLE{
     tridiagonalise, reflect, locate_values,
     factor_systems, solve_systems, invert_systems,
     gather, scan, centre, flip_signs,
-    accumulate, sum_runs, project_rows, residualise};
+    accumulate, sum_runs, project_rows, residualise,
+    spline_gains, spline_innovations, spline_residuals, spline_traces};
 // clang-format on
 
 }  // namespace phtt::core::kernels

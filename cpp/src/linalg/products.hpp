@@ -26,6 +26,10 @@ double inner(In a, In b);
 void add_scaled(Out c, In a, double scale = 1, bool overwrite = false);
 /// c = a b, entry by entry. c may be a or b.
 void multiply_entries(Out c, In a, In b);
+/// Multiplies each row by its entry of the column `factors`.
+inline void scale_rows(Out c, In factors) {
+  for (Index j = 0; j < c.cols(); ++j) multiply_entries(c.col(j), c.col(j), factors);
+}
 /// 1 where a is above zero, and 0 elsewhere.
 Mat positive_marks(In a);
 /// `values` where `tests` is above zero, and 0 elsewhere, even if the value there is NaN.

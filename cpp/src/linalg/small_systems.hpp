@@ -89,6 +89,18 @@ class SmallSystems {
     return inverses;
   }
 
+  /// Column a of a root R of each inverse, which is R R'. Its entries after the a-th are 0, and
+  /// are left out.
+  Mat inverse_root(Index a) const {
+    Mat column = Mat::Zero(factors_.rows(), a + 1);
+    column.col(a) = factors_.col(pair_at(a, a)).cwiseSqrt();
+    for (Index b = a - 1; b >= 0; --b) {
+      for (Index c = b + 1; c <= a; ++c)
+        column.col(b) -= factors_.col(pair_at(c, b)).cwiseProduct(column.col(c));
+    }
+    return column;
+  }
+
  private:
   Index size_ = 0;
   Mat factors_;  ///< For A = L D L': L below the diagonal and 1 / D on it, packed as A was.

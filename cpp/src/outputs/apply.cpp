@@ -2,8 +2,7 @@
 #include <cmath>
 #include <optional>
 
-#include "imputation/series.hpp"
-#include "imputation/shrunk_fit.hpp"
+#include "imputation/filling.hpp"
 #include "linalg/decompositions.hpp"
 #include "outputs/conversion.hpp"
 #include "outputs/derived.hpp"
@@ -11,14 +10,11 @@
 namespace phtt::core {
 namespace {
 
-/// Sums of an orthonormal design's products are at most 1, and are singular below this.
-constexpr double kSingularDesign = 1e-12;
-
 /// Fits units on the cells that they have. Each is a column, over the periods that the fit kept.
 class UnitFitter {
  public:
-  UnitFitter(const Fit& fit, const Positions& periods) : always_shrink_(fit.shrunk) {
-    const Estimate estimate = estimate_of(fit);
+  UnitFitter(const Fit& fit, const Estimate& estimate, const Positions& periods)
+      : always_shrink_(fit.shrunk) {
     const Mat known = estimate.model.known(Side::units);
     const auto path_of = [](const Mat& effects) {
       return effects.cols() > 0 ? Vec(effects) : Vec(Vec::Zero(effects.rows()));
@@ -35,8 +31,7 @@ class UnitFitter {
         product(unit_length, product(floored_inverse(gram(unit_length), kSingularDesign), to_unit));
 
     if (const auto& gaps = fit.internal.gaps) {
-      prior_ =
-          UnitPrior{to_eigen(gaps->prior.mean), to_eigen(gaps->prior.root), gaps->prior.variance};
+      prior_ = prior_of(*gaps);
     } else if (fit.loadings.rows > 0) {  // Without a shrunk fit, its own units stand for the prior.
       Mat values = side_by_side(estimate.parts.loadings, estimate.parts.effects.units);
       const Vec mean = values.colwise().mean();
@@ -56,16 +51,13 @@ class UnitFitter {
   Paths operator()(const Mat& w, const Mat& weights) const {
     const Mat observed = positive_marks(weights);
     const Mat leverage = SeriesRegressions(design_, observed).leverages_at(design_);
-    Paths paths{regress(design_, theta_, w, weights, 0), {}, std::vector<bool>(w.cols())};
+    Paths paths{fitted_paths(design_, theta_, w, weights, 0), {}, std::vector<bool>(w.cols())};
     for (Index i = 0; i < w.cols(); ++i)
       paths.pinned[i] = (leverage.row(i).array() <= kExtremeLeverage).all();
     Mat shown = Mat::Constant(w.rows(), w.cols(), kNaN);
     if (prior_ &&
         (always_shrink_ || std::count(paths.pinned.begin(), paths.pinned.end(), false) > 0)) {
-      // After an exact fit the variance is zero, and the least ridge gives the limit.
-      const double ridge =
-          std::max(prior_->variance, 2 * kSingularDesign * prior_->root.squaredNorm());
-      shown = regress(prior_->root, prior_->mean, w, weights, ridge);
+      shown = posterior_paths(*prior_, w, weights);
     }
     for (Index i = 0; i < w.cols(); ++i) {
       const double cells = observed.col(i).sum();
@@ -81,14 +73,6 @@ class UnitFitter {
   bool can_shrink() const { return prior_.has_value(); }
 
  private:
-  static Mat regress(const Mat& basis, const Vec& mean, const Mat& w, const Mat& weights,
-                     double ridge) {
-    return SeriesRegressions(basis, weights, SeriesRegressions::IfSingular::any_solution, ridge)
-               .fitted(w.colwise() - mean)
-               .colwise() +
-           mean;
-  }
-
   bool always_shrink_;
   Mat design_;  ///< An orthonormal basis of least squares' factors and the known ones.
   Vec theta_;
@@ -106,87 +90,144 @@ void require_same_terms(const Model& model, const Fit& fit) {
   }
 }
 
+/// Finds the results of a chunk's units, in the periods that the fit kept.
+class ChunkFitter {
+ public:
+  /// `w` is the chunk's Y - mu - X beta, and NaN in its gaps.
+  ChunkFitter(const Panel& chunk, const Fit& fit, const Mat& w)
+      : residuals(w.rows(), w.cols()),
+        loadings(w.cols(), fit.factor_dim),
+        effects(w.cols(), effects_of(fit.additive_effects).units.count()),
+        chunk_(chunk),
+        fit_(fit),
+        estimate_(estimate_of(fit)),
+        periods_(kept_positions(w.rows(), fit.dropped_periods)),
+        w_(w) {
+    Positions linear;
+    Positions others;
+    for (Index i = 0; i < w.cols(); ++i) (is_linear(i) ? linear : others).push_back(i);
+    if (!linear.empty()) fit_linear(linear);
+    if (!others.empty()) fit_others(others);
+  }
+
+  Mat residuals;
+  Mat loadings;
+  Mat effects;
+  Warnings warnings;
+
+ private:
+  /// Relative to the fit's, and 0 in a gap.
+  double weight(Index t, Index i) const {
+    const double given = weighted(chunk_) ? chunk_.weights(t, i) / estimate_.mean_weight : 1;
+    return given > 0 && !std::isnan(w_(t, i)) ? given : 0;
+  }
+
+  /// Whether a unit's loadings are a linear function of its W, which for KSS includes smoothing,
+  /// and perhaps filling first.
+  bool is_linear(Index i) const {
+    const bool smooths = fit_.estimator == Estimator::kss && fit_.factor_dim > 0;
+    const auto differs_from = [&](double value) {
+      return std::any_of(periods_.begin(), periods_.end(),
+                         [&](Index t) { return weight(t, i) != value; });
+    };
+    if (estimate_.filling) return differs_from(0);
+    if (estimate_.gapped ? !smooths : weighted(chunk_)) return false;
+    const double first = weight(periods_.front(), i);
+    return first > 0 && !differs_from(first) &&
+           fit_.internal.loading_weights.rows == count_of(periods_);
+  }
+
+  /// Calls fit(w, weights) on blocks of the units, with zeros in the gaps, and keeps its results.
+  template <class Fitter>
+  void for_units(const Positions& units, const Fitter& fit) {
+    const Index d = fit_.factor_dim;
+    for_blocks(Partition(count_of(units), 6 * w_.rows()), real(d + 2),
+               [&](Block block, Mat& values) {
+                 values.resize(count_of(periods_), block.count);
+                 Mat weights(values.rows(), values.cols());
+                 for (Index j = 0; j < block.count; ++j) {
+                   const Index i = units[block.first + j];
+                   for (Index k = 0; k < values.rows(); ++k) {
+                     weights(k, j) = weight(periods_[k], i);
+                     values(k, j) = weights(k, j) > 0 ? w_(periods_[k], i) : 0;
+                   }
+                 }
+                 const UnitFitter::Paths paths = fit(block, values, weights);
+                 for (Index j = 0; j < block.count; ++j) {
+                   const Index i = units[block.first + j];
+                   loadings.row(i) = paths.coefficients.row(j).head(d);
+                   effects.row(i) = paths.coefficients.row(j).tail(effects.cols());
+                   residuals.col(i).setConstant(kNaN);
+                   for (Index k = 0; k < values.rows(); ++k) {
+                     if (weights(k, j) > 0)
+                       residuals(periods_[k], i) = values(k, j) - paths.fitted(k, j);
+                   }
+                 }
+               });
+  }
+
+  void fit_linear(const Positions& units) {
+    const Mat known = estimate_.model.known(Side::units);
+    const Mat basis = side_by_side(rows_at(to_eigen(fit_.factors), periods_), known);
+    const Mat& theta = estimate_.parts.effects.periods;
+    for_units(units, [&](Block block, const Mat& w, const Mat& weights) {
+      const Mat shared = outer(theta, Mat::Ones(block.count, theta.cols()));
+      Mat rest = (estimate_.filling ? filled_paths(estimate_, w, weights) : w) - shared;
+      const Mat own = transposed(coefficients_on(known, rest));
+      add_outer(rest, known, own, -1);
+      Mat coefficients = side_by_side(cross(rest, to_eigen(fit_.internal.loading_weights)), own);
+      return UnitFitter::Paths{shared + outer(basis, coefficients), coefficients, {}};
+    });
+  }
+
+  void fit_others(const Positions& units) {
+    const UnitFitter fitter(fit_, estimate_, periods_);
+    std::vector<char> pinned(units.size());
+    for_units(units, [&](Block block, const Mat& w, const Mat& weights) {
+      UnitFitter::Paths paths = fitter(w, weights);
+      std::copy(paths.pinned.begin(), paths.pinned.end(), pinned.begin() + block.first);
+      return paths;
+    });
+    Positions at_fault;
+    for (Index j = 0; j < count_of(units); ++j) {
+      if (pinned[j] == 0 && (!fit_.shrunk || loadings.row(units[j]).hasNaN()))
+        at_fault.push_back(units[j]);
+    }
+    if (at_fault.empty()) return;
+    warn(warnings, Code::unpinned_predictions,
+         "the observed cells do not pin down the loadings and effects of ",
+         named(chunk_, Side::units, at_fault),
+         fitter.can_shrink()
+             ? ", so they are shrunk towards the fitted units', or NaN for a unit with no cell"
+             : ", so they are NaN");
+  }
+
+  const Panel& chunk_;
+  const Fit& fit_;
+  Estimate estimate_;
+  Positions periods_;
+  const Mat& w_;
+};
+
 }  // namespace
 
 UnitResults results_of_units(const Panel& chunk, const Fit& fit) {
   const Model model = make_model(chunk, effects_of(fit.additive_effects));
   require_same_terms(model, fit);
-  const bool has_nan = summarize(chunk, model).has_nan;
-  const Index d = fit.factor_dim;
+  summarize(chunk, model);  // Throws if the values cannot be used.
   const Mat y = copy_of(chunk.y);
   Mat w = y.array() - (fit.intercept ? fit.params[0] : 0);
   for (Index p = 0; p < model.regressors(); ++p)
     add_scaled(w, copy_of(chunk.x[p]), -fit.slopes()[p]);
 
-  // A complete unit's loadings are a linear function of its W, which for KSS includes smoothing.
-  const bool linear = !fit.internal.gapped && !weighted(chunk) &&
-                      is_whole(fit.internal.loading_weights, model.periods, d);
-  Mat resids = w;
-  Mat loadings(model.units, d);
-  Mat effects(model.units, model.effects.units.count());
-  if (linear) {
-    const Mat known = model.known(Side::units);
-    if (model.has_effects(Side::periods)) resids.colwise() -= to_eigen(fit.time_effects);
-    effects = coefficients_on(known, resids).transpose();
-    add_outer(resids, known, effects, -1);
-    loadings = cross(resids, to_eigen(fit.internal.loading_weights));
-    add_outer(resids, to_eigen(fit.factors), loadings, -1);
-  }
-
-  Positions others;
-  for (Index i = 0; i < model.units; ++i) {
-    if (!linear || (has_nan && w.col(i).hasNaN())) others.push_back(i);
-  }
+  const ChunkFitter found(chunk, fit, w);
   UnitResults results;
-  if (!others.empty()) {
-    const Positions periods = kept_positions(model.periods, fit.dropped_periods);
-    const UnitFitter fitter(fit, periods);
-    std::vector<char> unpinned(model.units);
-    for_blocks(Partition(count_of(others), 6 * model.periods), real((d + 2) * (d + 2)),
-               [&](Block block, Mat& values) {
-                 values.resize(count_of(periods), block.count);
-                 Mat weights(values.rows(), values.cols());
-                 for (Index j = 0; j < block.count; ++j) {
-                   const Index i = others[block.first + j];
-                   for (Index k = 0; k < values.rows(); ++k) {
-                     const double weight =
-                         weighted(chunk) ? chunk.weights(periods[k], i) / fit.internal.mean_weight
-                                         : 1;
-                     values(k, j) = w(periods[k], i);
-                     weights(k, j) = weight > 0 && !std::isnan(values(k, j)) ? weight : 0;
-                   }
-                 }
-                 const UnitFitter::Paths paths = fitter(values, weights);
-                 for (Index j = 0; j < block.count; ++j) {
-                   const Index i = others[block.first + j];
-                   unpinned[i] = paths.pinned[j] ? 0 : 1;
-                   loadings.row(i) = paths.coefficients.row(j).head(d);
-                   effects.row(i) = paths.coefficients.row(j).tail(effects.cols());
-                   resids.col(i).setConstant(kNaN);
-                   for (Index k = 0; k < values.rows(); ++k) {
-                     if (weights(k, j) > 0)
-                       resids(periods[k], i) = values(k, j) - paths.fitted(k, j);
-                   }
-                 }
-               });
-    Positions at_fault;
-    for (const Index i : others) {
-      if (unpinned[i] != 0 && (!fit.shrunk || loadings.row(i).hasNaN())) at_fault.push_back(i);
-    }
-    if (!at_fault.empty()) {
-      warn(results.warnings, Code::unpinned_predictions,
-           "the observed cells do not pin down the loadings and effects of ",
-           named(chunk, Side::units, at_fault),
-           fitter.can_shrink()
-               ? ", so they are shrunk towards the fitted units', or NaN for a unit with no cell"
-               : ", so they are NaN");
-    }
-  }
-  results.loadings = to_matrix(loadings);
-  results.individual_effects = to_vector(effects);
-  results.factor_structure = to_matrix(outer(to_eigen(fit.factors), loadings));
-  results.residuals = to_matrix(resids);
-  results.fitted_values = to_matrix(y - resids);
+  results.warnings = found.warnings;
+  results.loadings = to_matrix(found.loadings);
+  results.individual_effects = to_vector(found.effects);
+  results.factor_structure = to_matrix(outer(to_eigen(fit.factors), found.loadings));
+  results.residuals = to_matrix(found.residuals);
+  results.fitted_values = to_matrix(y - found.residuals);
   return results;
 }
 

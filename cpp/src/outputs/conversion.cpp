@@ -93,6 +93,7 @@ void for_shared_values(AnyFit& fit, AnyEstimate& estimate, const Same& same) {
   same(fit.internal.settings.convergence, estimate.settings.convergence);
   same(fit.internal.settings.max_iteration, estimate.settings.max_iteration);
   same(fit.internal.settings.form, estimate.settings.form);
+  same(fit.internal.settings.times, estimate.settings.times);
   same(fit.nobs, estimate.model.cells);
   same(fit.dropped_periods, estimate.selection.dropped.periods);
   same(fit.dropped_units, estimate.selection.dropped.units);
@@ -127,6 +128,10 @@ Heterogeneity shrunk_parts(const Fit& fit) {
   return stored_parts(fit.internal.gaps.value().shrunk, effects_of(fit.additive_effects));
 }
 
+UnitPrior prior_of(const Fit::Internal::Gaps& gaps) {
+  return {to_eigen(gaps.prior.mean), to_eigen(gaps.prior.root), gaps.prior.variance};
+}
+
 Estimate estimate_of(const Fit& fit) {
   const auto& gaps = fit.internal.gaps;
   const Effects effects = effects_of(fit.additive_effects);
@@ -141,6 +146,12 @@ Estimate estimate_of(const Fit& fit) {
       make_model(parts.factors.rows(), parts.loadings.rows(),
                  std::vector<std::string>(1 + fit.slopes().size()), fit.intercept, effects);
   for_shared_values(fit, estimate, [](const auto& from, auto& to) { assign(to, from); });
+  if (fit.estimator == Estimator::kss)
+    estimate.loading_weights = to_eigen(fit.internal.loading_weights);
+  if (gaps && gaps->spline_effects) {
+    estimate.filling = {prior_of(*gaps), to_eigen(*gaps->spline_effects),
+                        gaps->spline_variance.value()};
+  }
   withdraw(estimate.warnings, Code::unpinned_gaps);  // Both are about the shrunk fit.
   withdraw(estimate.warnings, Code::shrunk_fit_unsettled);
   return estimate;
@@ -165,7 +176,13 @@ Fit to_fit(const Estimate& estimate) {
         shown.stored(),
         shrunk.stored(),
         {to_vector(gaps->prior.mean), to_matrix(gaps->prior.root), gaps->prior.variance},
-        std::move(gaps->cell_states)};
+        std::move(gaps->cell_states),
+        std::nullopt,
+        std::nullopt};
+    if (const auto& filling = estimate.filling) {
+      fit.internal.gaps->spline_effects = to_vector(filling->theta);
+      fit.internal.gaps->spline_variance = filling->variance;
+    }
     fit.shrunk = gaps->unpinned;
     if (fit.shrunk) shown = std::move(shrunk);
     append(fit.warnings, gaps->warnings);

@@ -17,6 +17,7 @@ Estimate estimate_of(const Moments& moments, const Fit& fit);
 
 /// The shrunk fit on the kept cells. The fit must have gaps.
 Heterogeneity shrunk_parts(const Fit& fit);
+UnitPrior prior_of(const Fit::Internal::Gaps& gaps);
 
 /// Puts rows of NaN at the dropped positions.
 Mat with_dropped_rows(const Mat& kept, const Positions& dropped);

@@ -22,8 +22,10 @@ UnitResults results_of_units(const Panel& chunk, const Fit& fit);
 
 Fit rotate_by_varimax(Fit fit);
 
-/// T x n: the units' effects plus the factor structure, signed so that larger is better.
-Mat performance(const Fit& fit, Frontier frontier);
+/// See detail::frontier_of.
+Vec best_performance(const Fit& fit, Frontier frontier);
+/// T x n, against each period's `best`, which is by default that of the fit's own units.
+Matrix efficiency_of(const Fit& fit, Frontier frontier, std::optional<Vec> best);
 
 /// See detail::align_signs.
 Fit with_aligned_signs(Fit fit, const Matrix& reference);

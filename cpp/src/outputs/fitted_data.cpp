@@ -34,7 +34,7 @@ Estimate estimate_of(const Moments& moments, const Fit& fit) {
   const Model model = make_model(used, estimate.model.effects);
   if (estimate.fingerprint != used.internal.fingerprint || fit.intercept != model.intercept ||
       estimate.model.regressors() != model.regressors() || fit.factors.rows != model.periods ||
-      !fit.dropped_periods.empty()) {
+      !fit.dropped_periods.empty() || estimate.gapped) {
     fail("these are not the moments that the fit was made from");
   }
   estimate.model = model;

@@ -150,18 +150,6 @@ Matrix factor_structure_of(const Fit& fit) {
   return structure;
 }
 
-Mat performance(const Fit& fit, Frontier frontier) {
-  Mat effects = outer(to_eigen(fit.factors), to_eigen(fit.loadings));
-  if (count_of(fit.individual_effects) == effects.cols()) {
-    effects.rowwise() += to_eigen(fit.individual_effects).transpose();
-  }
-  switch (frontier) {
-    case Frontier::production: return effects;
-    case Frontier::cost: return -effects;
-  }
-  fail_unlisted("frontier", frontier);
-}
-
 Prediction predict_grid(const Panel& panel, const Fit& fit, bool shrink) {
   const CellPredictor predictor(fit, shrink);
   Matrix fitted = predict_blocks(panel, fit, predictor, false);

@@ -57,14 +57,23 @@ Index Model::df_resid(Index factor_dim) const {
   // A term H C Z' fits either side's effects. The paper counts that of the two constants twice.
   const Index additive = units * p + periods * q - std::max<Index>(0, p * q - 1);
   const Index further = effects.units.further.cols() + effects.periods.further.cols();
+  Index unspent = 0;
+  for (Index c = 0; c < std::min(factor_dim + p, count_of(units_by_cells)); ++c)
+    unspent += units_by_cells[c] * (factor_dim + p - c);
   return cells - (units + periods - further) * factor_dim - regressors() - (intercept ? 1 : 0) -
-         additive;
+         additive + unspent;
+}
+
+Index Model::max_factor_dim() const {
+  Index most = df_resid(0) > 0 ? (df_resid(0) - 1) / (units + periods) : -1;
+  while (!units_by_cells.empty() && df_resid(most + 1) > 0) ++most;
+  return most;
 }
 
 Model make_model(Index periods, Index units, std::vector<std::string> names, bool intercept,
                  Effects effects) {
   intercept = intercept || (effects.units.level && effects.periods.level);
-  return {periods, units, periods * units, intercept, std::move(effects), std::move(names), {}};
+  return {periods, units, periods * units, intercept, std::move(effects), std::move(names), {}, {}};
 }
 
 Model make_model(const Panel& panel, Effects effects) {

@@ -20,6 +20,10 @@ struct Model {
   /// Whether each variable has only single precision. Empty if that is not known.
   std::vector<bool> single_precision;
 
+  /// Entry c counts the units that have c cells. It is set only by an estimator that keeps units
+  /// with fewer cells than coefficients, since these use up no more degrees of freedom than cells.
+  std::vector<Index> units_by_cells;
+
   Index variables() const { return static_cast<Index>(names.size()); }
   Index regressors() const { return variables() - 1; }
   Index size(Side side) const { return side == Side::periods ? periods : units; }
@@ -43,9 +47,7 @@ struct Model {
   }
   Index df_resid(Index factor_dim) const;
   /// The largest d that leaves a degree of freedom, or -1 if even d = 0 leaves none.
-  Index max_factor_dim() const {
-    return df_resid(0) > 0 ? (df_resid(0) - 1) / (units + periods) : -1;
-  }
+  Index max_factor_dim() const;
   /// floor(sqrt(min(n, T))): the default d_max, which also sizes the default kernel and the starts.
   Index root_size() const { return static_cast<Index>(std::sqrt(real(std::min(periods, units)))); }
 };

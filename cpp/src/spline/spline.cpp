@@ -4,8 +4,11 @@
 #include <cmath>
 #include <utility>
 
+#include "linalg/decompositions.hpp"
+#include "linalg/eigensolver.hpp"
 #include "linalg/products.hpp"
 #include "spline/fast_basis.hpp"
+#include "spline/filter.hpp"
 #include "support/distributions.hpp"
 #include "support/errors.hpp"
 #include "support/threads.hpp"
@@ -40,10 +43,39 @@ void for_series(Index blocks, Index series, Index periods, const Transform& tran
 
 }  // namespace
 
-Spline::Spline(Index periods) : roughness_(Vec::Zero(periods)) {
-  if (periods < kLeastPeriods) {
-    fail("smoothing needs at least ", kLeastPeriods, " periods; this panel has ", periods);
+SparGrid::SparGrid(Index periods) {
+  constexpr double kReach = 1e6;
+  const double roughest = Wave(periods - 1, periods).roughness;
+  light = 1 / roughest;
+  low = -std::log(kReach * roughest);
+  const double high = std::log(kReach / Wave(Spline::kLines, periods).roughness);
+  steps = static_cast<Index>((high - low) / kStep) + 1;
+}
+
+Spline::Spline(const Vec& knots) : grid_(knots.size()), roughness_(Vec::Zero(knots.size())) {
+  if (is_even(knots)) {
+    set_even_basis();
+  } else {
+    set_uneven_basis(knots);
   }
+}
+
+// K's eigenvalues span a factor of about T^4, so its own decomposition would lose the small ones.
+// S has the same eigenvectors, and with a spar in the middle of that range it keeps both ends.
+void Spline::set_uneven_basis(const Vec& knots) {
+  const Index waves = periods() - kLines;
+  const double spar = std::exp(grid_.at(grid_.steps / 2));
+  const Mat lines = orthonormalize(side_by_side(Vec::Ones(periods()), knots));
+  Mat smoother = Smoother(knots, spar).times(Mat::Identity(periods(), periods()));
+  add_outer(smoother, lines, lines, -2);  // The lines then come last, well apart from the rest.
+  const Eigensolver solver(mirrored(std::move(smoother)));
+  const Vec values = solver.values(waves);
+  whole_basis_ = side_by_side(lines, solver.vectors(values));
+  roughness_.tail(waves) = (values.array().max(kEpsilon).inverse() - 1).max(kEpsilon) / spar;
+}
+
+void Spline::set_even_basis() {
+  const Index periods = roughness_.size();
   std::vector<Wave> waves(periods - kLines);
   for_series(1, count_of(waves), kEntriesPerWave, [&](Index /*block*/, Index first, Index count) {
     for (Index j = kLines + first; j < kLines + first + count; ++j)
@@ -108,20 +140,18 @@ double gcv_spar(const Spline& spline, const Vec& energy) {
   };
 
   // GCV can have several minima, so a grid finds the lowest, and bisection on the sign of the
-  // derivative refines it. At its ends, S is within 1 / kReach of I, and of a straight line's fit.
-  constexpr double kReach = 1e6;
-  constexpr double kStep = 0.25;  // In ln spar, over which S changes little.
-  const double low = -std::log(kReach * roughness[count - 1]);
-  const auto steps = static_cast<Index>((std::log(kReach / roughness[0]) - low) / kStep) + 1;
+  // derivative refines it.
+  const SparGrid& grid = spline.grid();
+  const Index steps = grid.steps;
   std::vector<double> gcv(steps + 1);
   parallel_for(steps + 1, 10 * real(steps * count), [&](Index step) {
-    const Eigen::ArrayXd removed = removed_at(low + kStep * real(step));
+    const Eigen::ArrayXd removed = removed_at(grid.at(step));
     gcv[step] = (removed.square() * squares).sum() / std::pow(removed.sum(), 2);
   });
   const Index best = std::min_element(gcv.begin(), gcv.end()) - gcv.begin();
-  const double centre = low + kStep * real(best);
+  const double centre = grid.at(best);
   if (best == 0 || best == steps) return std::exp(centre);
-  return std::exp(bisect(centre - kStep, centre + kStep, [&](double log_spar) {
+  return std::exp(bisect(centre - SparGrid::kStep, centre + SparGrid::kStep, [&](double log_spar) {
     const Eigen::ArrayXd removed = removed_at(log_spar);
     return (removed.cube() * squares).sum() * removed.sum() >
            (removed.square() * squares).sum() * removed.square().sum();

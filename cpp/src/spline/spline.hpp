@@ -1,4 +1,4 @@
-/// The natural cubic smoothing spline on T equally spaced knots in [0, 1], in its eigenbasis.
+/// The natural cubic smoothing spline on T knots in [0, 1], in its eigenbasis.
 ///
 /// S = (I + spar K)^-1 with K = Q R^-1 Q'. K's eigenvectors do not depend on spar, so in their
 /// basis V, S is diagonal, and trying a spar costs O(T).
@@ -7,21 +7,36 @@
 #include <memory>
 #include <optional>
 
-#include "linalg/dense.hpp"
+#include "spline/knots.hpp"
 
 namespace phtt::core {
 
 class FastBasis;
 
+/// The values of ln spar among which GCV first chooses. They depend on T alone. At the ends, S is
+/// within 1e-6 of I and of a straight line's fit, if the knots are even.
+struct SparGrid {
+  static constexpr double kStep = 0.25;  ///< S changes little over one step.
+
+  explicit SparGrid(Index periods);
+
+  double at(Index step) const { return low + kStep * real(step); }
+
+  double light;  ///< The spar at which S removes half of the roughest wave.
+  double low;
+  Index steps;
+};
+
 class Spline {
  public:
-  static constexpr Index kLeastPeriods = 4;
   /// The leading basis vectors, a constant and a trend, which smoothing does not change.
   static constexpr Index kLines = 2;
 
-  explicit Spline(Index periods);
+  /// The basis of even knots has a closed form. That of uneven ones takes O(T^3) to find.
+  explicit Spline(const Vec& knots);
 
   Index periods() const { return roughness_.size(); }
+  const SparGrid& grid() const { return grid_; }
   /// K's eigenvalues, ascending.
   const Vec& roughness() const { return roughness_; }
   /// The eigenvalues of S, and of I - S.
@@ -36,6 +51,10 @@ class Spline {
   Mat unrotate(In coefficients) const;
 
  private:
+  void set_even_basis();
+  void set_uneven_basis(const Vec& knots);
+
+  SparGrid grid_;
   Vec roughness_;
   /// A short panel stores V. A long one applies it without forming it.
   Mat whole_basis_;

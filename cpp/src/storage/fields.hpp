@@ -11,6 +11,7 @@
 
 #include "phtt/moments.hpp"
 #include "storage/names.hpp"
+#include "support/times.hpp"
 
 namespace phtt::core {
 
@@ -115,17 +116,18 @@ void visit_fit(AnyFit& fit, Field& field) {
   field("settings.convergence", inner.settings.convergence, inner.settings.convergence > 0);
   field("settings.max_iteration", inner.settings.max_iteration, inner.settings.max_iteration > 0);
   choice("settings.form", inner.settings.form);
+  field("settings.times", inner.settings.times,
+        !inner.settings.times || are_times(*inner.settings.times, periods));
   any("uncorrected.params", inner.uncorrected.params);
   any("uncorrected.sigma2", inner.uncorrected.sigma2);
   field("uncorrected.unscaled_cov", inner.uncorrected.unscaled_cov,
         has_shape(inner.uncorrected.unscaled_cov, size, size));
   field("mean_weight", inner.mean_weight, inner.mean_weight > 0);
   any("fingerprint", inner.fingerprint);
+  const bool smooths = fit.estimator == Estimator::kss && d > 0;
   field("loading_weights", inner.loading_weights,
-        has_shape(inner.loading_weights, inner.loading_weights.rows, d));
-  const bool has_gaps = inner.gapped || kept_periods < periods || kept_units < units;
-  field("gapped", inner.gapped,
-        !has_gaps || !is_named(fit.estimator) || !rule_of(fit.estimator).needs_full_panel);
+        has_shape(inner.loading_weights, smooths ? kept_periods : inner.loading_weights.rows, d));
+  any("gapped", inner.gapped);
   field("dropped_for", inner.dropped_for, is_size(inner.dropped_for));
 
   if (!field.has("gaps.cell_states", inner.gaps)) return;
@@ -142,6 +144,9 @@ void visit_fit(AnyFit& fit, Field& field) {
   any("gaps.prior.variance", gaps.prior.variance);
   field("gaps.cell_states", gaps.cell_states,
         has_length(gaps.cell_states, kept_periods * kept_units));
+  field("gaps.spline_effects", gaps.spline_effects,
+        gaps.spline_effects ? smooths && has_length(*gaps.spline_effects, kept_periods) : !smooths);
+  field("gaps.spline_variance", gaps.spline_variance, (gaps.spline_variance > 0.0) == smooths);
 }
 
 struct Validator {

@@ -15,7 +15,7 @@ import numpy as np
 from phtt._batch.sources import Batch
 from phtt._batch.workers import in_parallel
 from phtt._errors import InputError, Raised, collected
-from phtt._estimators import JOINT_CALLS, start_for
+from phtt._estimators import JOINT_CALLS, finish, start_for
 from phtt._panel.matrices import Matrices
 from phtt._progress import batch as current_batch
 from phtt._results.fit import Fit, state_of
@@ -156,7 +156,7 @@ def _fit_together(plan: Plan, jobs: list[Job]) -> list[Callable[[], Fit]]:
     return [
         partial(estimator, model, **options, **own)
         if record is None
-        else partial(joint.finish, record, model, arguments | own if own else arguments)
+        else partial(finish, record, model, arguments | own if own else arguments)
         for (model, _, own), record in zip(jobs, records, strict=True)
     ]
 

@@ -16,7 +16,7 @@ from phtt._native import core
 from phtt._panel.matrices import Matrices
 from phtt._panel.outline import PERIODS
 from phtt._results.fit import Fit
-from phtt._results.kinds import KEEP, EupFit, KssFit
+from phtt._results.kinds import KEEP, EupFit, FitWithErrors, KssFit
 from phtt._results.predict import long_form
 from phtt._results.state import FitState, factor_names
 from phtt._results.units import unit_results
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 _IN_TASK = {"n_threads": 1}  # Dask runs the tasks in parallel already.
 
 
-class LazyOutputs(Fit):
+class LazyOutputs(FitWithErrors):
     """Tables are Dask data frames, and T x n outputs Dask arrays with the units in their order."""
 
     @property
@@ -69,6 +69,14 @@ class LazyOutputs(Fit):
         empty = long_form(panel, self._state.record, no_cells, no_cells, effects).reset_index()
         return self._frame(_long_form, empty)
 
+    def _infer(self, options: dict[str, Any], clusters: Any, noted: list[Raised]) -> FitState:
+        state = self._state
+        clusters = state.clusters if clusters is KEEP else clusters
+        record = inference_on_dask(self._data, state.record, options, clusters)
+        found = state.with_record(record, noted)
+        found.clusters = _copy_of(clusters)
+        return found
+
     @property
     def _data(self) -> DaskCrossProducts:
         return cast("DaskCrossProducts", self._state.data)
@@ -102,14 +110,6 @@ class LazyOutputs(Fit):
 
 class DaskEupFit(LazyOutputs, EupFit):
     """The result of `eup` on Dask."""
-
-    def _infer(self, options: dict[str, Any], clusters: Any, noted: list[Raised]) -> FitState:
-        state = self._state
-        clusters = state.clusters if clusters is KEEP else clusters
-        record = inference_on_dask(self._data, state.record, options, clusters)
-        found = state.with_record(record, noted)
-        found.clusters = _copy_of(clusters)
-        return found
 
 
 def _copy_of(clusters: Any) -> Any:

@@ -113,9 +113,22 @@ class Outline:
 
     def require_time_order(self, what: str, used: Any = slice(None)) -> None:
         """Refuse periods that are out of order, and warn if the `used` ones are unevenly spaced."""
-        if self.timeline is not None:
-            self.timeline.require(what, used)
-        elif self.given_labels[PERIODS] is not None or not isinstance(used, slice):
-            from phtt._time.periods import Timeline  # Loads pandas.
+        if self._is_dated or not isinstance(used, slice):
+            self._dated().require(what, used)
 
-            Timeline(self.periods, rows_as_given=True).require(what, used)
+    def uneven_times(self, what: str) -> list[float] | None:
+        """The periods' times, unless they are evenly spaced. Refuses periods out of order."""
+        if not self._is_dated:
+            return None
+        timeline = self._dated()
+        timeline.require(what, slice(0))  # The spacing of no period is checked.
+        return timeline.uneven_times()
+
+    @property
+    def _is_dated(self) -> bool:
+        return self.timeline is not None or self.given_labels[PERIODS] is not None
+
+    def _dated(self) -> Timeline:
+        from phtt._time.periods import Timeline  # Loads pandas.
+
+        return self.timeline or Timeline(self.periods, rows_as_given=True)

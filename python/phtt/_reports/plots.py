@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from numpy.typing import NDArray
 
     from phtt._core import Array
 
@@ -97,9 +98,13 @@ def draw_factors(factors: pd.DataFrame, shares: Array, axes: Axes) -> None:
 
 
 def plot_factors(
-    factors: pd.DataFrame, loadings: pd.DataFrame, shares: Array, numbers: Sequence[int]
+    factors: pd.DataFrame,
+    loadings: pd.DataFrame,
+    shares: Array,
+    numbers: Sequence[int],
+    shown: NDArray[np.bool_],
 ) -> Figure:
-    """Each numbered factor times the units' loadings, all on one scale."""
+    """Each numbered factor times the units' loadings in the `shown` cells, all on one scale."""
     figure, axes = new_figure(len(numbers))
     for each, number in zip(axes, numbers, strict=True):
         values = np.outer(factors.iloc[:, number - 1], loadings.iloc[:, number - 1])
@@ -107,7 +112,7 @@ def plot_factors(
         draw_units(
             each,
             factors.index,
-            values,
+            np.where(shown, values, np.nan),
             f"Loading x factor {number} ({share:.0f}% of the variance)",
         )
         if each is not axes[0]:

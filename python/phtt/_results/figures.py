@@ -17,6 +17,7 @@ from phtt._results.state import FitState
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from numpy.typing import NDArray
 
 
 def plot_fit(fit: FitState) -> Figure:
@@ -33,7 +34,7 @@ def plot_fit(fit: FitState) -> Figure:
     if record["factor_dim"] > 0:
         drawings.append(partial(plots.draw_factors, factors, record["variance_shares"]))
     if record["factor_dim"] > 0 and has_units:
-        structure = fit.by_cell(core.factor_structure(record))
+        structure = fit.by_cell(core.factor_structure(record)).where(_shown_cells(fit))
         drawings.append(partial(plots.draw_cells, structure, "Time-varying individual effects"))
     if not drawings:
         panel = fit.panel("a plot of a fit without factors or time effects")
@@ -53,8 +54,17 @@ def plot_factors(fit: FitState, numbers: Sequence[int]) -> Figure:
             )
     factors = fit.by_factor(record["factors"], PERIODS)
     loadings = fit.by_factor(record["loadings"], UNITS)
-    figure = plots.plot_factors(factors, loadings, record["variance_shares"], numbers)
+    figure = plots.plot_factors(
+        factors, loadings, record["variance_shares"], numbers, _shown_cells(fit)
+    )
     return _noting_shrinkage(fit, figure)
+
+
+def _shown_cells(fit: FitState) -> NDArray[np.bool_]:
+    """A KSS fit shows each unit only within its spell, where alone it has an efficiency."""
+    if fit.record["estimator"] != "kss":
+        return np.ones((len(fit.labels(PERIODS)), len(fit.labels(UNITS))), bool)
+    return np.asarray(fit.by_cell(core.efficiency(fit.record, "production")).notna())
 
 
 def _noting_shrinkage(fit: FitState, figure: Figure) -> Figure:

@@ -10,7 +10,12 @@ import numpy as np
 from phtt._errors import InputError
 from phtt._native import core
 from phtt._panel.matrices import Matrices
-from phtt._results.remarks import disputed_dimension, has_eup_slopes, serial_correlation
+from phtt._results.remarks import (
+    disputed_dimension,
+    has_eup_slopes,
+    serial_correlation,
+    smoothing_bias,
+)
 from phtt._results.state import Findings, FitState
 from phtt._rules import CRITERIA
 
@@ -34,6 +39,8 @@ def findings_of(fit: FitState) -> Findings:
                 pick = _suggested_dimension(fit)
             elif has_eup_slopes(fit) and not CRITERIA[record["dim_criterion"]]["smooths"]:
                 remarks += disputed_dimension(fit, _suggested_dimension(fit))
+    with suppress(InputError):  # The fit has let its data go.
+        remarks += smoothing_bias(fit)
     quartiles = _residual_quartiles(fit, remarks)
     return Findings(pick, quartiles, remarks)
 

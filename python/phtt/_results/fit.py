@@ -30,7 +30,7 @@ class Fit(Coefficients):
     Made by `eup` and `kss`. Units and periods that the fit dropped are left out of every output.
     Each use of an output builds a new Series or frame, so changing one never changes the fit.
 
-    With gaps, the data may not pin down some unit's loadings or some period's factors. A
+    With gaps, least squares may not pin down some unit's loadings or some period's factors. A
     DataWarning then names them, and the factors, loadings and effects come from the shrunk fit (see
     `predict`). The slopes, fitted values and residuals are always those of least squares.
     """
@@ -181,7 +181,7 @@ class Fit(Coefficients):
 
         A cell that the fit used keeps its fitted effects. Any other takes those of the shrunk fit,
         which draws each unit's loadings towards all units' mean, the more so the less its own
-        cells say about them.
+        cells say about them. The effects of a KSS fit with factors serve in every cell.
 
         Args:
             new_data: Other regressors for known units and periods. A long table gives a Series in

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from enum import Enum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from phtt._errors import Noted, Raised, relay, require_option
 from phtt._native import core
@@ -32,16 +33,62 @@ class _Keep(Enum):
 
 
 KEEP = _Keep.KEEP
+Kind = TypeVar("Kind", bound="FitWithErrors")
 
 
-class EupFit(Fit):
-    """The result of `eup`."""
+class FitWithErrors(Fit):
+    """A fit that has a choice of standard errors."""
 
     @property
     def error_type(self) -> int | str:
         """What the standard errors allow for: 1 to 8, "cluster" or "driscoll-kraay"."""
         name = self._state.record["error_type"]
         return int(name) if name.isdecimal() else name
+
+    inference: Callable[..., Fit]
+
+    def summary(self, error_type: int | str | None = None, **options: Any) -> Summary:
+        """A report of the fit; with arguments, of `inference(error_type, **options)`."""
+        if error_type is None and not options:
+            return super().summary()
+        return self.inference(error_type, **options).summary()
+
+    def _with_errors(self: Kind, error_type: int | str | None, **given: Any) -> Kind:
+        state, clusters = self._state, given["clusters"]
+        if error_type is None:
+            error_type = self.error_type if clusters is None or clusters is KEEP else "cluster"
+        name = error_type_name(error_type)
+        told = {setting: value for setting, value in given.items() if value is not KEEP}
+        if name == state.record["error_type"] and not told:
+            return self
+        settings = _kept_settings(state.record, name) | told
+        if _is_plain_iid(name, settings) and _has_plain_iid_errors(state.record):
+            return self
+        with Noted() as noted:
+            if ERROR_TYPES[name]["uses_kernel"] or settings["dynamic_lags"]:
+                what = "dynamic_lags" if settings["dynamic_lags"] else f"error type {name}"
+                state.data.require_time_order(what, state.kept(PERIODS))
+        clusters = settings.pop("clusters")
+        found = self._infer(state.execution | settings | {"error_type": name}, clusters, noted)
+        relay(each for each in found.record["warnings"] if each not in state.record["warnings"])
+        return type(self)(found)
+
+    def _infer(self, options: dict[str, Any], clusters: Any, noted: list[Raised]) -> FitState:
+        """A fit on Dask overrides this, and `KssFit._efficiency`, to work chunk by chunk."""
+        state = self._state
+        panel = state.panel("inference with other standard errors")
+        if clusters is KEEP:
+            options = options | {"clusters": state.record["inference_clusters"]}
+        elif clusters is not None:
+            from phtt._panel.clusters import cluster_codes  # Loads pandas.
+
+            codes, _ = cluster_codes(panel, clusters, state.kept(UNITS))
+            options = options | {"clusters": codes}
+        return state.with_record(core.inference(panel, state.record, options), noted)
+
+
+class EupFit(FitWithErrors):
+    """The result of `eup`."""
 
     def inference(
         self,
@@ -71,36 +118,13 @@ class EupFit(Fit):
             clusters: Each unit's cluster: the name of a column of the data, a Series or mapping by
                 unit, or a sequence in the order of the units. With None each unit is one.
         """
-        state = self._state
-        if error_type is None:
-            error_type = self.error_type if clusters is None or clusters is KEEP else "cluster"
-        name = error_type_name(error_type)
-        given = {
-            "kernel_weights": kernel_weights,
-            "small_sample": small_sample,
-            "dynamic_lags": dynamic_lags,
-            "clusters": clusters,
-        }
-        told = {setting: value for setting, value in given.items() if value is not KEEP}
-        if name == state.record["error_type"] and not told:
-            return self
-        settings = _kept_settings(state.record, name) | told
-        if _is_plain_iid(name, settings) and _has_plain_iid_errors(state.record):
-            return self
-        with Noted() as noted:
-            if ERROR_TYPES[name]["uses_kernel"] or settings["dynamic_lags"]:
-                what = "dynamic_lags" if settings["dynamic_lags"] else f"error type {name}"
-                state.data.require_time_order(what, state.kept(PERIODS))
-        clusters = settings.pop("clusters")
-        found = self._infer(state.execution | settings | {"error_type": name}, clusters, noted)
-        relay(each for each in found.record["warnings"] if each not in state.record["warnings"])
-        return type(self)(found)
-
-    def summary(self, error_type: int | str | None = None, **options: Any) -> Summary:
-        """A report of the fit; with arguments, of `inference(error_type, **options)`."""
-        if error_type is None and not options:
-            return super().summary()
-        return self.inference(error_type, **options).summary()
+        return self._with_errors(
+            error_type,
+            kernel_weights=kernel_weights,
+            small_sample=small_sample,
+            dynamic_lags=dynamic_lags,
+            clusters=clusters,
+        )
 
     def jackknife(self, *, ar1: bool = False) -> Jackknife:
         """Intervals for the slopes, from refits that leave out each unit and each period.
@@ -136,19 +160,6 @@ class EupFit(Fit):
         relay(record["warnings"])
         return ByDimension(record, self._state)
 
-    def _infer(self, options: dict[str, Any], clusters: Any, noted: list[Raised]) -> FitState:
-        """A fit on Dask overrides this, and `KssFit._efficiency`, to work chunk by chunk."""
-        state = self._state
-        panel = state.panel("inference with other standard errors")
-        if clusters is KEEP:
-            options = options | {"clusters": state.record["inference_clusters"]}
-        elif clusters is not None:
-            from phtt._panel.clusters import cluster_codes  # Loads pandas.
-
-            codes, _ = cluster_codes(panel, clusters, state.kept(UNITS))
-            options = options | {"clusters": codes}
-        return state.with_record(core.inference(panel, state.record, options), noted)
-
     @property
     def minima(self) -> int:
         """How many distinct minima the starts found. The fit is at the lowest."""
@@ -179,8 +190,27 @@ def _has_plain_iid_errors(record: FitRecord) -> bool:
     return record["error_type"] == IID and not record["inference_dynamic_lags"]
 
 
-class KssFit(Fit):
+class KssFit(FitWithErrors):
     """The result of `kss`."""
+
+    def inference(
+        self,
+        error_type: int | str | None = None,
+        *,
+        small_sample: bool | _Keep = KEEP,
+        clusters: Any = KEEP,
+    ) -> KssFit:
+        """A new result with other standard errors. A setting that you leave out stays as it is.
+
+        Args:
+            error_type: "iid"; "robust" to unequal variances; or "cluster", which also allows for
+                any correlation within a cluster, and so over time. By default this fit's type, or
+                "cluster" if `clusters` is given.
+            small_sample: Multiply a robust covariance by nobs / df_resid, and one from G clusters
+                by G / (G - 1).
+            clusters: Each unit's cluster, as in `EupFit.inference`. With None each unit is one.
+        """
+        return self._with_errors(error_type, small_sample=small_sample, clusters=clusters)
 
     @property
     def spar(self) -> float:
@@ -189,7 +219,10 @@ class KssFit(Fit):
 
     @cached_property
     def cv_score(self) -> float:
-        """The sum of squared errors in predicting each unit from a fit of the others."""
+        """The sum of squared errors in predicting each unit from a fit of the others.
+
+        It needs a full panel without weights.
+        """
         state = self._state
         return core.cv_score(state.panel("cv_score"), state.record, state.execution)
 
@@ -197,7 +230,8 @@ class KssFit(Fit):
         """T x n: each unit's efficiency against the period's best, for an outcome in logs.
 
         With v the individual effects plus the factor structure, it is exp(v - max v) for a
-        production frontier, and exp(min v - v) for a cost frontier.
+        production frontier, and exp(min v - v) for a cost frontier. It is NaN outside a unit's
+        spell, which runs from its first cell to its last, and there the unit is no rival to others.
         """
         require_option("frontier", frontier, ("production", "cost"))
         return self._efficiency(frontier)

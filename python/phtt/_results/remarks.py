@@ -17,6 +17,8 @@ _CLEAR_STATISTIC = 3.5
 # In small panels opt_dim often takes noise for one more factor than the search. In simulations
 # that moved no slope by this many standard errors.
 _TELLING_MOVE = 1.5
+# The check for smoothing bias divides spar by this.
+_LIGHTER = 10
 
 
 def has_eup_slopes(fit: FitState) -> bool:
@@ -35,6 +37,28 @@ def disputed_dimension(fit: FitState, other: int) -> list[str]:
     return [
         f"the dimension is in doubt: {record['dim_criterion']} chose {own} in the search, but "
         f"picks {other} in opt_dim(fit), which gives other slopes; by_dimension() shows both"
+    ]
+
+
+def smoothing_bias(fit: FitState) -> list[str]:
+    """A remark if a KSS fit's slopes depend on how far it smooths."""
+    record = fit.record
+    if record["spar"] is None or record["factor_dim"] == 0 or not fit.slope_names:
+        return []
+    lighter, slopes = record["spar"] / _LIGHTER, slice(int(record["intercept"]), None)
+    found, errors = fit.params_at(lighter)[slopes], record["std_errors"][slopes]
+    moves = abs(found - record["params"][slopes])
+    moved = [
+        f"{name!r} by {move / error:.1f} standard errors, to {value:.4g}"
+        for name, move, error, value in zip(fit.slope_names, moves, errors, found, strict=True)
+        if move > error > 0
+    ]
+    if not moved:
+        return []
+    return [
+        f"the slopes may have a smoothing bias: a tenth of spar moves {', and '.join(moved)}. That "
+        "happens if a regressor moves with the units' effects, and no error type allows for it. "
+        f"Smooth less, with spar={lighter:.3g} or below, or use eup"
     ]
 
 

@@ -94,6 +94,13 @@ class FitState:
             return core.by_dimension(data, self.record, options)
         return core.by_dimension_of_moments(data.record, self.record, options)
 
+    def params_at(self, spar: float) -> Array:
+        """This KSS fit's parameters with another smoothing parameter."""
+        data = self.panel_or_moments("another spar")
+        if isinstance(data, Matrices):
+            return core.params_at(data, self.record, spar, self.execution)
+        return core.params_at_of_moments(data.record, self.record, spar, self.execution)
+
     # What a fit may lack. `what` names the output that needs it, for the error's message.
 
     def panel(self, what: str) -> Matrices:

@@ -41,7 +41,9 @@ def summarize(fit: FitState, coefficients: pd.DataFrame) -> Summary:
     if record["factor_dim"] > 0:
         below["Variance shares"] = ", ".join(f"{share:.2f}%" for share in record["variance_shares"])
     if record["spar"] is not None:
-        below["Smoothing"] = f"spar {number(record['spar'])}"
+        below["Smoothing"] = f"spar {number(record['spar'])}" + (
+            ", on uneven periods" * (record.get("settings_times") is not None)
+        )
     outcome = "converged" if record["status"] == "converged" else "NOT converged"
     below["Iterations"] = f"{record['iterations']}, {outcome}"
     if record["shrunk"]:

@@ -84,6 +84,15 @@ class Timeline:
     def _calendar(self) -> Calendar:
         return calendar_of(self._scale)
 
+    def uneven_times(self) -> list[float] | None:
+        """The periods' times from the first, in any unit; None if they count as evenly spaced."""
+        calendar = self._calendar
+        if not len(calendar.odd):
+            return None
+        times = calendar.ticks if calendar.regular else self._scale
+        values = (times.asi8 if isinstance(times, pd.DatetimeIndex) else times).tolist()
+        return [float(value - values[0]) for value in values]
+
     def before(self, steps: int) -> Positions:
         """For each period, the one `steps` calendar steps earlier, or -1 if that is absent."""
         ticks = self._calendar.ticks
@@ -102,7 +111,7 @@ class Timeline:
             at = calendar.odd[0]
             before, after = self.labels[used][at : at + 2]
             treatment = (
-                "Lags never bridge an absent period, but smoothing, kernels and ar1 do"
+                "Lags never bridge an absent period, but kernels, ar1 and opt_dim do"
                 if whole.regular
                 else "Each step counts as one period"
             )

@@ -149,8 +149,7 @@ CrossValidation::Score CrossValidation::score_within(double spar, double toleran
 double CrossValidation::best_spar(double largest) const {
   // Search a grid in ln spar, then refine its best point.
   const double top = std::log(largest);
-  const double bottom =
-      std::min(top - 1, std::log(kLightestSmoothing / spline_.roughness().maxCoeff()));
+  const double bottom = std::min(top - 1, std::log(kLightestSmoothing * spline_.grid().light));
   const Index steps = std::clamp<Index>(std::lround(top - bottom), kLeastGridSteps, kMostGridSteps);
   const double step = (top - bottom) / real(steps);
   Index tried = 0;

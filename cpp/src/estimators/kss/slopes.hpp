@@ -21,11 +21,15 @@ inline Mat weighted_products(const Mat& spectrum, const Vec& weights) {
   return as_columns(cross(spectrum, weights), variables);
 }
 
+/// The inverse of the regressors' part of `products`.
+inline Mat bread_from(const Mat& products) {
+  const Index p = products.rows() - 1;
+  return floored_inverse(products.bottomRightCorner(p, p), kKssInverseFloor);
+}
+
 /// The working slopes that minimise <A W, W>, given `products` for A.
 inline Vec least_squares(const Mat& products) {
-  const Index p = products.rows() - 1;
-  return product(floored_inverse(products.bottomRightCorner(p, p), kKssInverseFloor),
-                 products.col(0).tail(p));
+  return product(bread_from(products), products.col(0).tail(products.rows() - 1));
 }
 
 /// The eigenvalues of I - S over the largest. That scale moves neither slopes nor covariance.
@@ -33,6 +37,9 @@ inline Vec rough_weights(const Spline& spline, double spar) {
   const Vec removed = spline.removed(spar);
   return removed / removed.maxCoeff();
 }
+
+/// Rounding error could keep the search for spar from meeting a tighter tolerance.
+constexpr double kTightestGcvTolerance = 1e-12;
 
 struct GcvChoice {
   double spar = 0;
@@ -43,10 +50,8 @@ struct GcvChoice {
 /// Alternates between the slopes and the minimiser of GCV.
 inline GcvChoice alternate_gcv(const Spline& spline, const Mat& spectrum, double tolerance) {
   constexpr Index kMostSteps = 500;  // Ends an alternation that does not converge.
-  // Rounding error could keep the alternation from meeting a tighter tolerance.
-  constexpr double kTightestGcvTolerance = 1e-12;
   // Light smoothing first: its slopes are the least biased by the units' trends.
-  GcvChoice choice{1 / spline.roughness().maxCoeff()};
+  GcvChoice choice{spline.grid().light};
   while (!choice.converged && choice.iterations < kMostSteps) {
     report("iterations", choice.iterations++, kMostSteps);
     const Vec weights = residual_weights(

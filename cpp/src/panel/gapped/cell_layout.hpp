@@ -28,6 +28,12 @@ class CellLayout {
   /// Reorder a matrix that has one row for each row of the panel.
   Mat to_stored_order(In by_row) const { return rows_at(by_row, order_); }
   Mat to_panel_order(In by_row) const { return rows_placed(by_row, order_, rows()); }
+  /// The same for a label for each row, or for none.
+  std::vector<Index> in_stored_order(const std::vector<Index>& labels) const {
+    std::vector<Index> stored(labels.size());
+    for (Index i = 0; i < count_of(labels); ++i) stored[i] = labels[order_[i]];
+    return stored;
+  }
 
   const std::vector<Index>& columns(Block block) const { return blocks_[block.index].columns; }
   Index width(Block block) const { return count_of(columns(block)); }

@@ -35,9 +35,9 @@ GappedSource::GappedSource(const Sample& sample, Side columns, bool constant, In
     roots_[side] = cross(bases_[side], given);
   }
   load(sample.panel);
-  Mat variable_gram = centre();
-  if (model_.additive()) variable_gram = remove_effects(variable_gram.diagonal());
-  coordinates_ = Coordinates(model_, summary_, variable_gram);
+  Mat products = centre();
+  if (model_.additive()) products = remove_effects(products.diagonal());
+  coordinates_ = Coordinates(model_, summary_, products);
   for_blocks(cells_.partition(), 3, [&](Block block, Mat& /*scratch*/) {
     coordinates_.mix(cells_.values(block, 0, model_.variables()));
     if (constant) cells_.values(block, model_.variables()).setConstant(coordinates_.constant());
@@ -91,7 +91,7 @@ void GappedSource::load(const Panel& panel) {
 }
 
 /// Adds to the lower triangle.
-void GappedSource::add_variable_gram(Block block, Mat& variable_gram, Mat& scratch) const {
+void GappedSource::add_variable_gram(Block block, Mat& products, Mat& scratch) const {
   constexpr Index kAtOnce = 6;  // So that the variables are read less often.
   const auto weights = cells_.flat_weights(block);
   scratch.resize(weights.rows(), std::min(kAtOnce, model_.variables()));
@@ -99,8 +99,7 @@ void GappedSource::add_variable_gram(Block block, Mat& variable_gram, Mat& scrat
     const auto later = cells_.flat(block, first, model_.variables() - first);
     const Index count = std::min(kAtOnce, later.cols());
     for (Index a = 0; a < count; ++a) multiply_entries(scratch.col(a), later.col(a), weights);
-    add_cross(variable_gram.block(first, first, later.cols(), count), later,
-              scratch.leftCols(count));
+    add_cross(products.block(first, first, later.cols(), count), later, scratch.leftCols(count));
   }
 }
 
@@ -108,7 +107,7 @@ void GappedSource::add_variable_gram(Block block, Mat& variable_gram, Mat& scrat
 Mat GappedSource::centre() {
   const Index variables = model_.variables();
   const bool level = model_.intercept || model_.additive();
-  auto [variable_gram, total] = sum_blocks<2>(
+  auto [products, total] = sum_blocks<2>(
       cells_.partition(), {{{variables, variables}, {1, 1}}}, 4,
       [&](Block block, Sums<2>& sums, Mat& scratch) {
         if (cells_.has_weights()) cells_.weights(block) *= 1 / mean_weight_;
@@ -121,9 +120,9 @@ Mat GappedSource::centre() {
       });
   summary_.total_ss = total(0);
   summary_.magnitudes =
-      (variable_gram.diagonal() / real(model_.cells) + (level ? 1 : 0) * summary_.means.cwiseAbs2())
+      (products.diagonal() / real(model_.cells) + (level ? 1 : 0) * summary_.means.cwiseAbs2())
           .cwiseSqrt();
-  return mirrored(std::move(variable_gram));
+  return mirrored(std::move(products));
 }
 
 Mat GappedSource::remove_effects(const Vec& squares_before) {
@@ -144,17 +143,30 @@ Mat GappedSource::remove_effects(const Vec& squares_before) {
     }
   }
 
-  Mat variable_gram = sum_of_blocks(
-      cells_.partition(), {variables, variables}, 4, [&](Block block, Mat& total, Mat& scratch) {
-        for (Index a = 0; a < variables; ++a)
-          regression.subtract(block, fits[a], cells_.values(block, a));
-        add_variable_gram(block, total, scratch);
-      });
+  Mat products = sum_of_blocks(cells_.partition(), {variables, variables}, 4,
+                               [&](Block block, Mat& total, Mat& scratch) {
+                                 for (Index a = 0; a < variables; ++a)
+                                   regression.subtract(block, fits[a], cells_.values(block, a));
+                                 add_variable_gram(block, total, scratch);
+                               });
   for (Index a = 1; a < variables; ++a) {
     // The remainder of an absorbed regressor is only the iteration's error, so count it as zero.
-    if (variable_gram(a, a) < kAbsorbedShare * squares_before[a]) variable_gram(a, a) = 0;
+    if (products(a, a) < kAbsorbedShare * squares_before[a]) products(a, a) = 0;
   }
-  return mirrored(std::move(variable_gram));
+  return mirrored(std::move(products));
+}
+
+Mat GappedSource::variable_gram() const {
+  return mirrored(sum_of_blocks(
+      cells_.partition(), {model_.variables(), model_.variables()}, 4,
+      [&](Block block, Mat& total, Mat& scratch) { add_variable_gram(block, total, scratch); }));
+}
+
+Model GappedSource::model_with_short_units() const {
+  Model model = model_;
+  model.units_by_cells.resize(model.periods + 1);
+  for (const double count : row_counts_) ++model.units_by_cells[static_cast<Index>(count)];
+  return model;
 }
 
 Mat GappedSource::on_known(Side side, In effects) const {

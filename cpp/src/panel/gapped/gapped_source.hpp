@@ -23,6 +23,8 @@ class GappedSource {
   GappedSource(const GappedSource& whole, In mixes);
 
   const Model& model() const { return model_; }
+  /// The same with `units_by_cells`. The periods must lie across.
+  Model model_with_short_units() const;
   /// Its means and effects are weighted.
   const PanelSummary& summary() const { return summary_; }
   const Coordinates& coordinates() const { return coordinates_; }
@@ -53,6 +55,9 @@ class GappedSource {
   /// False if the iteration that removes two-way effects stopped short.
   bool effects_converged() const { return effects_converged_; }
 
+  /// The weighted inner products of the working variables.
+  Mat variable_gram() const;
+
   /// A block of W = Y - X b for the working `slopes`, without the effects that were removed.
   void load_residual(const Vec& slopes, Block block, Mat& values) const;
 
@@ -60,7 +65,7 @@ class GappedSource {
   void load(const Panel& panel);
   Mat centre();
   Mat remove_effects(const Vec& squares_before);
-  void add_variable_gram(Block block, Mat& variable_gram, Mat& scratch) const;
+  void add_variable_gram(Block block, Mat& products, Mat& scratch) const;
 
   Model model_;
   Side side_;
