@@ -119,7 +119,8 @@ def test_nearly_equal_weights_give_the_fit_of_a_full_panel(shape, spar):
 def test_a_long_unit_with_a_large_spar_keeps_its_digits():
     y, x = draw(10_000, 4, factors=1, smooth=True)
     full, general = (
-        phtt.kss(phtt.Panel(y, x), weights=w) for w in (None, np.ones_like(y) + [0, 0, 0, 1e-10])
+        phtt.kss(phtt.Panel(y, x), weights=w)
+        for w in (None, np.ones_like(y) + 1e-10 * np.arange(4))
     )
     assert full.spar > 1e-3
     assert_allclose([general.spar, general.factor_dim], [full.spar, full.factor_dim], rtol=1e-6)

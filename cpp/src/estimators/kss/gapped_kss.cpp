@@ -13,6 +13,9 @@ namespace {
 
 /// With this spar, each unit's spline is a straight line.
 constexpr double kStraightSpar = 1e100;
+constexpr const char* kUnsettledTimeEffects =
+    "the time effects did not converge, so the slopes may be inaccurate; the units barely overlap "
+    "in time";
 
 /// The first regressor that is, given those before it and the time effects, a straight line in time
 /// within each unit.
@@ -84,6 +87,7 @@ Vec gapped_kss_params(const Sample& kept, const Vec& knots, std::optional<double
   refuse_absorbed(kept.model, absorbed_by_splines(splines));
   splines.set_spar(*spar);
   splines.fit();
+  if (!splines.converged()) fail(kUnsettledTimeEffects);
   return source.coordinates().params(splines.slopes());
 }
 
@@ -120,9 +124,7 @@ Estimate fit_gapped_kss(const SamplePtr& kept, const Vec& knots, const KssOption
   if (estimate.dimension() == 0) set_within_ols(estimate, *source);
   if (!splines.converged() || !source->effects_converged()) {
     estimate.status = Status::iteration_limit;
-    warn(estimate.warnings, Code::effects_unsettled,
-         "the time effects did not converge, so the slopes may be inaccurate; the units barely "
-         "overlap in time");
+    warn(estimate.warnings, Code::effects_unsettled, kUnsettledTimeEffects);
   }
   return estimate;
 }

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "linalg/conjugate_gradients.hpp"
+
 namespace phtt::core {
 
 TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b)
@@ -35,42 +37,32 @@ Sums<2> TwoWayRegression::sweep(std::optional<Index> variable, const Mat& omega,
 }
 
 TwoWayRegression::Coefficients TwoWayRegression::fit(Index variable, double tolerance) {
-  // Conjugate gradients need one step per unknown in exact arithmetic. This allows for rounding.
-  constexpr int kBaseSteps = 100;
-  constexpr int kStepsPerUnknown = 10;
-  // Below this relative curvature, a direction lies in the system's null space.
-  constexpr double kNullCurvature = 1e-12;
   // Rounding may end the iteration early. An error of this share of the sum of squares is harmless.
   constexpr double kAcceptedShare = 1e-9;
   Coefficients found{Mat(cells_.rows(), a().cols()), Mat::Zero(cells_.cols(), b_.cols())};
   auto [residual, squares] = sweep(variable, found.of_cols, found.of_rows);
-  Mat direction = Mat::Zero(cells_.cols(), b_.cols());
+  ConjugateGradients descent(cells_.cols(), b_.cols());
   Mat delta(found.of_rows.rows(), found.of_rows.cols());
-  double last_gain = 1;
-  double size = 0;  // The direction's squared norm, in the preconditioner's metric.
-  for (Index step = 0; step < kBaseSteps + kStepsPerUnknown * direction.size(); ++step) {
+  for (Index step = 0; step < descent.most_steps(); ++step) {
     checkpoint();
     if (passes_until_exact_-- < 0) {
       col_equations_.make_exact(cells_, a_, b_);
       passes_until_exact_ = HUGE_VAL;
-      last_gain = HUGE_VAL;  // The earlier directions are forgotten.
+      descent.restart();
     }
     Mat preconditioned = residual;
     col_equations_.solve(preconditioned);
     const double gain = inner(preconditioned, residual);
     found.converged = gain <= std::max(tolerance, kAcceptedShare) * squares(0);
     if (!(gain > tolerance * squares(0))) break;
-    const double share = gain / std::exchange(last_gain, gain);
-    direction = preconditioned + share * direction;
-    size = gain + share * share * size;
+    const Mat& direction = descent.direction(preconditioned, gain);
     const Mat change = sweep(std::nullopt, direction, delta)[0];
-    const double curvature = -inner(direction, change);
-    // The system is singular, since a term b_i' C a_j fits in either delta or omega. Only rounding
-    // errors point in such a direction, so stop there.
-    if (!(curvature > kNullCurvature * size)) break;
-    found.of_cols += gain / curvature * direction;
-    add_scaled(found.of_rows, delta, gain / curvature);
-    residual += gain / curvature * change;
+    // The system is singular, since a term b_i' C a_j fits in either delta or omega.
+    const std::optional<double> length = descent.length(-inner(direction, change));
+    if (!length) break;
+    found.of_cols += *length * direction;
+    add_scaled(found.of_rows, delta, *length);
+    residual += *length * change;
   }
   return found;
 }

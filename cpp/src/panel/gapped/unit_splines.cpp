@@ -5,6 +5,7 @@
 #include <iterator>
 #include <utility>
 
+#include "linalg/conjugate_gradients.hpp"
 #include "linalg/decompositions.hpp"
 
 namespace phtt::core {
@@ -21,14 +22,9 @@ constexpr double kLeastRoughness = 1e-290;
 constexpr double kThetaTolerance = 1e-20;
 /// Rounding may end the iteration early. An error of this share is harmless.
 constexpr double kAcceptedThetaError = 1e-12;
-/// Below this curvature, relative to the preconditioner's, a direction lies in M's null space.
-constexpr double kFlatTheta = 1e-12;
 /// Conjugate gradients take about this many steps. With so many series that they would apply M to
 /// more than T in all, it is quicker to form M.
 constexpr Index kUsualThetaSteps = 10;
-/// They need one step for each period in exact arithmetic. These allow for rounding.
-constexpr Index kBaseThetaSteps = 100;
-constexpr Index kThetaStepsPerPeriod = 10;
 
 }  // namespace
 
@@ -134,23 +130,20 @@ Mat UnitSplines::solve(Mat right, const Vec& squares, In lost) {
   Mat solution = Mat::Zero(periods, right.cols());
   for (Index j = 0; j < right.cols(); ++j) {
     auto rest = right.col(j);
-    Vec direction = Vec::Zero(periods);
-    double gain = 1;
-    double size = 0;  // The direction's squared norm, in the preconditioner's metric.
-    for (Index step = 0; step < kBaseThetaSteps + kThetaStepsPerPeriod * periods; ++step) {
+    ConjugateGradients descent(periods, 1);
+    double gain = 0;
+    for (Index step = 0; step < descent.most_steps(); ++step) {
       checkpoint();
-      const Vec preconditioned = pooled_.solve(rest);
-      const double last_gain = std::exchange(gain, inner(preconditioned, rest));
+      const Mat preconditioned = pooled_.solve(rest);
+      gain = inner(preconditioned, rest);
       if (!(gain > kThetaTolerance * squares[j])) break;
-      const double share = gain / last_gain;
-      direction = preconditioned + share * direction;
-      size = gain + share * share * size;
+      const Mat& direction = descent.direction(preconditioned, gain);
       Mat change = whole.size() > 0 ? product(whole, direction) : times(direction);
       add_product(change, lost, cross(lost, direction), -1);
-      const double curvature = inner(direction, change);
-      if (!(curvature > kFlatTheta * size)) break;
-      add_scaled(solution.col(j), direction, gain / curvature);
-      add_scaled(rest, change, -gain / curvature);
+      const std::optional<double> length = descent.length(inner(direction, change));
+      if (!length) break;
+      add_scaled(solution.col(j), direction, *length);
+      add_scaled(rest, change, -*length);
     }
     converged_ &= gain <= kAcceptedThetaError * squares[j];
   }
