@@ -16,10 +16,9 @@ void require_loadings(const Fit& fit, const char* what) {
     fail(what, " needs a fit with the loadings of its units, which a fit to moments lacks");
 }
 
-const Fit& with_efficiency(const Fit& fit) {
+void require_efficiency(const Fit& fit) {
   require_estimator(fit, Estimator::kss, "efficiency");
   require_loadings(fit, "efficiency");
-  return fit;
 }
 
 }  // namespace
@@ -66,16 +65,19 @@ Fit varimax(const Fit& fit) {
 }
 
 Matrix efficiency(const Fit& fit, Frontier frontier) {
-  return efficiency_of(with_efficiency(fit), frontier, std::nullopt);
+  require_efficiency(fit);
+  return efficiency_of(fit, frontier, std::nullopt);
 }
 
 std::vector<double> detail::frontier_of(const Fit& fit, Frontier frontier) {
-  return to_vector(best_performance(with_efficiency(fit), frontier));
+  require_efficiency(fit);
+  return to_vector(best_performance(fit, frontier));
 }
 
 Matrix detail::efficiency_against(const Fit& fit, Frontier frontier,
                                   const std::vector<double>& best) {
-  return efficiency_of(with_efficiency(fit), frontier, Vec(to_eigen(best)));
+  require_efficiency(fit);
+  return efficiency_of(fit, frontier, Vec(to_eigen(best)));
 }
 
 Fit detail::align_signs(const Fit& fit, const Matrix& reference) {

@@ -94,7 +94,7 @@ void require_same_terms(const Model& model, const Fit& fit) {
 class ChunkFitter {
  public:
   /// `w` is the chunk's Y - mu - X beta, and NaN in its gaps.
-  ChunkFitter(const Panel& chunk, const Fit& fit, const Mat& w)
+  ChunkFitter(const Panel& chunk, const Fit& fit, const Mat& w, bool has_gaps)
       : residuals(w.rows(), w.cols()),
         loadings(w.cols(), fit.factor_dim),
         effects(w.cols(), effects_of(fit.additive_effects).units.count()),
@@ -102,7 +102,8 @@ class ChunkFitter {
         fit_(fit),
         estimate_(estimate_of(fit)),
         periods_(kept_positions(w.rows(), fit.dropped_periods)),
-        w_(w) {
+        w_(w),
+        plain_(!has_gaps && !weighted(chunk) && fit.dropped_periods.empty()) {
     Positions linear;
     Positions others;
     for (Index i = 0; i < w.cols(); ++i) (is_linear(i) ? linear : others).push_back(i);
@@ -127,6 +128,7 @@ class ChunkFitter {
   bool is_linear(Index i) const {
     const bool smooths = fit_.estimator == Estimator::kss && fit_.factor_dim > 0;
     const auto differs_from = [&](double value) {
+      if (plain_) return value != 1;
       return std::any_of(periods_.begin(), periods_.end(),
                          [&](Index t) { return weight(t, i) != value; });
     };
@@ -137,46 +139,61 @@ class ChunkFitter {
            fit_.internal.loading_weights.rows == count_of(periods_);
   }
 
-  /// Calls fit(w, weights) on blocks of the units, with zeros in the gaps, and keeps its results.
-  template <class Fitter>
-  void for_units(const Positions& units, const Fitter& fit) {
+  void load_unit(Index i, Out values, Out weights) const {
+    if (plain_) {
+      values = w_.col(i);
+      weights.setOnes();
+    }
+    for (Index k = 0; !plain_ && k < values.rows(); ++k) {
+      weights(k, 0) = weight(periods_[k], i);
+      values(k, 0) = weights(k, 0) > 0 ? w_(periods_[k], i) : 0;
+    }
+  }
+
+  /// Calls fit(block, w, weights) on blocks of the units, with zeros in the gaps, and keeps its
+  /// results.
+  template <class FitBlock>
+  void for_units(const Positions& units, const FitBlock& fit) {
     const Index d = fit_.factor_dim;
-    for_blocks(Partition(count_of(units), 6 * w_.rows()), real(d + 2),
-               [&](Block block, Mat& values) {
-                 values.resize(count_of(periods_), block.count);
-                 Mat weights(values.rows(), values.cols());
-                 for (Index j = 0; j < block.count; ++j) {
-                   const Index i = units[block.first + j];
-                   for (Index k = 0; k < values.rows(); ++k) {
-                     weights(k, j) = weight(periods_[k], i);
-                     values(k, j) = weights(k, j) > 0 ? w_(periods_[k], i) : 0;
-                   }
-                 }
-                 const UnitFitter::Paths paths = fit(block, values, weights);
-                 for (Index j = 0; j < block.count; ++j) {
-                   const Index i = units[block.first + j];
-                   loadings.row(i) = paths.coefficients.row(j).head(d);
-                   effects.row(i) = paths.coefficients.row(j).tail(effects.cols());
-                   residuals.col(i).setConstant(kNaN);
-                   for (Index k = 0; k < values.rows(); ++k) {
-                     if (weights(k, j) > 0)
-                       residuals(periods_[k], i) = values(k, j) - paths.fitted(k, j);
-                   }
-                 }
-               });
+    const auto fit_block = [&](Block block, Mat& values) {
+      values.resize(count_of(periods_), block.count);
+      Mat weights(values.rows(), values.cols());
+      for (Index j = 0; j < block.count; ++j)
+        load_unit(units[block.first + j], values.col(j), weights.col(j));
+      const UnitFitter::Paths paths = fit(block, values, weights);
+      add_scaled(values, paths.fitted, -1);
+      for (Index j = 0; j < block.count; ++j) {
+        const Index i = units[block.first + j];
+        loadings.row(i) = paths.coefficients.row(j).head(d);
+        effects.row(i) = paths.coefficients.row(j).tail(effects.cols());
+        if (plain_) {
+          residuals.col(i) = values.col(j);
+          continue;
+        }
+        residuals.col(i).setConstant(kNaN);
+        for (Index k = 0; k < values.rows(); ++k) {
+          if (weights(k, j) > 0) residuals(periods_[k], i) = values(k, j);
+        }
+      }
+    };
+    for_blocks(Partition(count_of(units), 6 * w_.rows()), real(d + 2), fit_block);
   }
 
   void fit_linear(const Positions& units) {
     const Mat known = estimate_.model.known(Side::units);
     const Mat basis = side_by_side(rows_at(to_eigen(fit_.factors), periods_), known);
     const Mat& theta = estimate_.parts.effects.periods;
-    for_units(units, [&](Block block, const Mat& w, const Mat& weights) {
-      const Mat shared = outer(theta, Mat::Ones(block.count, theta.cols()));
-      Mat rest = (estimate_.filling ? filled_paths(estimate_, w, weights) : w) - shared;
-      const Mat own = transposed(coefficients_on(known, rest));
-      add_outer(rest, known, own, -1);
-      Mat coefficients = side_by_side(cross(rest, to_eigen(fit_.internal.loading_weights)), own);
-      return UnitFitter::Paths{shared + outer(basis, coefficients), coefficients, {}};
+    const Vec shared = product(theta, Vec::Ones(theta.cols()));
+    for_units(units, [&](Block /*block*/, const Mat& w, const Mat& weights) {
+      UnitFitter::Paths paths{estimate_.filling ? filled_paths(estimate_, w, weights) : w, {}, {}};
+      Mat& path = paths.fitted;
+      path.colwise() -= shared;
+      const Mat own = transposed(coefficients_on(known, path));
+      add_outer(path, known, own, -1);
+      paths.coefficients = side_by_side(cross(path, to_eigen(fit_.internal.loading_weights)), own);
+      add_outer(path, basis, paths.coefficients, 1, true);
+      path.colwise() += shared;
+      return paths;
     });
   }
 
@@ -207,6 +224,7 @@ class ChunkFitter {
   Estimate estimate_;
   Positions periods_;
   const Mat& w_;
+  bool plain_;  ///< Whether every cell counts, with the weight 1. That spares looking at each.
 };
 
 }  // namespace
@@ -214,13 +232,13 @@ class ChunkFitter {
 UnitResults results_of_units(const Panel& chunk, const Fit& fit) {
   const Model model = make_model(chunk, effects_of(fit.additive_effects));
   require_same_terms(model, fit);
-  summarize(chunk, model);  // Throws if the values cannot be used.
+  const bool has_gaps = summarize(chunk, model).has_nan;
   const Mat y = copy_of(chunk.y);
   Mat w = y.array() - (fit.intercept ? fit.params[0] : 0);
   for (Index p = 0; p < model.regressors(); ++p)
     add_scaled(w, copy_of(chunk.x[p]), -fit.slopes()[p]);
 
-  const ChunkFitter found(chunk, fit, w);
+  const ChunkFitter found(chunk, fit, w, has_gaps);
   UnitResults results;
   results.warnings = found.warnings;
   results.loadings = to_matrix(found.loadings);

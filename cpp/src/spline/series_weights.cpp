@@ -12,7 +12,7 @@ namespace {
 /// inverse of that share, while the fit hardly depends on so light a cell.
 constexpr double kLightestCell = 1e-10;
 /// How many cells the pooled error variance counts for in a unit's own.
-constexpr double kPriorCells = 4;
+constexpr double kPooledCells = 4;
 
 }  // namespace
 
@@ -54,8 +54,8 @@ Mat relative_weights(In weights, const Vec& sizes) {
 }
 
 Vec own_precisions(In roughness, double pooled) {
-  return (roughness.col(2).array() + kPriorCells) /
-         (roughness.col(0).array() / pooled + kPriorCells);
+  return (roughness.col(2).array() + kPooledCells) /
+         (roughness.col(0).array() / pooled + kPooledCells);
 }
 
 }  // namespace phtt::core
