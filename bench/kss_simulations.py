@@ -129,7 +129,7 @@ def means(
 ) -> pd.Series:
     """The mean over draws of each measure. Those of squared errors get their root."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", phtt.DataWarning)
+        warnings.simplefilter("ignore", phtt.PhttWarning)
         found = pd.DataFrame(measure(design, seed) for seed in range(draws)).astype(float).mean()
     return found.mask(found.index.str.contains(", "), abs(found) ** 0.5)
 
