@@ -139,7 +139,7 @@ void FilledComponents::find_factors(Index d) {
 
 // With N = S M S, where M removes the factors and the units' effects, this is the mean over units
 // of tr N (D_i + G C_i G' - D_i G C_i G' D_i), over tr N. Each C_i is a sum of terms v v'.
-double FilledComponents::noise_share(const Mat& smoothed, bool exactly) const {
+double FilledComponents::noise_share(const Mat& smoothed, bool tight) const {
   const Mat removed = side_by_side(factors_.vectors, source_.row_basis());
   const Vec taken = side_by_side(smoothed, source_.row_basis()).rowwise().squaredNorm();
   const double trace = traces_.squares - taken.sum();
@@ -156,12 +156,12 @@ double FilledComponents::noise_share(const Mat& smoothed, bool exactly) const {
     const Vec scales =
         sizes.cwiseProduct(precisions_.segment(block.first, block.count)).cwiseSqrt();
     const Mat relative =
-        exactly ? cells_.padded(block, relative_weights(cells_.weights(block), sizes)) : Mat();
+        tight ? cells_.padded(block, relative_weights(cells_.weights(block), sizes)) : Mat();
     for (Index a = 0; a < size; ++a) {
       Mat root = precisions.inverse_root(a);
       scale_rows(root, scales);
       total(0) += inner(gram(root), of_design.topLeftCorner(a + 1, a + 1));
-      if (!exactly) continue;
+      if (!tight) continue;
       paths = outer(root, design.leftCols(a + 1));
       multiply_entries(paths, paths, relative);
       smoother_.smooth_rows(paths, work);
@@ -169,12 +169,12 @@ double FilledComponents::noise_share(const Mat& smoothed, bool exactly) const {
     }
   };
   const double of_filling = sum_of_blocks<std::array<Mat, 2>>(
-      cells_.partition(), {1, 1}, real(size) * (exactly ? kSmoothingWork : 1), add_block)(0);
+      cells_.partition(), {1, 1}, real(size) * (tight ? kSmoothingWork : 1), add_block)(0);
   const double total = traces_.weighted - inner(taken, coverage_) + of_filling;
   return std::max(total / (real(cells_.rows()) * trace), kLeastNoiseTrace);
 }
 
-double FilledComponents::statistic(bool exact, std::optional<double> sig2_hat, bool exactly,
+double FilledComponents::statistic(bool exact, std::optional<double> sig2_hat, bool tight,
                                    double discount) const {
   const double units = real(cells_.rows());
   const double variance =
@@ -189,7 +189,7 @@ double FilledComponents::statistic(bool exact, std::optional<double> sig2_hat, b
   }
   const double share = exact ? 1 : 1 - real(smoothed.cols()) / real(cells_.cols());
   return noise.statistic(discount * (squares_ - factors_.values.sum()) / variance, units,
-                         share * noise_share(smoothed, exactly));
+                         share * noise_share(smoothed, tight));
 }
 
 SequentialTest FilledComponents::test(bool exact, double level, std::optional<double> sig2_hat,

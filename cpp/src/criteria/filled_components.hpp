@@ -32,18 +32,18 @@ class FilledComponents {
   /// How far the shrunk fit is run: to rule d out, to test it, or to report it.
   enum Stage { kUnfitted, kRough, kTested, kFinal };
   void advance(Index d, Stage stage);
-  /// At the present fit, with its sum of squares multiplied by `discount`. Without `exactly`, it is
+  /// At the present fit, with its sum of squares multiplied by `discount`. Unless `tight`, it is
   /// a lower bound that takes less time.
-  double statistic(bool exact, std::optional<double> sig2_hat, bool exactly,
+  double statistic(bool exact, std::optional<double> sig2_hat, bool tight,
                    double discount = 1) const;
 
   void fill();
   void smooth();
   void find_factors(Index d);
 
-  /// rho: the share of the smoothed noise that the filled panel has. Without `exactly`, an upper
+  /// rho: the share of the smoothed noise that the filled panel has. Unless `tight`, an upper
   /// bound that takes far less time. `smoothed` is S F.
-  double noise_share(const Mat& smoothed, bool exactly) const;
+  double noise_share(const Mat& smoothed, bool tight) const;
 
   const UnitSplines& splines_;
   const GappedSource& source_;
