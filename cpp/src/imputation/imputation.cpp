@@ -27,17 +27,6 @@ void warn_of_unpinned(Warnings& warnings, const Panel& panel, const Leverage& le
        "shrunk fit; fewer factors may avoid this");
 }
 
-/// For a source that has the periods across, and no gap that is not pinned down.
-std::vector<std::uint8_t> cell_states_of(const GappedSource& source) {
-  const Cells& cells = source.cells();
-  std::vector<std::uint8_t> states(cells.rows() * cells.cols(), kMissingCell);
-  for (Index i = 0; i < cells.rows(); ++i) {
-    const auto unit = states.begin() + cells.order()[i] * cells.cols();
-    for (const auto& run : cells.runs(i)) std::fill(unit + run.first, unit + run.end, kUsedCell);
-  }
-  return states;
-}
-
 }  // namespace
 
 void centre_time_effects(Heterogeneity& parts, const GappedSource& source) {

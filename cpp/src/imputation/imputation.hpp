@@ -12,6 +12,9 @@ namespace phtt::core {
 /// Stored fits hold these numbers.
 enum CellState : std::uint8_t { kUsedCell, kMissingCell, kUnpinnedCell };
 
+/// Whether each cell is used or missing: T x n, unit after unit.
+std::vector<std::uint8_t> cell_states_of(const GappedSource& source);
+
 /// Which gaps least squares cannot predict. leverage.cpp has the formula.
 struct Leverage {
   double highest = 0;  ///< Among the unpinned gaps.

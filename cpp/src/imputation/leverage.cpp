@@ -30,7 +30,30 @@ Vec traces(const Mat& packed, Index size) {
   return sums;
 }
 
+/// How far apart neighbouring rows and columns of a source lie among the cells' states.
+struct StateSteps {
+  explicit StateSteps(const GappedSource& source)
+      : row(source.side() == Side::periods ? source.cells().cols() : 1),
+        col(source.side() == Side::periods ? 1 : source.cells().rows()) {}
+
+  Index row;
+  Index col;
+};
+
 }  // namespace
+
+std::vector<std::uint8_t> cell_states_of(const GappedSource& source) {
+  const Cells& cells = source.cells();
+  const StateSteps steps(source);
+  std::vector<std::uint8_t> states(cells.rows() * cells.cols(), kMissingCell);
+  for (Index i = 0; i < cells.rows(); ++i) {
+    std::uint8_t* const row = &states[cells.order()[i] * steps.row];
+    for (const auto [first, end] : cells.runs(i)) {
+      for (Index j = first; j < end; ++j) row[j * steps.col] = kUsedCell;
+    }
+  }
+  return states;
+}
 
 Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
   const Cells& cells = source.cells();
@@ -47,11 +70,9 @@ Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
   Mat column_sums = sum_of_blocks(cells.partition(), {cols, pair_count(b.cols())}, 4, add_block);
   const Mat column_inverses = leverage_inverses(std::move(column_sums), b.cols());
 
-  const bool periods_across = source.side() == Side::periods;
-  const Index row_step = periods_across ? cols : 1;
-  const Index col_step = periods_across ? 1 : cells.rows();
+  const StateSteps steps(source);
   Leverage result;
-  result.cell_states.resize(cells.rows() * cols, kMissingCell);
+  result.cell_states = cell_states_of(source);
   Vec worst_of_row = Vec::Zero(cells.rows());
   Mat worst_of_column = Mat::Zero(cols, cells.partition().size());
   Vec highest = Vec::Zero(cells.partition().size());
@@ -70,18 +91,15 @@ Leverage leverage_of(const GappedSource& source, In by_column, In by_row) {
         auto of_row = both.col(0);
         auto of_column = both.col(1);
         for (Index i = 0; i < block.count; ++i) {
-          const Index row = cells.order()[block.first + i];
-          std::uint8_t* const states = &result.cell_states[row * row_step];
-          for (const auto [first, end] : cells.runs(block.first + i)) {
-            for (Index j = first; j < end; ++j) states[j * col_step] = kUsedCell;
-          }
           if (bounds[i] <= kExtremeLeverage) continue;
+          const Index row = cells.order()[block.first + i];
+          std::uint8_t* const states = &result.cell_states[row * steps.row];
           set_product(of_row, a_terms, row_inverses.row(i).transpose());
           set_product(of_column, column_inverses, b_terms.row(i).transpose());
           for (Index j = 0; j < cols; ++j) {
             const double leverage = of_row[j] + of_column[j];
-            if (leverage <= kExtremeLeverage || states[j * col_step] == kUsedCell) continue;
-            states[j * col_step] = kUnpinnedCell;
+            if (leverage <= kExtremeLeverage || states[j * steps.col] == kUsedCell) continue;
+            states[j * steps.col] = kUnpinnedCell;
             total(0) += 1;
             highest[block.index] = std::max(highest[block.index], leverage);
             worst_of_row[row] = std::max(worst_of_row[row], of_row[j]);

@@ -143,8 +143,9 @@ class ChunkFitter {
     if (plain_) {
       values = w_.col(i);
       weights.setOnes();
+      return;
     }
-    for (Index k = 0; !plain_ && k < values.rows(); ++k) {
+    for (Index k = 0; k < values.rows(); ++k) {
       weights(k, 0) = weight(periods_[k], i);
       values(k, 0) = weights(k, 0) > 0 ? w_(periods_[k], i) : 0;
     }
@@ -176,7 +177,7 @@ class ChunkFitter {
         }
       }
     };
-    for_blocks(Partition(count_of(units), 6 * w_.rows()), real(d + 2), fit_block);
+    for_blocks(Partition(count_of(units), 6 * w_.rows()), real((d + 2) * (d + 2)), fit_block);
   }
 
   void fit_linear(const Positions& units) {

@@ -12,7 +12,8 @@ namespace {
 /// Over a long run of zeros, the filter's state would decay to subnormal numbers, on which
 /// processors are slow. A ripple of this size in every series prevents that.
 constexpr double kRipple = 1e-100;
-/// The step in ln spar of the numerical derivatives. They then have about nine correct digits.
+/// The step in ln spar of the numerical derivatives. The traces then have six correct digits or
+/// more.
 constexpr double kDerivativeStep = 0.02;
 
 }  // namespace

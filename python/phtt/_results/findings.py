@@ -39,7 +39,7 @@ def findings_of(fit: FitState) -> Findings:
                 pick = _suggested_dimension(fit)
             elif has_eup_slopes(fit) and not CRITERIA[record["dim_criterion"]]["smooths"]:
                 remarks += disputed_dimension(fit, _suggested_dimension(fit))
-    with suppress(InputError):  # The fit has let its data go.
+    with suppress(InputError):  # The fit has let its data go, or the lighter fit is impossible.
         remarks += smoothing_bias(fit)
     quartiles = _residual_quartiles(fit, remarks)
     return Findings(pick, quartiles, remarks)

@@ -10,7 +10,7 @@ namespace phtt::core {
 namespace {
 
 /// The scan looks at every so many points of the grid, which are 2 apart in ln spar. A cubic
-/// through their values and gradients then gives ln GCV to about 0.002.
+/// through their values and gradients then gives ln GCV between them.
 constexpr Index kScanStride = 8;
 /// A valley whose interpolated floor is within this of the lowest is looked at exactly.
 constexpr double kCloseValley = 0.02;
