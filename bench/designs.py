@@ -18,6 +18,8 @@ class Smooth(NamedTuple):
     x: Array
     v: Array
     precisions: Array  # Of the errors, up to a factor.
+    errors: Array
+    root: Array  # A unit's v is this matrix times standard normal values.
 
 
 def two_way(periods: int, units: int, kind: str = "clean") -> tuple[Array, Array]:
@@ -53,8 +55,8 @@ def smooth(
     """
     rng = np.random.default_rng(seed)
     f = np.cos(np.pi * np.outer(np.linspace(0, 1, periods), [1, 2, 3]))
-    levels, loadings = rng.normal(size=units), rng.normal(size=(units, 3)) * [1, 0.7, 0.5]
-    v = levels + (f - f.mean(0)) / f.std(0) @ loadings.T
+    f, sizes = (f - f.mean(0)) / f.std(0), [1, 0.7, 0.5]
+    v = rng.normal(size=units) + f @ (rng.normal(size=(units, 3)) * sizes).T
     v -= v.mean(1, keepdims=True)
     theta, size = rng.normal(size=(periods, 1)), np.ones_like(v)
     if unequal:
@@ -62,7 +64,8 @@ def smooth(
         size /= np.sqrt((size**2).mean())
     x = link * v + theta + size * autoregressive(rng.normal(size=v.shape), 0.5)
     errors = 0.5 * size * autoregressive(rng.normal(size=v.shape), rho)
-    return Smooth(x + v + theta + errors, x[None], v, size**-2)
+    root = np.c_[np.ones(periods), f * sizes]
+    return Smooth(x + v + theta + errors, x[None], v, size**-2, errors, root)
 
 
 def cigarettes() -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ import phtt
 from designs import Array
 from interval_simulations import Rows
 
-UNITS, FACTORS, SLOPE = 100, 3, 1
+UNITS, FACTORS, SLOPE, ERROR_VARIANCE = 100, 3, 1, 0.25
 ERROR_TYPES = ("iid", "robust", "cluster")
 
 
@@ -92,6 +92,14 @@ def own_splines(w: Array, weights: Array, spar: float) -> Array:
     )
 
 
+def ideal_curves(data: designs.Smooth, kept: pd.Index, seen: NDArray[np.bool_]) -> Array:
+    """The posterior means of v, for one who knows the slope, the factors and all variances."""
+    root, precisions = data.root[kept], seen * data.precisions[kept] / ERROR_VARIANCE
+    matrices = np.einsum("ti,ta,tb->iab", precisions, root, root) + np.eye(root.shape[1])
+    sums = (precisions * (data.v + data.errors)[kept]).T @ root
+    return np.asarray(root @ np.linalg.solve(matrices, sums[..., None])[..., 0].T)
+
+
 def with_gaps(design: Design, seed: int) -> dict[str, float]:
     fit, _, data = fitted(design, seed)
     kept = fit.factors.index  # A period may have no unit.
@@ -102,7 +110,8 @@ def with_gaps(design: Design, seed: int) -> dict[str, float]:
     row = {"bias": fit.params["x1"] - SLOPE}
     row |= {name: covers(fit.inference(name)) for name in ERROR_TYPES}
     row |= {"d = 3": fit.factor_dim == FACTORS, "mean d": fit.factor_dim}
-    for name, curves in {"v": found, "own": own_splines(resids + found, weights, fit.spar)}.items():
+    own, ideal = own_splines(resids + found, weights, fit.spar), ideal_curves(data, kept, seen)
+    for name, curves in {"v": found, "own": own, "ideal": ideal}.items():
         errors = curves - v  # The time effects take each period's common level.
         errors -= np.mean(errors, axis=1, keepdims=True, where=seen)
         for where, cells in {"seen": seen, "gaps": ~seen}.items():

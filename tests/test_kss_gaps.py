@@ -355,7 +355,7 @@ def test_refusals_name_their_cause():
 @pytest.mark.parametrize("form", ["full", "spells", "moments"])
 def test_the_summary_remarks_on_smoothing_bias(form):
     def fit_of(link, **options):
-        y, x, _, _ = designs.smooth(20, 400, link=link)
+        y, x, *_ = designs.smooth(20, 400, link=link)
         panel = phtt.Panel(np.where(designs.spells(20, 400) | (form != "spells"), y, np.nan), x)
         data = phtt.Moments.from_panel(panel) if form == "moments" else panel
         return phtt.kss(data, additive_effects="twoways", **options)
