@@ -372,3 +372,27 @@ def test_a_window_keeps_what_the_callers_function_gave():
     fits = many(NORTH, "y ~ bend(x1)", window=14, context={"bend": lambda x: x.clip(knot)})
     knot = 1
     assert (fits[0].resids ** 2).sum().sum() == pytest.approx(fits[0].ssr)
+
+
+@pytest.mark.parametrize("formula", ["y ~ x1", "y ~ lag(x1)", None])
+def test_expanding_windows_equal_fits_of_the_first_periods(formula):
+    y, x = draw(20, 300, 1)
+    frame, options = long_frame(y, x), {"additive_effects": "twoways", "factor_dim": 2}
+    data = {"formula": formula, "index": ("unit", "period")} if formula else {}
+    fits = phtt.fit_many(
+        phtt.eup,
+        frame if formula else phtt.Panel(y, x),
+        window=12,
+        step=4,
+        expanding=True,
+        **data,
+        **options,
+    )
+    assert list(fits.keys) == [11, 15, 19]
+    for last, fit in zip(fits.keys, fits, strict=True):
+        part = frame[frame.period <= last]
+        alone = phtt.eup(formula or "y ~ x1", part, index=("unit", "period"), **options)
+        assert fit.nobs == alone.nobs
+        assert_allclose(fit.params, alone.params, rtol=1e-7)
+    with pytest.raises(phtt.InputError, match="needs the first window's length"):
+        phtt.fit_many(phtt.eup, [phtt.Panel(y, x)], expanding=True)

@@ -31,6 +31,7 @@ def fit_many(
     by: Any = None,
     window: int | None = None,
     step: int = 1,
+    expanding: bool = False,
     errors: Literal["raise", "collect"] = "raise",
     keep: Literal["all", "small"] = "all",
     progress: bool | None = None,
@@ -53,7 +54,8 @@ def fit_many(
         window: Fit every run of this many periods, within each group or panel. Its key is its last
             period. `lag` and `diff` read the periods before a window, and never those after it.
             Factors keep their signs from one window to the next.
-        step: How many periods each window starts after the one before.
+        step: How many periods each window ends after the one before.
+        expanding: Start every window at the first period. `window` is then the first one's length.
         errors: "collect" puts a bad panel's error in its place, and keeps the other fits.
         keep: "small" keeps the parameters, their covariance and the statistics, but no data,
             factors, loadings or effects.
@@ -77,7 +79,7 @@ def fit_many(
         options.pop("weights", None),
         options.pop("clusters", None),
         names_of(options.pop("context", None)),
-        checked_windows(window, step),
+        checked_windows(window, step, expanding),
     )
     batch = batch_of(panels, by, reading)
     n_jobs, options["n_threads"] = shared_out(n_jobs, options.get("n_threads"), batch.total)
