@@ -199,3 +199,22 @@ def debiased(y, x, d, structure):
     u = w - low_rank(w, d)
     bound = 2 * d * np.linalg.norm(u, 2) * np.linalg.norm(a, 2, axis=(1, 2))
     return first + np.tensordot(a, u, 2), np.sqrt(((a * u) ** 2).sum((1, 2))), bound
+
+
+def two_way_covariance(z, e, first, second):
+    """V before any small-sample factor, and whether it had to be made positive definite."""
+    scores, bread = (z * e).reshape(len(z), -1), inner(z, z)
+
+    def by(codes):
+        totals = scores @ np.equal.outer(codes.ravel(), np.unique(codes))
+        return totals @ totals.T
+
+    def positive(matrix):
+        root = np.linalg.cholesky(bread)
+        values, vectors = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, matrix).T))
+        return root @ vectors * np.maximum(values, 0) @ (root @ vectors).T
+
+    h1, h2, h12 = by(first), by(second), by(first * (second.max() + 1) + second)
+    floored = np.linalg.eigvalsh(h1 + h2 - h12)[0] <= 0
+    total = h12 + positive(h1 - h12) + positive(h2 - h12) if floored else h1 + h2 - h12
+    return np.linalg.solve(bread, np.linalg.solve(bread, total).T), floored

@@ -138,6 +138,8 @@ void register_functions(py::module_& module) {
   define(module, "kss_each", detail::kss_each);
   define(module, "cv_score", cv_score);
   define(module, "inference", inference);
+  define(module, "wald_test", wald_test);
+  define(module, "t_test", t_test);
   define(module, "hausman_test", hausman_test);
   define(module, "factor_test", factor_test);
   define(module, "bootstrap", bootstrap);

@@ -73,7 +73,9 @@ PHTT_RECORD(DimOptions, F(n_threads), F(criteria), F(standardize), F(d_max), F(s
 PHTT_RECORD(DimChoice, F(criterion), F(dimension), F(reason), F(curve));
 PHTT_RECORD(Dimensions, F(choices), F(eigenvalues), F(d_max));
 PHTT_RECORD(InferenceOptions, F(n_threads), F(error_type), F(kernel_weights), F(small_sample),
-            F(dynamic_lags), F(clusters));
+            F(dynamic_lags), F(clusters), F(two_way_clusters));
+PHTT_RECORD(WaldTest, F(statistic), F(df), F(pvalue));
+PHTT_RECORD(TTest, F(estimates), F(std_errors), F(pvalues));
 PHTT_RECORD(TestOptions, F(n_threads), F(level), F(draws), F(seed));
 PHTT_RECORD(TestResult, F(statistic), F(pvalue), F(critical_value), F(reject), F(j_kss),
             F(j_kss_pvalue), F(warnings));

@@ -18,6 +18,7 @@ from phtt._results.bootstrap import Bootstrap
 from phtt._results.by_dimension import ByDimension
 from phtt._results.dimensions import OptDim
 from phtt._results.fit import Fit
+from phtt._results.hypotheses import WaldTest
 from phtt._results.intervals import Debiased, Jackknife
 from phtt._results.kinds import EupFit, KssFit
 from phtt._results.many import Fits
@@ -47,6 +48,7 @@ __all__ = [
     "Placebo",
     "SpecificationTest",
     "UnitResults",
+    "WaldTest",
     "__version__",
     "check_specif",
     "counterfactual",

@@ -75,6 +75,7 @@ class FitRecord(TypedDict):
     inference_small_sample: bool
     inference_dynamic_lags: int
     inference_clusters: list[int]
+    inference_two_way_clusters: list[Array]
     bias_corrected: bool
     rotated: bool
     shrunk: bool
@@ -126,6 +127,16 @@ class DimensionsRecord(TypedDict):
     choices: list[ChoiceRecord]
     eigenvalues: Array
     d_max: int
+
+class WaldRecord(TypedDict):
+    statistic: float
+    df: int
+    pvalue: float
+
+class TTestRecord(TypedDict):
+    estimates: Array
+    std_errors: Array
+    pvalues: Array
 
 class TestRecord(TypedDict):
     statistic: float
@@ -270,6 +281,8 @@ def suggested_dimension_of_moments(
 ) -> int: ...
 def cv_score(panel: Panel, fit: FitRecord, options: Options, /) -> float: ...
 def inference(panel: Panel, fit: FitRecord, options: Options, /) -> FitRecord: ...
+def wald_test(fit: FitRecord, restriction: Array, value: Array, /) -> WaldRecord: ...
+def t_test(fit: FitRecord, restriction: Array, value: Array, /) -> TTestRecord: ...
 def hausman_test(first: FitRecord, second: FitRecord, options: Options, /) -> TestRecord: ...
 def factor_test(panel: Panel, fit: FitRecord, options: Options, /) -> TestRecord: ...
 def bootstrap(panel: Panel, fit: FitRecord, options: Options, /) -> BootstrapRecord: ...

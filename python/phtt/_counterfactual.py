@@ -13,6 +13,7 @@ from phtt._native import core
 from phtt._panel.context import Context, names_of
 from phtt._panel.matrices import Matrices
 from phtt._panel.models import usable_threads
+from phtt._panel.two_way import is_two_way
 from phtt._results.treatment import Counterfactual
 from phtt._results.treatment_state import TreatmentState
 
@@ -136,4 +137,6 @@ def _cluster_codes(panel: Matrices, clusters: Any) -> list[int]:
     """A unit without any outcome needs no cluster."""
     from phtt._panel.clusters import cluster_codes  # Loads pandas.
 
+    if is_two_way(clusters, panel):
+        raise InputError("counterfactual takes no two-way clusters; give clusters of units")
     return cluster_codes(panel, clusters, ~np.isnan(panel.y).all(axis=0))[0]

@@ -94,8 +94,8 @@ def eup(
         weights: Precision weights: a column's name, one value a row, or a T x n matrix. A zero
             weight is a missing cell.
         error_type: What the standard errors allow for; see `EupFit.inference`.
-        clusters: Each unit's cluster, such as the name of a column; see `EupFit.inference`. It
-            implies ``error_type="cluster"``.
+        clusters: Each unit's cluster, such as the name of a column, or the names of two columns
+            for two-way clusters; see `EupFit.inference`. It implies ``error_type="cluster"``.
         seed: The seed of the random starts.
         n_threads: By default, all cores. The result does not depend on it.
     """

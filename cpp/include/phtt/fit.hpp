@@ -82,6 +82,7 @@ struct InferenceSettings {
   bool small_sample = true;
   Index dynamic_lags = 0;
   std::vector<Index> clusters;
+  std::vector<Matrix> two_way_clusters = {};
 };
 
 /// y_it = intercept + x_it' slopes + individual_effects_i + time_effects_t + f_t' l_i + e_it.

@@ -20,12 +20,39 @@ struct InferenceOptions : Execution {
   Index dynamic_lags = 0;
   /// For ErrorType::cluster, any number for each unit. Empty makes each unit a cluster.
   std::vector<Index> clusters;
+  /// In place of those, for an Eup fit: two ways of clustering the cells. Each matrix holds whole
+  /// numbers, and is 1 x n for clusters of units, T x 1 for clusters of periods, or else T x n.
+  std::vector<Matrix> two_way_clusters = {};
 };
 
 /// The fit with another covariance and, where the options ask, a bias correction. It starts
 /// from the least squares estimate even if `fit` is corrected. `panel` must be the fitted one.
 /// A KSS fit has the error types iid, robust and cluster.
 PHTT_API Fit inference(const Panel& panel, const Fit& fit, const InferenceOptions& options);
+
+struct WaldTest {
+  double statistic = 0;  ///< Chi-squared under the hypothesis.
+  Index df = 0;
+  double pvalue = 1;
+};
+
+/// Tests that restriction * params = value, with the fit's covariance. The restriction has a row
+/// for each equation and a column for each parameter. An empty `value` stands for zeros.
+PHTT_API WaldTest wald_test(const Fit& fit, const Matrix& restriction,
+                            const std::vector<double>& value = {});
+
+struct TTest {
+  std::vector<double> estimates;  ///< restriction * params - value
+  std::vector<double> std_errors;
+  std::vector<double> pvalues;  ///< Two-sided, from the normal distribution.
+};
+
+/// Tests each of those equations on its own.
+PHTT_API TTest t_test(const Fit& fit, const Matrix& restriction,
+                      const std::vector<double>& value = {});
+
+/// Intervals of level 1 - alpha. One row for each equation: the lower end, then the upper.
+PHTT_API Matrix confidence_intervals(const TTest& result, double alpha = 0.05);
 
 struct TestOptions : Execution {
   double level = 0.05;  ///< The significance level.

@@ -3,9 +3,11 @@
 #include "api/call.hpp"
 #include "estimators/estimation.hpp"
 #include "inference/covariance.hpp"
+#include "inference/hypotheses.hpp"
 #include "inference/robustness.hpp"
 #include "inference/specification.hpp"
 #include "support/distributions.hpp"
+#include "table/levels.hpp"
 
 namespace phtt {
 
@@ -28,11 +30,44 @@ ByDimension by_dimension_of(const Estimate& estimate, const Fit& fit, std::optio
                            d_max.value_or(std::max(std::min(fit.d_max, most), fit.factor_dim)));
 }
 
+/// Of two ways, resampling takes the first that groups whole units.
+std::vector<Index> clusters_of_units(const Fit& fit) {
+  for (const Matrix& each : fit.inference_settings.two_way_clusters) {
+    if (each.rows > 1) continue;
+    const Codes codes =
+        codes_of(each.view(), levels_of(each.view(), "the clusters"), "the clusters");
+    return {codes.begin(), codes.end()};
+  }
+  return fit.inference_settings.clusters;
+}
+
 }  // namespace
 
 Fit inference(const Panel& panel, const Fit& fit, const InferenceOptions& options) {
   const Call call(fit, options);
+  if (!options.two_way_clusters.empty()) {
+    require_estimator(fit, Estimator::eup, "two-way clustering");
+    if (!options.clusters.empty()) fail("give either clusters or two_way_clusters, and not both");
+    if (!are_two_way_clusters(options.two_way_clusters, fit.factors.rows, fit.loadings.rows))
+      fail("two_way_clusters must be two matrices, each 1 x n, T x 1 or T x n");
+  }
   return with_inference(fit, infer(estimate_of(panel, fit), options), options);
+}
+
+WaldTest wald_test(const Fit& fit, const Matrix& restriction, const std::vector<double>& value) {
+  return test_jointly(fit, restriction, value);
+}
+
+TTest t_test(const Fit& fit, const Matrix& restriction, const std::vector<double>& value) {
+  return test_each(fit, restriction, value);
+}
+
+Matrix confidence_intervals(const TTest& result, double alpha) {
+  require_alpha(alpha);
+  if (result.std_errors.size() != result.estimates.size())
+    fail("intervals need a result as t_test returned it");
+  return intervals_about(result.estimates,
+                         normal_critical_value(alpha / 2) * to_eigen(result.std_errors));
 }
 
 TestResult hausman_test(const Fit& first, const Fit& second, const TestOptions& options) {
@@ -53,7 +88,14 @@ Bootstrap bootstrap(const Panel& panel, const Fit& fit, const BootstrapOptions& 
   const Call call(fit, options);
   require_between("draws", options.draws, 2, kMostDraws);
   const Estimate estimate = estimate_of(panel, fit);
-  return bootstrap_units(*fitter_of(estimate), estimate, fit.inference_settings.clusters, options);
+  Bootstrap result =
+      bootstrap_units(*fitter_of(estimate), estimate, clusters_of_units(fit), options);
+  if (!fit.inference_settings.two_way_clusters.empty()) {
+    warn(result.warnings, Code::test_unreliable,
+         "the bootstrap resamples only units, so it does not allow for the fit's second way of "
+         "clustering");
+  }
+  return result;
 }
 
 Matrix percentile_intervals(const Bootstrap& result, double alpha) {
@@ -67,8 +109,7 @@ Jackknife jackknife(const Panel& panel, const Fit& fit, const JackknifeOptions& 
     require_estimator(fit, Estimator::eup, "the jackknife");
   require_slopes(fit, "the jackknife");
   const Estimate estimate = estimate_of(panel, fit);
-  return two_way_jackknife(*fitter_of(estimate), estimate, fit.inference_settings.clusters,
-                           options.ar1);
+  return two_way_jackknife(*fitter_of(estimate), estimate, clusters_of_units(fit), options.ar1);
 }
 
 Matrix confidence_intervals(const Jackknife& result, double alpha) {

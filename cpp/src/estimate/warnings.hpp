@@ -37,6 +37,7 @@ enum class phtt::detail::WarningCode : int {
   capped_dimension,
   intercept_bias,
   few_clusters,
+  two_way_clusters,
   failed_refits,
   unit_root,
   test_unreliable,

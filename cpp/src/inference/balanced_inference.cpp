@@ -155,11 +155,9 @@ Inference BalancedInference::finish(const Totals& totals) const {
   const auto& [information, meat, unit_bias, bands] = totals;
   Vec bias = unit_bias;
   if (meat_.corrects()) bias += period_bias(bands);
-  Inference found =
-      sandwich_.finish({information, meat_.finish(meat, sandwich_.estimate().df_resid()), bias},
-                       options_.error_type);
-  meat_.warn_of_few_clusters(found.warnings, meat);
-  return found;
+  Warnings warnings;
+  const Mat middle = meat_.finish(meat, sandwich_.estimate().df_resid(), information, warnings);
+  return sandwich_.finish({information, middle, bias}, options_.error_type, std::move(warnings));
 }
 
 }  // namespace phtt::core

@@ -17,6 +17,8 @@ Inference infer(const Estimate& estimate, InferenceOptions options) {
     for (Index& unit : clusters) unit = options.clusters[unit];
     options.clusters = std::move(clusters);
   }
+  options.two_way_clusters =
+      two_way_clusters_at(options.two_way_clusters, kept.positions(estimate.whole.get()));
   if (estimate.settings.estimator == Estimator::kss) return kss_inference(estimate, options);
   const ErrorTypeRule& rule = rule_of(options.error_type);
   const bool needs_full = rule.has(kNeedsFullPanel) || options.dynamic_lags > 0;

@@ -77,6 +77,8 @@ Inference gapped_inference(const Estimate& given, const InferenceOptions& option
   const Cells& cells = source.cells();
   InferenceOptions reordered = options;
   reordered.clusters = cells.in_stored_order(options.clusters);
+  reordered.two_way_clusters =
+      two_way_clusters_at(options.two_way_clusters, {all_positions(cells.cols()), cells.order()});
   const Meat meat(given, reordered, source.coordinates());
   const Sandwich sandwich(given, source.coordinates(), [&](Estimate start, const Vec& working) {
     start.working_copy = copy;
@@ -117,11 +119,10 @@ Inference gapped_inference(const Estimate& given, const InferenceOptions& option
 
   const Vec bias =
       corrects ? type_7_bias(regressors, estimate.dimension(), all_observed, squares) : Vec();
-  Inference found = sandwich.finish({information, meat.finish(middle, estimate.df_resid()), bias},
-                                    options.error_type);
-  regressors.warn_if_unconverged(found.warnings);
-  meat.warn_of_few_clusters(found.warnings, middle);
-  return found;
+  Warnings warnings;
+  regressors.warn_if_unconverged(warnings);
+  const Mat finished = meat.finish(middle, estimate.df_resid(), information, warnings);
+  return sandwich.finish({information, finished, bias}, options.error_type, std::move(warnings));
 }
 
 }  // namespace phtt::core

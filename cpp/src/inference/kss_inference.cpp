@@ -99,7 +99,7 @@ Inference KssSandwich::finish(const Mat& sums, Index clusters, Index df_resid) c
   Inference found{estimate_.iid_cov(), std::nullopt, {}};
   if (type_ == ErrorType::iid) return found;
   const Index p = bread_.rows();
-  const Mat meat = meat_.finish(sums, df_resid).topLeftCorner(p, p);
+  const Mat meat = meat_.finish(sums, df_resid, Mat(), found.warnings).topLeftCorner(p, p);
   if (clustered_ && clusters < 2) {
     fail("clustering needs at least 2 clusters that have a unit with ", kLeastCellsToSmooth,
          " cells or more");
@@ -111,7 +111,6 @@ Inference KssSandwich::finish(const Mat& sums, Index clusters, Index df_resid) c
   Mat working = estimate_.uncorrected.sigma2 * Mat::Identity(p + 1, p + 1);
   working.topLeftCorner(p, p) = factor * std::pow(coordinates_.scale(), 2) * sandwich(bread_, meat);
   found.cov = coordinates_.covariance(working.topLeftCorner(found.cov.rows(), found.cov.cols()));
-  meat_.warn_of_few_clusters(found.warnings, sums);
   return found;
 }
 

@@ -58,11 +58,16 @@ Meat::Meat(const Estimate& estimate, const InferenceOptions& options,
     kernel_ = 1 - Eigen::ArrayXd::LinSpaced(lags, 1, real(lags)) / real(lags + 1);
   }
   group_ = block_size(model, options);
+  if (!rule_.has(kTakesClusters) && !(options.clusters.empty() && options.two_way_clusters.empty()))
+    fail("clusters apply only to the error type 'cluster'");
   if (!options.clusters.empty()) number_clusters(options.clusters);
+  if (!options.two_way_clusters.empty()) {
+    two_way_.emplace(model, options.two_way_clusters, columns_,
+                     estimate.joint_intercept ? columns_ : p);
+  }
 }
 
 void Meat::number_clusters(const std::vector<Index>& labels) {
-  if (!rule_.has(kTakesClusters)) fail("clusters apply only to the error type 'cluster'");
   std::vector<Index> distinct = labels;
   std::sort(distinct.begin(), distinct.end());
   distinct.erase(std::unique(distinct.begin(), distinct.end()), distinct.end());
@@ -81,6 +86,7 @@ Shape Meat::shape() const {
     // For each period: z z', then the sum of squared residuals and the number of cells.
     case ScoreSums::period_variances: return {periods_, columns_ * columns_ + 2};
     case ScoreSums::cluster_totals:
+      if (two_way_) return two_way_->shape();
       return clusters_ > 0 ? Shape{clusters_, cluster_width()}
                            : Shape{cluster_width() + 1, cluster_width() + 1};
       // The periods' totals, then the sum of the constant's squared scores.
@@ -136,7 +142,6 @@ void Meat::warn_of_few_clusters(Warnings& warnings, const Mat& sums) const {
   // With fewer equal clusters than this, a normal 95% interval covers under 85%.
   constexpr double kFewClusters = 5;
 
-  if (!rule_.has(kTakesClusters)) return;
   const Mat products = cluster_products(sums);
   std::string slopes;
   for (Index p = 0; p < influence_.cols(); ++p) {
@@ -180,7 +185,10 @@ void Meat::add(Mat& sums, Index first_unit, Mat& z, In residuals, In observed) c
       to_scores(z, residuals);
       sums += group_ > 1 ? long_run(group_sums(z, group_)) : long_run(z);
       return;
-    case ScoreSums::cluster_totals: add_cluster_totals(sums, first_unit, z, residuals); return;
+    case ScoreSums::cluster_totals:
+      if (!two_way_) return add_cluster_totals(sums, first_unit, z, residuals);
+      to_scores(z, residuals);
+      return two_way_->add(sums, first_unit, z, observed);
     case ScoreSums::period_totals:
       to_scores(z, residuals);
       sums.leftCols(z.cols()) += z.colwise().sum();
@@ -189,7 +197,7 @@ void Meat::add(Mat& sums, Index first_unit, Mat& z, In residuals, In observed) c
   }
 }
 
-Mat Meat::finish(const Mat& sums, Index df_resid) const {
+Mat Meat::finish(const Mat& sums, Index df_resid, In information, Warnings& warnings) const {
   if (clusters_ == 1) fail("clustering needs at least 2 clusters, but all units are in one");
   const double factor = small_sample_ ? real(cells_) / real(df_resid) : 1;
   switch (rule_.sums) {
@@ -202,6 +210,8 @@ Mat Meat::finish(const Mat& sums, Index df_resid) const {
       return factor * as_columns(cross(sums.leftCols(products), variances), columns_);
     }
     case ScoreSums::cluster_totals: {
+      if (two_way_) return factor * two_way_->finish(sums, information, warnings);
+      warn_of_few_clusters(warnings, sums);
       const Mat products = cluster_products(sums);
       return factor * with_constant_variance(products.topLeftCorner(columns_, columns_),
                                              products(cluster_width() - 1, cluster_width()));

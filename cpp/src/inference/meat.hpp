@@ -3,6 +3,7 @@
 
 #include "estimate/estimate.hpp"
 #include "inference/error_type_table.hpp"
+#include "inference/two_way_clusters.hpp"
 #include "phtt/inference.hpp"
 
 namespace phtt::core {
@@ -33,13 +34,13 @@ class Meat {
   /// index of the block's first unit in the cluster labels.
   void add(Mat& sums, Index first_unit, Mat& z, In residuals, In observed) const;
 
-  /// H, with the small-sample factor if that was asked for.
-  Mat finish(const Mat& sums, Index df_resid) const;
-
-  /// Warns of the slopes whose clustered variance rests on few clusters.
-  void warn_of_few_clusters(Warnings& warnings, const Mat& sums) const;
+  /// H, with the small-sample factor if that was asked for. It warns if the clusters are too few.
+  /// Only two-way clusters read the `information`, A.
+  Mat finish(const Mat& sums, Index df_resid, In information, Warnings& warnings) const;
 
  private:
+  /// Warns of the slopes whose clustered variance rests on few clusters.
+  void warn_of_few_clusters(Warnings& warnings, const Mat& sums) const;
   /// The sum over rows of u' W u, for the kernel's matrix W.
   Mat long_run(const Mat& u) const;
   void add_cluster_totals(Mat& sums, Index first_unit, Mat& z, In residuals) const;
@@ -63,6 +64,7 @@ class Meat {
   Index group_ = 1;
   std::vector<Index> cluster_of_;
   Index clusters_ = 0;
+  std::optional<TwoWayMeat> two_way_;
   std::vector<std::string> names_;
   /// Z times column p is the weight that slope p gives to each cell, scaled to length 1.
   Mat influence_;

@@ -36,10 +36,10 @@ Sandwich::Sandwich(const Estimate& given, const Coordinates& coordinates, Refit 
   undone_->bias_corrected = false;
 }
 
-Inference Sandwich::finish(SandwichTerms terms, ErrorType type) const {
+Inference Sandwich::finish(SandwichTerms terms, ErrorType type, Warnings warnings) const {
   const Index count = slopes_.size();
   const Mat bread = bread_of(std::move(terms.information), count);
-  Inference found{given_.iid_cov(), undone_, {}};
+  Inference found{given_.iid_cov(), undone_, std::move(warnings)};
   if (!terms.bias.isZero(0)) {
     found.moved =
         refit_(estimate(), slopes_ + product(bread.topLeftCorner(count, count), terms.bias));

@@ -37,7 +37,7 @@ class Sandwich {
   const Vec& slopes() const { return slopes_; }
 
   /// Throws if the covariance has a negative variance.
-  Inference finish(SandwichTerms terms, ErrorType type) const;
+  Inference finish(SandwichTerms terms, ErrorType type, Warnings warnings) const;
 
  private:
   const Estimate& given_;

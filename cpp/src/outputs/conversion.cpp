@@ -197,8 +197,9 @@ Fit with_inference(const Fit& fit, const Inference& found, const InferenceOption
   set_covariance(result, found.cov);
   result.error_type = options.error_type;
   result.inference_settings = {options.kernel_weights, options.small_sample, options.dynamic_lags,
-                               options.clusters};
-  withdraw(result.warnings, Code::few_clusters);  // It was about the earlier standard errors.
+                               options.clusters, options.two_way_clusters};
+  for (const Code of_earlier_errors : {Code::few_clusters, Code::two_way_clusters})
+    withdraw(result.warnings, of_earlier_errors);
   for (const Warning& each : found.warnings) withdraw(result.warnings, each.code);
   append(result.warnings, found.warnings);
   return result;

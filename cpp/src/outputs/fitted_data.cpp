@@ -74,7 +74,8 @@ InferenceOptions inference_options_of(const Fit& fit) {
           settings.kernel_weights,
           settings.small_sample,
           settings.dynamic_lags,
-          settings.clusters};
+          settings.clusters,
+          settings.two_way_clusters};
 }
 
 }  // namespace phtt::core

@@ -16,7 +16,8 @@ constexpr std::pair<Code, const char*> kStoredOpenings[] = {
     {Code::unpinned_gaps, "least squares does not pin down "},
     {Code::shrunk_fit_unsettled, "the shrunk fit did not settle"},
     {Code::projection_unsettled, "projecting the factors out of the regressors did not converge"},
-    {Code::few_clusters, "clustered standard errors rest on few effective clusters for "}};
+    {Code::few_clusters, "clustered standard errors rest on few effective clusters for "},
+    {Code::two_way_clusters, "two-way clustering "}};
 
 Code code_of_stored(const std::string& message) {
   for (const auto& [code, opening] : kStoredOpenings) {
@@ -88,6 +89,12 @@ void Archive::operator()(const std::string& name, Matrix& matrix) {
   std::vector<double> by_rows = turned(matrix.values, matrix.rows);
   words(name, shape, by_rows);
   if (loading_) matrix = {shape[0], shape[1], turned(by_rows, shape[1])};
+}
+
+void Archive::operator()(const std::string& name, std::vector<Matrix>& matrices) {
+  while (loading_ && container_.arrays.count(text(name, '.', matrices.size())) > 0)
+    matrices.emplace_back();
+  for (std::size_t k = 0; k < matrices.size(); ++k) (*this)(text(name, '.', k), matrices[k]);
 }
 
 void Archive::operator()(const std::string& name, std::vector<std::string>& texts) {

@@ -35,6 +35,8 @@ class Archive {
   void operator()(const std::string& name, std::vector<std::uint8_t>& values);
   /// Stored row after row, as other tools expect.
   void operator()(const std::string& name, Matrix& matrix);
+  /// Stored as name.0, name.1, ...
+  void operator()(const std::string& name, std::vector<Matrix>& matrices);
   /// Stored as their bytes in name.text, and where each ends in name.ends.
   void operator()(const std::string& name, std::vector<std::string>& texts);
   /// Stored as name.kinds and name.messages.

@@ -37,6 +37,15 @@ inline bool are_positions(const std::vector<Index>& positions, Index count) {
                                                   std::greater_equal<>()) == positions.end());
 }
 
+/// Whether there are none, or two that each go by unit, by period or by cell.
+inline bool are_two_way_clusters(const std::vector<Matrix>& clusters, Index periods, Index units) {
+  const auto fits = [&](const Matrix& each) {
+    return has_shape(each, 1, units) || has_shape(each, periods, 1) ||
+           has_shape(each, periods, units);
+  };
+  return clusters.empty() || (clusters.size() == 2 && fits(clusters[0]) && fits(clusters[1]));
+}
+
 /// Calls field(name, value, sound) for each field, where `sound` says whether the value agrees with
 /// the others. field.has(name, part) says whether an optional part is there, and may first make it.
 /// AnyFit is Fit or const Fit.
@@ -110,6 +119,8 @@ void visit_fit(AnyFit& fit, Field& field) {
   any("inference.dynamic_lags", inference.dynamic_lags);
   field("inference.clusters", inference.clusters,
         inference.clusters.empty() || units == 0 || has_length(inference.clusters, units));
+  field("inference.two_way_clusters", inference.two_way_clusters,
+        are_two_way_clusters(inference.two_way_clusters, periods, units));
 
   any("settings.sig2_hat", inner.settings.sig2_hat);
   any("settings.level", inner.settings.level);

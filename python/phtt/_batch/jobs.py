@@ -17,6 +17,7 @@ from phtt._batch.workers import in_parallel
 from phtt._errors import InputError, Raised, collected
 from phtt._estimators import JOINT_CALLS, finish, start_for
 from phtt._panel.matrices import Matrices
+from phtt._panel.two_way import is_two_way, two_way_codes
 from phtt._progress import batch as current_batch
 from phtt._results.fit import Fit, state_of
 from phtt._results.many import Item, packed
@@ -94,6 +95,8 @@ def _read_clusters(model: Any, clusters: Any) -> Any:
     """A table's clusters are read at once: it may be overwritten, and goes to no other process."""
     if not isinstance(model, Matrices) or model.design is None or model.table is None:
         return clusters
+    if is_two_way(clusters, model):
+        return two_way_codes(model, clusters, model.observed())
     from phtt._panel.clusters import cluster_codes  # Loads pandas.
 
     observed = np.flatnonzero(~np.isnan(model.y).all(axis=0))

@@ -11,6 +11,7 @@ from phtt._models import Data, data_of
 from phtt._panel.matrices import Matrices
 from phtt._panel.models import is_on_dask, require_no_table
 from phtt._panel.panel import Panel, matrices_of, panel_of
+from phtt._panel.two_way import is_two_way
 from phtt._panel.windows import Windows
 from phtt._tables.arrays import made_by
 
@@ -123,6 +124,8 @@ def _table(formula: str, data: Any, by: list[Any], reading: Reading) -> Table:
     if is_on_dask(formula, data):
         raise InputError("groups and windows need the table in memory; call compute() on it")
     others = [*by, reading.clusters] if isinstance(reading.clusters, str) else by
+    if is_two_way(reading.clusters):
+        others = [*by, *reading.clusters]
     index, rolling = reading.index_columns, reading.windows is not None
     return Table(formula, data, index, reading.weights, reading.context, others, rolling)
 

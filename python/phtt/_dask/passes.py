@@ -17,6 +17,7 @@ from phtt._panel.clusters import by_unit_labels, cluster_codes
 from phtt._panel.cross_products import CrossProducts, cross_products
 from phtt._panel.matrices import Matrices
 from phtt._panel.outline import UNITS
+from phtt._panel.two_way import is_two_way
 from phtt._rules import ERROR_TYPES
 
 if TYPE_CHECKING:
@@ -106,6 +107,11 @@ def inference_on_dask(
         raise InputError(
             f"error type {options['error_type']} needs blocks of neighbouring units, which chunks "
             "would split; use clusters, or 'driscoll-kraay'"
+        )
+    if is_two_way(clusters) and moments.shape[UNITS] != 2:
+        raise InputError(
+            "two-way clusters need the data in memory; call compute() on it, or use "
+            "'driscoll-kraay'"
         )
     source = moments.source
     if not (clusters is None or isinstance(clusters, str | Mapping | pd.Series)):

@@ -63,6 +63,13 @@ class Matrices(Outline):
     def weighted(self) -> bool:  # type: ignore[override]
         return self.weights is not None
 
+    def observed(self) -> Any:
+        """T x n: whether each cell has every variable and a positive weight."""
+        seen = np.ones(self.shape, bool) if self.weights is None else self.weights > 0
+        for values in self.variables:
+            seen &= ~np.isnan(values)
+        return seen
+
     def copied(self) -> Matrices:
         """A panel that no later change to the caller's arrays can reach."""
         panel = copying.copy(self)

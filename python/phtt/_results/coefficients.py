@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phtt._errors import InputError
+from phtt._native import core
 from phtt._panel.outline import PERIODS, UNITS, Outline
+from phtt._results.hypotheses import WaldTest, equations, written
 from phtt._rules import ERROR_TYPES
 
 if TYPE_CHECKING:
@@ -63,6 +65,22 @@ def half_width(errors: Any, alpha: float) -> Any:
     if not 0 < alpha < 1:
         raise InputError(f"alpha must be between 0 and 1, as 0.05 is for 95%; got {alpha!r}")
     return -NormalDist().inv_cdf(alpha / 2) * errors
+
+
+def _tidy(estimates: Array, errors: Array, names: list[str], alpha: float) -> pd.DataFrame:
+    import pandas as pd
+
+    half, statistics = half_width(errors, alpha), z_statistics(estimates, errors)
+    values = [
+        estimates,
+        errors,
+        statistics,
+        two_sided(statistics),
+        estimates - half,
+        estimates + half,
+    ]
+    columns = ["estimate", "std_error", "tstat", "pvalue", "lower", "upper"]
+    return pd.DataFrame(np.column_stack(values), names, columns)
 
 
 def fixed_effects(data: Outline, additive_effects: str) -> str | None:
@@ -117,12 +135,29 @@ class Coefficients:
 
     def tidy(self, *, alpha: float = 0.05) -> pd.DataFrame:
         """One row a parameter: estimate, std_error, tstat, pvalue, lower and upper."""
-        table = self.conf_int(alpha=alpha)
-        table.insert(0, "estimate", self._state.record["params"].copy())
-        table.insert(1, "std_error", self._state.record["std_errors"].copy())
-        table.insert(2, "tstat", self._tstats())
-        table.insert(3, "pvalue", self._pvalues())
-        return table
+        record, names = self._state.record, self._state.parameter_names
+        return _tidy(record["params"], record["std_errors"], names, alpha)
+
+    def wald_test(self, restriction: Any, value: Any = None) -> WaldTest:
+        """Test several linear restrictions R b = r at once, with this fit's covariance.
+
+        Args:
+            restriction: Text, such as ``"x1 + x2 = 0, x3 = 1"``, in the names of `params`. Or the
+                matrix R, with a row for each restriction and a column for each of `params`.
+            value: r, if it is not in the text. By default zeros.
+        """
+        rows, sides = equations(self._state.parameter_names, restriction, value)
+        return WaldTest(**core.wald_test(self._state.record, rows, sides))
+
+    def t_test(self, restriction: Any, value: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+        """Test each restriction on its own. The arguments are those of `wald_test`.
+
+        The result is like `tidy()`, with one row for each R b - r.
+        """
+        names = self._state.parameter_names
+        rows, sides = equations(names, restriction, value)
+        found = core.t_test(self._state.record, rows, sides)
+        return _tidy(found["estimates"], found["std_errors"], written(rows, sides, names), alpha)
 
     def _tstats(self) -> Array:
         return z_statistics(self._state.record["params"], self._state.record["std_errors"])

@@ -68,8 +68,7 @@ class Fit(Coefficients):
         options = {"draws": draws, "seed": seed, "n_threads": threads}
         record = core.bootstrap(self._state.panel("bootstrap"), self._state.record, options)
         relay(record["warnings"])
-        clusters = set(self._state.record["inference_clusters"])
-        return Bootstrap(record, self._state.parameter_names, len(clusters))
+        return Bootstrap(record, self._state.parameter_names, self._state.resampled_clusters)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to a file for `phtt.load` or C++. It holds no observations and no code.

@@ -45,6 +45,14 @@ class _Slopes(ABC):
 
         return pd.DataFrame(self._ends(alpha), self._names, ["lower", "upper"])
 
+    def __getattr__(self, name: str) -> Any:
+        if name in ("cov", "wald_test", "t_test"):
+            raise AttributeError(
+                f"a {type(self).__name__} has no joint covariance of its slopes, so it has no "
+                f"{name}; use the fit's"
+            )
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
     def __repr__(self) -> str:
         return str(self.summary())
 
@@ -80,7 +88,7 @@ class Jackknife(_Slopes):
     def __init__(self, record: JackknifeRecord, fit: FitState) -> None:
         super().__init__(fit)
         self._record = record
-        self._clustered = bool(fit.record["inference_clusters"])
+        self._clustered = fit.resampled_clusters > 0
 
     @property
     def pvalues(self) -> pd.Series:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 from phtt._errors import Noted, Raised, relay, require_option
 from phtt._native import core
 from phtt._panel.outline import PERIODS, UNITS
+from phtt._panel.two_way import is_two_way, two_way_codes
 from phtt._results.by_dimension import ByDimension
 from phtt._results.fit import Fit
 from phtt._results.intervals import Debiased, Jackknife, debias, jackknife
@@ -78,7 +79,12 @@ class FitWithErrors(Fit):
         state = self._state
         panel = state.panel("inference with other standard errors")
         if clusters is KEEP:
-            options = options | {"clusters": state.record["inference_clusters"]}
+            options = options | {
+                "clusters": state.record["inference_clusters"],
+                "two_way_clusters": state.record["inference_two_way_clusters"],
+            }
+        elif is_two_way(clusters, panel):
+            options = options | {"two_way_clusters": two_way_codes(panel, clusters, state.used())}
         elif clusters is not None:
             from phtt._panel.clusters import cluster_codes  # Loads pandas.
 
@@ -116,7 +122,8 @@ class EupFit(FitWithErrors):
             small_sample: Multiply the covariance by nobs / df_resid. Type 1 always has that factor.
             dynamic_lags: Correct the bias from lagged outcomes, over this many lags.
             clusters: Each unit's cluster: the name of a column of the data, a Series or mapping by
-                unit, or a sequence in the order of the units. With None each unit is one.
+                unit, or a sequence in the order of the units. With None each unit is one. Or the
+                names of two columns, such as ``("firm", "year")``, for two-way clusters.
         """
         return self._with_errors(
             error_type,
@@ -169,11 +176,12 @@ class EupFit(FitWithErrors):
 def _kept_settings(record: FitRecord, error_type: str) -> dict[str, Any]:
     """The fit's settings, with the defaults in place of those that `error_type` has no use for."""
     rule = ERROR_TYPES[error_type]
+    clustered = record["inference_clusters"] or record["inference_two_way_clusters"]
     return {
         "kernel_weights": record["inference_kernel_weights"] if rule["uses_kernel"] else None,
         "small_sample": record["inference_small_sample"] or error_type == IID,
         "dynamic_lags": record["inference_dynamic_lags"],
-        "clusters": KEEP if record["inference_clusters"] and rule["takes_clusters"] else None,
+        "clusters": KEEP if clustered and rule["takes_clusters"] else None,
     }
 
 

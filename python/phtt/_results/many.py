@@ -59,12 +59,13 @@ def packed(fit: Fit) -> bytes:
     values = [record[name].tolist() for name in _ARRAYS] + [record[name] for name in _PLAIN_VALUES]
     settings = [record[name] for name in _SETTINGS]
     settings = [each.tolist() if isinstance(each, np.ndarray) else each for each in settings]
-    # marshal takes neither labels nor classes, which few fits need.
+    # marshal takes no labels, classes or arrays, which few fits need.
     axes = (PERIODS, UNITS)
     dropped = (
         [state.dropped_labels(axis) for axis in axes] if any(map(state.dropped, axes)) else None
     )
-    rare = pickle.dumps((dropped, state.noted)) if dropped or state.noted else None
+    others = (dropped, state.noted, record["inference_two_way_clusters"])
+    rare = pickle.dumps(others) if any(others) else None
     return marshal.dumps((values, settings, data.names, data.formula_text, data.shape, rare))
 
 
@@ -75,7 +76,8 @@ def _unpacked(item: bytes) -> Fit:
     record |= dict(zip(_SETTINGS, settings, strict=True))
     outline = _LetGo(names, record["intercept"], shape)
     outline.formula_text = formula_text
-    outline.dropped, noted = pickle.loads(rare) if rare else (None, ())
+    outline.dropped, noted, two_way = pickle.loads(rare) if rare else (None, (), [])
+    record["inference_two_way_clusters"] = two_way
     return FIT_CLASSES[record["estimator"]](FitState(record, outline, None, noted))
 
 

@@ -12,6 +12,7 @@ from phtt._native import core
 from phtt._panel.cross_products import CrossProducts
 from phtt._panel.matrices import Matrices
 from phtt._panel.outline import PERIODS, UNITS, Outline
+from phtt._panel.two_way import cluster_counts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,6 +85,14 @@ class FitState:
         return self.record["additive_effects"] in ("time", "twoways")
 
     @property
+    def resampled_clusters(self) -> int:
+        """How many clusters of units the bootstrap and the jackknife take; 0 for single units."""
+        of_units = [each for each in self.record["inference_two_way_clusters"] if len(each) == 1]
+        if of_units and (count := cluster_counts(of_units)[0]) < len(self.labels(UNITS)):
+            return count
+        return len(set(self.record["inference_clusters"]))
+
+    @property
     def has_gaps_or_weights(self) -> bool:
         return self.data.has_units and bool(self.record["gapped"])
 
@@ -137,6 +146,12 @@ class FitState:
         """An index that selects the periods or the units that the fit used."""
         dropped = self.dropped(axis)
         return np.delete(np.arange(self.data.shape[axis]), dropped) if dropped else slice(None)
+
+    def used(self) -> Any:
+        """T x n: whether the fit used each cell."""
+        used = self.panel("the cells that the fit used").observed()
+        used[self.dropped(PERIODS)] = used[:, self.dropped(UNITS)] = False
+        return used
 
     def labels(self, axis: int) -> pd.Index:
         return self.data.labels(axis)[self.kept(axis)]

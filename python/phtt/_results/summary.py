@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from phtt._panel.two_way import cluster_counts
 from phtt._reports.coefficients import coefficient_table
 from phtt._reports.layout import Summary, number
 from phtt._results.findings import findings_of
@@ -81,7 +82,9 @@ def model_facts(fit: FitState) -> dict[str, str]:
 def describe_errors(record: FitRecord) -> str:
     name, clusters = record["error_type"], record["inference_clusters"]
     lags = record["inference_dynamic_lags"]
+    two_way = cluster_counts(record["inference_two_way_clusters"])
     notes = {
+        f"two ways, {' and '.join(map(str, two_way))} clusters": two_way,
         f"{len(set(clusters))} clusters": clusters,
         "given kernel weights": record["inference_kernel_weights"] is not None,
         "no small-sample factor": not record["inference_small_sample"] and name != IID,
