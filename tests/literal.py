@@ -218,3 +218,31 @@ def two_way_covariance(z, e, first, second):
     floored = np.linalg.eigvalsh(h1 + h2 - h12)[0] <= 0
     total = h12 + positive(h1 - h12) + positive(h2 - h12) if floored else h1 + h2 - h12
     return np.linalg.solve(bread, np.linalg.solve(bread, total).T), floored
+
+
+def shrunk_with_known(w, d, h, z, steps=3000):
+    """As `shrunk_fit`, for w_it = b_t' z_i + h_t' a_i + f_t' l_i + e_it."""
+    seen, (periods, units), p, q = 1.0 * ~np.isnan(w), w.shape, h.shape[1], z.shape[1]
+    w = np.nan_to_num(w)
+    known = np.c_[np.kron(h, np.eye(units)), np.kron(np.eye(periods), z)]
+    rest = weighted_residuals(w[None], known, seen)[0]
+    u, s, _ = np.linalg.svd(rest, full_matrices=False)
+    g, b = np.c_[h, u[:, :d] * s[:d] / np.sqrt(units)], (w @ z) / (seen @ z)
+    spread, s2, free = np.eye(p + d), (rest**2).sum() / seen.sum(), np.r_[:q, q + p : q + p + d]
+    for _ in range(steps):
+        cov = np.linalg.inv(np.einsum("ti,tj,tk->ijk", seen, g, g) / s2 + np.linalg.inv(spread))
+        means = np.einsum("ijk,ik->ij", cov, (seen * (w - b @ z.T)).T @ g / s2)
+        k = np.c_[z, means]
+        second = k[:, :, None] * k[:, None, :] + np.pad(cov, [(0, 0), (q, 0), (q, 0)])
+        matrix = np.tensordot(seen, second, 1)
+        target = w @ k - np.einsum("tjk,tk->tj", matrix[:, :, q : q + p], h)
+        solved = np.linalg.solve(matrix[:, free][:, :, free], target[:, free, None])[:, :, 0]
+        b, g[:, p:] = solved[:, :q], solved[:, q:]
+        predicted, doubt = b @ z.T + g @ means.T, np.einsum("tj,ijk,tk->ti", g, cov, g)
+        before, s2 = s2, (seen * ((w - predicted) ** 2 + doubt)).sum() / seen.sum()
+        shared = np.linalg.lstsq(z, means, rcond=None)[0]  # It moves to b_t, which speeds EM up.
+        b, means = b + g @ shared.T, means - z @ shared
+        spread = cov.mean(0) + means.T @ means / units
+        if abs(s2 - before) < 1e-12 * s2:
+            break
+    return predicted

@@ -47,7 +47,7 @@ def with_cell(column, value):
         ("y ~ x1", with_cell("unit", np.nan), {}, "unit column 'unit' is missing"),
         ("y ~ x3", FRAME, {}, "'x3' is not in the data"),
         ("y ~ x1 +", FRAME, {}, "cannot read the formula"),
-        ("y ~ x1 | unit", FRAME, {}, "additive_effects"),
+        ("y ~ x1 | unit", FRAME, {"additive_effects": "none"}, "not both"),
         ("y ~ x1.shift(1)", FRAME, {}, "across units"),
         ("y ~ x1 + x2 + I(x1 - x2)", FRAME, {}, "collinear with 'x1', 'x2'"),
         (

@@ -224,6 +224,12 @@ inline void from_python(const char* /*name*/, py::handle object, Panel& panel) {
   for (const py::handle flag : py::getattr(object, interned("single_precision"), py::tuple())) {
     panel.single_precision.push_back(flag.cast<bool>());
   }
+  for (const py::handle term : object.attr(interned("further"))) {
+    FurtherEffect& effect = panel.further_effects.emplace_back();
+    from_python("kind", term.attr(interned("kind")), effect.kind);
+    from_python("name", term.attr(interned("name")), effect.name);
+    effect.values = view_from(term.attr(interned("values")));
+  }
   const auto labeller = [object](int axis) {
     return [object, axis](Index position) {
       const WithGil gil;

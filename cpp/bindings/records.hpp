@@ -59,6 +59,7 @@ void fields(Warning& record, const Visit& visit) {
   record.code = static_cast<detail::WarningCode>(code);
 }
 
+PHTT_RECORD(FittedEffect, F(kind), F(name), F(values), F(levels), F(effects));
 PHTT_RECORD(Prediction, F(values), F(warnings));
 PHTT_RECORD(Execution, F(n_threads));
 #define PHTT_FIT_OPTIONS                                                                   \
@@ -82,10 +83,10 @@ PHTT_RECORD(TestResult, F(statistic), F(pvalue), F(critical_value), F(reject), F
 PHTT_RECORD(BootstrapOptions, F(n_threads), F(draws), F(seed));
 PHTT_RECORD(Bootstrap, F(draws), F(std_errors), F(skipped), F(warnings));
 PHTT_RECORD(UnitResults, F(loadings), F(individual_effects), F(factor_structure), F(fitted_values),
-            F(residuals), F(warnings));
+            F(residuals), F(warnings), F(further_effects));
 PHTT_RECORD(detail::InferenceSums, F(information), F(meat), F(bias), F(bands), F(fingerprint));
 PHTT_RECORD(BuildInfo, F(version), F(instruction_set), F(eigen), F(compiler));
-PHTT_RECORD(detail::CellList, F(periods), F(units), F(x), F(shrink));
+PHTT_RECORD(detail::CellList, F(periods), F(units), F(x), F(shrink), F(further_effects));
 
 PHTT_RECORD(JackknifeOptions, F(n_threads), F(ar1));
 PHTT_RECORD(Jackknife, F(params), F(std_errors), F(pvalues), F(rho), F(unit_errors),

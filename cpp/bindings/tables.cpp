@@ -106,6 +106,19 @@ class Placement {
     return std::move(filled);
   }
 
+  /// As detail::one_value_each, which gives `blank` to what has no row. An empty `used` marks all.
+  py::tuple one_each(bool by_unit, const Flat<std::int64_t>& values, const Flat<bool>& used,
+                     std::int64_t blank) const {
+    if (values.size() != places_.rows || (used.size() > 0 && used.size() != places_.rows))
+      throw InvalidInput("each row needs one value");
+    Flat<std::int64_t> found(by_unit ? places_.units : places_.periods);
+    std::fill_n(found.mutable_data(), found.size(), blank);
+    const Index odd =
+        detail::one_value_each(places_, by_unit, values.data(),
+                               used.size() > 0 ? used.data() : nullptr, found.mutable_data());
+    return py::make_tuple(found, odd);
+  }
+
   /// The spells, and for each variable the column of a packed panel. None if that would have more
   /// than `most` cells.
   py::object packed(const py::list& variables, Index most) const {
@@ -144,6 +157,7 @@ void register_tables(py::module_& module) {
       .def(py::init<Flat<Index>, Flat<Index>, Index, Index>())
       .def("repeats", &Placement::repeats)
       .def("grid", &Placement::grid)
+      .def("one_each", &Placement::one_each)
       .def("packed", &Placement::packed);
 }
 

@@ -15,6 +15,7 @@
 #include "linalg/decompositions.hpp"
 #include "panel/balanced/one_read.hpp"
 #include "panel/balanced/part_products.hpp"
+#include "panel/further_terms.hpp"
 #include "panel/gapped/principal_axes.hpp"
 #include "resampling/replicates.hpp"
 #include "treatment/counterfactual.hpp"
@@ -27,9 +28,14 @@ namespace {
 /// y = 2 x + d factors + the effects + noise. The effects enter x too.
 struct Trending {
   Trending(Index periods, Index units, Index d, double noise, double gaps) {
-    effects.units = {true, Vec::LinSpaced(periods, -1, 2)};
-    effects.periods = {true, random_matrix(units, 2, Random(1))};
-    const Model model = make_model(periods, units, {"y", "x"}, true, effects);
+    trend = Vec::LinSpaced(periods, -1, 2);
+    sizes = random_matrix(units, 2, Random(1));
+    y.resize(periods, units);
+    panel.y = view_of(y);
+    panel.further_effects = {{FurtherEffect::Kind::known_factors, "trend", view_of(trend)},
+                             {FurtherEffect::Kind::known_loadings, "sizes", view_of(sizes)}};
+    effects = effects_of(panel, AdditiveEffects::twoways);
+    const Model model = make_model(panel, effects);
     const Mat additive = outer(model.known(Side::units), random_matrix(units, 2, Random(2))) +
                          outer(random_matrix(periods, 3, Random(3)), model.known(Side::periods));
     x = random_matrix(periods, units, Random(4)) + additive;
@@ -63,7 +69,7 @@ struct Trending {
   }
 
   Effects effects;
-  Mat x, whole, y;
+  Mat trend, sizes, x, whole, y;
   Panel panel;
 };
 
@@ -130,7 +136,8 @@ TEST_CASE("factors beside known ones are recovered, also in the gaps") {
 }
 
 TEST_CASE("refits and treatment effects serve any estimator") {
-  const Trending data(12, 20, 1, 1, 0);
+  Trending data(12, 20, 1, 1, 0);
+  data.panel.further_effects.clear();
   const WithoutFactors fitter;
   const Effects twoways = effects_of(AdditiveEffects::twoways);
   const Estimate found = estimate_model(fitter, data.panel, twoways, {}, false);

@@ -95,7 +95,7 @@ TEST_CASE("every cut and every changed byte is refused") {
     CHECK_THROWS_AS(loaded(bytes.substr(0, k)), InvalidInput);
   }
   std::string newer = bytes;
-  newer[newer.find("format_version") + 17] = '2';
+  newer[newer.find("format_version") + 17] = '3';
   CHECK_THROWS_WITH_AS(loaded(newer), Contains("upgrade"), InvalidInput);
   CHECK_THROWS_WITH_AS(loaded("year,state,sales\n1963,1,93.9\n"),
                        Contains("not a file that phtt saved"), InvalidInput);

@@ -10,6 +10,14 @@ Array: TypeAlias = NDArray[np.float64]
 # A missing key, or None, keeps the default. An unknown key is a TypeError.
 Options: TypeAlias = Mapping[str, Any]
 
+class Further(Protocol):
+    @property
+    def name(self) -> str: ...
+    @property
+    def kind(self) -> str: ...
+    @property
+    def values(self) -> Array: ...
+
 class Panel(Protocol):
     """What the core reads of a panel."""
 
@@ -20,6 +28,8 @@ class Panel(Protocol):
     names: list[str]
     mapped: bool
     single_precision: Sequence[bool]
+    @property
+    def further(self) -> Sequence[Further]: ...
     def label(self, axis: int, position: int) -> str: ...
 
 class EstimatorRow(TypedDict):
@@ -55,11 +65,19 @@ class Cells(TypedDict):
     units: NDArray[np.intp]
     x: Array
     shrink: bool
+    further_effects: list[Array]
 
 class WarningRecord(TypedDict):
     kind: str
     message: str
     code: int
+
+class FittedEffect(TypedDict):
+    kind: str
+    name: str
+    values: Array
+    levels: Array
+    effects: Array
 
 class FitRecord(TypedDict):
     estimator: str
@@ -75,6 +93,7 @@ class FitRecord(TypedDict):
     inference_small_sample: bool
     inference_dynamic_lags: int
     inference_clusters: list[int]
+    further_effects: list[FittedEffect]
     inference_two_way_clusters: list[Array]
     bias_corrected: bool
     rotated: bool
@@ -110,6 +129,7 @@ class Predictions(TypedDict):
     warnings: list[WarningRecord]
 
 class UnitsRecord(TypedDict):
+    further_effects: list[Array]
     loadings: Array
     individual_effects: Array
     factor_structure: Array
@@ -337,6 +357,7 @@ class Placement:
     ) -> None: ...
     def repeats(self) -> bool: ...
     def grid(self, values: Array, n_threads: int, /) -> Array: ...
+    def one_each(self, by_unit: bool, values: Any, used: Any, blank: int, /) -> tuple[Any, int]: ...
     def packed(
         self, variables: list[Array], most: int, /
     ) -> tuple[Positions, list[Array]] | None: ...

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 
 from phtt._errors import InferenceWarning, InputError, Noted, relay, warn
-from phtt._estimators import AdditiveEffects
+from phtt._estimators import AdditiveEffects, DefaultEffects, additive_effects_of
 from phtt._native import core
 from phtt._panel.context import Context, names_of
 from phtt._panel.matrices import Matrices
@@ -23,6 +23,7 @@ class _Default(int):
 
 
 _FIVE = _Default(5)
+_TWO_WAYS = cast("AdditiveEffects", DefaultEffects("twoways"))
 
 
 def counterfactual(
@@ -39,7 +40,7 @@ def counterfactual(
     factor_dim: int | None = None,
     d_max: int = _FIVE,
     min_untreated: int = _FIVE,
-    additive_effects: AdditiveEffects = "twoways",
+    additive_effects: AdditiveEffects = _TWO_WAYS,
     error_shape: tuple[float, float] | None = None,
     drop_absorbed: bool = False,
     inference: Literal["analytic", "jackknife", "parametric", "none"] | None = None,
@@ -53,6 +54,8 @@ def counterfactual(
 
     Args:
         formula: The model of the untreated outcome, such as ``"y ~ x1 + x2"`` or ``"y ~ 1"``.
+            Effects after a bar, as in `eup`, replace `additive_effects`. Only least squares takes
+            more than the two-way ones.
         data: A long table in memory, or a mapping of T x n matrices.
         treatment: The name of the column that is 1 or True in treated rows, and 0 or False in the
             others. A missing value is a gap.
@@ -103,6 +106,7 @@ def counterfactual(
         panel, status, terms_of_outcome = treated_panel(
             formula, data, treatment, index, weights, names_of(context), usable_threads(n_threads)
         )
+        options["additive_effects"] = str(additive_effects_of(panel, additive_effects))
         if method == "shrunk":
             require_room_for_shrinking(panel.shape, len(panel.x))
         if clusters is not None:

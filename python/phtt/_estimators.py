@@ -38,7 +38,12 @@ class _Default(int):
     """A default that can be told from the same number given by the caller."""
 
 
+class DefaultEffects(str):
+    """Additive effects that give way to those after a formula's bar."""
+
+
 _IID_UNLESS_CLUSTERED = _Default(IID)
+_NO_EFFECTS = cast("AdditiveEffects", DefaultEffects("none"))
 
 
 def eup(
@@ -47,7 +52,7 @@ def eup(
     *,
     index: Sequence[Any] | None = None,
     context: Context = None,
-    additive_effects: AdditiveEffects = "none",
+    additive_effects: AdditiveEffects = _NO_EFFECTS,
     factor_dim: int | None = None,
     dim_criterion: str = "PC1",
     d_max: int | None = None,
@@ -69,11 +74,13 @@ def eup(
     """Fit interactive fixed effects (Bai 2009) by least squares. The panel may have gaps.
 
     Args:
-        model: A formula such as ``"y ~ x1 + log(x2)"``, a `Panel`, or `Moments`.
+        model: A formula such as ``"y ~ x1 + log(x2)"``, a `Panel`, or `Moments`. Effects may
+            follow a bar, as in ``"y ~ x | unit[t] + region^year + age"``: trends and other slopes
+            of each unit, effects of groups in each period, and any categories.
         data: For a formula, a long pandas, polars or Dask frame, or a mapping of T x n matrices.
         index: The frame's (unit, period) columns. Not needed with a MultiIndex of those two.
         context: Functions and constants for the formula, by name; 0 gives it the caller's own.
-        additive_effects: "none", "individual", "time" or "twoways".
+        additive_effects: "none", "individual", "time" or "twoways". Leave it out with a bar.
         factor_dim: The number of factors. By default it is chosen with the slopes.
         dim_criterion: What chooses it: PC1 to PC3, BIC3, IC1 to IC3, or IPC1 to IPC3.
         d_max: The most factors that it may choose; by default floor(sqrt(min(n, T))).
@@ -119,6 +126,7 @@ def eup(
     error_type = _error_type(error_type, clusters)
     with Noted() as noted:
         fitted = data_of(model, data, index, weights, n_threads, names_of(context))
+    options["additive_effects"] = additive_effects_of(fitted, additive_effects)
     if start_beta is not None:
         options["start_beta"] = start_for(fitted, start_beta)
     if isinstance(fitted, Matrices):
@@ -136,7 +144,7 @@ def kss(
     *,
     index: Sequence[Any] | None = None,
     context: Context = None,
-    additive_effects: AdditiveEffects = "none",
+    additive_effects: AdditiveEffects = _NO_EFFECTS,
     factor_dim: int | None = None,
     dim_criterion: str = "KSS.C",
     consult_dim_crit: bool | Callable[[OptDim], int] = False,
@@ -187,6 +195,7 @@ def kss(
     with Noted() as noted:
         fitted = data_of(model, data, index, weights, n_threads, names_of(context))
         options["times"] = fitted.uneven_times("kss")
+    options["additive_effects"] = additive_effects_of(fitted, additive_effects)
     if consult_dim_crit:
         options["factor_dim"] = _consult(fitted, options, consult_dim_crit)
     fit = cast("KssFit", _result(_kss_record(fitted, options), fitted, n_threads, noted))
@@ -227,6 +236,17 @@ JOINT_CALLS: dict[Callable[..., Fit], JointCall] = {
     eup: JointCall(core.eup_each, _IN_PYTHON),
     kss: JointCall(_kss_each, (*_IN_PYTHON, "consult_dim_crit")),
 }
+
+
+def additive_effects_of(data: Data, given: str) -> str:
+    if data.design is None or data.design.additive_effects is None:
+        return given
+    if not isinstance(given, DefaultEffects):
+        raise InputError(
+            f"give the effects either after the formula's bar or as additive_effects={given!r}, "
+            "and not both; 'y ~ x | unit + period' has two-way effects"
+        )
+    return data.design.additive_effects
 
 
 def start_for(data: Data, start: Any) -> Any:

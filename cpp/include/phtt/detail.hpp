@@ -37,6 +37,7 @@ struct CellList {
   std::vector<Index> units;
   Matrix x;
   bool shrink = true;
+  std::vector<Matrix> further_effects;  ///< The values of each of the fit's, one cell a row.
 };
 
 /// One prediction for each cell, and NaN for those outside the grid.

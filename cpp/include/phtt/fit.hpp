@@ -85,7 +85,20 @@ struct InferenceSettings {
   std::vector<Matrix> two_way_clusters = {};
 };
 
-/// y_it = intercept + x_it' slopes + individual_effects_i + time_effects_t + f_t' l_i + e_it.
+/// One of Panel::further_effects, with its estimates.
+struct FittedEffect {
+  FurtherEffect::Kind kind = FurtherEffect::Kind::category;
+  std::string name;
+  Matrix values;               ///< As in the panel, but empty for a category.
+  std::vector<double> levels;  ///< In ascending order. Known factors and loadings have none.
+  /// A column for each level or known column. A row for each unit with known factors or seasons,
+  /// for each period with known loadings or groups, and one row for a category. An effect that no
+  /// fitted cell has is NaN.
+  Matrix effects;
+};
+
+/// y_it = intercept + x_it' slopes + individual_effects_i + time_effects_t + f_t' l_i + e_it, plus
+/// any further effects.
 struct Fit {
   Estimator estimator = Estimator::eup;
   AdditiveEffects additive_effects = AdditiveEffects::none;
@@ -134,6 +147,7 @@ struct Fit {
   /// The positions in Panel::x of the regressors that drop_absorbed left out of `params`. Functions
   /// that take this fit still take a panel with all of them.
   std::vector<Index> dropped_regressors;
+  std::vector<FittedEffect> further_effects;
 
   /// For the functions that take a fit. Not part of the API: its members may change.
   struct Internal {
@@ -159,6 +173,7 @@ struct Fit {
       Matrix loadings;
       std::vector<double> individual_effects;
       std::vector<double> time_effects;
+      std::vector<Matrix> further_effects;  ///< As FittedEffect::effects, with all its rows.
     };
 
     /// What the shrunk fit expects of a unit before seeing it. Its heterogeneity over the periods
@@ -186,6 +201,9 @@ struct Fit {
     Matrix loading_weights;         ///< T x d: unit i's loadings are W_i' times this matrix.
     bool gapped = false;            ///< Whether the solver for gaps and weights made the fit.
     Index dropped_for = 0;          ///< The number of factors that decided what was dropped.
+    /// With further effects: a hash of their values, and the degrees of freedom that they take.
+    std::optional<std::uint64_t> further_fingerprint;
+    std::optional<Index> further_rank;
   } internal;
 
   bool converged() const { return status == Status::converged; }
@@ -199,7 +217,8 @@ PHTT_API Matrix factor_structure(const Fit& fit);
 
 /// T x n predictions for the regressors of `panel`, which need not be those of the fit. They are
 /// NaN where a regressor is missing. The outcome is not read. Cells that the fit used get least
-/// squares' values, and its gaps those of the shrunk fit (docs/methods.md).
+/// squares' values, and its gaps those of the shrunk fit (docs/methods.md). A panel without further
+/// effects takes the fit's values of them, unless one is a category.
 PHTT_API Matrix predict(const Panel& panel, const Fit& fit, const Execution& execution = {});
 
 struct Prediction {

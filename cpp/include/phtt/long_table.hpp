@@ -107,6 +107,12 @@ PHTT_API Arrangement arrangement_of(const Places& places);
 PHTT_API void fill_grid(const Places& places, const Arrangement& arrangement, const double* values,
                         double* grid, const Execution& execution);
 
+/// Writes to `found` the value of each unit, or else of each period, among the `used` rows, or all
+/// if that is null. Returns the first row that differs from an earlier one of its unit or period,
+/// or -1. The places must have been checked by arrangement_of.
+PHTT_API Index one_value_each(const Places& places, bool by_unit, const std::int64_t* values,
+                              const bool* used, std::int64_t* found);
+
 /// A unit's periods, from `first` to before `end`. Its value in period t is number `offset` + t.
 struct Spell {
   Index first = 0;

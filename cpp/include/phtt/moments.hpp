@@ -60,11 +60,13 @@ struct UnitResults {
   Matrix fitted_values;
   Matrix residuals;
   std::vector<Warning> warnings;
+  /// For each of the fit's: the units' own effects if it has known factors or seasons, else empty.
+  std::vector<Matrix> further_effects;
 };
 
 /// The results of some units, given a fit's slopes, factors and time effects. They need not be
 /// among the fitted units, and may have gaps or weights. A unit whose cells do not pin down its
-/// loadings gets shrunk ones, with a warning.
+/// loadings gets shrunk ones, with a warning. The chunk needs the fit's further effects.
 PHTT_API UnitResults apply_fit(const Panel& chunk, const Fit& fit, const Execution& execution = {});
 
 }  // namespace phtt

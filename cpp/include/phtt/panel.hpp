@@ -44,6 +44,21 @@ namespace detail {
 struct Spells;
 }
 
+/// A term of the model beside the additive effects and the factors. A value may be NaN only where
+/// the panel has no cell. Levels are any whole numbers.
+struct FurtherEffect {
+  enum class Kind {
+    known_factors,   ///< T x p values, such as a trend, on which each unit has its own slopes.
+    known_loadings,  ///< n x q values, on which each period has its own slopes.
+    seasons,         ///< T x 1 levels. Each unit has an effect for each. They should be few.
+    groups,          ///< n x 1 levels. Each period has an effect for each.
+    category         ///< T x n levels. Each has one effect.
+  };
+  Kind kind = Kind::category;
+  std::string name;  ///< For messages and results.
+  MatrixView values;
+};
+
 /// T periods (rows) of n units (columns). NaN in any variable marks a missing cell.
 struct Panel {
   MatrixView y;
@@ -68,6 +83,10 @@ struct Panel {
 
   /// For the Python package. Leave it empty.
   std::shared_ptr<const detail::Spells> spells = nullptr;
+
+  /// Only eup and least squares' treatment effects take these. Seasons bring individual effects
+  /// with them, and groups bring time effects.
+  std::vector<FurtherEffect> further_effects = {};
 };
 
 }  // namespace phtt

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "outputs/conversion.hpp"
+#include "panel/further_terms.hpp"
 #include "phtt/detail.hpp"
 #include "phtt/phtt.hpp"
 #include "storage/fields.hpp"

@@ -12,6 +12,7 @@ using namespace core;
 
 Moments Moments::from_panel(const Panel& chunk, const Execution& execution) {
   const Run run(execution);
+  refuse_further(chunk, "a fit from moments or on Dask");
   return moments_of(chunk);
 }
 

@@ -19,7 +19,7 @@ namespace {
 /// Far above any practical count of draws, periods or factors, and far below an overflow.
 constexpr Index kLargestCount = 10'000'000;
 
-void check_treatment_options(const CounterfactualOptions& options) {
+void check_treatment_options(const Panel& panel, const CounterfactualOptions& options) {
   require_between("factor_dim", options.factor_dim, 0, kLargestCount);
   require_between("d_max", options.d_max, 0, kLargestCount);
   require_between("min_untreated", options.min_untreated, 1, kLargestCount);
@@ -37,6 +37,7 @@ void check_treatment_options(const CounterfactualOptions& options) {
       fail("inference='analytic' is for method='shrunk'");
     return;
   }
+  refuse_further(panel, "method='shrunk'");
   if (options.inference == EffectInference::parametric)
     fail("inference='parametric' is for method='least-squares'");
   if (options.additive_effects != AdditiveEffects::twoways)
@@ -68,7 +69,7 @@ Vec marks_of(const std::optional<Positions>& chosen, Index size, const char* nam
 Counterfactual counterfactual(const Panel& panel, const MatrixView& treatment,
                               const CounterfactualOptions& options) {
   const Run run(options);
-  check_treatment_options(options);
+  check_treatment_options(panel, options);
   return estimate_effects(*eup_fitter({}), panel, treatment, options);
 }
 
@@ -135,7 +136,7 @@ Matrix confidence_intervals(const AverageEffect& average, double alpha) {
 Placebo placebo_test(const Panel& panel, const MatrixView& treatment,
                      const CounterfactualOptions& options, Index periods) {
   const Run run(options);
-  check_treatment_options(options);
+  check_treatment_options(panel, options);
   require_between("periods", periods, 1, kLargestCount);
   return estimate_placebo(*eup_fitter({}), panel, treatment, options, periods);
 }

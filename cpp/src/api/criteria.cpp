@@ -11,6 +11,7 @@ using namespace core;
 
 Dimensions opt_dim(const Panel& panel, const DimOptions& options) {
   const Run run(options);
+  refuse_further(panel, "opt_dim without a fit");
   Model model = make_model(panel);
   model.intercept = false;
   if (model.regressors() > 0)

@@ -32,11 +32,18 @@ class WindowFitter final : public Fitter {
   std::shared_ptr<Span> span_;
 };
 
+Effects effects_for(const Panel& panel, const EupOptions& options) {
+  return effects_of(panel, options.additive_effects);
+}
+Effects effects_for(const Moments& /*moments*/, const EupOptions& options) {
+  return effects_of(options.additive_effects);
+}
+
 template <class Data>
 Fit run_eup(const Data& data, const EupOptions& options, const Fitter& fitter) {
   const Run run(options);
   const Estimate estimate =
-      estimate_model(fitter, data, effects_of(options.additive_effects),
+      estimate_model(fitter, data, effects_for(data, options),
                      {options.factor_dim, options.start_beta}, options.drop_absorbed);
   refuse_dummies(data, estimate);
   return to_fit(estimate);
@@ -73,7 +80,10 @@ Fit eup(const Panel& panel, const EupOptions& options) {
 Fit eup(const Moments& moments, const EupOptions& options) {
   return run_eup(moments, options, *eup_fitter(options));
 }
-Fit kss(const Panel& panel, const KssOptions& options) { return run_kss(panel, options); }
+Fit kss(const Panel& panel, const KssOptions& options) {
+  refuse_further(panel, "kss");
+  return run_kss(panel, options);
+}
 Fit kss(const Moments& moments, const KssOptions& options) { return run_kss(moments, options); }
 
 std::vector<std::optional<Fit>> detail::eup_each(const std::vector<Panel>& panels,

@@ -73,6 +73,8 @@ Matrix confidence_intervals(const TTest& result, double alpha) {
 TestResult hausman_test(const Fit& first, const Fit& second, const TestOptions& options) {
   for (const Fit* fit : {&first, &second})
     require_estimator(*fit, Estimator::eup, "the Hausman test");
+  if (first.internal.further_fingerprint != second.internal.further_fingerprint)
+    fail("the Hausman test needs two fits with the same further effects");
   require_level(options.level);
   return compare_by_hausman(estimate_of(first), estimate_of(second), options);
 }

@@ -47,6 +47,21 @@ void detail::fill_grid(const Places& places, const Arrangement& arrangement, con
   scatter_rows(places, arrangement, values, grid);
 }
 
+Index detail::one_value_each(const Places& places, bool by_unit, const std::int64_t* values,
+                             const bool* used, std::int64_t* found) {
+  const Index* const place_of = by_unit ? places.unit_of : places.period_of;
+  std::vector<Index> seen(by_unit ? places.units : places.periods);
+  for (Index row = 0; row < places.rows; ++row) {
+    const Index place = place_of[row];
+    if ((seen[place] != 0 && found[place] == values[row]) || (used != nullptr && !used[row]))
+      continue;
+    if (seen[place] != 0) return row;
+    seen[place] = 1;
+    found[place] = values[row];
+  }
+  return -1;
+}
+
 detail::Spells detail::spells_of(const Places& places) {
   std::vector<Spell> found(places.units, {places.periods, 0, 0});
   for (Index row = 0; row < places.rows; ++row) {

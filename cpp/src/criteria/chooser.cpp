@@ -21,10 +21,11 @@ class Chooser {
         d_max_(criteria_d_max(source.model(), options)),
         gram_(source.gram_of(w)),
         eigenvalues_(Eigensolver(gram_)
-                         .values(std::min(source.model().periods, source.model().units))
+                         .values(std::min(source.model().free_size(Side::periods),
+                                          source.model().free_size(Side::units)))
                          .cwiseMax(0)),
-        scree_(source.model().periods, source.model().units, eigenvalues_, gram_.trace(),
-               source.coordinates().rounding_ss()),
+        scree_(source.model().free_size(Side::periods), source.model().free_size(Side::units),
+               eigenvalues_, gram_.trace(), source.coordinates().rounding_ss()),
         by_scree_{scree_, scree_.rest, d_max_, rank, options.sig2_hat, 1} {}
 
   Index d_max() const { return d_max_; }
@@ -32,6 +33,9 @@ class Chooser {
 
   /// Throws InvalidInput if the panel is too small for the criterion.
   DimChoice operator()(const CriterionRule& rule) {
+    const bool plain_only =
+        rule.family == CriterionFamily::tuned || rule.family == CriterionFamily::sequential_test;
+    if (plain_only && source_.model().has_further()) fail("it does not allow for further effects");
     if (rule.family == CriterionFamily::tuned) {
       if (sub_panels_.empty()) sub_panels_ = sub_panel_screes(source_, w_, gram_, d_max_, options_);
       return choose_abc(rule.criterion, scree_, sub_panels_, d_max_, options_.c_grid);
@@ -82,7 +86,7 @@ Index criteria_d_max(const Model& model, const DimOptions& options) {
   require_spar(options.spar);
   require_level(options.level);
   check_abc_options(model, options);
-  const Index most = std::min(model.periods, model.units) - 1;
+  const Index most = std::min(model.free_size(Side::periods), model.free_size(Side::units)) - 1;
   if (options.d_max && (*options.d_max < 0 || *options.d_max > most)) {
     fail("d_max must be between 0 and ", most, " for a panel of ", model.periods, " periods x ",
          model.units, " units; got ", *options.d_max);

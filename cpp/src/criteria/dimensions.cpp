@@ -120,8 +120,9 @@ Dimensions dimensions_of(const Estimate& estimate, DimOptions options) {
 Index own_choice(const Estimate& estimate) {
   DimOptions options = own_criterion(estimate.settings);
   // Dropping units or periods may have left room for fewer factors than d_max.
-  options.d_max =
-      std::min(estimate.settings.d_max, estimate.model.size(estimate.model.short_side()) - 1);
+  options.d_max = std::min(
+      estimate.settings.d_max,
+      std::min(estimate.model.free_size(Side::periods), estimate.model.free_size(Side::units)) - 1);
   return required_choice(dimensions_of(estimate, options));
 }
 

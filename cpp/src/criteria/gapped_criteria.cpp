@@ -66,6 +66,8 @@ Vec ShrunkVariances::values() const {
   const double rows = real(fit_.source().cells().rows());
   const double row_effects = real(fit_.source().row_basis().cols());
   const double column_effects = real(fit_.source().col_basis().cols());
+  const auto& levels = fit_.source().cells().levels;
+  const double spent_on_levels = levels ? real((levels->weights().array() > 0).count()) : 0;
   // A variance this small against that without factors is an exact fit, up to EM's accuracy.
   constexpr double kExactShare = 1e-10;
   Vec rest(count_of(fits_));
@@ -75,7 +77,7 @@ Vec ShrunkVariances::values() const {
     const double used = real(k) + column_effects;
     const double full_share = std::max(1.0, rows - used) / rows;
     const double seen = real(model.cells) / columns;
-    const double seen_share = std::max(1.0, seen - used) / seen;
+    const double seen_share = std::max(1.0, seen - used - spent_on_levels / columns) / seen;
     rest[k] = fits_[k].model.variance * (columns - row_effects - real(k)) / columns * full_share /
               seen_share;
   }
@@ -125,9 +127,9 @@ Dimensions gapped_criteria(const GappedSource& source, const Vec& slopes,
   rest.head(found.size()) = found;
   Vec falls = (rest.head(count) - rest.tail(count)).cwiseMax(0);
   std::sort(falls.data(), falls.data() + count, std::greater<>());
-  const double grid = real(model.periods * model.units);
-  const Scree scree(model.periods, model.units, grid * falls, grid * (falls.sum() + rest[count]),
-                    source.coordinates().rounding_ss());
+  const double grid = real(model.free_size(Side::periods) * model.free_size(Side::units));
+  const Scree scree(model.free_size(Side::periods), model.free_size(Side::units), grid * falls,
+                    grid * (falls.sum() + rest[count]), source.coordinates().rounding_ss());
   const ScreeRules rules{scree, rest, d_max, model.rank(), options.sig2_hat, observed_share(model)};
   return {each_choice(options, rules), to_vector(falls), d_max};
 }

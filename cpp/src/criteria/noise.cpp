@@ -32,12 +32,14 @@ void warn_of_factors_in_noise(Estimate& estimate, const Model& model) {
   const Settings& settings = estimate.settings;
   if (!settings.chooses_dimension || estimate.dimension() == 0 || settings.sig2_hat) return;
   const double share = real(model.cells) / real(model.periods * model.units);
+  const Index periods = model.free_size(Side::periods);
+  const Index units = model.free_size(Side::units);
   const double shorter = real(model.rank());
-  const double longer = std::max(shorter, share * real(std::max(model.periods, model.units)));
+  const double longer = std::max(shorter, share * real(std::max(periods, units)));
   const Vec rest = variances_of_noise(shorter, longer, settings.d_max);
   const Index found = search_dimension(rest.size() - 1, [&](Index d) -> DimensionRound {
-    return {d, lowest(penalised_curve(settings.criterion, model.periods, model.units,
-                                      rest.head(d + 1), std::nullopt, share))};
+    return {d, lowest(penalised_curve(settings.criterion, periods, units, rest.head(d + 1),
+                                      std::nullopt, share))};
   });
   if (found == 0) return;
   warn(estimate.warnings, Code::factors_in_noise, rule_of(settings.criterion).name, " would find ",

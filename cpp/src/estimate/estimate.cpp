@@ -6,6 +6,17 @@
 #include "panel/gapped/coverage.hpp"
 
 namespace phtt::core {
+namespace {
+
+std::string grouping_names(const Effects& effects) {
+  std::string names;
+  for (const Category& each : effects.categories) {
+    if (each.by_period) names += text(names.empty() ? "'" : " or '", each.name, "'");
+  }
+  return names;
+}
+
+}  // namespace
 
 Heterogeneity Heterogeneity::at(const BySide<Positions>& positions) const {
   Heterogeneity part;
@@ -13,6 +24,8 @@ Heterogeneity Heterogeneity::at(const BySide<Positions>& positions) const {
     part.interactive(side) = rows_at(interactive(side), positions[side]);
     part.effects[side] = rows_at(effects[side], positions[side]);
   }
+  for (const Mat& each : categories)
+    part.categories.push_back(each.rows() > 1 ? rows_at(each, positions.periods) : each);
   return part;
 }
 
@@ -21,6 +34,18 @@ BySide<Mat> Heterogeneity::terms(const Model& model, double intercept) const {
                        side_by_side(effects.periods, Vec::Constant(factors.rows(), intercept))),
           side_by_side(side_by_side(loadings, effects.units),
                        side_by_side(model.known(Side::periods), Vec::Ones(loadings.rows())))};
+}
+
+void Heterogeneity::add_categories(const Model& model, Index first, double weight,
+                                   Out values) const {
+  for (std::size_t k = 0; k < categories.size(); ++k) {
+    for (Index i = 0; i < values.cols(); ++i) {
+      for (Index t = 0; t < values.rows(); ++t) {
+        const Index at = model.effects.categories[k].at(t, first + i, model.periods);
+        values(t, i) += at < 0 ? kNaN : weight * categories[k](at);
+      }
+    }
+  }
 }
 
 Estimate blank_estimate(Estimator estimator, const Model& model, const FitOptions& options,
@@ -77,6 +102,13 @@ void set_effects(Estimate& estimate, const PanelSummary& summary) {
   const Vec weights = residual_weights(estimate.slopes());
   for (const Side side : kSides)
     estimate.parts.effects[side] = effects_of(summary, estimate.model, side, weights);
+  estimate.parts.categories = categories_of(summary, estimate.model, weights);
+  for (std::size_t k = 0; k < estimate.parts.categories.size(); ++k) {
+    const Category& groups = estimate.model.effects.categories[k];
+    Vec absent = Vec::Constant(groups.levels, kNaN);
+    for (const std::int32_t code : *groups.codes) absent[code] = 0;
+    estimate.parts.categories[k].rowwise() += absent.transpose();
+  }
 }
 
 bool is_exact(double ssr, const PanelSummary& summary, const Coordinates& coordinates) {
@@ -89,14 +121,29 @@ Warnings selection_warnings(const Estimate& estimate) {
   const Selection& selection = estimate.selection;
   const Model& model = estimate.model;
   Warnings warnings;
+  if (!model.effects.redundant.empty()) {
+    warn(warnings, Code::redundant_effects, "left out a variable of ", model.effects.redundant,
+         ", as it is collinear with the effects before it. If it is a high power, centre its base");
+  }
+  if (const Positions& lone = selection.lone_units; !lone.empty()) {
+    warn(warnings, Code::dropped_units, "dropped ", named(estimate.whole->panel, Side::units, lone),
+         lone.size() > 1 ? ", each" : "", " as the one unit in its group of ",
+         grouping_names(model.effects), ", whose effects would fit it exactly");
+  }
   for (const Side side : kSides) {
-    const Positions& dropped = selection.dropped[side];
+    Positions dropped;
+    const Positions lone = side == Side::units ? selection.lone_units : Positions();
+    std::set_difference(selection.dropped[side].begin(), selection.dropped[side].end(),
+                        lone.begin(), lone.end(), std::back_inserter(dropped));
     if (dropped.empty()) continue;
     const Index needed = cells_needed(model, side, selection.factor_dim);
     warn(warnings, side == Side::units ? Code::dropped_units : Code::dropped_periods, "dropped ",
          dropped.size(), ' ', noun_of(side), dropped.size() > 1 ? "s" : "",
          needed == 1 ? " with no observed cell"
-                     : text(" with too few observed cells (the model needs ", needed, ")"),
+                     : text(" with too few observed cells (the model needs ", needed,
+                            side == Side::periods && !grouping_names(model.effects).empty()
+                                ? ", and one more for each further group)"
+                                : ")"),
          ": ", labels(estimate.whole->panel, side, dropped));
   }
   if (selection.groups > 1 && (estimate.dimension() > 0 || (model.has_effects(Side::units) &&

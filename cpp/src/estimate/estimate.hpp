@@ -14,11 +14,13 @@ namespace phtt::core {
 
 class GappedSource;
 
-/// f_t' l_i + h_t' a_i + b_t' z_i. An estimate from moments has no rows for the units.
+/// f_t' l_i + h_t' a_i + b_t' z_i + gamma_c. An estimate from moments has no rows for the units.
 struct Heterogeneity {
   Mat factors;
   Mat loadings;
   BySide<Mat> effects;  ///< The b_t and the a_i, one a row.
+  /// Each category's effects, as panel/effects.hpp lays them out. NaN for a level without cells.
+  std::vector<Mat> categories = {};
 
   /// The factors for the periods, and the loadings for the units.
   Mat& interactive(Side side) { return side == Side::periods ? factors : loadings; }
@@ -27,12 +29,17 @@ struct Heterogeneity {
   /// The rows of some periods and units.
   Heterogeneity at(const BySide<Positions>& positions) const;
 
-  /// Two matrices whose product, periods units', is this plus `intercept` in each cell.
+  /// Two matrices whose product, periods units', is this plus `intercept` in each cell, but for the
+  /// categories.
   BySide<Mat> terms(const Model& model, double intercept) const;
+  /// Adds `weight` times the categories' effects to `values`, which has a row for each period and a
+  /// column for each unit from `first` on. A cell whose level has no effect gets NaN.
+  void add_categories(const Model& model, Index first, double weight, Out values) const;
 };
 
 /// What the shrunk fit expects of a unit before seeing it. Its heterogeneity over the periods is
-/// mean z_i + root c, with c standard normal, and its errors have this variance.
+/// mean + root c, with c standard normal, and its errors have this variance. The effects on further
+/// known loadings, and those of categories, come on top.
 struct UnitPrior {
   Mat mean;
   Mat root;

@@ -24,6 +24,7 @@ enum class phtt::detail::WarningCode : int {
   dropped_units,
   dropped_periods,
   dropped_regressors,
+  redundant_effects,
   short_units,
   separate_groups,
   option_ignored,

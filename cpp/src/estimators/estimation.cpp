@@ -73,7 +73,7 @@ template <class Data>
 void refuse_dummies(const Data& data, const Estimate& estimate) {
   const Model& model = estimate.model;
   const Index d = estimate.dimension();
-  if (model.additive() || !model.intercept || d == 0) return;
+  if (model.additive() || model.has_further() || !model.intercept || d == 0) return;
   for (const Side side : {Side::periods, Side::units}) {
     const Index size = estimate.parts.interactive(side).rows();  // Moments have no units.
     const Index room = size - d - 1;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "linalg/decompositions.hpp"
+#include "panel/known_loadings.hpp"
 
 namespace phtt::core {
 namespace {
@@ -27,6 +28,35 @@ void warn_of_unpinned(Warnings& warnings, const Panel& panel, const Leverage& le
        "shrunk fit; fewer factors may avoid this");
 }
 
+/// Moves to the periods' effects all that the known loadings span of the loadings and of the units'
+/// effects.
+void move_to_periods(Heterogeneity& parts, const Model& model) {
+  const auto loadings = known_loadings_of(model.effects, model.units);
+  Mat shared = product(parts.factors, loadings->remove(parts.loadings));
+  add_product(shared, model.known(Side::units), loadings->remove(parts.effects.units));
+  loadings->add_to(parts.effects.periods, parts.categories, model.effects, shared);
+}
+
+/// Gives each category's effects a weighted mean of zero, and those of groups in each period.
+void centre_categories(Heterogeneity& parts, const GappedSource& source) {
+  const Model& model = source.model();
+  const Side side = model.has_effects(Side::periods) ? Side::periods : Side::units;
+  if (parts.categories.empty() || !model.has_effects(side)) return;
+  const CellLevels& levels = *source.cells().levels;
+  Vec all_weights = levels.weights();
+  Index first = 0;
+  for (Mat& effects : parts.categories) {
+    const Mat weights = as_matrix(all_weights.segment(first, effects.size()), effects.rows());
+    first += effects.size();
+    const Vec ones = Vec::Ones(effects.cols());
+    const Vec means = product(where_positive(weights, effects).cwiseProduct(weights), ones)
+                          .cwiseQuotient(product(weights, ones));
+    effects.colwise() -= means;
+    for (Index k = 0; k < model.size(side); ++k)
+      parts.effects[side](k, 0) += means[k % means.size()];
+  }
+}
+
 }  // namespace
 
 void centre_time_effects(Heterogeneity& parts, const GappedSource& source) {
@@ -46,6 +76,8 @@ Heterogeneity normalised(Heterogeneity parts, const GappedSource& source) {
     add_outer(parts.effects[side], parts.interactive(side), shared);
     add_product(opposite, known, shared, -1);
   }
+  if (model.has_further()) move_to_periods(parts, model);
+  centre_categories(parts, source);
   centre_time_effects(parts, source);
   to_principal_axes(parts.factors, parts.loadings);
   return parts;

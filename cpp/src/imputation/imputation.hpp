@@ -31,8 +31,8 @@ Leverage leverage_of(const GappedSource& source, In by_column, In by_row);
 /// With two-way effects, gives the periods' levels a weighted mean of zero.
 void centre_time_effects(Heterogeneity& parts, const GappedSource& source);
 
-/// Normalises a fit to a panel with gaps as one to a full panel is: H'F = 0 and Z'L = 0, with
-/// orthonormal factors and centred time effects.
+/// Normalises a fit to a panel with gaps as one to a full panel is: H'F = 0, Z'L = 0 and Z'A = 0,
+/// with orthonormal factors and centred time effects.
 Heterogeneity normalised(Heterogeneity parts, const GappedSource& source);
 
 struct Imputation {

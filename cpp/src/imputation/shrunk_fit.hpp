@@ -1,8 +1,8 @@
 /// The shrunk fit: a factor model whose loadings are random (Tipping and Bishop 1999).
 ///
-/// Given the slopes, w_it = b_t' z_i + h_t' a_i + f_t' l_i + e_it, where (l_i, a_i) is normal. A
-/// unit's values are their posterior means, so one with few cells is drawn towards the typical
-/// unit. The EM algorithm finds the maximum of the likelihood.
+/// Given the slopes, w_it = b_t' z_i + h_t' a_i + f_t' l_i + gamma_c + e_it, where (l_i, a_i) is
+/// normal. A unit's values are their posterior means, so one with few cells is drawn towards the
+/// typical unit. The EM algorithm finds the maximum of the likelihood.
 #pragma once
 
 #include "estimate/estimate.hpp"
@@ -15,8 +15,9 @@ namespace phtt::core {
 struct ShrunkModel {
   Mat design;  ///< T x (d + p): the factors, then columns that span the known factors.
   Vec mean;    ///< Of c_i.
-  Mat theta;   ///< The b_t, one a row. If periods have no effects, one column of zeros.
+  Mat theta;   ///< The b_t, one a row. The first column is the level, or zero if there is none.
   double variance = 0;
+  Vec levels = {};  ///< The categories' effects, as CellLevels joins them.
 };
 
 /// EM has converged once the variance changes by less than this share, twice in a row. Predictions
@@ -63,15 +64,22 @@ class ShrunkFit {
 
  private:
   struct Posterior;
+  struct Scratch;
   void weigh_rows(Block block, Out values) const;
-  Posterior posterior_of(const ShrunkModel& model, const ColumnTerms& pairs, Block block) const;
+  /// The block of W less the categories' effects, times the weights.
+  const Mat& weighted(const ShrunkModel& model, Block block, Scratch& scratch) const;
+  Posterior posterior_of(const ShrunkModel& model, const ColumnTerms& pairs, Block block,
+                         const Mat& values) const;
+  void fit_levels(ShrunkModel& model, const Mat& means) const;
+  Mat fold_known_loadings(ShrunkModel& model, const Mat& means) const;
   void fit_periods(ShrunkModel& model, const Mat& moments, const Mat& sums, bool shrink) const;
   void add_period_prior(const ShrunkModel& model, Mat& matrices, Mat& right) const;
 
   const GappedSource& source_;
   Mat known_factors_;
+  bool has_level_;        ///< Whether the periods have one.
   Index period_effects_;  ///< How many each period has.
-  Mat known_loadings_;    ///< In the stored order. Ones, if periods have no effects.
+  Mat known_loadings_;    ///< In the stored order. The first are ones, even without a level.
   Vec row_precisions_;
   Vec slopes_;
   std::vector<Mat> weighted_;  ///< Each block of W, times the weights.
@@ -81,6 +89,7 @@ class ShrunkFit {
   /// out, and the variances of the part kept.
   Vec unit_means_;
   Mat removed_theta_;
+  Vec removed_levels_;
   Vec unit_variances_;
 };
 

@@ -34,7 +34,7 @@ BalancedInference::BalancedInference(const CrossProductSource& source, const Est
                 }),
       basis_(orthonormalize(sandwich_.estimate().parts.factors)) {
   if (options.dynamic_lags > 0)
-    projected_ = side_by_side(basis_, orthonormalize(estimate.model.known(Side::units)));
+    projected_ = side_by_side(basis_, estimate.model.known_basis(Side::units));
   const Index d = basis_.cols();
   const Index periods = basis_.rows();
   on_loadings_.resize(periods, sandwich_.slopes().size() * d);

@@ -29,7 +29,7 @@ ByDimension fits_by_dimension(const Fitter& fitter, const Estimate& own, const M
     return row.converged();
   };
   SamplePtr whole = own.whole;
-  if (whole->full() && !whole->moments) {  // All fits share its cross products.
+  if (whole->full_and_kept() && !whole->moments) {  // All fits share its cross products.
     whole = within_span(
         *whole, std::make_shared<Span>(whole->panel, whole->model.periods, whole->model.effects));
   }

@@ -97,7 +97,7 @@ Debiased debias_slopes(const Estimate& estimate, const DebiasOptions& options) {
   require_between("weak", options.weak, 0, d);
   require_full(*estimate.whole, "debias", "; the jackknife takes gaps and weights");
   const Model& model = estimate.model;
-  const BalancedSource source(*estimate.whole);
+  const BalancedSource source(*estimate.kept);
   const Within data = source.within(source.side());
   const Index cols = data.cols();
   const Index p = model.regressors();

@@ -30,14 +30,26 @@ constexpr double kTieTolerance = 1e-12;
 /// Keeps level (draws + 1) from being rounded down when it should be a whole number.
 constexpr double kRankRoundingGuard = 1e-9;
 
+/// An orthonormal basis of H, or of the whole of Z.
+Mat effects_basis(const Model& model, Side side) {
+  Mat basis = model.known_basis(side);
+  for (const Category& groups : model.effects.categories) {
+    if (side == Side::units) break;
+    Mat dummies = Mat::Zero(model.units, groups.levels);
+    for (Index i = 0; i < model.units; ++i) dummies(i, (*groups.codes)[i]) = 1;
+    basis = side_by_side(basis, new_directions(basis, dummies, 1e-6));
+  }
+  return basis;
+}
+
 /// The residual W without factors, with one column for each period or unit, whichever are fewer.
 /// draw() flips its signs at random and returns the largest eigenvalue's share of the trace.
 class SignFlipSampler {
  public:
   SignFlipSampler(const Model& model, Mat values)
       : grand_mean_(model.intercept && !model.additive()),
-        row_basis_(orthonormalize(model.known(other(model.short_side())))),
-        col_basis_(orthonormalize(model.known(model.short_side()))),
+        row_basis_(effects_basis(model, other(model.short_side()))),
+        col_basis_(effects_basis(model, model.short_side())),
         values_(std::move(values)),
         column_squares_(values_.colwise().squaredNorm()) {
     // Demeaning makes unequal variances more alike. Undo that, for the individual effects first.

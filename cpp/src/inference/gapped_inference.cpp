@@ -3,6 +3,7 @@
 #include "estimators/eup/gapped/heterogeneity.hpp"
 #include "inference/covariance.hpp"
 #include "inference/meat.hpp"
+#include "panel/known_loadings.hpp"
 
 namespace phtt::core {
 namespace {
@@ -50,13 +51,18 @@ Vec bias_term(const Mat& observed, const Mat& squares, const Mat& l,
   return bias;
 }
 
-Vec type_7_bias(const ProjectedRegressors& regressors, Index d, const Mat& observed,
-                const Mat& squares) {
+Vec type_7_bias(const GappedSource& source, const ProjectedRegressors& regressors, Index d,
+                const Mat& observed, const Mat& squares) {
   std::vector<Mat> of_units;
   std::vector<Mat> of_periods;
   for (const auto& coefficients : regressors.coefficients()) {
     of_units.emplace_back(coefficients.of_rows.leftCols(d));
     of_periods.emplace_back(coefficients.of_cols.leftCols(d));
+    if (!source.cells().levels || !source.model().effects.loadings) continue;
+    // The sums below lack the groups' dummies, so the deltas lose their means as the loadings have.
+    Mat deltas = source.cells().to_panel_order(of_units.back());
+    source.model().effects.loadings->remove(deltas);
+    of_units.back() = source.cells().to_stored_order(deltas);
   }
   return bias_term(observed, squares, regressors.regression().b(), of_units) +
          bias_term(observed.transpose(), squares.transpose(), regressors.regression().a(),
@@ -118,7 +124,8 @@ Inference gapped_inference(const Estimate& given, const InferenceOptions& option
       });
 
   const Vec bias =
-      corrects ? type_7_bias(regressors, estimate.dimension(), all_observed, squares) : Vec();
+      corrects ? type_7_bias(source, regressors, estimate.dimension(), all_observed, squares)
+               : Vec();
   Warnings warnings;
   regressors.warn_if_unconverged(warnings);
   const Mat finished = meat.finish(middle, estimate.df_resid(), information, warnings);

@@ -28,10 +28,11 @@ Meat::Meat(const Estimate& estimate, const InferenceOptions& options,
       columns_(estimate.params.size()),
       names_(estimate.model.names) {
   const Model& model = estimate.model;
-  constant_cancels_ =
-      model.intercept &&
-      ((rule_.sums == ScoreSums::cluster_totals && model.has_effects(Side::units)) ||
-       (rule_.sums == ScoreSums::period_totals && model.has_effects(Side::periods)));
+  const auto cancels = [&](ScoreSums sums, Side side) {
+    return rule_.sums == sums && (model.has_effects(side) || !model.effects.categories.empty());
+  };
+  constant_cancels_ = model.intercept && (cancels(ScoreSums::cluster_totals, Side::units) ||
+                                          cancels(ScoreSums::period_totals, Side::periods));
   const Index p = model.regressors();
   const Mat mixing = coordinates.mixing().bottomRightCorner(p, p);
   if (rule_.has(kTakesClusters) && bread != nullptr) {

@@ -39,7 +39,8 @@ void refuse_lagged_outcome(const Panel& panel, const Model& model) {
   }
 }
 
-/// A cell of the result is missing if either of its periods is, or has no weight.
+/// A cell of the result is missing if either of its periods is, or has no weight. The known factors
+/// are transformed like the variables.
 SamplePtr quasi_differences(const SamplePtr& whole, const std::vector<Mat>& levels, double rho) {
   const Index periods = whole->model.periods - 1;
   std::vector<Mat> values(whole->model.variables());
@@ -50,7 +51,13 @@ SamplePtr quasi_differences(const SamplePtr& whole, const std::vector<Mat>& leve
     values.front() = (levels.back().leftCols(periods).array() > 0).select(values.front(), kNaN);
     values.emplace_back(levels.back().rightCols(periods));
   }
-  return part_of(whole, {kept_positions(periods + 1, {0}), all_positions(whole->model.units)},
+  SamplePtr parent = whole;
+  if (const Mat& known = whole->model.effects.units.further; known.cols() > 0) {
+    const auto moved = std::make_shared<Sample>(*whole);
+    moved->model.effects.units.further.bottomRows(periods) -= rho * known.topRows(periods);
+    parent = moved;
+  }
+  return part_of(parent, {kept_positions(periods + 1, {0}), all_positions(whole->model.units)},
                  std::move(values));
 }
 
@@ -68,6 +75,11 @@ void load_weighted_residuals(const Estimate& estimate, const BySide<Mat>& terms,
     add_scaled(residuals, roots, -slopes[p]);
   }
   add_outer(residuals, terms.units.middleRows(block.first, block.count), terms.periods, -1);
+  if (!estimate.parts.categories.empty()) {
+    Mat by_unit = transposed(residuals);
+    estimate.parts.add_categories(estimate.model, block.first, -1, by_unit);
+    residuals = transposed(by_unit);
+  }
   roots.setOnes();
   if (weighted(panel)) {
     gather(panel.weights.transposed(), block, roots);
@@ -91,7 +103,8 @@ SerialCorrelation residual_correlation(const Estimate& estimate) {
   const Index steps = model.periods - 1;
   const Positions periods = estimate.kept->positions(estimate.whole.get()).periods;
   const BySide<Mat> terms = estimate.parts.terms(model, estimate.intercept());
-  const Mat g = orthonormalize(side_by_side(estimate.parts.factors, model.known(Side::units)));
+  const Mat g =
+      orthonormalize(side_by_side(estimate.parts.factors, model.known_basis(Side::units)));
   const Mat pairs = pair_products(g);
   const Mat lagged_pairs = (quadratic_terms(g.bottomRows(steps) + g.topRows(steps)) -
                             quadratic_terms(g.bottomRows(steps) - g.topRows(steps))) /
@@ -127,6 +140,11 @@ SerialCorrelation residual_correlation(const Estimate& estimate) {
 Prewhitened prewhiten(const Fitter& fitter, const Estimate& original) {
   const SamplePtr& whole = original.whole;
   refuse_lagged_outcome(whole->panel, whole->model);
+  for (const Category& each : whole->model.effects.categories) {
+    if (each.by_period) continue;
+    fail("ar1 mixes two periods' levels of the category '", each.name,
+         "'; use the jackknife without ar1, or make its dummies regressors");
+  }
   const std::vector<Mat> levels = values_at(whole->panel, whole->positions(whole.get()));
   Prewhitened white{fitter.rough_fit(quasi_differences(whole, levels, 0), original), 0, {}};
   bool last = false;

@@ -77,6 +77,7 @@ struct RowOutcome {
   Source left;
   Source right;
   Index terms;
+  const double* less;  ///< Null, or one more block to subtract.
 };
 
 struct Table {

@@ -108,6 +108,7 @@ PHTT_OUTLINE inline double form_outcome(const RowOutcome& outcome, const Weighte
         add(z.mix[a], z.variables.data + at + a * z.variables.across);
       for (Index a = 0; a < z.terms; ++a)
         add(-z.right.data[j + a * z.right.across], z.left.data + i + a * z.left.across);
+      if (z.less != nullptr) add(-1, z.less + at);
       Packet square{};
       PHTT_UNROLLED for (int r = 0; r < kRows; ++r) {
         square += value[r] * strip.load(block.weights + at, r) * value[r];

@@ -99,6 +99,32 @@ Mat Cholesky::solve(In right) const {
   return x;
 }
 
+// Cholesky's method, on the column that keeps the most. Without that choice, rounding errors could
+// grow until a dependent column seems to count (Higham 2002, section 10.3).
+Positions independent_columns(In matrix, const Vec& scales, double floor) {
+  Mat lower(matrix.rows(), matrix.rows());
+  Vec left = matrix.diagonal();
+  Positions found;
+  for (Index k = 0; k < matrix.rows(); ++k) {
+    Index best = -1;
+    double share = floor;
+    for (Index j = 0; j < left.size(); ++j) {
+      if (!(scales[j] > 0 && left[j] > share * scales[j])) continue;
+      best = j;
+      share = left[j] / scales[j];
+    }
+    if (best < 0) break;
+    lower.col(k) = matrix.col(best);
+    add_outer(lower.col(k), lower.leftCols(k), lower.block(best, 0, 1, k), -1);
+    lower.col(k) *= 1 / std::sqrt(left[best]);
+    left -= lower.col(k).cwiseAbs2();
+    left[best] = 0;
+    found.push_back(best);
+  }
+  std::sort(found.begin(), found.end());
+  return found;
+}
+
 Mat floored_inverse(In matrix, double floor) {
   const Index size = matrix.rows();
   const Cholesky cholesky(matrix, floor);
@@ -112,8 +138,12 @@ Mat floored_inverse(In matrix, double floor) {
 }
 
 Mat coefficients_on(In basis, In columns) {
-  const Mat squares = gram(basis);
-  return product(floored_inverse(squares, kEpsilon * squares.trace()), cross(basis, columns));
+  Mat squares = gram(basis);
+  const double trace = squares.trace();
+  for (Index j = 0; j < squares.cols(); ++j) {
+    if (squares(j, j) == 0) squares(j, j) = 1 + trace;
+  }
+  return product(floored_inverse(squares, kEpsilon * trace), cross(basis, columns));
 }
 
 double leading_sign(const Eigen::Ref<const Vec>& column) {

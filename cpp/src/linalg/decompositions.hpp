@@ -30,11 +30,16 @@ class Cholesky {
   std::optional<Index> dependent_;
 };
 
+/// For a matrix X' X: as many columns of X as are independent, in ascending order. A column counts
+/// if it keeps more than the share `floor` of its entry of `scales`, given the others.
+Positions independent_columns(In matrix, const Vec& scales, double floor);
+
 /// The inverse of a positive semidefinite matrix. If a Cholesky pivot is not above `floor`, the
 /// eigenvalues below `floor` are first raised to it, so a singular matrix has a finite result.
 Mat floored_inverse(In matrix, double floor);
 
-/// The least squares coefficients of each of `columns` on a `basis` that is far from collinear.
+/// The least squares coefficients of each of `columns` on a `basis` that is far from collinear. A
+/// column of zeros gets the coefficient zero.
 Mat coefficients_on(In basis, In columns);
 
 /// An orthonormal basis of what `columns` add to the span of the orthonormal `basis`.

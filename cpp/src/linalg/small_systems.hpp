@@ -50,6 +50,16 @@ inline Mat quadratic_terms(In columns) {
   return terms;
 }
 
+/// For each packed system: `share` times the trace of its `count` last regressors, or zero if that
+/// is one regressor. Those must be on one scale. Such a ridge keeps Scale::own from taking one that
+/// is only rounding errors for real.
+inline Vec ridge_of_last(const Mat& packed, Index size, Index count, double share) {
+  Vec ridges = Vec::Zero(packed.rows());
+  for (Index a = size - count; count > 1 && a < size; ++a)
+    ridges += share * packed.col(pair_at(a, a));
+  return ridges;
+}
+
 class SmallSystems {
  public:
   /// What a pivot is compared with to detect collinearity. `common` is the system's largest

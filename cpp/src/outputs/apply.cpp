@@ -6,6 +6,7 @@
 #include "linalg/decompositions.hpp"
 #include "outputs/conversion.hpp"
 #include "outputs/derived.hpp"
+#include "outputs/further.hpp"
 
 namespace phtt::core {
 namespace {
@@ -47,8 +48,9 @@ class UnitFitter {
     std::vector<bool> pinned;
   };
 
-  /// `weights` is zero in the gaps.
-  Paths operator()(const Mat& w, const Mat& weights) const {
+  /// `weights` is zero in the gaps. `w` lacks least squares' further effects that units share. To
+  /// lack the shrunk fit's instead, it must be moved by `shift`.
+  Paths operator()(const Mat& w, const Mat& weights, const Mat& shift) const {
     const Mat observed = positive_marks(weights);
     const Mat leverage = SeriesRegressions(design_, observed).leverages_at(design_);
     Paths paths{fitted_paths(design_, theta_, w, weights, 0), {}, std::vector<bool>(w.cols())};
@@ -57,7 +59,7 @@ class UnitFitter {
     Mat shown = Mat::Constant(w.rows(), w.cols(), kNaN);
     if (prior_ &&
         (always_shrink_ || std::count(paths.pinned.begin(), paths.pinned.end(), false) > 0)) {
-      shown = posterior_paths(*prior_, w, weights);
+      shown = posterior_paths(*prior_, w + shift, weights) - shift;
     }
     for (Index i = 0; i < w.cols(); ++i) {
       const double cells = observed.col(i).sum();
@@ -66,6 +68,7 @@ class UnitFitter {
       if (!enough && !paths.pinned[i]) paths.fitted.col(i) = shown.col(i);
       if (paths.pinned[i] && !always_shrink_) shown.col(i) = paths.fitted.col(i);
     }
+    if (always_shrink_) shown += shift;
     paths.coefficients = cross(shown.colwise() - shown_theta_, to_coefficients_);
     return paths;
   }
@@ -90,30 +93,89 @@ void require_same_terms(const Model& model, const Fit& fit) {
   }
 }
 
+/// The estimate without the further effects that units share, which are taken out of W instead.
+Estimate with_own_effects(const Fit& fit, const Positions& periods) {
+  Estimate estimate = estimate_of(fit);
+  if (fit.further_effects.empty()) return estimate;
+  std::vector<FittedEffect> terms;
+  std::vector<Matrix> further;
+  const std::vector<Matrix> all = further_of(fit, false);
+  for (std::size_t k = 0; k < all.size(); ++k) {
+    if (!is_of_units(fit.further_effects[k].kind)) continue;
+    terms.push_back(fit.further_effects[k]);
+    further.push_back(all[k]);
+  }
+  Effects& effects = estimate.model.effects;
+  const bool level = effects.units.level;
+  const Mat given = given_columns(terms, Side::units, level, fit.factors.rows);
+  effects.units = known_columns(rows_at(given, periods), level);
+  effects.periods.from_given.setOnes(effects.periods.count(), effects.periods.count());
+  effects.terms = std::make_shared<std::vector<FittedEffect>>(std::move(terms));
+  join_further(estimate.parts, further, estimate.model, estimate.selection);
+  return estimate;
+}
+
+/// The effects that units share, in a chunk's cells: those of known loadings and of categories.
+Mat shared_effects(const Panel& chunk, const Fit& fit, bool shrunk) {
+  FurtherValues values(fit, chunk);
+  values.keep_only_shared();
+  const std::vector<Matrix> effects = further_of(fit, shrunk);
+  Mat shared(chunk.y.rows, chunk.y.cols);
+  for (Index i = 0; i < shared.cols(); ++i) {
+    for (Index t = 0; t < shared.rows(); ++t) shared(t, i) = values.at(effects, t, i);
+  }
+  return shared;
+}
+
+/// The units' own effects go with the fit's known factors and seasons.
+void require_same_periods(const Panel& chunk, const Fit& fit) {
+  for (std::size_t k = 0; k < fit.further_effects.size(); ++k) {
+    const FittedEffect& term = fit.further_effects[k];
+    if (chunk.further_effects.empty()) {
+      if (is_of_units(term.kind)) continue;
+      fail("the chunk lacks its values of the further effect '", term.name, "'");
+    }
+    if (!is_of_units(term.kind)) continue;
+    const Mat gaps = copy_of(chunk.further_effects[k].values) - to_eigen(term.values);
+    for (Index c = 0; c < gaps.size(); ++c) {
+      constexpr double kSameShare = 1e-6;  // It allows for single precision.
+      if (!(std::abs(gaps(c)) > kSameShare * std::abs(term.values.values[c]))) continue;
+      fail("'", term.name, "' has another value in ",
+           named(chunk, Side::periods, {c % gaps.rows()}), " than it had in the fit");
+    }
+  }
+}
+
 /// Finds the results of a chunk's units, in the periods that the fit kept.
 class ChunkFitter {
  public:
-  /// `w` is the chunk's Y - mu - X beta, and NaN in its gaps.
-  ChunkFitter(const Panel& chunk, const Fit& fit, const Mat& w, bool has_gaps)
+  /// `w` is the chunk's Y - mu - X beta less the shared effects, and NaN in its gaps. `shift` is
+  /// empty, or as UnitFitter takes it.
+  ChunkFitter(const Panel& chunk, const Fit& fit, const Mat& w, const Mat& shift, bool has_gaps)
       : residuals(w.rows(), w.cols()),
         loadings(w.cols(), fit.factor_dim),
-        effects(w.cols(), effects_of(fit.additive_effects).units.count()),
         chunk_(chunk),
         fit_(fit),
-        estimate_(estimate_of(fit)),
         periods_(kept_positions(w.rows(), fit.dropped_periods)),
+        estimate_(with_own_effects(fit, periods_)),
         w_(w),
+        shift_(shift),
         plain_(!has_gaps && !weighted(chunk) && fit.dropped_periods.empty()) {
+    effects.resize(w.cols(), estimate_.model.effects.units.count());
     Positions linear;
     Positions others;
     for (Index i = 0; i < w.cols(); ++i) (is_linear(i) ? linear : others).push_back(i);
     if (!linear.empty()) fit_linear(linear);
     if (!others.empty()) fit_others(others);
+    Heterogeneity own{{}, {}, {Mat(0, estimate_.model.effects.periods.count()), effects}};
+    further = split_further(own, estimate_.model.effects, {});
+    effects = own.effects.units;
   }
 
   Mat residuals;
   Mat loadings;
   Mat effects;
+  std::vector<Matrix> further;  ///< Of the terms for which each unit has its own effects.
   Warnings warnings;
 
  private:
@@ -202,7 +264,10 @@ class ChunkFitter {
     const UnitFitter fitter(fit_, estimate_, periods_);
     std::vector<char> pinned(units.size());
     for_units(units, [&](Block block, const Mat& w, const Mat& weights) {
-      UnitFitter::Paths paths = fitter(w, weights);
+      Mat shift = Mat::Zero(w.rows(), w.cols());
+      for (Index j = 0; shift_.size() > 0 && j < block.count; ++j)
+        shift.col(j) = rows_at(shift_.col(units[block.first + j]), periods_);
+      UnitFitter::Paths paths = fitter(w, weights, shift);
       std::copy(paths.pinned.begin(), paths.pinned.end(), pinned.begin() + block.first);
       return paths;
     });
@@ -222,9 +287,10 @@ class ChunkFitter {
 
   const Panel& chunk_;
   const Fit& fit_;
-  Estimate estimate_;
   Positions periods_;
+  Estimate estimate_;
   const Mat& w_;
+  const Mat& shift_;
   bool plain_;  ///< Whether every cell counts, with the weight 1. That spares looking at each.
 };
 
@@ -233,14 +299,28 @@ class ChunkFitter {
 UnitResults results_of_units(const Panel& chunk, const Fit& fit) {
   const Model model = make_model(chunk, effects_of(fit.additive_effects));
   require_same_terms(model, fit);
-  const bool has_gaps = summarize(chunk, model).has_nan;
+  bool has_gaps = summarize(chunk, model).has_nan;
   const Mat y = copy_of(chunk.y);
   Mat w = y.array() - (fit.intercept ? fit.params[0] : 0);
   for (Index p = 0; p < model.regressors(); ++p)
     add_scaled(w, copy_of(chunk.x[p]), -fit.slopes()[p]);
 
-  const ChunkFitter found(chunk, fit, w, has_gaps);
+  Mat shift;
+  if (!fit.further_effects.empty() || !chunk.further_effects.empty()) {
+    const Mat shared = shared_effects(chunk, fit, false);
+    require_same_periods(chunk, fit);
+    w -= shared;
+    has_gaps = w.hasNaN();
+    if (fit.internal.gaps) shift = shared - shared_effects(chunk, fit, true);
+    std::replace_if(
+        shift.data(), shift.data() + shift.size(), [](double each) { return std::isnan(each); }, 0);
+  }
+
+  const ChunkFitter found(chunk, fit, w, shift, has_gaps);
   UnitResults results;
+  auto own = found.further.begin();
+  for (const FittedEffect& term : fit.further_effects)
+    results.further_effects.push_back(is_of_units(term.kind) ? *own++ : Matrix());
   results.warnings = found.warnings;
   results.loadings = to_matrix(found.loadings);
   results.individual_effects = to_vector(found.effects);

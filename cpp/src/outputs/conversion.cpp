@@ -5,13 +5,16 @@
 #include "imputation/imputation.hpp"
 #include "linalg/decompositions.hpp"
 #include "outputs/derived.hpp"
+#include "outputs/further.hpp"
 
 namespace phtt::core {
 namespace {
 
 /// Factors and loadings with the public scales and signs, on the kept cells.
 struct Shown {
-  Shown(const Estimate& estimate, Heterogeneity orthonormal) : parts(std::move(orthonormal)) {
+  Shown(const Estimate& estimate, Heterogeneity orthonormal)
+      : parts(std::move(orthonormal)),
+        further(split_further(parts, estimate.model.effects, estimate.selection)) {
     const Index d = parts.factors.cols();
     const Mat& loadings = parts.loadings;
     stretch.resize(d);
@@ -34,10 +37,11 @@ struct Shown {
 
   Fit::Internal::Heterogeneity stored() const {
     return {to_matrix(parts.factors), to_matrix(parts.loadings), to_vector(parts.effects.units),
-            to_vector(parts.effects.periods)};
+            to_vector(parts.effects.periods), further};
   }
 
   Heterogeneity parts;
+  std::vector<Matrix> further;
   Vec stretch;  ///< The multipliers of the orthonormal factors.
   Vec variances;
 };
@@ -53,7 +57,16 @@ void show(Fit& fit, Shown shown, const Selection& selection) {
   fit.loadings = std::move(all.loadings);
   fit.individual_effects = std::move(all.individual_effects);
   fit.time_effects = std::move(all.time_effects);
+  for (std::size_t k = 0; k < all.further_effects.size(); ++k)
+    fit.further_effects[k].effects = std::move(all.further_effects[k]);
   fit.variance_shares = to_vector(shown.variances * (100 / shown.variances.sum()));
+}
+
+/// The mean over units of f_t' l_i + h_t' a_i.
+Mat mean_of_units(const Heterogeneity& parts, const Model& model) {
+  const Mat own = side_by_side(parts.loadings, parts.effects.units);
+  return product(side_by_side(parts.factors, model.known(Side::units)),
+                 cross(own, Vec::Constant(own.rows(), 1 / real(own.rows()))));
 }
 
 void set_covariance(Fit& fit, const Mat& covariance) {
@@ -166,12 +179,23 @@ Fit to_fit(const Estimate& estimate) {
   fit.sigma2 = estimate.sigma2();
   fit.df_resid = estimate.df_resid();
   set_covariance(fit, estimate.iid_cov());
+  if (const Model& model = estimate.model; model.has_further()) {
+    fit.further_effects = *model.effects.terms;
+    fit.internal.further_fingerprint = model.effects.fingerprint;
+    fit.internal.further_rank = model.added_rank();
+  }
 
   Shown shown(estimate, estimate.parts);
   fit.internal.loading_weights =
       to_matrix(estimate.loading_weights * shown.stretch.cwiseInverse().asDiagonal());
   if (std::optional<Imputation> gaps = impute(estimate)) {
+    const bool further = estimate.model.has_further();
+    const Mat units_part = further ? mean_of_units(gaps->shrunk, estimate.model) : Mat();
     Shown shrunk(estimate, std::move(gaps->shrunk));
+    if (further) {  // So that the terms' effects, as shown, come on top.
+      const Mat& levels = shrunk.parts.effects.periods;
+      gaps->prior.mean = units_part + product(levels, Vec::Ones(levels.cols()));
+    }
     fit.internal.gaps = Fit::Internal::Gaps{
         shown.stored(),
         shrunk.stored(),

@@ -9,7 +9,7 @@ namespace phtt::core {
 /// rows of NaN, and adds the shrunk fit if there are gaps.
 Fit to_fit(const Estimate& estimate);
 
-/// Least squares' estimate on the kept cells, without the data.
+/// Least squares' estimate on the kept cells, without the data and without further effects.
 Estimate estimate_of(const Fit& fit);
 /// The same with its data. Both throw unless that is what the fit was made from.
 Estimate estimate_of(const Panel& panel, const Fit& fit);

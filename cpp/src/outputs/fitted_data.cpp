@@ -1,29 +1,45 @@
+#include <algorithm>
 #include <utility>
 
 #include "outputs/conversion.hpp"
+#include "outputs/further.hpp"
 #include "panel/gapped/coverage.hpp"
 #include "panel/identification.hpp"
 #include "panel/moments/moment_source.hpp"
 
 namespace phtt::core {
+namespace {
+
+bool has_terms_of(const Effects& effects, const Fit& fit) {
+  const auto alike = [](const FittedEffect& a, const FittedEffect& b) {
+    return a.kind == b.kind && a.levels == b.levels && a.values.cols == b.values.cols;
+  };
+  return !effects.terms || (effects.fingerprint == fit.internal.further_fingerprint &&
+                            std::equal(effects.terms->begin(), effects.terms->end(),
+                                       fit.further_effects.begin(), alike));
+}
+
+}  // namespace
 
 Estimate estimate_of(const Panel& panel, const Fit& fit) {
   const SamplePtr whole = unchanged_sample(panel, fit);
   Estimate estimate = estimate_of(fit);
   Selection selection{{}, estimate.selection.factor_dim, whole->model.cells};
-  if (!whole->full()) selection = Coverage(*whole).select(selection.factor_dim);
+  if (!whole->full_and_kept()) selection = Coverage(*whole).select(selection.factor_dim);
   if (selection.dropped.periods != fit.dropped_periods ||
       selection.dropped.units != fit.dropped_units) {
     fail(
         "the fit is not as the estimator returned it: its dropped_periods or dropped_units are not "
         "those of this panel");
   }
+  selection.further_rank = fit.internal.further_rank;
   estimate.whole = whole;
   estimate.kept = kept_part(whole, selection);
   if (!estimate.kept->full() && !estimate.gapped) {
     fail("the fit is not as the estimator returned it: it is of a full panel, which this is not");
   }
   estimate.model = estimate.kept->model;
+  join_further(estimate.parts, further_of(fit, false), estimate.model, selection);
   estimate.selection = std::move(selection);
   return estimate;
 }
@@ -57,9 +73,15 @@ Sample shaped_like(const Panel& panel, const Fit& fit) {
 SamplePtr unchanged_sample(const Panel& panel, const Fit& fit) {
   Sample used = shaped_like(panel, fit);
   checkpoint();
+  if (panel.further_effects.size() != fit.further_effects.size())
+    fail("the panel has ", panel.further_effects.size(), " further effects, but the fit has ",
+         fit.further_effects.size());
   try {
+    used.model.effects = effects_of(panel, fit.additive_effects);
     SamplePtr sample = sample_of(std::move(used.panel), std::move(used.model));
-    if (sample->summary->fingerprint == fit.internal.fingerprint) return sample;
+    if (sample->summary->fingerprint == fit.internal.fingerprint &&
+        has_terms_of(sample->model.effects, fit))
+      return sample;
   } catch (const InvalidInput&) {  // NOLINT(bugprone-empty-catch): the fitted data was usable.
   }
   fail(

@@ -1,8 +1,11 @@
+#include <array>
 #include <cmath>
+#include <utility>
 
 #include "imputation/imputation.hpp"
 #include "outputs/conversion.hpp"
 #include "outputs/derived.hpp"
+#include "outputs/further.hpp"
 
 namespace phtt::core {
 namespace {
@@ -54,10 +57,12 @@ class Unpinned {
 /// The intercept plus the heterogeneity, which is NaN for dropped units and periods.
 class CellPredictor {
  public:
-  CellPredictor(const Fit& fit, bool shrink)
+  CellPredictor(const Fit& fit, bool shrink, FurtherValues further)
       : places_{kept_places(fit.factors.rows, fit.dropped_periods),
                 kept_places(fit.loadings.rows, fit.dropped_units)},
-        kept_periods_(fit.factors.rows - count_of(fit.dropped_periods)) {
+        kept_periods_(fit.factors.rows - count_of(fit.dropped_periods)),
+        further_(std::move(further)),
+        further_effects_{further_of(fit, false), further_of(fit, shrink)} {
     const Estimate estimate = estimate_of(fit);
     const auto terms_of = [&](const Heterogeneity& parts) {
       BySide<Mat> terms = parts.terms(estimate.model, estimate.intercept());
@@ -71,11 +76,12 @@ class CellPredictor {
     if (shrink) shrunk_ = terms_of(shrunk_parts(fit));
   }
 
-  double at(Index t, Index i) const {
+  /// `row` is the cell's place in the list.
+  double at(Index t, Index i, Index row) const {
     if (t < 0 || t >= count_of(places_.periods) || i < 0 || i >= count_of(places_.units))
       return kNaN;
     const BySide<Mat>& terms = shrunk_ && state(t, i) != kUsedCell ? *shrunk_ : least_squares_;
-    return terms.periods.row(t).dot(terms.units.row(i));
+    return terms.periods.row(t).dot(terms.units.row(i)) + further_at(t, i, row);
   }
 
   /// Sets the values of a block of units.
@@ -84,11 +90,13 @@ class CellPredictor {
       return outer(terms.periods, terms.units.middleRows(block.first, block.count));
     };
     values = of(least_squares_);
-    if (!shrunk_) return;
-    const Mat shrunk = of(*shrunk_);
+    const bool further = !further_effects_[0].empty();
+    if (!shrunk_ && !further) return;
+    const Mat shrunk = shrunk_ ? of(*shrunk_) : Mat();
     for (Index i = 0; i < block.count; ++i) {
       for (Index t = 0; t < values.rows(); ++t) {
-        if (state(t, block.first + i) != kUsedCell) values(t, i) = shrunk(t, i);
+        if (shrunk_ && state(t, block.first + i) != kUsedCell) values(t, i) = shrunk(t, i);
+        if (further) values(t, i) += further_at(t, block.first + i, 0);
       }
     }
   }
@@ -101,6 +109,10 @@ class CellPredictor {
   }
 
  private:
+  double further_at(Index t, Index i, Index row) const {
+    return further_.at(further_effects_[shrunk_ && state(t, i) != kUsedCell ? 1 : 0], t, i, row);
+  }
+
   std::uint8_t state(Index t, Index i) const {
     if (places_.periods[t] < 0 || places_.units[i] < 0) return kUsedCell;
     return states_[places_.units[i] * kept_periods_ + places_.periods[t]];
@@ -108,6 +120,8 @@ class CellPredictor {
 
   BySide<Positions> places_;
   Index kept_periods_;
+  FurtherValues further_;
+  std::array<std::vector<Matrix>, 2> further_effects_;  ///< For used cells, and for gaps.
   BySide<Mat> least_squares_;
   std::optional<BySide<Mat>> shrunk_;
   const std::uint8_t* states_ = nullptr;
@@ -151,7 +165,7 @@ Matrix factor_structure_of(const Fit& fit) {
 }
 
 Prediction predict_grid(const Panel& panel, const Fit& fit, bool shrink) {
-  const CellPredictor predictor(fit, shrink);
+  const CellPredictor predictor(fit, shrink, {fit, panel});
   Matrix fitted = predict_blocks(panel, fit, predictor, false);
   Unpinned unpinned(panel);
   for (Index i = 0; predictor.may_be_unpinned() && i < fitted.cols; ++i) {
@@ -163,7 +177,7 @@ Prediction predict_grid(const Panel& panel, const Fit& fit, bool shrink) {
 }
 
 Matrix residuals_of(const Panel& panel, const Fit& fit) {
-  return predict_blocks(panel, fit, CellPredictor(fit, false), true);
+  return predict_blocks(panel, fit, CellPredictor(fit, false, {fit, panel}), true);
 }
 
 Prediction predict_list(const Panel& labels, const Fit& fit, const detail::CellList& cells) {
@@ -178,12 +192,12 @@ Prediction predict_list(const Panel& labels, const Fit& fit, const detail::CellL
   for (std::size_t p = 0; p < slopes.size(); ++p)
     values += slopes[p] * to_eigen(cells.x).col(kept[p]);
 
-  const CellPredictor predictor(fit, cells.shrink);
+  const CellPredictor predictor(fit, cells.shrink, {fit, cells.further_effects, count});
   Unpinned unpinned(labels);
   for (Index k = 0; k < count; ++k) {
     const Index period = cells.periods[k];
     const Index unit = cells.units[k];
-    values[k] += predictor.at(period, unit);
+    values[k] += predictor.at(period, unit, k);
     if (predictor.is_unpinned(values[k], period, unit)) unpinned.add(period, unit);
   }
   return unpinned.with_warning(to_matrix(values));

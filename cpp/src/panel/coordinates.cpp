@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "linalg/decompositions.hpp"
+#include "panel/further_terms.hpp"
 #include "panel/identification.hpp"
 
 namespace phtt::core {
@@ -25,6 +26,10 @@ constexpr double kLeastResidualShare = 1e-14;
 std::string why_absorbed(const Model& model, const PanelSummary& summary, Index a) {
   const std::string regressor = text("regressor '", model.names[a], "' ");
   if (summary.magnitudes[a] == 0) return regressor + "is zero everywhere; remove it";
+  if (model.has_further()) {
+    return text(regressor, "is absorbed by the effects, among which are ",
+                quoted_names(*model.effects.terms), "; remove it, or the effects that absorb it");
+  }
   if (!model.additive())
     return regressor + "is constant, so it is collinear with the intercept; remove it";
   return text(regressor,
@@ -41,9 +46,9 @@ std::string why_collinear(const Model& model, const Mat& correlations, Index p) 
     if (std::abs(weights(q)) > kNamedCoefficient) others.push_back(q);
   }
   return text("regressor '", model.names[p + 1], "' is collinear with ", model.quoted(others),
-              model.additive()  ? ", given the additive effects"
-              : model.intercept ? ", given the intercept"
-                                : "",
+              model.additive() || model.has_further() ? ", given the additive effects"
+              : model.intercept                       ? ", given the intercept"
+                                                      : "",
               "; remove one of them");
 }
 

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "linalg/decompositions.hpp"
+#include "panel/known_loadings.hpp"
 #include "panel/packed.hpp"
 
 namespace phtt::core {
@@ -27,11 +29,35 @@ bool looks_single_precision(const Panel& panel, const MatrixView& view) {
 
 }  // namespace
 
-Mat Model::known(Side side) const {
-  const KnownColumns& columns = effects[side];
-  Mat all = Mat::Ones(size(other(side)), columns.count());
-  if (columns.count() > 1) all.rightCols(columns.further.cols()) = columns.further;
-  return all;
+bool Model::projects() const {
+  return !needs_joint_intercept() &&
+         std::all_of(effects.categories.begin(), effects.categories.end(),
+                     [](const Category& each) { return each.by_period; });
+}
+
+bool Model::has_lone_units() const {
+  return std::any_of(
+      effects.categories.begin(), effects.categories.end(), [&](const Category& each) {
+        return !effects.keeps_lone_units && !lone_units(each, all_positions(units)).empty();
+      });
+}
+
+Mat Model::known_basis(Side side) const {
+  const Mat all = known(side);
+  return effects[side].vanished == 0 ? orthonormalize(all)
+                                     : new_directions(Mat(all.rows(), 0), all, kEpsilon);
+}
+
+Index Model::known_rank(Side side) const {
+  return side == Side::periods && effects.loadings ? effects.loadings->rank()
+                                                   : effects[side].rank();
+}
+
+std::vector<Mat> Model::blank_categories() const {
+  std::vector<Mat> blank;
+  for (const Category& each : effects.categories)
+    blank.emplace_back(Mat::Zero(each.rows(periods), each.levels));
+  return blank;
 }
 
 std::string Model::quoted(const Positions& positions, Index first) const {
@@ -45,34 +71,41 @@ Model Model::part(const BySide<Positions>& positions) const {
   part.periods = count_of(positions.periods);
   part.units = count_of(positions.units);
   part.cells = part.periods * part.units;
-  for (const Side side : kSides) {
-    part.effects[side].further = rows_at(effects[side].further, positions[other(side)]);
-  }
+  part.further_rank.reset();
+  if (has_further()) part.effects = effects.at(positions, periods);
   return part;
 }
 
+Index Model::added_rank() const {
+  // A term H C Z' fits either side's effects.
+  const auto rank_of = [&](Index p, Index q) { return units * p + periods * q - p * q; };
+  return further_rank.value_or(
+      rank_of(known_rank(Side::units), known_rank(Side::periods)) -
+      rank_of(has_effects(Side::units) ? 1 : 0, has_effects(Side::periods) ? 1 : 0));
+}
+
 Index Model::df_resid(Index factor_dim) const {
-  const Index p = effects.units.count();
-  const Index q = effects.periods.count();
-  // A term H C Z' fits either side's effects. The paper counts that of the two constants twice.
-  const Index additive = units * p + periods * q - std::max<Index>(0, p * q - 1);
-  const Index further = effects.units.further.cols() + effects.periods.further.cols();
+  const Index p = has_effects(Side::units) ? 1 : 0;
+  // The paper counts the constant in each side's effects, and again as the intercept.
+  const Index additive = units * p + (has_effects(Side::periods) ? periods : 0) + added_rank();
   Index unspent = 0;
   for (Index c = 0; c < std::min(factor_dim + p, count_of(units_by_cells)); ++c)
     unspent += units_by_cells[c] * (factor_dim + p - c);
-  return cells - (units + periods - further) * factor_dim - regressors() - (intercept ? 1 : 0) -
-         additive + unspent;
+  return cells - (free_size(Side::units) + free_size(Side::periods)) * factor_dim - regressors() -
+         (intercept ? 1 : 0) - additive + unspent;
 }
 
 Index Model::max_factor_dim() const {
-  Index most = df_resid(0) > 0 ? (df_resid(0) - 1) / (units + periods) : -1;
+  const Index each = std::max<Index>(1, free_size(Side::units) + free_size(Side::periods));
+  Index most = df_resid(0) > 0 ? (df_resid(0) - 1) / each : -1;
   while (!units_by_cells.empty() && df_resid(most + 1) > 0) ++most;
   return most;
 }
 
 Model make_model(Index periods, Index units, std::vector<std::string> names, bool intercept,
                  Effects effects) {
-  intercept = intercept || (effects.units.level && effects.periods.level);
+  intercept =
+      intercept || (effects.units.level && effects.periods.level) || !effects.categories.empty();
   return {periods, units, periods * units, intercept, std::move(effects), std::move(names), {}, {}};
 }
 

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "panel/further_terms.hpp"
+#include "panel/gapped/further_rank.hpp"
 #include "panel/packed.hpp"
 
 namespace phtt::core {
@@ -21,6 +23,7 @@ std::shared_ptr<Sample> unchecked_part(const SamplePtr& parent, BySide<Positions
   if (weighted(panel)) panel.weights = view(panel.x.size() + 1);
   panel.memory_mapped = false;
   panel.spells = nullptr;
+  panel.further_effects.clear();  // The model has them.
   const auto labeller = [self = part.get()](Side side) {
     return
         [self, side](Index k) { return label(self->parent->panel, side, self->origin[side][k]); };
@@ -90,6 +93,13 @@ void require_full(const Sample& sample, const char* what, const char* alternativ
   const Panel& panel = sample.panel;
   const Model& model = sample.model;
   if (weighted(panel)) fail(what, " does not take weights", alternative);
+  for (const Category& each : model.effects.categories) {
+    if (!each.by_period) fail(what, " does not take the category '", each.name, "'", alternative);
+  }
+  if (model.needs_joint_intercept()) {
+    fail(what, " does not take ", quoted_names(*model.effects.terms),
+         " beside an intercept, unless there are individual or time effects", alternative);
+  }
   if (!sample.summary->has_nan) return;
   const std::vector<MatrixView> views = views_of(panel);
   constexpr Index kNamed = 5;
@@ -148,6 +158,11 @@ SamplePtr kept_part(const SamplePtr& whole, const Selection& selection) {
                : unchecked_part(whole, origin, values_at(whole->panel, origin));
   }
   kept->model.cells = selection.cells;
+  if (kept->model.has_further() &&
+      (selection.cells < kept->model.periods * kept->model.units || !kept->model.projects())) {
+    kept->model.further_rank =
+        selection.further_rank ? *selection.further_rank : further_rank_of(*kept, selection.groups);
+  }
   if (selection.equal_weights && selection.cells == kept->model.periods * kept->model.units) {
     kept->panel.weights = {};
     return summarized(kept);

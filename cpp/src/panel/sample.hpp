@@ -33,8 +33,10 @@ struct Sample {
   BySide<Positions> origin;
   std::vector<Mat> copies;  ///< The values, unless they are the caller's or the parent's.
 
-  /// Whether it has every cell, and no weights.
-  bool full() const { return !summary->has_nan && !weighted(panel); }
+  /// Whether it has every cell, no weights, and only effects that can be projected out.
+  bool full() const { return !summary->has_nan && !weighted(panel) && model.projects(); }
+  /// Whether a solver for full panels can take it as it is.
+  bool full_and_kept() const { return full() && !model.has_lone_units(); }
 
   /// The positions of its elements in one of the samples that it comes from, by default the first.
   BySide<Positions> positions(const Sample* ancestor = nullptr) const;
@@ -46,7 +48,7 @@ struct Sample {
 SamplePtr sample_of(Panel panel, Model model);
 SamplePtr sample_of(Moments moments, Model model);
 
-/// Throws if the sample has weights or missing cells, which `what` cannot take.
+/// Throws if the sample is not full, which `what` cannot take.
 void require_full(const Sample& sample, const char* what, const char* alternative = "");
 
 /// Copies of the variables of views_of(panel) at some periods and units. Each has a unit a row.
@@ -62,7 +64,9 @@ struct Selection {
   Index factor_dim = 0;  ///< The number of factors that decided what was dropped.
   Index cells = 0;       ///< Observed cells in the units and periods that are kept.
   bool equal_weights = true;
-  Index groups = 1;  ///< How many groups of units there are that share no period.
+  Index groups = 1;           ///< How many groups of units there are that share no period.
+  Positions lone_units = {};  ///< Those of the dropped units that were alone in a group.
+  std::optional<Index> further_rank = std::nullopt;  ///< As in Model, if it is known already.
 
   bool drops_nothing() const { return dropped.periods.empty() && dropped.units.empty(); }
 };

@@ -33,7 +33,7 @@ class CrossProductSource {
 
   const Sample& sample() const { return sample_; }
   const Model& model() const { return sample_.model; }
-  const PanelSummary& summary() const { return *sample_.summary; }
+  const PanelSummary& summary() const { return *summary_; }
   const Coordinates& coordinates() const { return coordinates_; }
 
   /// The data with the side `columns` as columns, or nothing if the source holds only moments.
@@ -67,12 +67,14 @@ class CrossProductSource {
   }
 
  protected:
-  explicit CrossProductSource(const Sample& sample) : sample_(sample) {}
+  explicit CrossProductSource(const Sample& sample)
+      : sample_(sample), summary_(sample.summary.get()) {}
   void set_coordinates(const Mat& within_gram) {
     coordinates_ = Coordinates(model(), summary(), within_gram);
   }
 
   const Sample& sample_;
+  const PanelSummary* summary_;
 
  private:
   Coordinates coordinates_;

@@ -44,24 +44,15 @@ Mat within_gram(const Model& model, const PanelSummary& summary, const Mat& prod
   return Cholesky(correlations.reverse(), kLeastUnexplainedShare).dependent() ? Mat() : within;
 }
 
-/// Turns the variables' sums of products with each side's known columns into their effects.
+/// Turns the variables' sums along each side into their individual and time effects.
 void solve_for_effects(const Model& model, BySide<Mat>& sums, const Vec& levels) {
-  const BySide<Mat> known{model.known(Side::periods), model.known(Side::units)};
   for (const Side side : kSides) {
-    const Index count = known[side].cols();
-    sums[side].conservativeResize(model.size(side) * count, Eigen::NoChange);
-    if (count == 0) continue;
-    const Mat squares = gram(known[side]);
-    const Mat inverse = floored_inverse(squares, kEpsilon * squares.trace());
-    for (Index a = 0; a < levels.size(); ++a) {
-      Eigen::Map<Mat> effects(sums[side].col(a).data(), model.size(side), count);
-      effects = product(effects, inverse);
-      effects.col(0).array() += levels[a];
-      // A term H C Z' goes to the periods. For two constants it is the mean, which is gone.
-      if (side == Side::units && count * known.periods.cols() > 1) {
-        add_product(effects, known.periods, coefficients_on(known.periods, effects), -1);
-      }
+    if (!model.has_effects(side)) {
+      sums[side].resize(0, sums[side].cols());
+      continue;
     }
+    sums[side] *= 1 / real(model.size(other(side)));
+    sums[side].rowwise() += levels.transpose();
   }
 }
 
@@ -98,6 +89,18 @@ Mat effects_of(const PanelSummary& summary, const Model& model, Side side, const
   return as_columns(product(summary.effects[side], weights), count);
 }
 
+std::vector<Mat> categories_of(const PanelSummary& summary, const Model& model,
+                               const Vec& weights) {
+  std::vector<Mat> found = model.blank_categories();
+  Index first = 0;
+  for (Mat& each : found) {
+    set_product(Eigen::Map<Mat>(each.data(), each.size(), 1),
+                summary.categories.middleRows(first, each.size()), weights);
+    first += each.size();
+  }
+  return found;
+}
+
 PanelSummary summarize(const Panel& panel, const Model& model, FurtherSum* further) {
   if (panel.spells) return summary_of_packed(panel, model);
   const std::vector<MatrixView> views = views_of(panel);
@@ -111,14 +114,11 @@ PanelSummary summarize(const Panel& panel, const Model& model, FurtherSum* furth
   // Sums are taken about the first cell, so that a large mean costs no precision.
   Vec origin(variables);
   for (Index a = 0; a < variables; ++a) origin[a] = views[a](0, 0);
-  const Mat& for_rows = model.effects[other(side)].further;
-  const Mat& for_cols = model.effects[side].further;
-  Mat row_sums = Mat::Zero(rows * model.effects[other(side)].count(), variables);
+  Mat row_sums = Mat::Zero(model.has_effects(other(side)) ? rows : 0, variables);
   const Partition partition(rows, variables * cols);
   std::vector<std::uint64_t> hashes(partition.size());
 
-  const bool multiplies =
-      further == nullptr && for_rows.cols() + for_cols.cols() == 0 && !weighted(panel);
+  const bool multiplies = further == nullptr && !model.has_further() && !weighted(panel);
   const Index cached =
       round_up(kStripValues / (variables * partition[0].count) + 1, kernel().width);
   const Index strip = further != nullptr ? cols : std::min(cols, cached);
@@ -151,14 +151,6 @@ PanelSummary summarize(const Panel& panel, const Model& model, FurtherSum* furth
           sums[0](first + j, a) += totals.sum;
           sums[1](a) += totals.squares;
         }
-        for (Index c = 0; c < for_rows.cols(); ++c) {
-          add_product(row_sums.block((c + 1) * rows + block.first, a, block.count, 1), values,
-                      for_rows.block(first, c, count, 1));
-        }
-        for (Index c = 0; c < for_cols.cols(); ++c) {
-          add_cross(sums[0].block((c + 1) * cols + first, a, count, 1), values,
-                    for_cols.block(block.first, c, block.count, 1));
-        }
       }
       if (std::isnan(sums[1].sum())) continue;
       if (multiplies) add_gram(sums[2], centred.topRows(block.count * count));
@@ -170,12 +162,12 @@ PanelSummary summarize(const Panel& panel, const Model& model, FurtherSum* furth
     hashes[block.index] = hash;
   };
   auto [col_sums, squares, products] = sum_blocks<3, std::array<Mat, 2>>(
-      partition, {{{cols * (1 + for_cols.cols()), variables}, {variables, 1}, of_products}},
+      partition, {{{cols, variables}, {variables, 1}, of_products}},
       12 + (further != nullptr ? further->work_per_cell : real(variables) / 2), add_block);
 
   PanelSummary result;
   const double cells = real(rows) * real(cols);
-  const Vec shift = col_sums.topRows(cols).colwise().sum().transpose() / cells;
+  const Vec shift = col_sums.colwise().sum().transpose() / cells;
   const Vec variances = (squares.col(0) / cells - shift.cwiseAbs2()).cwiseMax(0);
   result.means = origin + shift;
   result.total_ss = cells * variances[0];

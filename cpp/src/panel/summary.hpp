@@ -10,12 +10,14 @@
 namespace phtt::core {
 
 /// Means and magnitudes, with one entry or column for each variable. If cells are missing, only
-/// `has_nan` and `fingerprint` are valid.
+/// `has_nan` and `fingerprint` are valid. The first pass leaves out further effects, which a source
+/// adds.
 struct PanelSummary {
   Vec means;
   /// Column a holds variable a's own additive effects, one column of them after the other. If the
   /// model has an intercept, they are those of the variable less its mean.
   BySide<Mat> effects;
+  Mat categories;       ///< Likewise, with one category's effects after the other.
   Vec magnitudes;       ///< Root mean squares, which set the size of the rounding errors.
   double total_ss = 0;  ///< Of the outcome, about its mean.
   /// The within variables' inner products. Empty if they need a pass of their own to be accurate.
@@ -41,5 +43,7 @@ PanelSummary summarize(const Panel& panel, const Model& model, FurtherSum* furth
 
 /// The effects of the variables' combination with these weights, a row for each element of `side`.
 Mat effects_of(const PanelSummary& summary, const Model& model, Side side, const Vec& weights);
+/// The same for each category.
+std::vector<Mat> categories_of(const PanelSummary& summary, const Model& model, const Vec& weights);
 
 }  // namespace phtt::core

@@ -148,7 +148,8 @@ void UnitSteps::regress(const Block& units, const Terms& terms, Regressions& out
                                     0,
                                     source_of(known_loadings),
                                     source_of(terms.period_effects),
-                                    known_loadings.cols()};
+                                    known_loadings.cols(),
+                                    nullptr};
   out.residuals.resize(rows, periods);
   out.coefficients.resize(rows, basis.cols());
   const kernels::WeightedRows block{out.residuals.data(), units.weights.data(), rows, periods};

@@ -97,6 +97,25 @@ void Archive::operator()(const std::string& name, std::vector<Matrix>& matrices)
   for (std::size_t k = 0; k < matrices.size(); ++k) (*this)(text(name, '.', k), matrices[k]);
 }
 
+void Archive::operator()(const std::string& name, std::vector<FittedEffect>& terms) {
+  while (loading_ && container_.metadata.count(text(name, '.', terms.size(), ".kind")) > 0)
+    terms.emplace_back();
+  if (terms.empty()) return;
+  // A reader of format 1 passes over arrays that it does not know, so it would mispredict.
+  container_.version = 2;
+  for (std::size_t k = 0; k < terms.size(); ++k) {
+    FittedEffect& term = terms[k];
+    const std::string start = text(name, '.', k);
+    std::vector<std::uint8_t> bytes(term.name.begin(), term.name.end());
+    (*this)(start + ".kind", term.kind);
+    (*this)(start + ".name", bytes);
+    (*this)(start + ".values", term.values);
+    (*this)(start + ".levels", term.levels);
+    (*this)(start + ".effects", term.effects);
+    term.name.assign(bytes.begin(), bytes.end());
+  }
+}
+
 void Archive::operator()(const std::string& name, std::vector<std::string>& texts) {
   std::vector<std::uint8_t> bytes;
   std::vector<Index> ends;

@@ -37,6 +37,8 @@ class Archive {
   void operator()(const std::string& name, Matrix& matrix);
   /// Stored as name.0, name.1, ...
   void operator()(const std::string& name, std::vector<Matrix>& matrices);
+  /// Stored as name.0.kind, name.0.effects and so on. They need format 2.
+  void operator()(const std::string& name, std::vector<FittedEffect>& terms);
   /// Stored as their bytes in name.text, and where each ends in name.ends.
   void operator()(const std::string& name, std::vector<std::string>& texts);
   /// Stored as name.kinds and name.messages.

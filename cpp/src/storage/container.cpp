@@ -199,7 +199,7 @@ std::uint32_t crc32(std::string_view bytes, std::uint32_t previous) {
 
 std::string encode(const Container& container) {
   std::string header =
-      text(R"({"__metadata__":{"format":"phtt","format_version":")", kFormatVersion, '"');
+      text(R"({"__metadata__":{"format":"phtt","format_version":")", container.version, '"');
   for (const auto& [key, value] : container.metadata)
     header += text(",\"", key, "\":\"", value, '"');
   header += '}';

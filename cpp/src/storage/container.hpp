@@ -15,8 +15,8 @@
 
 namespace phtt::core {
 
-/// The newest format that this build reads, and the one that it writes.
-inline constexpr Index kFormatVersion = 1;
+/// The newest format that this build reads.
+inline constexpr Index kFormatVersion = 2;
 
 struct StoredArray {
   std::string type;  ///< F64, I64, U64 or U8.
@@ -28,6 +28,7 @@ struct StoredArray {
 struct Container {
   std::map<std::string, std::string> metadata;
   std::map<std::string, StoredArray> arrays;
+  Index version = 1;  ///< The one to write: the oldest format that can hold the arrays.
 };
 
 /// Adds the format's name, its version and the checksum.

@@ -11,6 +11,7 @@
 
 #include "phtt/moments.hpp"
 #include "storage/names.hpp"
+#include "support/further_kinds.hpp"
 #include "support/times.hpp"
 
 namespace phtt::core {
@@ -44,6 +45,28 @@ inline bool are_two_way_clusters(const std::vector<Matrix>& clusters, Index peri
            has_shape(each, periods, units);
   };
   return clusters.empty() || (clusters.size() == 2 && fits(clusters[0]) && fits(clusters[1]));
+}
+
+inline bool is_sound(const FittedEffect& term, Index periods, Index units) {
+  const TermKind kind = term.kind;
+  const std::vector<double>& levels = term.levels;
+  const Index width = has_levels(kind) ? static_cast<Index>(levels.size()) : term.values.cols;
+  const auto falls = [](double a, double b) { return !(a < b); };
+  return is_named(kind) && units > 0 && width > 0 &&
+         has_shape(term.effects, rows_of_effects(kind, periods, units), width) &&
+         (kind == TermKind::category ? has_shape(term.values, 0, 0)
+                                     : has_shape(term.values, rows_of_values(kind, periods, units),
+                                                 has_levels(kind) ? 1 : width)) &&
+         std::adjacent_find(levels.begin(), levels.end(), falls) == levels.end();
+}
+
+/// Whether there is a matrix for each term, in the shape of its effects.
+inline bool are_effects_of(const std::vector<Matrix>& effects,
+                           const std::vector<FittedEffect>& terms) {
+  return std::equal(effects.begin(), effects.end(), terms.begin(), terms.end(),
+                    [](const Matrix& each, const FittedEffect& term) {
+                      return has_shape(each, term.effects.rows, term.effects.cols);
+                    });
 }
 
 /// Calls field(name, value, sound) for each field, where `sound` says whether the value agrees with
@@ -113,6 +136,19 @@ void visit_fit(AnyFit& fit, Field& field) {
   field("factor_dim", fit.factor_dim, d < kept_periods && (units == 0 || d < kept_units));
   field("shrunk", fit.shrunk, !fit.shrunk || inner.gaps);
 
+  const auto& terms = fit.further_effects;
+  const bool further = !terms.empty();
+  const auto suits = [&](const FittedEffect& term) {
+    return is_sound(term, periods, units) && (term.kind != TermKind::seasons || of_unit > 0) &&
+           (term.kind != TermKind::groups || of_period > 0) && fit.estimator == Estimator::eup;
+  };
+  field("further_effects", fit.further_effects, std::all_of(terms.begin(), terms.end(), suits));
+  field("further_fingerprint", inner.further_fingerprint,
+        inner.further_fingerprint.has_value() == further);
+  field("further_rank", inner.further_rank,
+        inner.further_rank ? further && *inner.further_rank >= 0 && *inner.further_rank <= fit.nobs
+                           : !further);
+
   auto& inference = fit.inference_settings;
   any("inference.kernel_weights", inference.kernel_weights);
   any("inference.small_sample", inference.small_sample);
@@ -149,9 +185,14 @@ void visit_fit(AnyFit& fit, Field& field) {
   heterogeneity({"gaps.shrunk.factors", "gaps.shrunk.loadings", "gaps.shrunk.individual_effects",
                  "gaps.shrunk.time_effects"},
                 gaps.shrunk, kept_periods, kept_units);
+  field("gaps.least_squares.further_effects", gaps.least_squares.further_effects,
+        are_effects_of(gaps.least_squares.further_effects, terms));
+  field("gaps.shrunk.further_effects", gaps.shrunk.further_effects,
+        are_effects_of(gaps.shrunk.further_effects, terms));
   field("gaps.prior.mean", gaps.prior.mean, has_length(gaps.prior.mean, kept_periods));
   field("gaps.prior.root", gaps.prior.root,
-        is_size(d) && has_shape(gaps.prior.root, kept_periods, d + of_unit));
+        is_size(d) &&
+            has_shape(gaps.prior.root, kept_periods, further ? gaps.prior.root.cols : d + of_unit));
   any("gaps.prior.variance", gaps.prior.variance);
   field("gaps.cell_states", gaps.cell_states,
         has_length(gaps.cell_states, kept_periods * kept_units));

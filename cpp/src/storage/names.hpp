@@ -28,6 +28,9 @@ inline Names names(ErrorType) { return names_in(kErrorTypes, &ErrorTypeRule::typ
 inline Names names(Criterion) { return names_in(kCriteria, &CriterionRule::criterion); }
 inline Names names(AdditiveEffects) { return {"none", "individual", "time", "twoways"}; }
 inline Names names(RestrictMode) { return {"factors", "loadings"}; }
+inline Names names(FurtherEffect::Kind) {
+  return {"known_factors", "known_loadings", "seasons", "groups", "category"};
+}
 inline Names names(Status) { return {"converged", "iteration_limit", "stalled", "diverged"}; }
 inline Names names(detail::Form) { return {"automatic", "moments", "passes", "general"}; }
 

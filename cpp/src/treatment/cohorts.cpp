@@ -13,6 +13,10 @@ Cohorts::Cohorts(const UnitColumns& treated, const std::vector<const Average*>& 
   std::vector<std::vector<double>> traits(treated.y.cols());
   for (Index k = 0; k < count_of(traits); ++k)
     traits[k] = linear ? to_vector(treated.untreated.col(k)) : std::vector{real(k)};
+  for (const Mat& levels : treated.levels) {
+    for (Index k = 0; k < count_of(traits); ++k)
+      traits[k].insert(traits[k].end(), levels.col(k).begin(), levels.col(k).end());
+  }
   for (Index a = 0; linear && a < count_of(averages); ++a) {
     for (Index j = 0; j < count_of(averages[a]->cells); ++j) {
       const Index cell = averages[a]->cells[j];

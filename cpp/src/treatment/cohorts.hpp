@@ -1,4 +1,5 @@
-/// Treated units that have the same untreated cells, and the same shares in some averages.
+/// Treated units that have the same untreated cells and levels, and the same shares in some
+/// averages.
 ///
 /// If effects are linear in a unit's data, a cohort's mean effect is the effect of its mean unit.
 /// So a refit need impute only one unit for each cohort.

@@ -5,8 +5,10 @@
 #include <utility>
 
 #include "linalg/decompositions.hpp"
+#include "panel/further_terms.hpp"
 #include "panel/gapped/coverage.hpp"
 #include "panel/identification.hpp"
+#include "treatment/least_squares/estimable.hpp"
 #include "treatment/least_squares/parametric_errors.hpp"
 #include "treatment/links.hpp"
 #include "treatment/method.hpp"
@@ -46,10 +48,12 @@ Index least_untreated_cells(const Study& study, const CounterfactualOptions& opt
   return study.hidden > 0 ? std::max(least, needed) : least;
 }
 
-FactorsFrom default_source(const Study& study, const CounterfactualOptions& options) {
+FactorsFrom default_source(const Study& study, const Fitter& fitter,
+                           const CounterfactualOptions& options) {
   const bool controls_serve =
       count_of(study.controls) >= kEnoughControls && (is_shrunk(options) || !study.has_exits) &&
-      Links(columns_at(study.untreated, study.controls)).unlinked_targets(study) == 0;
+      Links(columns_at(study.untreated, study.controls)).unlinked_targets(study) == 0 &&
+      !controls_lack_effects(study, fitter);
   return controls_serve ? FactorsFrom::never_treated : FactorsFrom::untreated;
 }
 
@@ -65,7 +69,7 @@ Imputed impute_from_source(const StudyPtr& study, const Fitter& fitter,
                            const CounterfactualOptions& options) {
   const auto impute = is_shrunk(options) ? impute_by_shrinking : impute_by_least_squares;
   const FactorsFrom source =
-      options.factors_from ? *options.factors_from : default_source(*study, options);
+      options.factors_from ? *options.factors_from : default_source(*study, fitter, options);
   Positions unidentified;
   if (source == FactorsFrom::never_treated) {
     if (count_of(study->controls) < 2) {
@@ -92,11 +96,14 @@ Imputed impute_from_source(const StudyPtr& study, const Fitter& fitter,
 
 Imputed impute(const Fitter& fitter, const Panel& panel, const MatrixView& treatment,
                const CounterfactualOptions& options, Index hidden) {
+  Panel unweighted = panel;  // The weights are those of the averages.
+  unweighted.weights = {};
+  Effects effects = effects_of(unweighted, options.additive_effects);
+  effects.keeps_lone_units = true;
   Positions omitted;
   while (true) {
-    const auto study =
-        std::make_shared<Study>(without_regressors(panel, omitted), treatment,
-                                effects_of(options.additive_effects), options.clusters, hidden);
+    const auto study = std::make_shared<Study>(without_regressors(panel, omitted), treatment,
+                                               effects, options.clusters, hidden);
     study->keep_units_with(least_untreated_cells(*study, options));
     refuse_treatment_as_regressor(*study);
     try {
@@ -161,7 +168,8 @@ Warnings warnings_of_losses(const Imputed& found, const AverageEffect& effect) {
     warn(warnings, Code::lost_treated_cells, "left out ", imputable - effect.cells, " of the ", all,
          kind,
          ", as the fitted cells do not link their periods to their units' untreated periods, or do "
-         "not determine those units' loadings");
+         "not determine those units' loadings",
+         study.given->model.has_further() ? " or further effects" : "");
   }
   return warnings;
 }

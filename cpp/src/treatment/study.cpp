@@ -73,10 +73,12 @@ Positions numbered_clusters(const std::vector<Index>& clusters, Index units) {
 }
 
 UnitColumns columns_of(const Mat& y, const std::vector<Mat>& x, const Mat& untreated,
-                       const Mat& known_loadings, const Positions& units) {
+                       const Mat& known_loadings, const std::vector<Mat>& levels,
+                       const Positions& units) {
   UnitColumns some{
       columns_at(y, units), {}, columns_at(untreated, units), rows_at(known_loadings, units)};
   for (const Mat& regressor : x) some.x.push_back(columns_at(regressor, units));
+  for (const Mat& each : levels) some.levels.push_back(columns_at(each, units));
   return some;
 }
 
@@ -134,6 +136,11 @@ Study::Study(const Panel& panel, const MatrixView& treatment, const Effects& eff
   for (const MatrixView& view : panel.x) {
     x.push_back(finite_copy(panel, view, names[x.size() + 1]));
     y += 0 * x.back();  // Passes on its gaps.
+  }
+  for (const Category& category : effects.categories) {
+    Mat& places = levels.emplace_back(y.rows(), y.cols());
+    for (Index cell = 0; cell < y.size(); ++cell)
+      places(cell) = real(category.at(cell % y.rows(), cell / y.rows(), y.rows()));
   }
 
   event_times.setConstant(y.rows(), y.cols(), kNaN);
@@ -209,11 +216,11 @@ Mat Study::target_shares(const Mat& effects) const {
 }
 
 UnitColumns Study::columns(const Positions& units) const {
-  return columns_of(y, x, untreated, known.periods, units);
+  return columns_of(y, x, untreated, known.periods, levels, units);
 }
 
 UnitColumns UnitColumns::at(const Positions& units) const {
-  return columns_of(y, x, untreated, known_loadings, units);
+  return columns_of(y, x, untreated, known_loadings, levels, units);
 }
 
 SamplePtr Study::untreated_sample(const Positions& units, const Mat* outcomes,

@@ -15,6 +15,8 @@ struct UnitColumns {
   std::vector<Mat> x;
   Mat untreated;
   Mat known_loadings;  ///< This has a row for each.
+  /// For each category: each cell's place among its effects, which is negative if it has none.
+  std::vector<Mat> levels = {};
 
   UnitColumns at(const Positions& units) const;
 };
@@ -57,7 +59,8 @@ struct Study {
 
   /// The caller's panel and its model, without weights or a summary. It ends with the call.
   SamplePtr given;
-  BySide<Mat> known;  ///< The model's known factors and loadings.
+  BySide<Mat> known;        ///< The model's known factors and loadings.
+  std::vector<Mat> levels;  ///< As in UnitColumns.
   Index hidden;
   Mat y;  ///< NaN if the outcome, a regressor or the treatment is missing.
   std::vector<Mat> x;

@@ -15,7 +15,7 @@ import numpy as np
 from phtt._batch.sources import Batch
 from phtt._batch.workers import in_parallel
 from phtt._errors import InputError, Raised, collected
-from phtt._estimators import JOINT_CALLS, finish, start_for
+from phtt._estimators import JOINT_CALLS, additive_effects_of, finish, start_for
 from phtt._panel.matrices import Matrices
 from phtt._panel.two_way import is_two_way, two_way_codes
 from phtt._progress import batch as current_batch
@@ -155,6 +155,9 @@ def _fit_together(plan: Plan, jobs: list[Job]) -> list[Callable[[], Fit]]:
         with suppress(Exception):  # The single calls will raise it, each for its own panel.
             if start is not None:
                 core_options["start_beta"] = start_for(models[0], start)
+            (core_options["additive_effects"],) = {
+                additive_effects_of(model, arguments["additive_effects"]) for model in models
+            }
             records = joint.fit_each(models, core_options)
     return [
         partial(estimator, model, **options, **own)

@@ -12,7 +12,7 @@ import pandas as pd
 from phtt._errors import InputError, Raised, collected
 from phtt._panel.context import chosen
 from phtt._panel.matrices import Matrices
-from phtt._panel.models import require_unitwise
+from phtt._panel.models import require_plain_effects, require_unitwise
 from phtt._panel.outline import PERIODS
 from phtt._tables.columns import column_of
 from phtt._time.layout import checked_index
@@ -102,6 +102,7 @@ class Frame(Source):
             raise InputError(
                 "say which columns hold the unit and the period, with index=(unit, period)"
             )
+        require_plain_effects(text, keys)
         self._text, self._frame, self._index = text, frame, keys
         self._read = [
             name

@@ -22,7 +22,7 @@ def expanded(skeleton: str, most_products: int) -> list[list[list[str | float]]]
         raise ValueError("a bracket does not match, or an operator has no terms") from error
     sides: list[Any] = [getattr(parsed, side, None) for side in ("lhs", "rhs")]
     if not all(isinstance(side, formulaic.SimpleFormula) for side in sides):
-        raise ValueError("it must be 'outcome ~ terms', with no '|' (see additive_effects)")
+        raise ValueError("it must be 'outcome ~ terms', or 'outcome ~ terms | effects'")
     read = {"lookup": str, "literal": float}
     return [[[read[f.eval_method.value](f.expr) for f in t.factors] for t in s] for s in sides]
 

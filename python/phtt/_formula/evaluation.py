@@ -40,7 +40,7 @@ class Evaluator:
 
     def __post_init__(self) -> None:
         formula, predicts = self.formula, self.purpose == "predict"
-        names = names_read(*(formula.regressors.trees.values() if predicts else formula.trees))
+        names = names_read(*(formula.predictors if predicts else formula.trees))
         frame, kinds, known = self.frame, self.learnt.columns, {*NAMES, *self.context}
         self._columns: dict[str, Values] = {}
         read = partial(as_it_is, frame, role="the variable")

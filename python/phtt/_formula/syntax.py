@@ -9,10 +9,12 @@ import copy
 import math
 import re
 from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from phtt._errors import InputError
 from phtt._formula.borrowed import expanded
+from phtt._formula.effects import Effects, Factor
 
 # Between factors: operators or a number, which formulaic reads; a name; or the start of code.
 _OUTSIDE = re.compile(
@@ -42,13 +44,17 @@ class Side(NamedTuple):
 
 
 class Formula:
-    """A parsed `outcome ~ terms`."""
+    """A parsed `outcome ~ terms`, or `outcome ~ terms | effects`."""
 
     def __init__(self, text: str, most_products: int = 10_000_000) -> None:
         self.text, self.is_of_0_2_0 = text, isinstance(text, FirstStoredText)
         self._factors: dict[str, tuple[str, ast.expr]] = {}  # By placeholder.
         try:
-            sides = expanded(self._skeleton(), most_products)
+            model, *effects = _split(text, "|")
+            if len(effects) > 1:
+                raise ValueError("it has two bars, but phtt takes no instruments")
+            sides = expanded(self._skeleton(model), most_products)
+            self.effects = Effects(effects[0], _split, _factor) if effects else None
         except (RecursionError, MemoryError):
             raise InputError(f"the formula {text[:300]!r} is nested too deeply") from None
         except (ValueError, SyntaxError) as error:
@@ -58,7 +64,11 @@ class Formula:
             raise InputError(f"cannot read the formula {text[:300]!r}: {reason}") from error
         self.outcome, self.regressors = map(self._side, sides)
         self.intercept = any(not factors for factors, _ in self.regressors.terms)
-        self.trees = [*self.outcome.trees.values(), *self.regressors.trees.values()]
+        self.of_effects = Side([], self.effects.trees if self.effects else {})
+        # The effects' keys that are plain columns have no tree, as they need no evaluation.
+        self.key_columns = list(self.effects.columns.values()) if self.effects else []
+        self.predictors = [*self.regressors.trees.values(), *self.of_effects.trees.values()]
+        self.trees = [*self.outcome.trees.values(), *self.predictors]
         self.all_names = {name for tree in self.trees for name in names_in(tree)}  # Functions' too.
         self.called = {callee(node) for tree in self.trees for node in ast.walk(tree)}
 
@@ -77,10 +87,10 @@ class Formula:
         nodes = [n for tree in self.trees for n in ast.walk(tree) if isinstance(n, ast.expr)]
         return len(set(map(ast.unparse, nodes))) < len(set(map(ast.dump, nodes)))
 
-    def _skeleton(self) -> str:
+    def _skeleton(self, text: str) -> str:
         """The text with one placeholder for each distinct factor."""
         pieces: list[tuple[str, ast.expr | None]] = []
-        text, end = self.text, 0
+        end = 0
         while end < len(text):
             if (found := _OUTSIDE.match(text, end)) is None or found[0] == ".":
                 raise ValueError(f"{text[end]!r} is not supported; write each term's name in full")
@@ -113,6 +123,29 @@ class Formula:
 
 
 parse = lru_cache(maxsize=256, typed=True)(Formula)
+
+
+def _split(text: str, sign: str) -> list[str]:
+    """The pieces between the signs that stand outside all brackets and quotes."""
+    cuts, depth = [-1], 0
+    for found in re.finditer(rf"{_INSIDE.pattern}|{re.escape(sign)}", text):
+        if found[0] == sign and depth == 0:
+            cuts.append(found.start())
+        depth += (found[0] in "([{") - (found[0] in ")]}")
+    return [text[start + 1 : end] for start, end in pairwise([*cuts, len(text)])]
+
+
+def _factor(text: str) -> Factor:
+    """A name or a piece of code, which must be all of the text."""
+    found = _OUTSIDE.match(text := text.strip())
+    if found and found.lastgroup in ("quoted", "word") and found.end() == len(text):
+        return found[found.lastgroup], ast.Name(found[found.lastgroup], ast.Load())
+    if found and found.lastgroup is None and (code := _code(text, 0))[1] == len(text):
+        return code[0]
+    raise ValueError(
+        f"after the bar, {text!r} is neither a column nor a call. Join terms with +, as in "
+        "unit[t] + region^year, and put arithmetic in I()"
+    )
 
 
 def _code(text: str, start: int) -> tuple[tuple[str, ast.expr], int]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,11 @@ from phtt._formula import coding
 from phtt._formula.evaluation import Evaluator
 from phtt._formula.learnt import Learnt
 from phtt._formula.scope import names_read
-from phtt._formula.syntax import parse
+from phtt._formula.syntax import Formula, parse
 from phtt._formula.table import NAMES
 from phtt._formula.values import Values, any_of
 from phtt._panel.context import Kept, chosen
+from phtt._panel.further import Classified, Variables, in_rows, on_grid
 from phtt._panel.matrices import Matrices, named_regressors
 from phtt._panel.outline import PERIODS, Design, Outline, Span, coding_of
 from phtt._panel.packed import Packed
@@ -42,7 +44,9 @@ def panel_from_formula(
     The periods that lags and leads use up are cut off, unless `may_trim` refuses those left.
     """
     formula, index = parse(text), checked_index(index) or (fitted and fitted_index(fitted, data))
-    frame, layout = read or long_table(data, index, names_read(*formula.trees), weights, n_threads)
+    frame, layout = read or long_table(
+        data, index, columns_read(formula, index), weights, n_threads
+    )
     by_row = None if weights is None else row_weights(frame, layout, weights)
     span = None if fitted is None or holds_matrices(data, index) else fitted.span
     if span is not None:
@@ -55,7 +59,20 @@ def panel_from_formula(
     evaluator = Evaluator(formula, frame, layout, context, learnt, "apply" if fitted else "fit")
     left, right = map(evaluator.factors, (formula.outcome, formula.regressors))
     factors, outcome = [*left.values(), *right.values()], coding.outcome(formula.outcome, left)
+    keys = (layout.units.name, layout.periods.name)
+    variables = lacking = None
+    if formula.effects is not None:
+        computed = evaluator.factors(formula.of_effects)
+        variables = Variables(
+            formula.effects, computed, frame, layout, fitted.keys if fitted else keys
+        )
+        factors += computed.values()
+        lacking = variables.unknown()
     rows = ~any_of([each.unknown for each in factors])
+    if lacking is not None:
+        rows &= ~lacking
+        lacking &= ~np.isnan(outcome.data)
+        outcome = outcome._replace(data=np.where(lacking, np.nan, outcome.data))
     if history:
         rows &= layout.period_of >= history
     if by_row is not None:
@@ -98,20 +115,53 @@ def panel_from_formula(
         if (name not in learnt.columns or name in formula.called)
         and not (name in NAMES and value is NAMES[name])
     )
-    keys = (layout.units.name, layout.periods.name)
     column = weights if isinstance(weights, str) else None
     panel.design = Design(text, panel.names[1:], learnt, kept, index, keys, span, column)
+    if variables is not None:
+        _add_effects(panel, variables, None if rows.all() else rows, fitted)
+        panel.lacking_effects = None if lacking is None else layout.grid(1.0 * lacking)[used] > 0
     panel.table = None if holds_matrices(data, index) else data
     return panel
 
 
-def new_regressors(panel: Outline, design: Design, data: Any) -> tuple[list[Any], Layout, Any]:
-    """The regressors of each row of `data`, its place on the design's grid, and the rows' index."""
+def columns_read(formula: Formula, index: tuple[Any, Any] | None) -> list[str]:
+    """The names that may be columns. The index is read anyway, and more quickly."""
+    keys = [name for name in formula.key_columns if name not in (index or ())]
+    return [*names_read(*formula.trees), *keys]
+
+
+def _add_effects(panel: Matrices, variables: Variables, rows: Any, fitted: Design | None) -> None:
+    assert panel.design is not None
+    used = panel.design.span.used
+    if fitted is not None:
+        panel.further = [on_grid(variables, term, used, rows) for term in fitted.further]
+        return
+    if rows is not None and not rows.any():
+        raise InputError("no row has a value for every variable")
+    found = Classified(variables, rows, used)
+    panel.further = found.further
+    panel.design = replace(
+        panel.design, additive_effects=found.additive_effects, further=tuple(found.terms)
+    )
+
+
+class NewRows(NamedTuple):
+    regressors: list[Any]
+    further: list[Any]  # A matrix for each further effect.
+    layout: Layout  # Each row's place on the design's grid.
+    labels: Any  # The index of a long table.
+
+
+def read_new_rows(panel: Outline, design: Design, data: Any) -> NewRows:
     formula = parse(design.formula)
-    read = [n for n in names_read(*formula.regressors.trees.values()) if n in design.learnt.columns]
-    frame, layout, index = new_rows(panel, design, data, read)
+    read = [n for n in names_read(*formula.predictors) if n in design.learnt.columns]
+    frame, layout, index = new_rows(panel, design, data, [*read, *formula.key_columns])
     evaluator = Evaluator(formula, frame, layout, design.context, design.learnt, "predict")
-    factors = evaluator.factors(formula.regressors)
+    factors, further = evaluator.factors(formula.regressors), []
+    if formula.effects is not None:
+        computed = evaluator.factors(formula.of_effects)
+        variables = Variables(formula.effects, computed, frame, layout, design.keys)
+        further = [in_rows(variables, term) for term in design.further]
     # The periods that lags used up in the fit are NaN as a matter of course, if others are not.
     used = np.arange(len(layout.periods))[design.span.used]
     fitted, absent = np.isin(layout.period_of, used), evaluator.without_history
@@ -123,14 +173,15 @@ def new_regressors(panel: Outline, design: Design, data: Any) -> tuple[list[Any]
             "predictions are NaN, unless the formula fills the gap; include those other periods",
             DataWarning,
         )
-    return [each.data for each in _regressors(evaluator, factors, None, design)], layout, index
+    regressors = [each.data for each in _regressors(evaluator, factors, None, design)]
+    return NewRows(regressors, further, layout, index)
 
 
 def row_values(text: str, frame: Any, layout: Layout, context: Any) -> list[Any] | None:
     """The outcome and the regressors in each row, if elementwise terms make them from numbers."""
     formula = parse(text)
     evaluator = Evaluator(formula, frame, layout, context, Learnt())
-    if not evaluator.is_by_element():
+    if formula.effects is not None or not evaluator.is_by_element():
         return None
     left, right = map(evaluator.factors, (formula.outcome, formula.regressors))
     return [c.data for c in (coding.outcome(formula.outcome, left), *_regressors(evaluator, right))]

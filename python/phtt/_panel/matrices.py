@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phtt._errors import InputError, show
-from phtt._panel.outline import AXES, UNITS, Outline
+from phtt._panel.outline import AXES, UNITS, Further, Outline
 from phtt._tables.arrays import as_floats, checked_dask_array, made_by
 
 if TYPE_CHECKING:
@@ -27,6 +27,8 @@ class Matrices(Outline):
     overlaps = False  # Whether it is a window that shares its memory with its neighbours.
     spells: Any = None  # Set in the packed form that `for_eup` may give.
     single_precision: Sequence[bool] = ()  # For each name, whether it comes from float32 values.
+    further: Sequence[Further] = ()  # The effects after a formula's bar, but the additive ones.
+    lacking_effects: Any = None  # T x n: the cells whose outcome was blanked for want of those.
     dims: tuple[Any, ...] = (None, None)  # The names that the variables give to the two sides.
     table: Any = None  # The caller's long table, in which to look up clusters.
 
@@ -127,6 +129,9 @@ class Matrices(Outline):
         if not self.on_dask:  # Arrays that have come over a network may be misaligned.
             self.y, *self.x = (as_floats(values, "") for values in self.variables)
             self.weights = None if self.weights is None else as_floats(self.weights, "")
+            self.further = [
+                each._replace(values=as_floats(each.values, "")) for each in self.further
+            ]
 
     def adopt(self, name: str, value: Any, copy: bool, shape: tuple[int, int] | None) -> Any:
         """One variable as a checked matrix. Notes where it is stored, and takes its labels."""

@@ -22,12 +22,27 @@ def require_no_table(model: object, data: Any, index: Any) -> None:
 
 def require_unitwise(chunk: Outline) -> None:
     """Refuse a formula whose terms would differ from one chunk of units to the next."""
+    if chunk.design is not None:
+        require_plain_effects(chunk.design.formula, chunk.design.keys)
     learnt = chunk.design and chunk.design.learnt
     for expression in (*learnt.statistics, *learnt.pooled) if learnt else ():
         raise InputError(
             f"{expression!r} may depend on other units, so it would differ between chunks or "
             "partitions; make it a column first"
         )
+
+
+def require_plain_effects(formula: str, index: Sequence[Any]) -> None:
+    """Chunks take no effects after the bar but those of the `index` columns."""
+    from phtt._formula.syntax import parse  # Loads formulaic.
+
+    effects = parse(formula).effects
+    for name, (key, *others), slope in effects.terms if effects else ():
+        if slope or others or effects is None or effects.columns.get(key) not in index:
+            raise InputError(
+                f"a fit from moments or on Dask takes no further effects, such as {name!r}; fit the "
+                "data in memory"
+            )
 
 
 def is_on_dask(model: str | Panel, data: Any) -> bool:

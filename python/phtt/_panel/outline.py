@@ -26,6 +26,25 @@ class Span(NamedTuple):
     used: slice  # Those that lags have left.
 
 
+class Further(NamedTuple):
+    """A further effect as the core takes it."""
+
+    name: str
+    kind: str
+    values: Any
+
+
+class Term(NamedTuple):
+    """What it takes to find a further effect's values in new data."""
+
+    name: str
+    kind: str
+    labels: tuple[pd.Index, ...] = ()  # The values of each key, under its name.
+    levels: Any = None  # A row for each level, with its position among each key's labels.
+    slope: str | None = None  # In place of those: the variable,
+    fields: tuple[str, ...] = ()  # and the names of its columns if it has several.
+
+
 @dataclass(frozen=True)
 class Design:
     """What it takes to make a formula's regressors again from new data."""
@@ -38,6 +57,8 @@ class Design:
     keys: tuple[Any, Any]  # The names of the units and of the periods.
     span: Span
     weights: str | None = None  # The name of their column, if they were given so.
+    additive_effects: str | None = None  # Those after the formula's bar, if it has one.
+    further: tuple[Term, ...] = ()  # The other effects there.
 
 
 def default_names(regressors: int) -> list[str]:

@@ -89,6 +89,7 @@ class Table:
                 "a mapping of columns needs index=(unit, period); T x n matrices go in a Panel"
             )
         wanted = {*names_read(*self._formula.trees), *(self._index or ()), *others}
+        wanted |= set(self._formula.key_columns)
         wanted |= {weights} if isinstance(weights, str) else set()
         self.of_pandas = isinstance(data, pd.DataFrame) or is_lazy(data) or not is_table(data)
         if self.of_pandas:  # The shallow copy keeps its rows in place if the caller sorts them.

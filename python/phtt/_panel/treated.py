@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from phtt._errors import InputError
+from phtt._errors import DataWarning, InputError, warn
 from phtt._formula.scope import names_read
 from phtt._formula.syntax import Formula, callee, names_in, parse
 from phtt._memory import has_room, too_large
-from phtt._panel.from_formula import panel_from_formula
+from phtt._panel.from_formula import columns_read, panel_from_formula
 from phtt._panel.matrices import Matrices
 from phtt._panel.rows import long_table, row_weights
 from phtt._tables.arrays import as_floats, made_by
@@ -46,7 +46,7 @@ def treated_panel(
     """The treatment is kept in cells that lack other variables, since event times depend on it."""
     _check_arguments(formula, data, treatment)
     index, parsed = checked_index(index), parse(formula)
-    read = [*names_read(*parsed.trees), treatment]
+    read = [*columns_read(parsed, index), treatment]
     frame, layout = long_table(data, index, read, weights, n_threads)
     terms = len(parsed.regressors.terms) - parsed.intercept
     _require_room(layout.shape, terms, terms + 1)
@@ -69,8 +69,15 @@ def treated_panel(
     assert panel.span is not None
     if weights is not None:
         panel.weights = layout.grid(row_weights(frame, layout, weights))[panel.span.used]
+    status = status[panel.span.used]
+    if panel.lacking_effects is not None and (lost := (status[panel.lacking_effects] == 1).sum()):
+        warn(
+            f"left out {lost} treated cells for a missing variable of the further effects, so the "
+            "effect is that of the others",
+            DataWarning,
+        )
     columns = set(frame.columns) - {layout.units.name, layout.periods.name}
-    return TreatedPanel(panel, status[panel.span.used], _terms_of_outcome(parsed, columns))
+    return TreatedPanel(panel, status, _terms_of_outcome(parsed, columns))
 
 
 def _terms_of_outcome(formula: Formula, columns: set[Any]) -> list[str]:
@@ -104,7 +111,10 @@ def _check_arguments(formula: Any, data: Any, treatment: Any) -> None:
         raise TypeError(f"treatment must be the name of a column; got {type(treatment).__name__}")
     if made_by(data, "dask"):
         raise InputError("counterfactual needs the data in memory; call compute() on it first")
-    for term, tree in parse(formula).regressors.trees.items():
+    parsed = parse(formula)
+    if treatment in (*parsed.key_columns, *names_read(*parsed.of_effects.trees.values())):
+        raise InputError(f"the effects after the bar use the treatment {treatment!r}; leave it out")
+    for term, tree in parsed.regressors.trees.items():
         if treatment in names_in(tree):
             raise InputError(
                 f"the regressor {term!r} uses the treatment {treatment!r}; leave it out, because "

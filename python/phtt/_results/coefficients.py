@@ -84,9 +84,13 @@ def _tidy(estimates: Array, errors: Array, names: list[str], alpha: float) -> pd
 
 
 def fixed_effects(data: Outline, additive_effects: str) -> str | None:
-    """The additive effects as maketables names them, such as "state+year"."""
+    """The effects as maketables names them, such as "state+year+state[t]"."""
     axes = {"none": (), "individual": (UNITS,), "time": (PERIODS,), "twoways": (UNITS, PERIODS)}
-    return "+".join(str(data.labels(axis).name) for axis in axes[additive_effects]) or None
+    names = [str(data.labels(axis).name) for axis in axes[additive_effects]]
+    return (
+        "+".join(names + [term.name for term in data.design.further] if data.design else names)
+        or None
+    )
 
 
 class Coefficients:

@@ -127,6 +127,18 @@ class Fit(Coefficients):
         return self._state.along(self._state.array("time_effects"), PERIODS, "time_effect")
 
     @property
+    def further_effects(self) -> dict[str, pd.Series | pd.DataFrame]:
+        """The effects after the formula's bar, by term, but for the individual and time effects.
+
+        Slopes such as `unit[t]` give a Series by unit, `region^year` a frame of periods x regions,
+        `unit^month` one of units x months, and a category a Series by level. An effect that no
+        fitted cell has is NaN.
+        """
+        from phtt._results.further import further_effects  # Loads pandas.
+
+        return further_effects(self._state)
+
+    @property
     def factor_structure(self) -> pd.DataFrame:
         """T x n: the time-varying individual effects f_t' l_i."""
         self._state.require_units("factor_structure")
@@ -197,7 +209,7 @@ class Fit(Coefficients):
         """One row for each cell that the fit used, indexed by (unit, period).
 
         The columns are fitted, residual, individual_effect and time_effect if the model has them,
-        and factor_structure.
+        one for each of `further_effects`, and factor_structure.
         """
         from phtt._results.predict import long_form  # Loads pandas.
 
@@ -245,7 +257,7 @@ class Fit(Coefficients):
 
     @property
     def df_resid(self) -> int:
-        """nobs, less (n + T) d, the parameters and the additive effects."""
+        """nobs, less (n + T) d, the parameters and the effects, as docs/methods.md counts them."""
         return self._state.record["df_resid"]
 
     @property

@@ -13,6 +13,7 @@ from phtt._native import core
 from phtt._panel.matrices import Matrices, named_regressors
 from phtt._panel.outline import AXES, PERIODS, Design, Outline
 from phtt._panel.panel import Panel, matrices_of
+from phtt._results.further import in_cells
 from phtt._tables.arrays import made_by
 
 if TYPE_CHECKING:
@@ -78,16 +79,22 @@ def _new_panel(fitted: Outline, new_data: Any) -> Matrices:
 def _predict_rows(
     fit: FitState, panel: Outline, design: Design, new_data: Any, shrink: bool
 ) -> pd.DataFrame | pd.Series:
-    from phtt._panel.from_formula import new_regressors  # Loads formulaic.
+    from phtt._panel.from_formula import read_new_rows  # Loads formulaic.
 
     if getattr(new_data, "shape", None) and new_data.shape[0] == 0:
         raise InputError("new_data has no rows")
-    regressors, layout, index = new_regressors(panel, design, new_data)
+    regressors, further, layout, index = read_new_rows(panel, design, new_data)
     periods = layout.period_of - (design.span.used.start or 0)
     # The fit has no effects for the periods that lags have used up. The core gives NaN for -1.
     periods[(periods < 0) | (periods >= panel.shape[PERIODS])] = -1
     x = np.reshape(regressors, (len(regressors), len(periods))).T
-    cells: Cells = {"periods": periods, "units": layout.unit_of, "x": x, "shrink": shrink}
+    cells: Cells = {
+        "periods": periods,
+        "units": layout.unit_of,
+        "x": x,
+        "shrink": shrink,
+        "further_effects": further,
+    }
     found = core.predict_cells(_labelled(panel), fit.record, cells)
     relay(found["warnings"])
     values = found["values"][:, 0]
@@ -119,6 +126,9 @@ def long_form(
         columns["individual_effect"] = individual_effects[unit]
     if len(record["time_effects"]):
         columns["time_effect"] = record["time_effects"][period]
+    for fitted, given in zip(record["further_effects"], panel.further, strict=True):
+        name = given.name if given.name not in columns else f"{given.name}_effect"
+        columns[name] = in_cells(fitted, given, period, unit)
     columns["factor_structure"] = structure[period, unit]
     levels = [panel.units.to_flat_index()[unit], panel.periods.to_flat_index()[period]]
     return pd.DataFrame(columns, pd.MultiIndex.from_arrays(levels))

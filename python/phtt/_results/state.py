@@ -77,6 +77,11 @@ class FitState:
         return ["Intercept"] * self.record["intercept"] + self.slope_names
 
     @property
+    def further_names(self) -> list[str]:
+        """A small fit of a batch has none."""
+        return [each["name"] for each in self.record.get("further_effects", ())]
+
+    @property
     def has_individual_effects(self) -> bool:
         return self.record["additive_effects"] in ("individual", "twoways")
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from phtt._errors import CATEGORIES, InputError
 from phtt._native import core
-from phtt._panel.outline import Outline, default_names
+from phtt._panel.outline import Design, Outline, default_names
 from phtt._results.findings import findings_of
 from phtt._results.state import Findings, FitState
 from phtt._storage.files import describe, restore
@@ -58,6 +58,7 @@ def restored_fit(
     restore(fit.data, description, note)
     if note is None:
         return fit
+    _require_same_terms(record, fit.data.design)
     stored = note["fit"]
     fit.data.weighted = typed(stored["weighted"], bool)
     fit.noted = tuple(
@@ -71,6 +72,26 @@ def restored_fit(
     fit.findings = Findings(None if pick is None else typed(pick, int), quartiles, remarks)
     fit.clusters = _read_clusters(stored["clusters"])
     return fit
+
+
+def _require_same_terms(record: FitRecord, design: Design | None) -> None:
+    if design is None:
+        return
+    ours = [
+        (
+            term.name,
+            term.kind,
+            [] if term.slope else list(range(len(term.levels))),
+            len(term.fields) or 1,
+        )
+        for term in design.further
+    ]
+    theirs = [
+        (each["name"], each["kind"], each["levels"].tolist(), each["values"].shape[1] or 1)
+        for each in record["further_effects"]
+    ]
+    if ours != theirs:
+        raise InputError("its formula and its estimates have different further effects")
 
 
 def _write_clusters(clusters: Any) -> Json:

@@ -76,7 +76,7 @@ def model_facts(fit: FitState) -> dict[str, str]:
         "Panel": f"{periods} periods x {units} units, {record['nobs']} observations"
         + ", weighted" * data.weighted,
         "Additive effects": record["additive_effects"],
-    }
+    } | ({"Further effects": ", ".join(further)} if (further := fit.further_names) else {})
 
 
 def describe_errors(record: FitRecord) -> str:

@@ -34,8 +34,10 @@ def model_facts(state: TreatmentState) -> dict[str, str]:
         "Treatment": state.treatment,
         "Method": "shrunk" if state.is_shrunk else "least squares",
         "Additive effects": state.additive_effects,
-        "Factors": f"{record['factor_dim']}, {_how_factors_were_found(state)}",
     }
+    if state.panel.further:
+        facts["Further effects"] = ", ".join(each.name for each in state.panel.further)
+    facts["Factors"] = f"{record['factor_dim']}, {_how_factors_were_found(state)}"
     if shape := record["error_shape"]:
         how = "chosen" if options["error_shape"] is None else "given"
         facts["Error shape"] = f"({shape['ar']:g}, {shape['ma']:g}), {how}"
@@ -90,7 +92,7 @@ def summarize_effects(state: TreatmentState) -> Summary:
         below |= _dimensions(state)
     except InputError as error:
         remarks.append(f"no other numbers of factors are shown: {error}")
-    if not state.is_shrunk:
+    if not (state.is_shrunk or state.panel.further):
         below["Second opinion"] = _second_opinion(state)
     return Summary(
         title="Treatment effects on the treated",

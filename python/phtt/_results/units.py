@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from phtt._native import core
 from phtt._panel.cross_products import require_alike
 from phtt._panel.matrices import Matrices
 from phtt._panel.models import is_on_dask, matrices_in_memory, require_no_table
-from phtt._panel.outline import PERIODS
+from phtt._panel.outline import PERIODS, Design
 from phtt._panel.panel import Panel
 from phtt._results.state import FitState, factor_names
 
@@ -31,6 +31,8 @@ class UnitResults:
     factor_structure: pd.DataFrame
     fitted_values: pd.DataFrame
     resids: pd.DataFrame
+    # Only those that each unit has for itself: its slopes and its seasons.
+    further_effects: dict[str, pd.Series | pd.DataFrame] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<UnitResults: {len(self.loadings)} units>"
@@ -63,21 +65,31 @@ def apply_fit(fit: FitState, chunk: Any, index: Any, weights: Any) -> UnitResult
         raise InputError(
             f"the chunk has the regressors {listed(theirs)}, but the fit {listed(ours)}"
         )
-    return unit_results(panel, fit.record, fit.n_threads)
+    return unit_results(panel, fit.record, fit.n_threads, fit.data.design)
 
 
-def unit_results(panel: Matrices, record: FitRecord, n_threads: int | None) -> UnitResults:
+def unit_results(
+    panel: Matrices, record: FitRecord, n_threads: int | None, design: Design | None = None
+) -> UnitResults:
     import pandas as pd
+
+    from phtt._results.further import of_new_units
 
     found = core.apply_fit(panel, record, {"n_threads": n_threads})
     relay(found["warnings"])
     dropped = record["dropped_periods"]
     kept = np.delete(np.arange(panel.shape[PERIODS]), dropped) if dropped else slice(None)
     grids = found["factor_structure"], found["fitted_values"], found["residuals"]
+    structure, fitted, resids = (
+        pd.DataFrame(grid[kept], panel.periods[kept], panel.units, copy=False) for grid in grids
+    )
     effects = found["individual_effects"]
     factors = factor_names(record["factor_dim"])
     return UnitResults(
         pd.DataFrame(found["loadings"], panel.units, factors),
         pd.Series(effects, panel.units, name="individual_effect") if len(effects) else None,
-        *(pd.DataFrame(grid[kept], panel.periods[kept], panel.units, copy=False) for grid in grids),
+        structure,
+        fitted,
+        resids,
+        of_new_units(record, design, found["further_effects"], panel.units),
     )

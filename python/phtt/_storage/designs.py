@@ -6,16 +6,26 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from phtt._errors import InputError
 from phtt._formula.learnt import Learnt
 from phtt._formula.limits import checked_formula, require_names
-from phtt._formula.syntax import FirstStoredText, StoredText
+from phtt._formula.syntax import FirstStoredText, Formula, StoredText
 from phtt._panel.context import Kept
-from phtt._panel.outline import PERIODS, UNITS, Design, Outline, Span
+from phtt._panel.outline import PERIODS, UNITS, Design, Outline, Span, Term
 from phtt._storage.labels import read_labels, write_labels
-from phtt._storage.values import Json, one_of, read_value, read_zone, typed, write_value, write_zone
+from phtt._storage.values import (
+    Json,
+    list_of,
+    one_of,
+    read_value,
+    read_zone,
+    typed,
+    write_value,
+    write_zone,
+)
 from phtt._time.periods import Timeline
 
 _COLUMN_KINDS = ("number", "integer", "boolean", "date", "label")
@@ -53,7 +63,52 @@ def write_design(design: Design) -> Json:
         "all_periods": write_labels(timeline.labels),
         "periods_as_given": timeline.rows_as_given,
         "used_periods": list(used.indices(len(timeline.labels))[:2]),
-    }
+    } | _write_effects(design)
+
+
+def _write_effects(design: Design) -> Json:
+    if design.additive_effects is None:
+        return {}
+    further = []
+    for term in design.further:
+        try:
+            labels = [write_labels(each) for each in term.labels]
+        except InputError as error:
+            raise InputError(
+                f"the levels of {term.name!r} cannot be saved: {error}. Convert them to numbers, "
+                "text or dates, and fit again"
+            ) from None
+        levels = None if term.levels is None else term.levels.T.tolist()
+        further.append(
+            term._asdict() | {"labels": labels, "levels": levels, "fields": list(term.fields)}
+        )
+    return {"additive_effects": design.additive_effects, "further_effects": further}
+
+
+def _read_effects(stored: Json, formula: Formula) -> dict[str, Any]:
+    if formula.effects is None:
+        return {}
+    written = {each.name: each for each in formula.effects.terms}
+    further = []
+    for each in typed(stored["further_effects"], list):
+        name, keys, slope = written[each["name"]]
+        term = Term(
+            name, typed(each["kind"], str), slope=slope, fields=tuple(list_of(each["fields"], str))
+        )
+        if slope is None:
+            labels = tuple(map(read_labels, typed(each["labels"], list)))
+            levels = np.array([list_of(codes, int) for codes in each["levels"]]).T
+            if (
+                levels.shape[1:] != (len(labels),)
+                or not ((levels >= 0) & (levels < list(map(len, labels)))).all()
+                or len(np.unique(levels, axis=0)) < len(levels)
+                or any(key.name not in keys or key.has_duplicates for key in labels)
+            ):
+                raise ValueError(f"the levels of {name!r} do not match its keys")
+            term = term._replace(labels=labels, levels=levels)
+        further.append(term)
+    additive = one_of(stored["additive_effects"], ("none", "individual", "time", "twoways"))
+    return {"additive_effects": additive, "further": tuple(further)}
 
 
 def read_design(stored: Json, outline: Outline) -> Design:
@@ -107,6 +162,7 @@ def read_design(stored: Json, outline: Outline) -> Design:
         keys=keys,
         span=Span(timeline, slice(None) if end - first == len(periods) else slice(first, end)),
         weights=None if stored["weights"] is None else typed(stored["weights"], str),
+        **_read_effects(stored, formula),
     )
 
 

@@ -84,6 +84,18 @@ class Layout:
         """
         return self._placement.grid(values, self.n_threads)
 
+    def one_each(self, by_unit: bool, values: Any, rows: Any) -> tuple[Any, int | None]:
+        """Each unit's or period's value in the marked `rows`, and a row with another, if any.
+
+        The values are floats or codes, and what has no such row gets NaN or -1.
+        """
+        floats = values.dtype.kind == "f"
+        words = values.view(np.int64) if floats else values.astype(np.int64, copy=False)
+        blank = int(np.array(np.nan).view(np.int64)) if floats else -1
+        marks = self.no_rows[:0] if rows is None else rows
+        found, odd = self._placement.one_each(by_unit, words, marks, blank)
+        return found.view(float) if floats else found, None if odd < 0 else odd
+
     def packed(self, variables: list[Array]) -> tuple[Positions, list[Array]] | None:
         """Each unit's spell, and the variables within those. None unless that saves much."""
         periods, units = self.shape

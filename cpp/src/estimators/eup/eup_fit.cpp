@@ -12,7 +12,7 @@ namespace {
 Estimate solve_eup(const SamplePtr& sample, const EupOptions& options, const Estimate* only_start) {
   const bool forced =
       options.form == detail::Form::general && only_start == nullptr && !sample->moments;
-  if (!sample->full() || forced) return fit_gapped_eup(sample, options, only_start);
+  if (!sample->full_and_kept() || forced) return fit_gapped_eup(sample, options, only_start);
   return solve_full(sample, options, [&](const CrossProductSource& source, Index d_max) {
     return fit_balanced_eup(source, options, d_max, only_start);
   });
@@ -48,7 +48,7 @@ class EupFitter final : public Fitter {
   }
 
   Estimate rough_fit(const SamplePtr& sample, const Estimate& original) const override {
-    if (!sample->full()) return Fitter::rough_fit(sample, original);
+    if (!sample->full_and_kept()) return Fitter::rough_fit(sample, original);
     Estimate moved = original;
     moved.model = sample->model;
     return solve_full(sample, options_of(original), [&](const CrossProductSource& source, Index) {

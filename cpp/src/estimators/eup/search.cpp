@@ -78,7 +78,7 @@ void check_options(const Model& model, const EupOptions& options) {
 }
 
 bool checks_joint_intercept(const Model& model, const EupOptions& options) {
-  return !options.joint_intercept && model.intercept && !model.additive() &&
+  return !options.joint_intercept && model.intercept && !model.additive() && !model.has_further() &&
          options.factor_dim.value_or(0) > 0 && model.regressors() > 0;
 }
 

@@ -28,7 +28,7 @@ void check_options(const Model& model, const EupOptions& options);
 
 /// Whether the intercept is estimated jointly with the factors, as the slope of a constant.
 inline bool uses_joint_intercept(const Model& model, const EupOptions& options) {
-  return options.joint_intercept == true && !model.additive();
+  return (options.joint_intercept == true && !model.additive()) || model.needs_joint_intercept();
 }
 /// Whether a fit to demeaned data is to be checked against one with a joint intercept.
 bool checks_joint_intercept(const Model& model, const EupOptions& options);

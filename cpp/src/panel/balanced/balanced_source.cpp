@@ -6,6 +6,10 @@
 namespace phtt::core {
 
 BalancedSource::BalancedSource(const Sample& sample) : CrossProductSource(sample) {
+  if (model().has_further()) {
+    projected_ = std::make_unique<ProjectedPanel>(sample);
+    summary_ = &projected_->summary();
+  }
   const Mat& known = summary().within_gram;
   set_coordinates(known.size() > 0 ? known : within(side()).variable_gram());
 }

@@ -1,11 +1,12 @@
 /// A full panel in memory, as a source of cross products.
 #pragma once
 
+#include "panel/balanced/projection.hpp"
 #include "panel/source.hpp"
 
 namespace phtt::core {
 
-/// Reads the caller's data in place on every pass, and keeps no copy of it.
+/// Reads the caller's data in place on every pass, and keeps a copy only for further effects.
 class BalancedSource final : public CrossProductSource {
  public:
   /// `sample` must be full, and outlive this.
@@ -21,7 +22,13 @@ class BalancedSource final : public CrossProductSource {
   Mat times_loadings(const Vec& slopes, const Mat& basis) const override;
   Projection project(Side columns, const Combination& w, In basis, In weights) const override;
 
-  Within within(Side columns) const { return {sample_.panel, model(), summary(), columns}; }
+  Within within(Side columns) const {
+    return projected_ ? projected_->within(columns)
+                      : Within(sample_.panel, model(), summary(), columns);
+  }
+
+ private:
+  std::unique_ptr<ProjectedPanel> projected_;
 };
 
 }  // namespace phtt::core

@@ -53,8 +53,7 @@ std::optional<Pilot> pilot_of(Panel panel, const Model& whole) {
 }  // namespace
 
 SamplePtr sample_with_products(Panel panel, Model model) {
-  const bool suits = !weighted(panel) && !panel.spells && model.effects.units.count() <= 1 &&
-                     model.effects.periods.count() <= 1;
+  const bool suits = !weighted(panel) && !panel.spells && !model.has_further();
   const std::optional<Pilot> pilot = suits ? pilot_of(panel, model) : std::nullopt;
   if (!pilot) return sample_of(std::move(panel), std::move(model));
 

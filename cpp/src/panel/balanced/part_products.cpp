@@ -87,7 +87,8 @@ std::pair<Index, Index> Span::windows_from(const std::vector<Panel>& panels, Ind
   const Index length = start.y.rows;
   Index count = 1;
   Index last = 0;
-  const bool suits = !weighted(start) && start.y.cols >= kLeastUnitsToShare;
+  const bool suits =
+      !weighted(start) && start.further_effects.empty() && start.y.cols >= kLeastUnitsToShare;
   for (; suits && first + count < count_of(panels); ++count) {
     const Panel& next = panels[first + count];
     const Index shift = periods_after(start.y, next.y);

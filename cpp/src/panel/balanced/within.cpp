@@ -6,14 +6,11 @@ namespace phtt::core {
 
 Within::Within(const Panel& panel, const Model& model, const PanelSummary& summary, Side columns)
     : views_(views_of(panel)),
-      for_rows_(model.effects[other(columns)].further),
-      for_cols_(model.effects[columns].further),
       row_effects_(summary.effects[other(columns)]),
-      col_effects_(summary.effects[columns]),
       has_offsets_(model.has_effects(columns) || model.intercept) {
   for (MatrixView& view : views_) view = oriented(view, columns);
   col_offsets_.setZero(cols(), variables());
-  if (model.has_effects(columns)) col_offsets_ = col_effects_.topRows(cols());
+  if (model.has_effects(columns)) col_offsets_ = summary.effects[columns];
   if (model.intercept) col_offsets_.rowwise() += summary.means.transpose();
 }
 
@@ -33,14 +30,6 @@ void Within::load_variable(Block block, Index a, double weight, bool add, Out ou
       kernel().centre(source_of(strip), by_row, &col_offsets_(first, a), weight, add,
                       target_of(out.middleCols(first, view.cols)));
     }
-  }
-  for (Index c = 0; c < for_rows_.cols(); ++c) {
-    add_outer(out, row_effects_.block((c + 1) * rows() + block.first, a, block.count, 1),
-              for_rows_.col(c), -weight);
-  }
-  for (Index c = 0; c < for_cols_.cols(); ++c) {
-    add_outer(out, for_cols_.block(block.first, c, block.count, 1),
-              col_effects_.block((c + 1) * cols(), a, cols(), 1), -weight);
   }
 }
 

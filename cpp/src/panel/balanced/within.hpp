@@ -8,7 +8,8 @@ namespace phtt::core {
 
 class Within {
  public:
-  /// `columns` is the side that forms the blocks' columns. `model` and `summary` must outlive this.
+  /// `columns` is the side that forms the blocks' columns. `summary` must outlive this. The model
+  /// must have no further effects.
   Within(const Panel& panel, const Model& model, const PanelSummary& summary, Side columns);
 
   Index rows() const { return views_[0].rows; }
@@ -29,12 +30,9 @@ class Within {
   /// The inner products of the variables, or of the working ones if `coordinates` is given.
   Mat variable_gram(const Coordinates* coordinates = nullptr) const;
 
-  /// Whether set_images and add_responses can be used, which needs no effects but those on a
-  /// constant. They multiply the caller's values where they lie, or a `copy` of the block if that
-  /// is not empty. Both give the same bits. After the last variable comes one that is 1 in every
-  /// cell.
-  bool multiplies_in_place() const { return for_rows_.cols() + for_cols_.cols() == 0; }
-  /// If not, they need the copy.
+  /// set_images and add_responses multiply the caller's values where they lie, or a `copy` of the
+  /// block if that is not empty. Both give the same bits. After the last variable comes one that is
+  /// 1 in every cell. Unless the rows are adjacent, they need the copy.
   bool has_adjacent_rows() const;
   void copy_raw(Block block, Mat& copy) const;
   /// out = weight times the block of variable a times `vectors`. If rows have effects, the vectors
@@ -55,12 +53,9 @@ class Within {
   void load_variable(Block block, Index a, double weight, bool add, Out out) const;
 
   std::vector<MatrixView> views_;
-  const Mat& for_rows_;  ///< The known columns after the constant, for each side.
-  const Mat& for_cols_;
   const Mat& row_effects_;
-  const Mat& col_effects_;
   bool has_offsets_;
-  Mat col_offsets_;  ///< The columns' effects on the constant, plus the grand mean.
+  Mat col_offsets_;  ///< The columns' effects, plus the grand mean.
 };
 
 }  // namespace phtt::core

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "linalg/small_systems.hpp"
-#include "panel/gapped/cell_layout.hpp"
+#include "panel/gapped/cell_levels.hpp"
 
 namespace phtt::core {
 
@@ -44,6 +44,10 @@ class Cells : public CellLayout {
   /// 1 in the observed cells, and 0 in the gaps.
   Mat observed(Block block) const { return positive_marks(weights(block)); }
 
+  /// Null if the model has no categories.
+  std::shared_ptr<const CellLevels> levels;
+  Index level_count() const { return levels ? levels->size() : 0; }
+
   /// Sets the terms to the products of pairs among the columns of `by_column`.
   void set_pairs(ColumnTerms& terms, In by_column) const;
   /// weights * terms. The result may take over the `memory` of a matrix of its size.
@@ -75,6 +79,7 @@ struct RowDesign {
 /// What a RowRegression leaves: the residuals times the weights, and sums of squares.
 struct RowScratch {
   Mat weighted;
+  Mat levels;  ///< For less_levels.
   double squares_before = 0;
   double squares = 0;
 };
@@ -83,8 +88,16 @@ struct RowScratch {
 /// refers to its arguments' memory.
 inline kernels::RowOutcome row_outcome(In variables, const double* mix, In left = Mat(),
                                        In right = Mat(), double constant = 0) {
-  return {source_of(variables), mix,        variables.cols(), constant, source_of(left),
-          source_of(right),     left.cols()};
+  return {source_of(variables), mix,         variables.cols(), constant, source_of(left),
+          source_of(right),     left.cols(), nullptr};
+}
+/// The same less each cell's `effects` of the categories, if there are any. `scratch` holds those.
+inline kernels::RowOutcome less_levels(kernels::RowOutcome outcome, const Cells& cells, Block block,
+                                       const double* effects, Mat& scratch) {
+  if (!cells.levels) return outcome;
+  cells.levels->fill(block, effects, scratch);
+  outcome.less = scratch.data();
+  return outcome;
 }
 /// The mix that gives a single variable as it is.
 inline constexpr double kAsItIs = 1;

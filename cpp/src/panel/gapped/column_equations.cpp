@@ -1,18 +1,10 @@
 #include "panel/gapped/column_equations.hpp"
 
 #include <cmath>
+#include <utility>
 
 namespace phtt::core {
 namespace {
-
-/// Keeps rounding errors from growing in directions that the data leave open, and barely changes
-/// the others.
-constexpr double kExactRidge = 1e-7;
-
-/// A pass spends about this many multiply-adds of a large product on each cell, and this many more
-/// whatever its size.
-constexpr double kPassWorkPerCell = 60;
-constexpr double kWorkPerPass = 1e5;
 
 /// With M_i = sum_j w_ij a_j a_j', row pair_at(j, k) is the sum over rows i of the pairs of b_i
 /// times w_ij [j = k] - w_ij w_ik a_j' M_i^-1 a_k. The second result is the first of those terms
@@ -70,14 +62,27 @@ Sums<2> exact_sums(const Cells& cells, const RowDesign& a, In b) {
 
 }  // namespace
 
-ColumnEquations::ColumnEquations(const Cells& cells, In b) {
+ColumnEquations::ColumnEquations(const Cells& cells, In b, Index known) : known_(known) {
   const auto add_block = [&](Block block, Mat& total, Mat& pairs) {
     set_pair_products(pairs, b.middleRows(block.first, block.count));
     cells.add_cross(block, total, cells.weights(block), pairs);
   };
-  blocks_ = SmallSystems(
-      sum_of_blocks(cells.partition(), {cells.cols(), pair_count(b.cols())}, 4, add_block),
-      b.cols(), SmallSystems::Scale::own);
+  Mat sums = sum_of_blocks(cells.partition(), {cells.cols(), pair_count(b.cols())}, 4, add_block);
+  ridges_ = ridge_of_last(sums, b.cols(), known, kRidge);
+  for (Index a = b.cols() - known; a < b.cols(); ++a) sums.col(pair_at(a, a)) += ridges_;
+  blocks_ = SmallSystems(std::move(sums), b.cols(), SmallSystems::Scale::own);
+}
+
+void ColumnEquations::close_open_directions(Out matrix, const Vec& lengths, In a) {
+  const Mat open = orthonormalize(lengths.asDiagonal() * a);
+  add_outer(matrix, open, open);
+}
+
+double ColumnEquations::in_passes(const Cells& cells, double work) {
+  // A pass spends about this many on each cell, and this many more whatever its size.
+  constexpr double kPassWorkPerCell = 60;
+  constexpr double kWorkPerPass = 1e5;
+  return work / (kPassWorkPerCell * real(cells.stored_cells()) + kWorkPerPass);
 }
 
 double ColumnEquations::exact_cost(const Cells& cells, Index a_size, Index b_size) {
@@ -85,8 +90,7 @@ double ColumnEquations::exact_cost(const Cells& cells, Index a_size, Index b_siz
   const double stored = real(cells.stored_cells());
   const double products = stored * stored / real(cells.rows()) *
                           real(a_size * b_size == 1 ? 1 : 2 * a_size + pair_count(b_size));
-  return (products + std::pow(real(cells.cols() * b_size), 3) / 2) /
-         (kPassWorkPerCell * stored + kWorkPerPass);
+  return in_passes(cells, products + std::pow(real(cells.cols() * b_size), 3) / 2);
 }
 
 void ColumnEquations::make_exact(const Cells& cells, const RowDesign& a, In b) {
@@ -94,7 +98,8 @@ void ColumnEquations::make_exact(const Cells& cells, const RowDesign& a, In b) {
   const auto [sums, own] = exact_sums(cells, a, b);
   scales_.resize(cols * b.cols());
   for (Index i = 0; i < scales_.size(); ++i) {
-    const double diagonal = own(i % cols, pair_at(i / cols, i / cols));
+    const double diagonal = own(i % cols, pair_at(i / cols, i / cols)) +
+                            (i / cols < b.cols() - known_ ? 0 : ridges_[i % cols]);
     scales_[i] = diagonal > 0 ? 1 / std::sqrt(diagonal) : 0;
   }
   Mat matrix(scales_.size(), scales_.size());
@@ -107,12 +112,10 @@ void ColumnEquations::make_exact(const Cells& cells, const RowDesign& a, In b) {
               sums(pair_at(j, k), pair_at(p, q)) * scales_[p * cols + j] * scales_[q * cols + k];
       }
     }
-    // A term b_i' C a_j fits into either delta or omega. Such directions get the eigenvalue 1.
-    const Vec lengths = own.col(pair_at(q, q)).cwiseSqrt();
-    const Mat open = orthonormalize(lengths.asDiagonal() * a.matrix);
-    add_outer(matrix.block(q * cols, q * cols, cols, cols), open, open);
+    close_open_directions(matrix.block(q * cols, q * cols, cols, cols),
+                          own.col(pair_at(q, q)).cwiseSqrt(), a.matrix);
   }
-  matrix.diagonal().array() += kExactRidge;
+  matrix.diagonal().array() += kRidge;
   if (exact_.emplace(matrix).dependent()) exact_.reset();
 }
 

@@ -16,10 +16,21 @@ namespace phtt::core {
 class ColumnEquations {
  public:
   ColumnEquations() = default;
-  /// The approximation, in which column j has the sum over rows of w_ij b_i b_i'.
-  ColumnEquations(const Cells& cells, In b);
+  /// The approximation, in which column j has the sum over rows of w_ij b_i b_i'. The last
+  /// `known` columns of b are orthonormal.
+  ColumnEquations(const Cells& cells, In b, Index known);
 
-  /// How many passes over the cells would take as long as forming the exact equations.
+  /// Keeps rounding errors from growing in directions that the data leave open, and barely changes
+  /// the others.
+  static constexpr double kRidge = 1e-7;
+
+  /// A term b_i' C a_j fits into either delta or omega. This gives such directions the eigenvalue
+  /// 1, in equations for one b whose unknowns are scaled by `lengths`.
+  static void close_open_directions(Out matrix, const Vec& lengths, In a);
+
+  /// How many passes over the cells would take as long as `work` multiply-adds in large products.
+  static double in_passes(const Cells& cells, double work);
+  /// The same for forming the exact equations.
   static double exact_cost(const Cells& cells, Index a_size, Index b_size);
 
   /// Changes to the exact equations, unless rounding leaves them indefinite.
@@ -31,6 +42,8 @@ class ColumnEquations {
   void solve(Out right) const;
 
  private:
+  Index known_ = 0;
+  Vec ridges_;  ///< Of each column, for its coefficients on the known columns.
   SmallSystems blocks_;
   std::optional<Cholesky> exact_;
   Vec scales_;  ///< Give the exact matrix a diagonal of at most 1.

@@ -29,14 +29,19 @@ GappedSource::GappedSource(const Sample& sample, Side columns, bool constant, In
           {sample.panel, columns, model_.variables() + (constant ? 1 : 0), group, std::move(known)},
           model_.variables() + (constant ? 1 : 0)) {
   for (const Side side : kSides) {
-    const Mat given =
-        side == side_ ? cells_.to_stored_order(model_.known(side)) : model_.known(side);
-    bases_[side] = orthonormalize(given);
-    roots_[side] = cross(bases_[side], given);
+    const auto stored = [&](Mat columns) {
+      return side == side_ ? cells_.to_stored_order(columns) : std::move(columns);
+    };
+    bases_[side] = stored(model_.known_basis(side));
+    const Mat known = stored(model_.known(side));
+    roots_[side] = cross(bases_[side], known);
+    inverse_roots_[side] = coefficients_on(known, bases_[side]);
   }
   load(sample.panel);
   Mat products = centre();
-  if (model_.additive()) products = remove_effects(products.diagonal());
+  if (!model_.effects.categories.empty())
+    cells_.levels = std::make_shared<CellLevels>(model_, cells_, side_);
+  if (model_.additive() || model_.has_further()) products = remove_effects(products.diagonal());
   coordinates_ = Coordinates(model_, summary_, products);
   for_blocks(cells_.partition(), 3, [&](Block block, Mat& /*scratch*/) {
     coordinates_.mix(cells_.values(block, 0, model_.variables()));
@@ -50,6 +55,7 @@ GappedSource::GappedSource(const GappedSource& whole, In mixes)
       cells_(whole.cells_, mixes.cols()),
       bases_(whole.bases_),
       row_counts_(whole.row_counts_) {
+  cells_.levels = whole.cells_.levels;
   for_blocks(cells_.partition(), real(mixes.cols()), [&](Block block, Mat& /*scratch*/) {
     const auto from = whole.cells_.flat(block, 0, mixes.rows());
     set_product(Cells::Part(cells_.values(block, 0).data(), from.rows(), mixes.cols()), from,
@@ -127,18 +133,20 @@ Mat GappedSource::centre() {
 
 Mat GappedSource::remove_effects(const Vec& squares_before) {
   const Index variables = model_.variables();
-  TwoWayRegression regression(cells_, row_basis(), col_basis());
+  TwoWayRegression regression(cells_, row_basis(), col_basis(), col_basis().cols());
   for (const Side side : kSides)
-    summary_.effects[side].resize(model_.size(side) * bases_[side].cols(), variables);
+    summary_.effects[side].resize(model_.size(side) * model_.effects[side].count(), variables);
+  summary_.categories.resize(cells_.level_count(), variables);
   std::vector<TwoWayRegression::Coefficients> fits;
   for (Index a = 0; a < variables; ++a) {
     const auto& fit = fits.emplace_back(regression.fit(a, kEffectsTolerance));
     effects_converged_ &= fit.converged;
+    summary_.categories.col(a) = fit.of_levels;
     for (const Side side : kSides) {
-      if (!model_.has_effects(side)) continue;
       Mat effects =
           on_known(side, side == side_ ? fit.of_cols : cells_.to_panel_order(fit.of_rows));
-      if (!model_.intercept) effects.col(0).array() += summary_.means[a];
+      if (!model_.intercept && model_.has_effects(side))
+        effects.col(0).array() += summary_.means[a];
       summary_.effects[side].col(a) = as_columns(effects, 1);
     }
   }
@@ -170,8 +178,7 @@ Model GappedSource::model_with_short_units() const {
 }
 
 Mat GappedSource::on_known(Side side, In effects) const {
-  return outer(effects,
-               coefficients_on(roots_[side], Mat::Identity(effects.cols(), effects.cols())));
+  return outer(effects, inverse_roots_[side]);
 }
 
 Mat GappedSource::on_basis(Side side, In effects) const { return outer(effects, roots_[side]); }

@@ -45,6 +45,12 @@ class GappedSource {
     return effects_of(summary_, model_, side, coordinates_.residual(slopes).weights);
   }
 
+  /// The same for the categories, as one vector.
+  Vec removed_levels(const Vec& slopes) const {
+    if (!cells_.levels) return {};
+    return product(summary_.categories, coordinates_.residual(slopes).weights);
+  }
+
   /// The number of observed cells in each stored row.
   const Vec& row_counts() const { return row_counts_; }
   /// Each period's share of the weight.
@@ -72,6 +78,7 @@ class GappedSource {
   Cells cells_;
   BySide<Mat> bases_;
   BySide<Mat> roots_;  ///< R in (known columns) = basis R.
+  BySide<Mat> inverse_roots_;
   PanelSummary summary_;
   Coordinates coordinates_;
   Vec row_counts_;

@@ -16,6 +16,9 @@ constexpr double kLeastGain = 1e-3;
 /// The folds' refits change a score by a few percent, and this is their error as a share of that.
 constexpr double kFoldTolerance = 5e-4;
 
+/// A cell whose leverage is closer to 1 is fitted by itself alone.
+constexpr double kLeastOthersShare = 1e-8;
+
 /// More factors than short units allow are clearly better if they cut the others' score to the
 /// first share, and gain as much in a normal log likelihood as the second says.
 constexpr double kClearRatio = 0.8;
@@ -24,12 +27,17 @@ constexpr double kClearLikelihood = 6;
 constexpr double kDecisiveRatio = 0.5;
 constexpr double kMostShortUnits = 0.2;
 
+/// The untreated cells that a unit needs for a score, beside one for each factor.
+Index cells_beside_factors(const Study& study) {
+  return std::max<Index>(1, study.known.units.cols()) + 1;
+}
+
 /// The study with a few stand-ins for its controls, if that halves the units or better.
 std::optional<Study> with_stand_ins(const Study& study) {
   const Index periods = study.periods();
   const Index width = (count_of(study.x) + 1) * periods;
   const Index units = count_of(study.controls) + count_of(study.treated);
-  if (2 * (width + count_of(study.treated)) > units || study.known.periods.cols() > 1)
+  if (2 * (width + count_of(study.treated)) > units || study.given->model.has_further())
     return std::nullopt;
   UnitColumns all = study.columns(study.controls);
   all.x.insert(all.x.begin(), all.y);
@@ -72,8 +80,11 @@ Mat held_out_errors(const Study& study, const OutcomeModel& model, FactorsFrom s
     const Mat errors = blind.effects(units);
     const Mat leverage = blind.regressions(units).leverages_at(blind.basis);
     for (Index k = 0; k < errors.cols(); ++k) {
-      for (Index t = 0; t < errors.rows() && study.untreated_cells(out[k]) > 1; ++t) {
+      for (Index t = 0;
+           t < errors.rows() && study.untreated_cells(out[k]) >= cells_beside_factors(study); ++t) {
         if (units.untreated(t, k) == 0 || std::isnan(errors(t, k))) continue;
+        // Nothing else predicts the one cell that a unit has in a season.
+        if (study.known.units.cols() > 1 && leverage(k, t) > 1 - kLeastOthersShare) continue;
         sums(fold + k * folds, 0) += std::pow(errors(t, k) / (1 - leverage(k, t)), 2);
         sums(fold + k * folds, 1) += 1;
       }
@@ -84,7 +95,7 @@ Mat held_out_errors(const Study& study, const OutcomeModel& model, FactorsFrom s
 
 double att_of(const Study& study, const OutcomeModel& model) {
   const UnitColumns& treated = study.of_treated;
-  const Mat effects = model.where_linked(model.common().effects(treated), treated.untreated);
+  const Mat effects = model.where_linked(model.common().effects(treated), study.treated);
   const Mat shares = study.target_shares(effects);
   return inner(shares, where_positive(shares, effects));
 }
@@ -100,9 +111,11 @@ Index best_of(const std::vector<double>& scores) {
 /// `errors` has those of 0, 1, 2, ... factors, of which every treated unit can bear up to `cap`.
 void compare_dimensions(const Study& study, const std::vector<Mat>& errors, Index cap,
                         DimensionScores& result) {
+  const Index beside = cells_beside_factors(study);
+  const Index for_all = count_of(errors) - 1 + beside;
   Positions long_units;
   for (Index k = 0; k < count_of(study.treated); ++k) {
-    if (study.untreated_cells(study.treated[k]) > count_of(errors)) long_units.push_back(k);
+    if (study.untreated_cells(study.treated[k]) >= for_all) long_units.push_back(k);
   }
   const auto score = [](const Mat& sums) { return sums.col(0).sum() / sums.col(1).sum(); };
   std::vector<double> of_long;
@@ -119,7 +132,7 @@ void compare_dimensions(const Study& study, const std::vector<Mat>& errors, Inde
     return;
   result.wanted_by_most = best;
   // Up to the cap, short units stand in its way only by the noise in their scores.
-  result.cells_for_wanted = best > cap ? best + 2 : count_of(errors) + 1;
+  result.cells_for_wanted = best > cap ? best + beside : for_all;
   const Index short_units = count_of(study.treated_with_under(result.cells_for_wanted));
   result.outweighs_short_units =
       ratio < kDecisiveRatio &&
@@ -133,8 +146,9 @@ DimensionScores score_dimensions(const Study& study, const Fitter& fitter, Facto
   Positions lengths;
   for (const Index unit : study.treated) lengths.push_back(study.untreated_cells(unit));
   std::sort(lengths.begin(), lengths.end());
-  const Index cap = std::clamp<Index>(lengths.front() - 2, 0, d_max);
-  const Index count = std::clamp<Index>(lengths[lengths.size() / 2] - 2, 0, d_max) + 1;
+  const Index cap = std::clamp<Index>(lengths.front() - cells_beside_factors(study), 0, d_max);
+  const Index count =
+      std::clamp<Index>(lengths[lengths.size() / 2] - cells_beside_factors(study), 0, d_max) + 1;
 
   // The controls alone are often a full panel, which is quicker still.
   const std::optional<Study> few =

@@ -11,8 +11,8 @@ struct DimensionScores {
   Index chosen = 0;
   std::unique_ptr<OutcomeModel> model;  ///< With the chosen number.
 
-  /// A treated unit needs two untreated cells more than there are factors, or it has no score. If
-  /// only such short units stand against a clearly better number, this is that number.
+  /// A treated unit needs an untreated cell more than it has factors and effects, or it has no
+  /// score. If only such short units stand against a clearly better number, this is that number.
   std::optional<Index> wanted_by_most;
   Index cells_for_wanted = 0;  ///< The units with fewer untreated cells are the short ones.
   /// Whether the short units are so few, and the gain so large, that they should be dropped.

@@ -182,7 +182,7 @@ Imputed impute_by_least_squares(StudyPtr given, const Fitter& fitter, FactorsFro
   const Mat own = common.coefficients(units);
   Mat outcomes = common.shared_part(units);
   add_outer(outcomes, common.basis, own);
-  found.set_outcomes(model.where_linked(std::move(outcomes), units.untreated));
+  found.set_outcomes(model.where_linked(std::move(outcomes), kept));
   result.slopes = to_vector(common.slopes);
   result.dropped_periods = common.unknown_periods();
   found.set_factors(common.basis.leftCols(model.dimension()), own.leftCols(model.dimension()));

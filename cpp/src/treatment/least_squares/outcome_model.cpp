@@ -7,6 +7,7 @@
 
 #include "linalg/decompositions.hpp"
 #include "panel/identification.hpp"
+#include "treatment/least_squares/estimable.hpp"
 #include "treatment/links.hpp"
 
 namespace phtt::core {
@@ -16,9 +17,17 @@ namespace {
 /// of all units supply those, and change no estimate. This is how many it takes without factors.
 Index copies_needed(const Study& study, const Positions& units) {
   double spare = 0;
-  for (const Index i : units) spare += study.untreated_counts[i] - real(study.known.units.cols());
-  const Index unknowns = study.periods() * study.known.periods.cols() + count_of(study.x) + 2;
-  if (spare < 1) fail("no unit has two untreated periods, so nothing shows how outcomes change");
+  for (const Index i : units)
+    spare += std::max(0.0, study.untreated_counts[i] - real(study.known.units.cols()));
+  Index unknowns = study.periods() * study.known.periods.cols() + count_of(study.x) + 2;
+  for (const Category& each : study.given->model.effects.categories)
+    unknowns += each.rows(study.periods()) * each.levels;
+  if (spare < 1) {
+    fail("no unit has ",
+         study.known.units.cols() > 1 ? "more untreated periods than effects"
+                                      : "two untreated periods",
+         ", so nothing shows how outcomes change");
+  }
   return std::max<Index>(units.size() > 1 ? 1 : 2,
                          static_cast<Index>(std::ceil(real(unknowns) / spare)));
 }
@@ -29,7 +38,25 @@ Mat CommonModel::shared_part(const UnitColumns& units) const {
   Mat shared = Mat::Constant(units.y.rows(), units.y.cols(), intercept);
   add_outer(shared, period_effects, units.known_loadings);
   for (Index p = 0; p < slopes.size(); ++p) add_scaled(shared, units.x[p], slopes[p]);
+  add_categories(units, 1, shared);
   return shared;
+}
+
+void CommonModel::add_categories(const UnitColumns& units, double weight, Out values) const {
+  for (std::size_t k = 0; k < categories.size(); ++k) {
+    for (Index i = 0; i < values.cols(); ++i) {
+      for (Index t = 0; t < values.rows(); ++t) {
+        const auto at = static_cast<Index>(units.levels[k](t, i));
+        values(t, i) += at < 0 ? kNaN : weight * categories[k](at);
+      }
+    }
+  }
+}
+
+SeriesRegressions CommonModel::regressions(const UnitColumns& units) const {
+  Mat cells = units.untreated;
+  add_categories(units, 0, cells);  // 0 * NaN is NaN, which is not above zero.
+  return {basis, categories.empty() ? std::move(cells) : positive_marks(cells)};
 }
 
 Mat CommonModel::coefficients(const UnitColumns& units) const {
@@ -102,6 +129,9 @@ CommonModel OutcomeModel::common_of(const Estimate& estimate, const Positions& h
   CommonModel model = placed({slopes, estimate.parts.factors, estimate.parts.effects.periods},
                              estimate.intercept(), kept.periods);
   model.converged = estimate.converged();
+  for (const Mat& each : estimate.parts.categories)
+    model.categories.push_back(each.rows() > 1 ? rows_placed(each, kept.periods, study_->periods())
+                                               : each);
   const Positions dropped = kept_positions(study_->periods(), kept.periods);
   if (dropped.empty()) return model;
 
@@ -166,7 +196,10 @@ std::function<CommonModel(const Positions&)> OutcomeModel::leaving_out(Index ref
   // The steps know neither copies of units nor periods that were fitted exactly. Beside loadings
   // that run away, they might end in another minimum than a refit does.
   const bool takes_steps =
-      fitter_->is_least_squares() && estimate_.whole->model.units == count_of(units_) &&
+      fitter_->is_least_squares() && study_->levels.empty() &&
+      estimate_.model.effects.periods.vanished == 0 &&
+      estimate_.model.effects.units.vanished == 0 &&
+      estimate_.whole->model.units == count_of(units_) &&
       count_of(kept_.periods) + count_of(common_.unknown_periods()) == study_->periods() &&
       unpinned_targets() == 0;
   const auto steps = takes_steps ? std::make_shared<UnitSteps>(estimate_, refits) : nullptr;
@@ -185,9 +218,12 @@ std::function<CommonModel(const Positions&)> OutcomeModel::leaving_out(Index ref
   };
 }
 
-Mat OutcomeModel::where_linked(Mat values, In untreated) const {
+Mat OutcomeModel::where_linked(Mat values, const Positions& units) const {
+  if (study_->given->model.has_further())
+    values += inestimable(*study_, *fitter_, kept_.units, units);
   if (!needs_links() || estimate_.selection.groups == 1) return values;
-  const Mat unlinked = Links(columns_at(study_->untreated, kept_.units)).unlinked(untreated);
+  const Mat unlinked = Links(columns_at(study_->untreated, kept_.units))
+                           .unlinked(columns_at(study_->untreated, units));
   return (unlinked.array() > 0).select(kNaN, values);
 }
 
@@ -202,8 +238,8 @@ double OutcomeModel::attenuation() const {
                SmallSystems::Scale::own)
       .solve(reach);
   const Vec total = cross(reach.leftCols(d), rows_at(study_->untreated_counts, study_->treated));
-  const Mat loadings = project_off(orthonormalize(rows_at(study_->known.periods, kept_.units)),
-                                   estimate_.parts.loadings);
+  const Mat loadings =
+      project_off(estimate_.model.known_basis(Side::periods), estimate_.parts.loadings);
   const Cholesky spread(gram(loadings));
   if (spread.dependent()) return 0;
   const Model& model = estimate_.model;

@@ -16,10 +16,15 @@ struct CommonModel {
   Mat basis;  ///< The factors, then the known ones. NaN in a period that has too few cells.
   Mat period_effects;
   bool converged = true;
+  std::vector<Mat> categories = {};  ///< NaN for a level that no fitted cell has.
 
-  /// What needs no unit's own coefficients: the regressors' part and the periods' effects.
+  /// What needs no unit's own coefficients: the regressors' part and the effects of periods and
+  /// categories.
   Mat shared_part(const UnitColumns& units) const;
-  SeriesRegressions regressions(const UnitColumns& units) const { return {basis, units.untreated}; }
+  /// Adds `weight` times the categories' part alone.
+  void add_categories(const UnitColumns& units, double weight, Out values) const;
+  /// Over the untreated cells whose levels have effects.
+  SeriesRegressions regressions(const UnitColumns& units) const;
   /// A row for each unit: its loadings, then its effects.
   Mat coefficients(const UnitColumns& units) const;
   /// The outcomes less the imputed ones. NaN where the data do not give those.
@@ -55,8 +60,9 @@ class OutcomeModel {
   bool needs_links() const {
     return dimension() > 0 || (study_->known.units.cols() > 0 && study_->known.periods.cols() > 0);
   }
-  /// `values` of some units, with NaN where their `untreated` cells are not linked to the period.
-  Mat where_linked(Mat values, In untreated) const;
+  /// `values` of some units, with NaN where their untreated cells are not linked to the period, or
+  /// do not determine the further effects.
+  Mat where_linked(Mat values, const Positions& units) const;
 
   /// The number of target cells whose imputed outcomes the data do not pin down.
   Index unpinned_targets() const;

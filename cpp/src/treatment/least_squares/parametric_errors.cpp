@@ -108,8 +108,12 @@ class ParametricErrors::Simulator {
     // In a gap, the regressors may be missing too, so their part is taken to be right.
     Vec in_gaps = own_paths_.col(out).array() + (model_.common().intercept - refit.intercept);
     add_outer(in_gaps, refit.period_effects, unit.known_loadings, -1);
-    return {(unit.untreated.array() > 0).select(unit.y - refit.shared_part(unit), in_gaps),
-            refit.basis};
+    const Vec own = unit.y - refit.shared_part(unit);
+    Mat known = unit.untreated;
+    refit.add_categories(unit, 0, known);
+    if ((unit.untreated.array() > 0 && known.array().isNaN()).any())
+      fail("no other control had the levels of the one held out");
+    return {(unit.untreated.array() > 0).select(own, in_gaps), refit.basis};
   }
 
   Draw draw(Random& random) const {
@@ -128,7 +132,12 @@ class ParametricErrors::Simulator {
       const Mat treated = errors_.simulated_treated(lenders);
       outcomes = side_by_side(outcomes, (errors_.measured_.array() > 0).select(treated, kNaN));
     }
-    return {checked(model_.refit(units, &outcomes)), std::move(lenders)};
+    CommonModel refit = checked(model_.refit(units, &outcomes));
+    Mat of_treated = errors_.fitted_;
+    refit.add_categories(study_.of_treated, 0, of_treated);
+    if (of_treated.array().isNaN().count() > errors_.fitted_.array().isNaN().count())
+      fail("no control that was drawn had some treated unit's levels");
+    return {std::move(refit), std::move(lenders)};
   }
 
  private:

@@ -21,9 +21,10 @@ Index choose_among(const CrossProductSource& source, const EupOptions& options, 
                    const Vec& values) {
   const Model& model = source.model();
   const double squared_scale = std::pow(source.coordinates().scale(), 2);
-  const Scree scree(model.periods, model.units, squared_scale * values, squared_scale * trace,
+  const Scree scree(model.free_size(Side::periods), model.free_size(Side::units),
+                    squared_scale * values, squared_scale * trace,
                     source.coordinates().rounding_ss());
-  return lowest(penalised_curve(options.dim_criterion, model.periods, model.units, scree.rest,
+  return lowest(penalised_curve(options.dim_criterion, scree.periods, scree.units, scree.rest,
                                 options.sig2_hat));
 }
 

@@ -8,7 +8,7 @@
 namespace phtt::core {
 
 bool DowndatedFits::is_quicker(const Model& model) {
-  if (model.effects.units.count() > 1 || model.effects.periods.count() > 1) return false;
+  if (model.has_further()) return false;
   // Rough operation counts: a few eigendecompositions, against a whole fit.
   const double shorter = real(model.size(model.short_side()));
   return 10 * std::pow(shorter, 3) < 1000 * real(model.cells * model.variables());

@@ -208,7 +208,7 @@ double sweeps_work(const Sample& sample, Index d) {
 bool can_sweep(const CrossProductSource& source, Index d, double tolerance) {
   const Model& model = source.model();
   const std::optional<Within> data = source.data(source.side());
-  if (!data || !data->multiplies_in_place() || d < 1 || d + kScouts >= model.rank()) return false;
+  if (!data || d < 1 || d + kScouts >= model.rank()) return false;
   // The products see the variables with their means, and take the working ones as orthonormal.
   const Coordinates& coordinates = source.coordinates();
   const Vec of_means =

@@ -113,8 +113,9 @@ class GappedSolver {
     const auto choose = [&](Index d) {
       return variances.choose([&](const Vec& rest) {
         const Model& model = source_.model();
-        return lowest(penalised_curve(options_.dim_criterion, model.periods, model.units,
-                                      rest.head(d + 1), options_.sig2_hat, observed_share(model)));
+        return lowest(penalised_curve(options_.dim_criterion, model.free_size(Side::periods),
+                                      model.free_size(Side::units), rest.head(d + 1),
+                                      options_.sig2_hat, observed_share(model)));
       });
     };
     const auto choose_at = [&](const Vec& moved, Index d) {
@@ -165,7 +166,7 @@ class GappedSolver {
     if (check_joint_ && !is_exact(ssr, source_.summary(), coordinates)) {
       const Index d = estimate.dimension();
       const std::vector<GappedPoint> starts{
-          {with_zero_constant(solution.slopes), solution.columns},
+          {with_zero_constant(solution.slopes), solution.columns, solution.levels},
           start_from(objective_, projected_slopes(objective_, slopes() + 1, d).slopes, d)};
       compare_with_joint(estimate, coordinates, solution,
                          minimize(objective_, starts, {comparing_tolerance(), kJointCheckSteps}));
@@ -184,7 +185,7 @@ class GappedSolver {
     mixes.col(1).tail(slopes()) = direction;
     const GappedSource line(source_, mixes);
     const GappedObjective objective(line, true);
-    std::vector<GappedPoint> starts{{place, best.columns}};
+    std::vector<GappedPoint> starts{{place, best.columns, best.levels}};
     for (const Vec& other : starts_along(place, Vec::Ones(1)))
       starts.push_back(start_from(objective, other, dimension(best)));
     return agree(minimize(objective, starts, settings_));

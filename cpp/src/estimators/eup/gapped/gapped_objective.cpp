@@ -28,9 +28,10 @@ void GappedObjective::regress(const RowDesign& design, const GappedPoint& point,
   cells.select(block, point.columns.rightCols(source_.col_basis().cols()), out.effects);
   out.regression.set(cells, block, design);
   out.regression.solve(
-      row_outcome(cells.flat(block, 0, mix.size()), mix.data(),
-                  source_.col_basis().middleRows(block.first, block.count), out.effects,
-                  omitted_.means.size() > 0 ? -omitted_.means.dot(mix) : 0),
+      less_levels(row_outcome(cells.flat(block, 0, mix.size()), mix.data(),
+                              source_.col_basis().middleRows(block.first, block.count), out.effects,
+                              omitted_.means.size() > 0 ? -omitted_.means.dot(mix) : 0),
+                  cells, block, point.levels.data(), out.levels),
       coefficients, out);
   const Positions& rows = omitted_.rows;
   for (auto i = std::lower_bound(rows.begin(), rows.end(), block.first);
@@ -53,8 +54,8 @@ void GappedObjective::evaluate(const GappedPoint& point, Evaluation& result,
   const Index free = free_slopes(point);
   set_design(result.design, point);
   result.rows.resize(cells.rows(), result.design.matrix.cols());
-  const auto add_block = [&](Block block, Sums<3>& sums, Scratch& scratch) {
-    auto& [ssr, by_slope, by_column] = sums;
+  const auto add_block = [&](Block block, Sums<4>& sums, Scratch& scratch) {
+    auto& [ssr, by_slope, by_column, by_level] = sums;
     const auto rows = result.rows.middleRows(block.first, block.count);
     regress(result.design, point, block, rows, scratch);
     set_side_by_side(scratch.loadings, rows.leftCols(d),
@@ -63,18 +64,21 @@ void GappedObjective::evaluate(const GappedPoint& point, Evaluation& result,
     add_cross(by_slope, cells.flat(block, 1, free), as_columns(scratch.weighted, 1));
     if (omitted_.means.size() > 0) by_slope -= scratch.weighted.sum() * omitted_.means.tail(free);
     cells.add_cross(block, by_column, scratch.weighted, scratch.loadings);
+    if (cells.levels) cells.levels->add_sums(block, scratch.weighted, by_level.data());
   };
-  const auto& [ssr, by_slope, by_column] =
-      workspace.run(cells.partition(), {{{1, 1}, {free, 1}, {cells.cols(), point.columns.cols()}}},
-                    4 + real(pair_count(d + 3)) / 4, add_block);
+  const auto& [ssr, by_slope, by_column, by_level] = workspace.run(
+      cells.partition(),
+      {{{1, 1}, {free, 1}, {cells.cols(), point.columns.cols()}, {cells.level_count(), 1}}},
+      4 + real(pair_count(d + 3)) / 4, add_block);
   result.ssr = ssr(0);
-  result.gradient.resize(free + by_column.size());
+  result.gradient.resize(free + by_column.size() + by_level.size());
   result.gradient.head(free) = by_slope;
-  result.gradient.tail(by_column.size()) = as_columns(by_column, 1);
+  result.gradient.segment(free, by_column.size()) = as_columns(by_column, 1);
+  result.gradient.tail(by_level.size()) = by_level;
 }
 
 bool GappedObjective::take_out_rows(const GappedPoint& point, Evaluation& result) const {
-  if (!omitted_.cols.empty() || omitted_.means.size() > 0) return false;
+  if (!omitted_.cols.empty() || omitted_.means.size() > 0 || point.levels.size() > 0) return false;
   const Cells& cells = source_.cells();
   const Index d = dimension(point);
   const Index free = free_slopes(point);
@@ -103,13 +107,16 @@ void GappedObjective::move(GappedPoint& point, const Vec& step, double length) c
   const Index free = free_slopes(point);
   point.slopes.head(free) += length * step.head(free);
   kernel().add_multiple(point.columns.data(), length, step.data() + free, point.columns.size());
+  point.levels += length * step.tail(point.levels.size());
   for (const Index j : omitted_.cols) point.columns.row(j).setZero();
 }
 
 GappedPoint GappedObjective::point_at(Vec slopes, In factors) const {
   const Mat basis = orthonormalize(side_by_side(source_.row_basis(), factors));
-  return {std::move(slopes), side_by_side(basis.rightCols(factors.cols()),
-                                          Mat::Zero(factors.rows(), source_.col_basis().cols()))};
+  return {std::move(slopes),
+          side_by_side(basis.rightCols(factors.cols()),
+                       Mat::Zero(factors.rows(), source_.col_basis().cols())),
+          Vec::Zero(source_.cells().level_count())};
 }
 
 GappedPoint GappedObjective::principal(const GappedPoint& point, const Mat& rows) const {
@@ -122,6 +129,7 @@ GappedPoint GappedObjective::principal(const GappedPoint& point, const Mat& rows
   to_principal_axes(factors, loadings);
   GappedPoint rotated = point_at(point.slopes, factors);
   rotated.columns.rightCols(basis.cols()) = effects;
+  rotated.levels = point.levels;
   return rotated;
 }
 

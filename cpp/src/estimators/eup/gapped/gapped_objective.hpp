@@ -1,6 +1,6 @@
 /// The Eup objective of a panel with gaps or weights: the weighted sum of squares, with each row's
 /// loadings and effect concentrated out by least squares (variable projection). It is a function of
-/// the slopes and of each column's factors and effect.
+/// the slopes and of each column's factors and effect, and the effects of any categories.
 #pragma once
 
 #include "panel/gapped/gapped_source.hpp"
@@ -10,11 +10,13 @@ namespace phtt::core {
 struct GappedPoint {
   Vec slopes;   ///< In working coordinates.
   Mat columns;  ///< The factors, then the columns' effects on the source's col_basis.
+  Vec levels;   ///< The categories' effects, as CellLevels joins them.
 };
 
 struct Evaluation {
   double ssr = 0;
-  Vec gradient;  ///< -1/2 times the gradient of SSR, in the free slopes and then the columns.
+  Vec gradient;  ///< -1/2 times the gradient of SSR, in the free slopes, the columns and the
+                 ///< levels.
   Mat rows;      ///< The loadings, then the rows' effects on the source's row_basis.
   RowDesign design;
 };
@@ -34,7 +36,7 @@ class GappedObjective {
     Mat effects;
     Mat loadings;  ///< Then the col_basis.
   };
-  using Workspace = Pass<3, Scratch>;
+  using Workspace = Pass<4, Scratch>;
 
   GappedObjective(const GappedSource& source, bool free_slopes, Omitted omitted = {});
 
@@ -49,7 +51,7 @@ class GappedObjective {
   /// Makes one pass over the data. It reuses the memory of `result`.
   void evaluate(const GappedPoint& point, Evaluation& result, Workspace& workspace) const;
   /// The same without a pass, from the `result` with nothing omitted. False unless it omits only
-  /// rows.
+  /// rows, and there are no categories.
   bool take_out_rows(const GappedPoint& point, Evaluation& result) const;
 
   /// The regressors of each row's regression: the factors, and the known ones.
@@ -65,7 +67,7 @@ class GappedObjective {
   /// point += length * step
   void move(GappedPoint& point, const Vec& step, double length = 1) const;
 
-  /// The point with these slopes and factors, and column effects of zero. The factors are made
+  /// The point with these slopes and factors, and other effects of zero. The factors are made
   /// orthonormal, and orthogonal to the known ones.
   GappedPoint point_at(Vec slopes, In factors) const;
 

@@ -20,7 +20,7 @@ std::pair<Mat, Mat> by_cols_and_rows(const Heterogeneity& parts, const GappedSou
 TwoWayRegression regression_on(const Heterogeneity& parts, const GappedSource& source) {
   const auto [cols, rows] = by_cols_and_rows(parts, source);
   return {source.cells(), side_by_side(cols, source.row_basis()),
-          side_by_side(rows, source.col_basis())};
+          side_by_side(rows, source.col_basis()), source.col_basis().cols()};
 }
 
 }  // namespace
@@ -37,6 +37,9 @@ Heterogeneity heterogeneity_of(const GappedSource& source, const GappedSolution&
                           scale * source.on_known(side, found.rightCols(found.cols() - d));
   }
   parts.interactive(other(source.side())) *= scale;
+  if (const auto& levels = source.cells().levels)
+    parts.categories =
+        levels->by_category(source.removed_levels(solution.slopes) + scale * solution.levels);
   return normalised(std::move(parts), source);
 }
 
@@ -47,6 +50,10 @@ GappedPoint point_of(const Heterogeneity& parts, const GappedObjective& objectiv
   point.columns.rightCols(source.col_basis().cols()) =
       source.on_basis(side, parts.effects[side] - source.removed_effects(side, point.slopes)) /
       source.coordinates().scale();
+  if (const auto& levels = source.cells().levels) {
+    point.levels = (levels->joined(parts.categories) - source.removed_levels(point.slopes)) /
+                   source.coordinates().scale();
+  }
   return point;
 }
 

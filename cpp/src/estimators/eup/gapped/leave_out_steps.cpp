@@ -141,7 +141,7 @@ std::optional<Replicate> LeaveOutSteps::without(Side side, const Positions& left
 std::optional<Vec> LeaveOutSteps::descend(const GappedObjective& objective,
                                           double share_left_out) const {
   GappedPoint point = point_;
-  Vec step = Vec::Zero(point.slopes.size() + point.columns.size());
+  Vec step = Vec::Zero(at_point_.gradient.size());
   objective.move(point, step);  // That clears the omitted columns.
   GappedObjective::Workspace workspace;
   Evaluation at = at_point_;

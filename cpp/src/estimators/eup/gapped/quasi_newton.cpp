@@ -128,7 +128,7 @@ class QuasiNewtonDescent {
               : advance(steps_ / kStepsPerIteration >= settings_.max_iteration);
       if (!status) continue;
       const Minimum minimum{point_.slopes, ssr, *status, iterations};
-      return GappedSolution{minimum, point_.columns, evaluation_.rows,
+      return GappedSolution{minimum, point_.columns, point_.levels, evaluation_.rows,
                             preconditioner_.information()};
     }
   }

@@ -9,13 +9,14 @@
 namespace phtt::core {
 
 struct GappedSolution : Minimum {
-  Mat columns;      ///< As in GappedPoint.
+  Mat columns;  ///< As in GappedPoint.
+  Vec levels;
   Mat rows;         ///< As in Evaluation.
   Mat information;  ///< As in Preconditioner.
 
   Index ends = 1;  ///< The number of distinct points where starts ended, converged or not.
 
-  GappedPoint point() const { return {slopes, columns}; }
+  GappedPoint point() const { return {slopes, columns, levels}; }
 };
 
 struct GappedSettings {

@@ -25,7 +25,7 @@ Mat informative_loadings(const GappedObjective& objective, const GappedPoint& po
 
 Preconditioner::Preconditioner(const GappedObjective& objective, const GappedPoint& point,
                                const Evaluation& at, double exact_passes)
-    : width_(point.columns.cols()) {
+    : width_(point.columns.cols()), levels_(objective.source().cells().levels) {
   const Cells& cells = objective.source().cells();
   const Index slopes = objective.free_slopes(point);
   const Index size = at.design.matrix.cols();
@@ -41,7 +41,7 @@ Preconditioner::Preconditioner(const GappedObjective& objective, const GappedPoi
   auto [products, coupling] = sum_blocks<2, GappedObjective::Scratch>(
       cells.partition(), {{{slopes, slopes}, {cells.cols(), slopes * width_}}},
       4 + real(pair_count(size + 2)) / 4, add_block);
-  columns_ = ColumnEquations(cells, loadings);
+  columns_ = ColumnEquations(cells, loadings, objective.source().col_basis().cols());
   if (ColumnEquations::exact_cost(cells, size, width_) < exact_passes)
     columns_.make_exact(cells, at.design, loadings);
 
@@ -55,18 +55,19 @@ Preconditioner::Preconditioner(const GappedObjective& objective, const GappedPoi
 
 void Preconditioner::renew_columns(const GappedObjective& objective, const GappedPoint& point,
                                    const Evaluation& at) {
-  columns_ =
-      ColumnEquations(objective.source().cells(), informative_loadings(objective, point, at));
+  columns_ = ColumnEquations(objective.source().cells(), informative_loadings(objective, point, at),
+                             objective.source().col_basis().cols());
 }
 
 void Preconditioner::apply(Vec& vector) const {
   const Index slopes = response_.cols();
   const Index rest = response_.rows();
   Vec of_slopes = vector.head(slopes);
-  add_cross(of_slopes, response_, vector.tail(rest), -1);
+  add_cross(of_slopes, response_, vector.segment(slopes, rest), -1);
   set_product(vector.head(slopes), inverse_information_, of_slopes);
   if (rest > 0) columns_.solve(Eigen::Map<Mat>(vector.data() + slopes, rest / width_, width_));
-  add_product(vector.tail(rest), response_, vector.head(slopes), -1);
+  add_product(vector.segment(slopes, rest), response_, vector.head(slopes), -1);
+  if (levels_) levels_->solve(vector.tail(levels_->size()));
 }
 
 }  // namespace phtt::core

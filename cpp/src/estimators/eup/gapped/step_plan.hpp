@@ -7,7 +7,8 @@
 
 namespace phtt::core {
 
-/// An approximate inverse of the Gauss-Newton matrix. It is exact on a full panel.
+/// An approximate inverse of the Gauss-Newton matrix. It is exact on a full panel without
+/// categories.
 class Preconditioner {
  public:
   Preconditioner() = default;
@@ -30,6 +31,7 @@ class Preconditioner {
  private:
   Index width_ = 0;
   ColumnEquations columns_;
+  std::shared_ptr<const CellLevels> levels_;  ///< Each is taken on its own.
   Mat response_;  ///< Minus the change in the best columns per unit of each slope.
   Mat information_;
   Mat inverse_information_;
