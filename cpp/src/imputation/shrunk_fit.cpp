@@ -282,7 +282,7 @@ void ShrunkFit::fit_levels(ShrunkModel& model, const Mat& means) const {
 }
 
 /// Moves to the periods' effects what the known loadings explain of the centred c_i, and returns
-/// the covariance of that part. EM alone would take thousands of steps to do so.
+/// the covariance of that part. EM alone does so only slowly.
 Mat ShrunkFit::fold_known_loadings(ShrunkModel& model, const Mat& means) const {
   const Effects& effects = source().model().effects;
   const auto& levels = source().cells().levels;

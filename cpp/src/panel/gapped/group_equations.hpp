@@ -16,19 +16,24 @@ class GroupEquations {
   /// For each of the groups that the levels of `cells` have, if the rows are regressed on `a`.
   GroupEquations(const Cells& cells, const RowDesign& a);
 
-  /// How many multiply-adds it takes to form them and to use them a few times. Infinite if the
-  /// rows have no coefficients, or if the equations would take far more memory than the cells.
-  static double work(const Cells& cells, Index a_size);
+  /// How many numbers they hold.
+  static double numbers(const Cells& cells);
+  /// How many passes over the cells take as long as forming them and using them a few times. It is
+  /// infinite without groups, and if the equations would take far more memory than the cells.
+  static double cost(const Cells& cells, Index a_size);
 
   /// `right` has been divided by the levels' weights. This turns it into the groups' solutions.
   void refine(Out right) const;
 
  private:
-  const CellLevels& levels_;
+  std::shared_ptr<const CellLevels> levels_;
   Vec roots_;  ///< Of the levels' weights.
   /// Scaled by those roots. Unset where rounding leaves the equations indefinite.
   std::vector<std::optional<Cholesky>> equations_;
   Index cols_;
 };
+
+/// They depend only on the span of `a`, so fits with about the same factors can share them.
+using SharedGroups = std::shared_ptr<const GroupEquations>;
 
 }  // namespace phtt::core

@@ -8,22 +8,22 @@
 
 namespace phtt::core {
 
-TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b, Index known)
+TwoWayRegression::TwoWayRegression(const Cells& cells, Mat a, Mat b, Index known,
+                                   SharedGroups groups)
     : cells_(cells),
       a_(cells, std::move(a)),
       b_(std::move(b)),
       row_regressions_(cells.partition().size()),
-      col_equations_(cells, b_, known) {
+      col_equations_(cells, b_, known),
+      group_equations_(std::move(groups)) {
   for_blocks(cells.partition(), 4, [&](Block block, Mat& /*scratch*/) {
     row_regressions_[block.index].set(cells, block, a_);
   });
   constexpr double kPassesSaved = 20;  // At least, for each variable, where spells are short.
   const double saved = cells.has_short_spells() ? kPassesSaved : 0;
-  if (cells.levels && !cells.levels->groups().empty()) {
-    spanned_ = b_.cols() - known;
-    passes_until_groups_ =
-        ColumnEquations::in_passes(cells, GroupEquations::work(cells, a_.matrix.cols())) - saved;
-  }
+  if (cells.levels && !cells.levels->groups().empty()) spanned_ = b_.cols() - known;
+  if (!group_equations_)
+    passes_until_groups_ = GroupEquations::cost(cells, a_.matrix.cols()) - saved;
   if (!spanned_ || b_.cols() > 1)
     passes_until_exact_ = ColumnEquations::exact_cost(cells, a_.matrix.cols(), b_.cols()) - saved;
 }
@@ -57,7 +57,7 @@ bool TwoWayRegression::changes_equations() {
   const bool columns = is_due(passes_until_exact_);
   if (columns) col_equations_.make_exact(cells_, a_, b_);
   const bool groups = is_due(passes_until_groups_);
-  if (groups) group_equations_.emplace(cells_, a_);
+  if (groups) group_equations_ = std::make_shared<GroupEquations>(cells_, a_);
   return columns || groups;
 }
 

@@ -23,8 +23,8 @@ class TwoWayRegression {
   };
 
   /// `a` has one row for each column of `cells`, and `b` one for each row. The last `known`
-  /// columns of `b` are orthonormal.
-  TwoWayRegression(const Cells& cells, Mat a, Mat b, Index known);
+  /// columns of `b` are orthonormal. The caller may have the `groups` for about this `a`.
+  TwoWayRegression(const Cells& cells, Mat a, Mat b, Index known, SharedGroups groups = nullptr);
 
   /// Iterates until SSR is within about `tolerance` times the variable's own squares of its least.
   /// Once all iterations have taken as long as the exact equations would, it changes to those.
@@ -52,7 +52,7 @@ class TwoWayRegression {
   Mat b_;
   std::vector<RowRegression> row_regressions_;  ///< One for each block.
   ColumnEquations col_equations_;
-  std::optional<GroupEquations> group_equations_;
+  SharedGroups group_equations_;
   /// The column of omega that the groups' effects span, and which therefore stays zero.
   std::optional<Index> spanned_;
   double passes_until_exact_ = HUGE_VAL;

@@ -154,7 +154,8 @@ class GappedSolver {
     estimate.parts = heterogeneity_of(source_, solution);
     estimate.loading_weights.resize(0, estimate.dimension());
     // The error in <Z_p, Z_q> is of second order in the error in Z.
-    const ProjectedRegressors regressors(source_, estimate.parts, slopes(), kProjectionTolerance);
+    const ProjectedRegressors regressors(source_, estimate.parts, slopes(), kProjectionTolerance,
+                                         solution.groups);
     set_minimum(estimate, source_.summary(), coordinates, solution, regressors.information(), ssr);
     regressors.warn_if_unconverged(estimate.warnings);
     warn_of_factors_in_noise(estimate, model);

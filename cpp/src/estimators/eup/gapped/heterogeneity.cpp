@@ -17,10 +17,11 @@ std::pair<Mat, Mat> by_cols_and_rows(const Heterogeneity& parts, const GappedSou
   return {std::move(cols), std::move(rows)};
 }
 
-TwoWayRegression regression_on(const Heterogeneity& parts, const GappedSource& source) {
+TwoWayRegression regression_on(const Heterogeneity& parts, const GappedSource& source,
+                               SharedGroups groups) {
   const auto [cols, rows] = by_cols_and_rows(parts, source);
   return {source.cells(), side_by_side(cols, source.row_basis()),
-          side_by_side(rows, source.col_basis()), source.col_basis().cols()};
+          side_by_side(rows, source.col_basis()), source.col_basis().cols(), std::move(groups)};
 }
 
 }  // namespace
@@ -58,8 +59,8 @@ GappedPoint point_of(const Heterogeneity& parts, const GappedObjective& objectiv
 }
 
 ProjectedRegressors::ProjectedRegressors(const GappedSource& source, const Heterogeneity& parts,
-                                         Index slopes, double tolerance)
-    : cells_(source.cells()), regression_(regression_on(parts, source)) {
+                                         Index slopes, double tolerance, SharedGroups groups)
+    : cells_(source.cells()), regression_(regression_on(parts, source, std::move(groups))) {
   for (Index p = 0; p < slopes; ++p) coefficients_.push_back(regression_.fit(p + 1, tolerance));
 }
 

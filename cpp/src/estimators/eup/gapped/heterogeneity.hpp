@@ -16,7 +16,7 @@ GappedPoint point_of(const Heterogeneity& parts, const GappedObjective& objectiv
 class ProjectedRegressors {
  public:
   ProjectedRegressors(const GappedSource& source, const Heterogeneity& parts, Index slopes,
-                      double tolerance);
+                      double tolerance, SharedGroups groups = nullptr);
 
   /// Z_p times the weights' square roots, side by side in the first columns of `out`.
   void load(Block block, In root_weights, Out out) const;

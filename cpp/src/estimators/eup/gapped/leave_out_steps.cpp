@@ -67,7 +67,8 @@ LeaveOutSteps::LeaveOutSteps(const Estimate& original)
   const Index unknowns = point_.columns.size();
   const bool exact =
       !original.kept->full() && unknowns * unknowns < kMostEntriesPerCell * cells.stored_cells();
-  preconditioner_ = Preconditioner(objective, point_, at_point_, exact ? kPassesSavedInRefits : 0);
+  preconditioner_ = Preconditioner(objective, point_, at_point_, exact ? kPassesSavedInRefits : 0,
+                                   groups_at(objective, at_point_));
 }
 
 void LeaveOutSteps::sum_by_element(const Heterogeneity& parts) {

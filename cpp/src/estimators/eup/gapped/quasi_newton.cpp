@@ -50,6 +50,9 @@ constexpr int kCostlyAge = 10;
 /// A long descent keeps it for at least this share of the steps so far.
 constexpr double kAgeShare = 0.1;
 
+/// The groups' equations are kept for this many steps for each pass that they cost.
+constexpr double kStepsPerGroupPass = 2;
+
 /// The line search fails after this many trials, enough to shorten a step by 1e-9 or more.
 constexpr int kMostLineTrials = 30;
 
@@ -97,9 +100,10 @@ constexpr double kSettledSsr = 0.005;
 class QuasiNewtonDescent {
  public:
   QuasiNewtonDescent(const GappedObjective& objective, GappedPoint start,
-                     const GappedSettings& settings)
+                     const GappedSettings& settings, SharedGroups groups)
       : objective_(objective), settings_(settings), point_(std::move(start)) {
     objective_.evaluate(point_, evaluation_, workspace_);
+    take_groups(std::move(groups));
     renew_preconditioner();
   }
 
@@ -128,8 +132,9 @@ class QuasiNewtonDescent {
               : advance(steps_ / kStepsPerIteration >= settings_.max_iteration);
       if (!status) continue;
       const Minimum minimum{point_.slopes, ssr, *status, iterations};
-      return GappedSolution{minimum, point_.columns, point_.levels, evaluation_.rows,
-                            preconditioner_.information()};
+      return GappedSolution{
+          minimum, point_.columns, point_.levels, evaluation_.rows, preconditioner_.information(),
+          groups_};
     }
   }
 
@@ -141,16 +146,26 @@ class QuasiNewtonDescent {
     return kGappedRoundingErrors * kEpsilon * std::sqrt(evaluation_.ssr * trace());
   }
 
+  void take_groups(SharedGroups given) {
+    groups_ = given ? std::move(given) : groups_at(objective_, evaluation_);
+    if (!groups_) return;
+    const double cost = GroupEquations::cost(objective_.source().cells(), evaluation_.rows.cols());
+    groups_due_ = real(steps_) + kStepsPerGroupPass * cost;
+  }
+  bool are_groups_due() const { return real(steps_) > groups_due_; }
+
   void renew_preconditioner() {
+    if (are_groups_due()) take_groups(nullptr);
     const double usual = objective_.source().cells().has_short_spells() ? kPassesForExactSteps : 0;
-    preconditioner_ =
-        Preconditioner(objective_, point_, evaluation_, confirming_ ? kPassesToConfirm : usual);
+    preconditioner_ = Preconditioner(objective_, point_, evaluation_,
+                                     confirming_ ? kPassesToConfirm : usual, groups_);
     slopes_anchor_ = anchor_ = point_;
     age_ = 0;
   }
 
   void follow_drift() {
-    if (preconditioner_.is_exact() || drift_from(slopes_anchor_) > kYoungDrift) {
+    if (preconditioner_.is_exact() || are_groups_due() ||
+        drift_from(slopes_anchor_) > kYoungDrift) {
       renew_preconditioner();
       return;
     }
@@ -293,6 +308,8 @@ class QuasiNewtonDescent {
   const GappedSettings& settings_;
   GappedPoint point_;
   Evaluation evaluation_;
+  SharedGroups groups_;
+  double groups_due_ = HUGE_VAL;  ///< The step after which they are formed again.
   Preconditioner preconditioner_;
   GappedPoint anchor_;         ///< The point at which the preconditioner was computed.
   Index age_ = 0;              ///< The number of steps since then.
@@ -329,7 +346,10 @@ bool is_at(const GappedSolution& found, const Vec& slopes, double ssr, double ga
 std::optional<GappedSolution> descend(const GappedObjective& objective, const GappedPoint& start,
                                       const GappedSettings& settings,
                                       const std::vector<GappedSolution>& known) {
-  return QuasiNewtonDescent(objective, start, settings).run(known);
+  // Most descents end where the best so far did, so its groups' equations suit them.
+  return QuasiNewtonDescent(objective, start, settings,
+                            known.empty() ? nullptr : known.front().groups)
+      .run(known);
 }
 
 }  // namespace phtt::core

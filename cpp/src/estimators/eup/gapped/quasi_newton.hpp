@@ -5,14 +5,16 @@
 
 #include "estimators/eup/gapped/gapped_objective.hpp"
 #include "estimators/eup/search.hpp"
+#include "panel/gapped/group_equations.hpp"
 
 namespace phtt::core {
 
 struct GappedSolution : Minimum {
   Mat columns;  ///< As in GappedPoint.
   Vec levels;
-  Mat rows;         ///< As in Evaluation.
-  Mat information;  ///< As in Preconditioner.
+  Mat rows;             ///< As in Evaluation.
+  Mat information;      ///< As in Preconditioner.
+  SharedGroups groups;  ///< Those that the descent used last.
 
   Index ends = 1;  ///< The number of distinct points where starts ended, converged or not.
 

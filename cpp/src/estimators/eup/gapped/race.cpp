@@ -40,7 +40,10 @@ GappedSolution minimize(const GappedObjective& objective, const std::vector<Gapp
     std::stable_sort(
         found.begin(), found.end(),
         [](const GappedSolution& a, const GappedSolution& b) { return a.ssr < b.ssr; });
-    for (std::size_t k = 1; k < found.size(); ++k) found[k].rows = Mat();
+    for (std::size_t k = 1; k < found.size(); ++k) {
+      found[k].rows = Mat();
+      found[k].groups = nullptr;
+    }
   };
   Index done = 0;
   const auto descend_from = [&](const std::vector<GappedPoint>& points) {

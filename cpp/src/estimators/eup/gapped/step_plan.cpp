@@ -23,9 +23,26 @@ Mat informative_loadings(const GappedObjective& objective, const GappedPoint& po
 
 }  // namespace
 
+SharedGroups groups_at(const GappedObjective& objective, const Evaluation& at) {
+  // Gaps give each group slow directions of its own, which cost a descent more passes than this.
+  constexpr double kPassesForGroups = 100;
+  constexpr double kNearlyFull = 0.9;
+  // Small groups' equations slow down every step, and soon cease to fit as the factors move.
+  constexpr double kMostNumbersPerCell = 3;
+  const Cells& cells = objective.source().cells();
+  if (real(objective.source().model().cells) > kNearlyFull * real(cells.rows() * cells.cols()) ||
+      GroupEquations::numbers(cells) > kMostNumbersPerCell * real(cells.stored_cells()) ||
+      GroupEquations::cost(cells, at.design.matrix.cols()) > kPassesForGroups) {
+    return nullptr;
+  }
+  return std::make_shared<GroupEquations>(cells, at.design);
+}
+
 Preconditioner::Preconditioner(const GappedObjective& objective, const GappedPoint& point,
-                               const Evaluation& at, double exact_passes)
-    : width_(point.columns.cols()), levels_(objective.source().cells().levels) {
+                               const Evaluation& at, double exact_passes, SharedGroups groups)
+    : width_(point.columns.cols()),
+      levels_(objective.source().cells().levels),
+      groups_(std::move(groups)) {
   const Cells& cells = objective.source().cells();
   const Index slopes = objective.free_slopes(point);
   const Index size = at.design.matrix.cols();
@@ -68,6 +85,7 @@ void Preconditioner::apply(Vec& vector) const {
   if (rest > 0) columns_.solve(Eigen::Map<Mat>(vector.data() + slopes, rest / width_, width_));
   add_product(vector.segment(slopes, rest), response_, vector.head(slopes), -1);
   if (levels_) levels_->solve(vector.tail(levels_->size()));
+  if (groups_) groups_->refine(vector.tail(levels_->size()));
 }
 
 }  // namespace phtt::core
