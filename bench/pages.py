@@ -28,7 +28,9 @@ def machine() -> str:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     build = core.build_info()
     blas = np.show_config(mode="dicts")["Build Dependencies"]["blas"]["name"]
-    others = ", ".join(f"{name} {version(name)}" for name in ("pandas", "polars", "pyfector"))
+    others = ", ".join(
+        f"{name} {version(name)}" for name in ("pandas", "polars", "pyfector", "pyfixest")
+    )
     return (
         f"The machine has {cores} cores ({processor}) and runs {platform.system()}. phtt's "
         f"{build['instruction_set']} kernels were compiled by {build['compiler']}. The run used "

@@ -16,6 +16,9 @@ import pandas as pd
 from numpy.random import Generator, default_rng
 from numpy.typing import NDArray
 
+import cluster_simulations as clusters
+import effect_rules
+import effect_simulations as effects
 import gap_simulations as gaps
 import interval_simulations as intervals
 import kss_simulations as kss
@@ -310,6 +313,12 @@ TABLES: dict[str, Callable[[int], Rows]] = {
     "spells": spells_table,
     "dimension": dimension_table,
     "imputation": imputation_table,
+    "effects": effects.effects_table,
+    "effect-corrections": effects.corrections_table,
+    "effect-uses": effects.uses_table,
+    "effect-predictions": effects.prediction_table,
+    "effect-rules": effect_rules.rules_table,
+    "two-way": clusters.two_way_table,
     "kss-gaps": kss.gaps_table,
     "kss-errors": kss.errors_table,
     "treatment": treatment.treatment_table,

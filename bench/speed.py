@@ -15,6 +15,7 @@ import warnings
 
 import arrays
 import everyday
+import further_speed
 import groups
 import pages
 import phtt
@@ -29,6 +30,8 @@ TABLES = {
     "frames": everyday.frames,
     "choice": everyday.choice,
     "gaps": everyday.gaps,
+    "effects": further_speed.beside_two_way,
+    "pyfixest": further_speed.against_pyfixest,
     "real": refits.real,
     "refits": refits.refits,
     "treatment": treatment.against_pyfector,
@@ -46,7 +49,7 @@ TABLES = {
     "limits": limits,
 }
 # No other table, and no plot, uses the times of these.
-SEPARATE = ("groups", "treatment", "shrunk", "kss", "kss_growth")
+SEPARATE = ("effects", "pyfixest", "groups", "treatment", "shrunk", "kss", "kss_growth")
 
 
 def main() -> bool:

@@ -31,6 +31,7 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     [
         "README.md",
         "docs/tutorial.md",
+        "docs/effects.md",
         "docs/efficiency.md",
         "docs/treatment.md",
         "docs/scaling.md",

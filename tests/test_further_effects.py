@@ -121,7 +121,7 @@ def test_with_factors_the_residuals_are_orthogonal_to_every_move(seed):
     fit = quiet_eup(frame, effects, factor_dim=1, weights=weights)
     frame = frame[~frame.unit.isin(fit.dropped_units) & ~frame.period.isin(fit.dropped_periods)]
     if "shrunk fit" in str(fit.summary()):  # Least squares' own factors are then not shown.
-        return
+        pytest.skip("the drawn panel does not pin down its gaps")
     w = frame.w / frame.w.mean() if weights else np.ones(len(frame))
     design = np.c_[np.ones(len(frame)), dummies(frame, effects), tangent(frame, fit)]
     e = in_rows(fit.resids, frame)

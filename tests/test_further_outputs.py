@@ -40,7 +40,9 @@ def test_the_effects_add_up_to_the_fitted_values(kind):
         "unit[t]": found["unit[t]"][frame.unit].to_numpy() * frame.t,
         "unit^season": found["unit^season"].to_numpy()[frame.unit, frame.season],
         "period[size]": found["period[size]"][frame.period].to_numpy() * frame["size"],
-        "region^period": found["region^period"].stack()[list(zip(frame.period, frame.region))],
+        "region^period": found["region^period"].stack()[
+            list(zip(frame.period, frame.region, strict=True))
+        ],
         "age": found["age"][frame.age],
         "individual_effect": fit.individual_effects[frame.unit],
         "time_effect": fit.time_effects[frame.period],

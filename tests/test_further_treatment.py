@@ -26,7 +26,7 @@ def study(terms, treated=12, factors=0, noise=0.3, seed=0):
 
 
 def by_dummies(frame, terms):
-    """Each row's outcome less the fit of the untreated rows, or NaN if those do not determine it."""
+    """Each row's outcome less the fit of the untreated rows, or NaN if those leave it open."""
     design, fitted = np.c_[dummies(frame, terms), frame.x1, frame.x2], frame.D == 0
     inverse = np.linalg.pinv(design[fitted], 1e-10)
     determined = abs(design @ inverse @ design[fitted] - design).max(1) < 1e-7

@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+import cluster_simulations
+import effect_rules
+import effect_simulations
 import kss_simulations
 import phtt
 import simulations
@@ -124,3 +127,19 @@ def test_clustered_kss_intervals_cover_under_unequal_variances():
     assert found["iid"] < 0.9 <= found["cluster"]
     assert found["d = 3"] > 0.95
     assert found["v, gaps"] < found["own, gaps"] / 1.5
+
+
+def test_further_effects_remove_the_bias_that_two_way_effects_leave():
+    found = effect_simulations.coverage_and_choice(effect_simulations.DESIGNS["both"], 60)
+    assert abs(found["bias"]) < 0.01 < 0.3 < found["bias, two-way"]
+    assert min(found["iid"], found["cluster"], found["PC1"], found["IC2"]) > 0.85
+
+
+def test_two_way_clusters_cover_where_clusters_of_units_do_not():
+    found = cluster_simulations.clustered((30, 100), 200)
+    assert found["by unit"] < 0.9 < found["two-way"]
+
+
+def test_the_rules_of_further_effects_hold():
+    for name, shares in effect_rules.rules_table(3):
+        assert set(shares.values()) == {1}, (name, shares)

@@ -1,5 +1,5 @@
-// What the core can do beyond the public functions: any known factors and loadings as effects, and
-// any estimator in the bootstrap, the jackknife and treatment effects.
+// The core behind the public functions: known factors and loadings in each solver, and any
+// estimator in the bootstrap, the jackknife and treatment effects.
 
 #include <atomic>
 #include <thread>

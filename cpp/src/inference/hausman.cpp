@@ -67,8 +67,8 @@ TestResult compare_by_hausman(const Estimate& first, const Estimate& second,
   result.pvalue = chi_squared_tail(result.statistic, p);
   result.critical_value = chi_squared_critical_value(options.level, p);
   result.reject = result.statistic > result.critical_value;
-  const Index equivalent_factors =
-      within.model.effects.units.count() + within.model.effects.periods.count();
+  const Index equivalent_factors = (within.model.has_effects(Side::units) ? 1 : 0) +
+                                   (within.model.has_effects(Side::periods) ? 1 : 0);
   const bool too_few = factors.dimension() < equivalent_factors && !factors.model.additive();
   if (factors.dimension() > equivalent_factors || too_few) {
     warn(result.warnings, Code::test_unreliable,

@@ -8,7 +8,7 @@
 namespace phtt::core {
 namespace {
 
-/// With fewer clusters on a side, 95% intervals covered under about 90% in simulations.
+/// With fewer clusters on a side, joint tests at 5% rejected over twice as often in simulations.
 constexpr Index kFewOnASide = 20;
 
 /// `matrix` without its negative eigenvalues relative to `metric`, so that the regressors' units
@@ -48,7 +48,7 @@ TwoWayMeat::TwoWayMeat(const Model& model, const std::vector<Matrix>& clusters, 
   const Index rows = std::max(first.rows, second.rows);
   const Index cols = std::max(first.cols, second.cols);
   const Index cells = model.periods * model.units;
-  const bool crossed = first.values.size() * second.values.size() == std::size_t(cells);
+  const bool crossed = count_of(first.values) * count_of(second.values) == cells;
   if (crossed && rows * cols == cells && firsts_[1] * (firsts_[2] - firsts_[1]) == cells) {
     firsts_.push_back(firsts_.back() + columns);
     return;
@@ -103,7 +103,7 @@ Mat TwoWayMeat::finish(const Mat& sums, In information, Warnings& warnings) cons
          kFewOnASide, " each way");
   }
 
-  const Mat plain = h[0] + h[1] - h[2];
+  Mat plain = h[0] + h[1] - h[2];
   const std::optional<Index> indefinite = Cholesky(plain).dependent();
   if (!indefinite && (columns_ == slopes_ || !constant_cancels_)) return plain;
   const auto of_slopes = [&](In matrix) -> Mat { return matrix.topLeftCorner(slopes_, slopes_); };

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "linalg/decompositions.hpp"
+#include "linalg/products.hpp"
 #include "panel/known_loadings.hpp"
 
 namespace phtt::core {

@@ -55,6 +55,7 @@ Index Model::known_rank(Side side) const {
 
 std::vector<Mat> Model::blank_categories() const {
   std::vector<Mat> blank;
+  blank.reserve(effects.categories.size());
   for (const Category& each : effects.categories)
     blank.emplace_back(Mat::Zero(each.rows(periods), each.levels));
   return blank;

@@ -90,7 +90,11 @@ def _in_standard_type(series: pd.Series) -> tuple[Any, Any]:
         kind = "b" if found == "boolean" else "f" if found in numbers else kind
     if kind == "b":
         return series.to_numpy(bool, na_value=False), missing
-    if kind in "iu" and not missing.any() and series.max() <= np.iinfo(np.int64).max:
+    if (
+        kind in "iu"
+        and not missing.any()
+        and (kind == "i" or series.max() <= np.iinfo(np.int64).max)
+    ):
         return series.to_numpy(np.int64), missing
     if kind in "iufc":
         return (floats := as_floats(series, str(series.name or "the term"))), np.isnan(floats)

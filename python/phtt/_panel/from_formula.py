@@ -17,7 +17,8 @@ from phtt._formula.syntax import Formula, parse
 from phtt._formula.table import NAMES
 from phtt._formula.values import Values, any_of
 from phtt._panel.context import Kept, chosen
-from phtt._panel.further import Classified, Variables, in_rows, on_grid
+from phtt._panel.effect_variables import Variables
+from phtt._panel.further import Classified, in_rows, on_grid
 from phtt._panel.matrices import Matrices, named_regressors
 from phtt._panel.outline import PERIODS, Design, Outline, Span, coding_of
 from phtt._panel.packed import Packed

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -40,8 +40,8 @@ def require_plain_effects(formula: str, index: Sequence[Any]) -> None:
     for name, (key, *others), slope in effects.terms if effects else ():
         if slope or others or effects is None or effects.columns.get(key) not in index:
             raise InputError(
-                f"a fit from moments or on Dask takes no further effects, such as {name!r}; fit the "
-                "data in memory"
+                f"a fit from moments or on Dask takes no further effects, such as {name!r}; fit "
+                "the data in memory"
             )
 
 

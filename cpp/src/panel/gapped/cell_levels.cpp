@@ -82,6 +82,7 @@ std::vector<Mat> CellLevels::by_category(const Vec& effects) const {
     if (weights_[c] == 0) known[c] = kNaN;
   }
   std::vector<Mat> found;
+  found.reserve(places_.size());
   for (Index k = 0; k < categories(); ++k)
     found.emplace_back(as_matrix(known.segment(firsts_[k], firsts_[k + 1] - firsts_[k]), rows_[k]));
   return found;

@@ -29,13 +29,13 @@ GappedSource::GappedSource(const Sample& sample, Side columns, bool constant, In
           {sample.panel, columns, model_.variables() + (constant ? 1 : 0), group, std::move(known)},
           model_.variables() + (constant ? 1 : 0)) {
   for (const Side side : kSides) {
-    const auto stored = [&](Mat columns) {
-      return side == side_ ? cells_.to_stored_order(columns) : std::move(columns);
+    const auto stored = [&](Mat values) {
+      return side == side_ ? cells_.to_stored_order(values) : std::move(values);
     };
     bases_[side] = stored(model_.known_basis(side));
-    const Mat known = stored(model_.known(side));
-    roots_[side] = cross(bases_[side], known);
-    inverse_roots_[side] = coefficients_on(known, bases_[side]);
+    const Mat given = stored(model_.known(side));
+    roots_[side] = cross(bases_[side], given);
+    inverse_roots_[side] = coefficients_on(given, bases_[side]);
   }
   load(sample.panel);
   Mat products = centre();
