@@ -20,12 +20,12 @@ phtt_select(hot_sources support/ kernels/ linalg/ spline/ table/ panel/ imputati
 list(REMOVE_ITEM other_sources ${hot_sources})
 
 # Most of the compiler's time goes into Eigen's templates. With PHTT_UNITY, sources are joined
-# into units, which compile those templates once: the hot sources, and two halves of the rest. So a
+# into units, which compile those templates once: two halves of the hot sources, and the rest. So a
 # file's private names must be unique within its unit.
-phtt_select(lower_sources support/ kernels/ linalg/ spline/ table/ panel/ estimate/ criteria/
-            resampling/ storage/ outputs/)
-set_source_files_properties(${all_sources} PROPERTIES UNITY_GROUP upper)
+phtt_select(lower_sources support/ kernels/ linalg/ spline/ table/ panel/ resampling/ storage/)
+set_source_files_properties(${hot_sources} PROPERTIES UNITY_GROUP upper)
 set_source_files_properties(${lower_sources} PROPERTIES UNITY_GROUP lower)
+set_source_files_properties(${other_sources} PROPERTIES UNITY_GROUP rest)
 
 # A source that is compiled apart rebuilds in seconds.
 foreach(path IN LISTS PHTT_APART)

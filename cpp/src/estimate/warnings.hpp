@@ -64,7 +64,7 @@ void warn(Warnings& warnings, Code code, const Parts&... parts) {
   const Warning::Kind kind = code < Code::dropped_units ? Warning::Kind::convergence
                              : code < Code::exact_fit   ? Warning::Kind::data
                                                         : Warning::Kind::inference;
-  warnings.push_back({kind, text(parts...), code});
+  warnings.push_back({kind, message_of({parts...}), code});
 }
 
 inline void withdraw(Warnings& warnings, Code code) {

@@ -9,6 +9,7 @@
 
 #include "imputation/imputation.hpp"
 #include "linalg/decompositions.hpp"
+#include "support/sorting.hpp"
 
 namespace phtt::core {
 namespace {
@@ -18,8 +19,7 @@ std::vector<Index> worst_first(const Vec& terms) {
   for (Index k = 0; k < terms.size(); ++k) {
     if (terms[k] > kExtremeLeverage / 2) positions.push_back(k);
   }
-  std::stable_sort(positions.begin(), positions.end(),
-                   [&](Index a, Index b) { return terms[a] > terms[b]; });
+  sort_stably(positions, [&](Index a, Index b) { return terms[a] > terms[b]; });
   return positions;
 }
 

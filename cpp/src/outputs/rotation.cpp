@@ -5,6 +5,7 @@
 #include "linalg/products.hpp"
 #include "outputs/derived.hpp"
 #include "support/errors.hpp"
+#include "support/sorting.hpp"
 
 namespace phtt::core {
 namespace {
@@ -73,8 +74,7 @@ Fit rotate_by_varimax(Fit fit) {
                    factors.col(l).squaredNorm();
   }
   Positions order = all_positions(d);
-  std::stable_sort(order.begin(), order.end(),
-                   [&](Index a, Index b) { return variances[a] > variances[b]; });
+  sort_stably(order, [&](Index a, Index b) { return variances[a] > variances[b]; });
   turn_factors(fit, columns_at(rotation, order));
   if (variances.sum() > 0)
     fit.variance_shares = to_vector(rows_at(variances, order) * (100 / variances.sum()));

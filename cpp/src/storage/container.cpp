@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "support/errors.hpp"
+#include "support/sorting.hpp"
 
 namespace phtt::core {
 namespace {
@@ -246,8 +247,7 @@ Container decode(std::istream& stream) {
   for (const Placed& placed : arrays) {
     if (placed.offsets.size() != 2) fail_damaged("'" + placed.name + "' has no place");
   }
-  std::stable_sort(arrays.begin(), arrays.end(),
-                   [](const Placed& a, const Placed& b) { return a.offsets < b.offsets; });
+  sort_stably(arrays, [](const Placed& a, const Placed& b) { return a.offsets < b.offsets; });
   require_contiguous(arrays);
 
   std::uint32_t checksum = crc32(header, crc32(length));

@@ -2,9 +2,9 @@
 #pragma once
 
 #include <cmath>
-#include <locale>
+#include <initializer_list>
 #include <optional>
-#include <sstream>
+#include <ostream>
 #include <string>
 
 #include "phtt/runtime.hpp"
@@ -16,19 +16,42 @@
 
 namespace phtt::core {
 
+/// Refers to a piece of a message: anything that a stream can write. It hides the piece's type, so
+/// that all messages share the code that joins them.
+class MessagePart {
+ public:
+  MessagePart(const char* words) : value_(words), write_(&write_words) {}
+  template <class Value>
+  MessagePart(const Value& value) : value_(&value), write_(&write_value<Value>) {}
+
+  void write(std::ostream& stream) const { write_(stream, value_); }
+
+ private:
+  static void write_words(std::ostream& stream, const void* words) {
+    stream << static_cast<const char*>(words);
+  }
+  template <class Value>
+  static void write_value(std::ostream& stream, const void* value) {
+    stream << *static_cast<const Value*>(value);
+  }
+
+  const void* value_;
+  void (*write_)(std::ostream&, const void*);
+};
+
+std::string message_of(std::initializer_list<MessagePart> parts);
+[[noreturn]] void fail_with(std::initializer_list<MessagePart> parts);
+
 /// Joins strings and numbers. Numbers are written the same way in every locale.
 template <class... Parts>
 std::string text(const Parts&... parts) {
-  std::ostringstream stream;
-  stream.imbue(std::locale::classic());
-  (stream << ... << parts);
-  return stream.str();
+  return message_of({parts...});
 }
 
 /// Throws InvalidInput. The message should name the cause and the remedy.
 template <class... Parts>
 [[noreturn]] void fail(const Parts&... parts) {
-  throw InvalidInput(text(parts...));
+  fail_with({parts...});
 }
 
 /// This check and the next accept an option that was left unset.

@@ -93,7 +93,7 @@ struct Job {
     return backwards ? end - 1 - k : first + k;
   }
 
-  const std::function<void(Index)>* task = nullptr;
+  const Task* task = nullptr;
   Index count = 0;
   bool backwards = false;  ///< Every other job is, so that it begins with the data last read.
   std::vector<std::atomic<Index>> taken;
@@ -144,7 +144,7 @@ class Team {
   }
 
   /// Runs the tasks on all threads, this one included, and rethrows the first exception.
-  void share(Index count, const std::function<void(Index)>& task) {
+  void share(Index count, Task task) {
     const auto job = std::make_shared<Job>(workers_.size() + 1);
     job->task = &task;
     job->count = count;
@@ -274,7 +274,7 @@ void report(const char* stage, Index done, Index total) {
   checkpoint();
 }
 
-void parallel_for(Index count, double work, const std::function<void(Index)>& task) {
+void parallel_for(Index count, double work, Task task) {
   if (current_team != nullptr && !in_task && current_team->can_share(count, work)) {
     current_team->share(count, task);
     return;
@@ -285,8 +285,7 @@ void parallel_for(Index count, double work, const std::function<void(Index)>& ta
   }
 }
 
-void parallel_stage(const char* stage, Index count, double work,
-                    const std::function<void(Index)>& task) {
+void parallel_stage(const char* stage, Index count, double work, Task task) {
   if (!is_outermost()) {
     checkpoint();
     parallel_for(count, work, task);

@@ -3,12 +3,12 @@
 /// The threads end with the call. So there is no global state, and a process may fork afterwards.
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <optional>
 #include <string>
 
 #include "phtt/runtime.hpp"
+#include "support/function_ref.hpp"
 
 namespace phtt::core {
 
@@ -49,13 +49,14 @@ bool on_calling_thread();
 /// Records that `done` of the `total` steps of `stage` are finished, then calls checkpoint().
 void report(const char* stage, Index done, Index total);
 
+using Task = FunctionRef<void(Index)>;
+
 /// Runs task(0) to task(count - 1). `work` estimates the multiply-adds of all tasks together, and
 /// decides whether several threads are worth their cost. A parallel_for within a task of another
 /// stays on that task's thread.
-void parallel_for(Index count, double work, const std::function<void(Index)>& task);
+void parallel_for(Index count, double work, Task task);
 
 /// As parallel_for, and reports the finished tasks under the name `stage`.
-void parallel_stage(const char* stage, Index count, double work,
-                    const std::function<void(Index)>& task);
+void parallel_stage(const char* stage, Index count, double work, Task task);
 
 }  // namespace phtt::core

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "panel/packed.hpp"
+#include "support/sorting.hpp"
 
 namespace phtt::core {
 namespace {
@@ -56,14 +57,13 @@ CellLayout::CellLayout(const Panel& panel, Side columns, Index variables, Index 
 
 /// Sorts the units by entry, cuts them into slices of a few blocks, and sorts each slice by exit.
 void CellLayout::sort_by_spell(const std::vector<Index>& first, const std::vector<Index>& last) {
-  std::stable_sort(order_.begin(), order_.end(), [&](Index a, Index b) {
+  sort_positions(order_.data(), order_.data() + order_.size(), [&](Index a, Index b) {
     return first[a] != first[b] ? first[a] < first[b] : last[a] < last[b];
   });
   const Index slice = std::lround(std::sqrt(real(partition_.size())));
   for (Index i = 0; i < partition_.size(); i += slice) {
-    std::stable_sort(order_.begin() + partition_.start(i),
-                     order_.begin() + partition_.start(i + slice),
-                     [&](Index a, Index b) { return last[a] < last[b]; });
+    sort_positions(order_.data() + partition_.start(i), order_.data() + partition_.start(i + slice),
+                   [&](Index a, Index b) { return last[a] < last[b]; });
   }
   observed_ = std::make_shared<ObservedCells>(*observed_, order_);
 }

@@ -13,6 +13,7 @@
 #include "panel/blocks.hpp"
 #include "panel/gapped/observed_cells.hpp"
 #include "support/disjoint_sets.hpp"
+#include "support/sorting.hpp"
 
 namespace phtt::core {
 namespace {
@@ -36,8 +37,8 @@ class RankFinder {
         row_basis_(model_.known_basis(other(across_))),
         col_basis_(model_.known_basis(across_)),
         categories_(model_.effects.categories) {
-    const auto smaller = [&](const Category& a, const Category& b) { return size(a) < size(b); };
-    std::stable_sort(categories_.rbegin(), categories_.rend(), smaller);
+    sort_stably(categories_,
+                [&](const Category& a, const Category& b) { return size(a) > size(b); });
     const auto by_period = [](const Category& each) { return each.by_period; };
     if (across_ == Side::periods && std::any_of(categories_.begin(), categories_.end(), by_period))
       col_basis_ = Mat(col_basis_.rightCols(col_basis_.cols() - 1));  // The groups span the ones.

@@ -19,7 +19,7 @@ HiddenCells::HiddenCells(In present)
   }
 }
 
-void HiddenCells::for_patterns(double work, const std::function<void(Index)>& task) const {
+void HiddenCells::for_patterns(double work, Task task) const {
   const Index count = count_of(patterns_);
   const Index tasks = std::min<Index>(count, 64);
   parallel_for(tasks, work * hidden_cells_, [&](Index first) {

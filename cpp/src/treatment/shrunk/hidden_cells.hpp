@@ -5,6 +5,7 @@
 #pragma once
 
 #include "panel/patterns.hpp"
+#include "support/threads.hpp"
 
 namespace phtt::core {
 
@@ -37,7 +38,7 @@ class HiddenCells {
   Mat sum_of_precisions(const Vec& weights) const;
 
   /// Calls task(g) for each pattern. `work` is that of a unit for each of its hidden cells.
-  void for_patterns(double work, const std::function<void(Index)>& task) const;
+  void for_patterns(double work, Task task) const;
 
  private:
   std::vector<Pattern> patterns_;

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "linalg/decompositions.hpp"
+#include "support/sorting.hpp"
 
 namespace phtt::core {
 namespace {
@@ -112,7 +113,7 @@ class NewtonSearch {
       refine(round);
       if (settings_.choose_dimension) lower_dimension();
       for_active([this](NewtonDescent& descent) { plan_step(descent); });
-      std::stable_sort(active_.begin(), active_.end(), has_lower_ssr);
+      sort_stably(active_, has_lower_ssr);
       for (auto descent = active_.begin(); descent != active_.end();) {
         descent = joins_another(*descent) ? active_.erase(descent) : std::next(descent);
       }

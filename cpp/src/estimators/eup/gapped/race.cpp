@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "support/sorting.hpp"
+
 namespace phtt::core {
 namespace {
 
@@ -37,9 +39,8 @@ GappedSolution minimize(const GappedObjective& objective, const std::vector<Gapp
     } else if (end.ssr < same->ssr && (has_converged(end) || !has_converged(*same))) {
       *same = std::move(end);
     }
-    std::stable_sort(
-        found.begin(), found.end(),
-        [](const GappedSolution& a, const GappedSolution& b) { return a.ssr < b.ssr; });
+    sort_stably(found,
+                [](const GappedSolution& a, const GappedSolution& b) { return a.ssr < b.ssr; });
     for (std::size_t k = 1; k < found.size(); ++k) {
       found[k].rows = Mat();
       found[k].groups = nullptr;
