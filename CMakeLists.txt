@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18...4.1)
-project(phtt VERSION 0.2.0 LANGUAGES CXX)
+project(phtt VERSION 0.3.0 LANGUAGES CXX)
 
 set(PHTT_ISA auto CACHE STRING "Instruction set: auto (chosen at run time), baseline, avx2 or avx512")
 set_property(CACHE PHTT_ISA PROPERTY STRINGS auto baseline avx2 avx512)
@@ -15,15 +15,19 @@ if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_BUILD_TYPE
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
 
-# A unit of the core takes up to 1 GB to compile, so Ninja starts only as many as fit easily.
+# A unit of the core takes up to 1.4 GB to compile, so Ninja starts only as many as fit. It also
+# starts no more than there are cores, since compilers that take turns need more time in all.
 if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_JOB_POOLS)
   cmake_host_system_information(RESULT megabytes QUERY TOTAL_PHYSICAL_MEMORY)
+  cmake_host_system_information(RESULT cores QUERY NUMBER_OF_LOGICAL_CORES)
   math(EXPR jobs "${megabytes} / 1600")
-  if(jobs LESS 1)
+  if(cores GREATER 0 AND jobs GREATER cores)
+    set(jobs ${cores})
+  elseif(jobs LESS 1)
     set(jobs 1)
   endif()
-  set(CMAKE_JOB_POOLS within_memory=${jobs})
-  set(CMAKE_JOB_POOL_COMPILE within_memory)
+  set(CMAKE_JOB_POOLS within_machine=${jobs})
+  set(CMAKE_JOB_POOL_COMPILE within_machine)
 endif()
 
 # The suffix finds the copy that pip installs, before any of the system's.

@@ -42,11 +42,9 @@ endfunction()
 # project without a build type counts as a release, since Eigen is very slow unoptimised.
 function(phtt_optimise target level)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND NOT level STREQUAL "-O3")
-    # These passes take a tenth of the compiler's time, and gain nothing outside the kernels.
-    list(APPEND level -fno-gcse -fno-ipa-icf -fno-schedule-insns2 -fno-thread-jumps -fno-tree-vrp)
-    if("-O1" IN_LIST level)
-      list(APPEND level -fno-ipa-modref -fno-tree-dominator-opts -fno-tree-pta)
-    endif()
+    # These passes take a sixth of the compiler's time, and gain nothing outside the kernels.
+    list(APPEND level -fno-gcse -fno-ipa-icf -fno-schedule-insns2 -fno-thread-jumps
+                      -fno-tree-dominator-opts -fno-tree-pta -fno-tree-vrp)
   endif()
   if(NOT MSVC)
     target_compile_options(${target} PRIVATE "$<$<CONFIG:>:-DNDEBUG>"
