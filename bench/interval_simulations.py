@@ -5,23 +5,21 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.random import Generator, default_rng
 
 import gap_simulations as gaps
 import phtt
 from gap_simulations import Array, autoregressive
 
-Rows = Iterator[tuple[object, dict[str, float]]]
+Rows = Iterator[tuple[object, dict[str, Any]]]
 
-# With 79 draws, the ends of a 95% interval lie near the second smallest and the second largest.
-BOOTSTRAP_DRAWS = 79
+BOOTSTRAP_DRAWS = 199
 CLUSTER_SIZE = 4
-# Each shape's number of draws is divided by this, because a jackknife of a large panel is slow.
-SHAPES = {(30, 46): 1, (10, 500): 1, (100, 100): 4, (60, 20): 1}
+SHAPES = [(30, 46), (10, 500), (60, 20), (100, 100)]
 SERIAL_CORRELATION = {"AR(0.5)": 0.5, "AR(0.8)": 0.8}
 
 # Each gives something that has conf_int().
@@ -29,12 +27,12 @@ METHODS: dict[str, Callable[[phtt.EupFit], Any]] = {
     "cluster": lambda fit: fit,
     "bootstrap": lambda fit: fit.bootstrap(BOOTSTRAP_DRAWS, n_threads=1),
     "jackknife": lambda fit: fit.jackknife(),
-    "ar1": lambda fit: fit.jackknife(ar1=True),
-    "debias": lambda fit: fit.debias(),
-    "debias, cluster": lambda fit: fit.debias(cluster=True),
-    "weak=0": lambda fit: fit.debias(weak=0),
+    "with `ar1`": lambda fit: fit.jackknife(ar1=True),
+    "`debias()`": lambda fit: fit.debias(),
+    "with `cluster`": lambda fit: fit.debias(cluster=True),
+    "with `weak=0`": lambda fit: fit.debias(weak=0),
 }
-RESAMPLING = ("cluster", "bootstrap", "jackknife", "ar1")
+RESAMPLING = ("cluster", "bootstrap", "jackknife", "with `ar1`")
 
 
 @dataclass(frozen=True)
@@ -97,15 +95,13 @@ def intervals(design: Design, methods: Iterable[str], seed: int) -> dict[str, tu
         return {name: tuple(METHODS[name](fit).conf_int().loc["x1"]) for name in methods}
 
 
-def measured(design: Design, methods: tuple[str, ...], draws: int) -> dict[str, float]:
-    """Each method's coverage, and its median length over that of the first method."""
+def measured(design: Design, methods: tuple[str, ...], draws: int) -> dict[str, str]:
+    """Each method's coverage, and in parentheses its median length over that of the first."""
     ends = np.array([list(intervals(design, methods, seed).values()) for seed in range(draws)])
     lower, upper = ends[..., 0], ends[..., 1]
-    lengths = np.median(upper - lower, 0)
-    row = dict(zip(methods, ((lower <= 0) & (upper >= 0)).mean(0), strict=True))
-    for name, length in zip(methods[1:], lengths[1:], strict=True):
-        row[f"{name}'s length"] = length / lengths[0]
-    return row
+    shares, lengths = ((lower <= 0) & (upper >= 0)).mean(0), np.median(upper - lower, 0)
+    notes = ["", *(f" ({length / lengths[0]:.1f})" for length in lengths[1:])]
+    return {name: f"{shares[k]:.2f}{notes[k]}" for k, name in enumerate(methods)}
 
 
 def intercept_coverage(effects: str, design: Design, draws: int) -> float:
@@ -134,14 +130,10 @@ def intercept_coverage(effects: str, design: Design, draws: int) -> float:
     return hits / draws
 
 
-def intervals_table(draws: int) -> Rows:
-    for shape, divisor in SHAPES.items():
-        size, cells = f"{shape[0]} x {shape[1]}", []
-        for errors in ("iid", "unequal", *SERIAL_CORRELATION):
-            for d in (2, 4):
-                cells.append(measured(Design(shape, errors, d), RESAMPLING, -(-draws // divisor)))
-                yield f"{size}, {errors}, d = {d}", cells[-1]
-        yield f"{size}, lowest", dict(pd.DataFrame(cells)[list(RESAMPLING)].min())
+def intervals_table(draws: int, factor_dim: int = 2) -> Rows:
+    for shape, errors in product(SHAPES, ("iid", "unequal", *SERIAL_CORRELATION)):
+        design = Design(shape, errors, factor_dim)
+        yield f"{shape[0]} x {shape[1]}, {errors}", measured(design, RESAMPLING, draws)
 
 
 def jackknife_table(draws: int) -> Rows:
@@ -150,10 +142,12 @@ def jackknife_table(draws: int) -> Rows:
         "random gaps": replace(serial, gaps="random"),
         "spells": replace(serial, gaps="spells"),
         "weights": replace(serial, weighted=True),
-        "12 clusters": replace(serial, shape=(30, 12 * CLUSTER_SIZE), clustered=True),
+        "12 clusters of correlated units": replace(
+            serial, shape=(30, 12 * CLUSTER_SIZE), clustered=True
+        ),
     }
     for name, design in designs.items():
-        yield name, measured(design, ("cluster", "jackknife", "ar1"), draws)
+        yield name, measured(design, ("cluster", "jackknife", "with `ar1`"), draws)
 
 
 def failures_table(draws: int) -> Rows:
@@ -161,7 +155,14 @@ def failures_table(draws: int) -> Rows:
         f"strength {strength}": Design((50, 100), factor_dim=1, weak=strength)
         for strength in (0.1, 0.2, 1)
     } | {"random walk plus noise": Design(errors="walk")}
-    methods = ("cluster", "jackknife", "ar1", "debias", "debias, cluster", "weak=0")
+    methods = (
+        "cluster",
+        "jackknife",
+        "with `ar1`",
+        "`debias()`",
+        "with `cluster`",
+        "with `weak=0`",
+    )
     for name, design in designs.items():
         yield name, measured(design, methods, draws)
 

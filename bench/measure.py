@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import ctypes
 import os
+import platform
 import re
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from importlib.metadata import version
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from phtt._native import core
 
 Row = dict[str, Any]
 Rows = Iterator[Row]
@@ -82,6 +86,23 @@ def in_new_process(code: str, **environment: str) -> str:
         check=True,
     )
     return done.stdout
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    names = re.findall(r"model name\s*: (.*)", info.read_text()) if info.exists() else []
+    processor = names[0] if names else platform.processor() or platform.machine()
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    build = core.build_info()
+    blas = np.show_config(mode="dicts")["Build Dependencies"]["blas"]["name"]
+    others = ", ".join(
+        f"{name} {version(name)}" for name in ("pandas", "polars", "pyfector", "pyfixest")
+    )
+    return (
+        f"The machine has {cores} cores ({processor}) and runs {platform.system()}. phtt's "
+        f"{build['instruction_set']} kernels were compiled by {build['compiler']}. The run used "
+        f"Python {platform.python_version()}, NumPy {np.__version__} on {blas}, {others}."
+    )
 
 
 def size(shape: Shape) -> str:

@@ -1,18 +1,15 @@
 """Scores treatment effects on real panels in which nobody was treated, so that the truth is 0.
 
-    python bench/placebo_studies.py [--draws N] [CSV ...]
+    python bench/placebo_studies.py [--draws N] [--write] [CSV ...]
 
-Each file is a full panel with the columns unit, period and the outcome, and then any regressors.
-Without files, it takes the logarithm of sales in the Cigar data.
+Without files, it takes the Cigar data.
 """
 
 from __future__ import annotations
 
-import argparse
 import warnings
 import zlib
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,14 +18,19 @@ from joblib import Parallel, delayed
 from numpy.random import Generator, default_rng
 from scipy.optimize import nnls
 
+import pages
 import phtt
-from gap_simulations import Array
+import real_panels
+from designs import Array
+from measure import Row, Rows, markdown, print_table
+from treatment_simulations import METHODS, side_by_side
 
 Study = tuple[Array, Array, Array]  # y (T x n), x (P x T x n), and who is treated when.
 
 # The rival is synthetic difference in differences, and in the hard designs plain differences.
 USUAL = ("one", "five", "ten", "staggered", "level", "trend")
 HARD = ("messy", "nearly all")
+TITLES = {"usual": "usual", "messy": "gaps and reversals", "nearly all": "three never treated"}
 
 
 def pretend(y: Array, x: Array, design: str, rng: Generator) -> Study:
@@ -90,25 +92,23 @@ def scores(study: Study, design: str) -> list[dict[str, Any]]:
         plain = estimate(study, factor_dim=0, factors_from="untreated", inference="none")
         rest = y - np.tensordot(plain.params, x, 1)
         rival = plain.att if design in HARD else synthetic_did(rest, treated)
-        results = (estimate(study, method=method) for method in ("shrunk", "least-squares"))
+        results = (estimate(study, method=method) for method in METHODS)
         return [
             {
                 "method": result.method,
                 "error": result.att**2,
                 "rival's": rival**2,
                 "covers": result.conf_int().prod() <= 0,
-                "placebo": result.placebo().pvalue < 0.05,
+                "placebo rejects": result.placebo().pvalue < 0.05,
                 "warned": bool(result.warnings),
             }
             for result in results
         ]
 
 
-def cells(name: str, table: pd.DataFrame, draws: int) -> Iterator[pd.DataFrame]:
+def cells(name: str, variables: Array, draws: int) -> Iterator[pd.DataFrame]:
     """The means for each design."""
-    wide = table.pivot(index="period", columns="unit")
-    y, *x = (wide[column].to_numpy(float) for column in wide.columns.unique(0))
-    x = np.reshape(x, (-1, *y.shape))
+    y, x = variables[0], variables[1:]
     for design in (*USUAL, *HARD):
         if design == "ten" and y.shape[1] < 25:
             continue
@@ -120,16 +120,30 @@ def cells(name: str, table: pd.DataFrame, draws: int) -> Iterator[pd.DataFrame]:
         yield means.assign(panel=name, designs=design if design in HARD else "usual")
 
 
+def _means(found: pd.DataFrame, designs: str) -> Row:
+    means = found[found.designs == designs].groupby("method").mean(numeric_only=True)
+    means["RMSE ratio"] = np.exp(means["RMSE ratio"])  # A geometric mean.
+    return side_by_side(means)
+
+
+def by_design(found: pd.DataFrame) -> Rows:
+    for designs, title in TITLES.items():
+        yield {"designs": title, **_means(found, designs)}
+
+
+def by_panel(found: pd.DataFrame) -> Rows:
+    for name, part in found.groupby("panel", sort=False):
+        row = {"panel": name, "usual: RMSE ratio": _means(part, "usual")["RMSE ratio"]}
+        yield row | {
+            f"{title}: covers": _means(part, key)["covers"] for key, title in TITLES.items()
+        }
+
+
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("files", nargs="*", type=Path)
-    parser.add_argument("--draws", type=int, default=25)
-    arguments = parser.parse_args()
-    cigar = phtt.datasets.cigar().rename(columns={"state": "unit", "year": "period"})
-    panels = {path.stem: pd.read_csv(path) for path in arguments.files}
-    panels = panels or {"cigar": cigar[["unit", "period"]].assign(y=np.log(cigar.sales))}
+    arguments = real_panels.arguments(__doc__, draws=25)
+    panels = real_panels.read(arguments.files) or real_panels.cigar()
     found = pd.concat(cell for each in panels.items() for cell in cells(*each, arguments.draws))
-    for keys in (["designs", "method", "panel"], ["designs", "method"]):
-        means = found.groupby(keys).mean(numeric_only=True)
-        means["RMSE ratio"] = np.exp(means["RMSE ratio"])  # A geometric mean.
-        print(means.to_string(float_format="%.2f"), end="\n\n")
+    tables = {"placebo": by_design(found), "placebo-panels": by_panel(found)}
+    blocks = {name: markdown(print_table(name, rows)) for name, rows in tables.items()}
+    if arguments.write:
+        pages.write(blocks)

@@ -1,10 +1,11 @@
-"""The timings behind docs/scaling.md: 50 periods of up to 4,000,000 units, on two small workers.
+"""Times fits on Dask: 50 periods of up to 4,000,000 units, on two small workers.
 
-python bench/scaling.py
+python bench/scaling.py [--write]
 """
 
 from __future__ import annotations
 
+import argparse
 import resource
 import time
 from collections.abc import Iterator
@@ -15,8 +16,9 @@ import dask.array as da
 import distributed
 import numpy as np
 
+import pages
 import phtt
-from measure import print_table
+from measure import markdown, print_table
 from phtt.datasets import simulate
 
 PERIODS, CHUNK = 50, 20_000
@@ -59,7 +61,6 @@ def rows(client: distributed.Client) -> Iterator[dict[str, Any]]:
                 "GB": data.nbytes / 1e9,
                 "generating alone, s": generated - start,
                 "fit, s": fitted - generated,
-                "s per million units": (fitted - generated) / units * 1e6,
                 "clustered errors, s": inferred - fitted,
                 "slopes": ", ".join(f"{slope:.5f}" for slope in fit.params),
                 "worker's peak, MB": max(client.run(peak_megabytes).values()),
@@ -67,6 +68,9 @@ def rows(client: distributed.Client) -> Iterator[dict[str, Any]]:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--write", action="store_true", help="put the table into the manual")
+    arguments = parser.parse_args()
     with (
         distributed.LocalCluster(
             n_workers=2,
@@ -78,4 +82,6 @@ if __name__ == "__main__":
         ) as cluster,
         distributed.Client(cluster) as connection,
     ):
-        print_table("Two workers of one thread and 1 GB", rows(connection))
+        table = print_table("Two workers of one thread and 1 GB", rows(connection))
+    if arguments.write:
+        pages.write({"scaling": markdown(table)})

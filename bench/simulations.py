@@ -1,6 +1,6 @@
-"""The seeded simulations behind docs/choosing.md.
+"""The seeded simulations behind docs/reference/simulations.md.
 
-    python bench/simulations.py [--draws N] [TABLE ...]
+    python bench/simulations.py [--draws N] [--write] [TABLE ...]
 
 Each function measures one figure or row, and the tests call them with fewer draws.
 """
@@ -10,9 +10,12 @@ from __future__ import annotations
 import argparse
 import warnings
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from numpy.random import Generator, default_rng
 from numpy.typing import NDArray
 
@@ -22,9 +25,11 @@ import effect_simulations as effects
 import gap_simulations as gaps
 import interval_simulations as intervals
 import kss_simulations as kss
+import pages
 import phtt
 import treatment_simulations as treatment
 from interval_simulations import Rows
+from measure import markdown
 from phtt.datasets import simulate
 
 Array = NDArray[np.float64]
@@ -303,7 +308,10 @@ def bai_table(draws: int) -> Rows:
 
 
 TABLES: dict[str, Callable[[int], Rows]] = {
+    "treatment": treatment.treatment_table,
+    "treatment-strains": treatment.strains_table,
     "intervals": intervals.intervals_table,
+    "spare-factors": partial(intervals.intervals_table, factor_dim=4),
     "jackknife": intervals.jackknife_table,
     "failures": intervals.failures_table,
     "intercept": intervals.intercept_table,
@@ -321,18 +329,42 @@ TABLES: dict[str, Callable[[int], Rows]] = {
     "two-way": clusters.two_way_table,
     "kss-gaps": kss.gaps_table,
     "kss-errors": kss.errors_table,
-    "treatment": treatment.treatment_table,
-    "treatment-strains": treatment.strains_table,
     "tests": tests_table,
     "criteria": criteria_table,
     "bai": bai_table,
 }
+DRAWS = 1000
+# These take longest, and get fewer draws. They come first above, so that the cores end together.
+SLOW = dict.fromkeys(("treatment", "treatment-strains", "intervals", "spare-factors"), 400)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if np.isnan(value):
+        return ""
+    # A ratio above 100 comes from a fit that ran away, and moves with the computer's rounding.
+    return f"{float(f'{value:.2g}'):,.0f}" if value >= 100 else f"{round(value, 3) + 0:.3f}"
+
+
+def table_of(name: str, draws: int | None) -> str:
+    rows = dict(TABLES[name](draws or SLOW.get(name, DRAWS)))
+    table = pd.DataFrame(rows.values(), index=list(rows)).map(_shown)
+    return markdown(table.reset_index(names="").to_dict("records"))
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("tables", nargs="*", help=f"of {', '.join(TABLES)}; by default all")
-    parser.add_argument("--draws", type=int, default=1000)
+    parser.add_argument("--draws", type=int, help="by default as many as the manual states")
+    parser.add_argument("--write", action="store_true", help="put the tables into the manual")
     arguments = parser.parse_args()
-    for name in arguments.tables or TABLES:
-        table = pd.DataFrame.from_dict(dict(TABLES[name](arguments.draws)), orient="index")
-        print(f"{name}\n{table.to_string(float_format='%.3f', na_rep='')}\n", flush=True)
+    if unknown := set(arguments.tables) - set(TABLES):
+        parser.error(f"no table {', '.join(unknown)}; choose from {', '.join(TABLES)}")
+    names = arguments.tables or list(TABLES)
+    parallel = Parallel(-1, return_as="generator", batch_size=1)
+    found = parallel(delayed(table_of)(name, arguments.draws) for name in names)
+    for name, table in zip(names, found, strict=True):
+        print(f"\n## {name}\n\n{table}", flush=True)
+        if arguments.write:
+            pages.write({name: table})

@@ -1,4 +1,4 @@
-"""The timings behind docs/performance.md.
+"""The timings behind docs/reference/timings.md.
 
     python bench/speed.py [--write] [TABLE ...]
 
@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+import textwrap
 import time
 import warnings
 
@@ -23,7 +24,7 @@ import refits
 import smoothing
 import treatment
 from limits import limits
-from measure import print_table
+from measure import Row, machine, markdown, print_table
 
 TABLES = {
     "everyday": everyday.beside_pyfector,
@@ -48,8 +49,27 @@ TABLES = {
     "growth": arrays.growth,
     "limits": limits,
 }
-# No other table, and no plot, uses the times of these.
-SEPARATE = ("effects", "pyfixest", "groups", "treatment", "shrunk", "kss", "kss_growth")
+# The manual shows measurements. These columns judge them, and stay in this script's output.
+JUDGEMENTS = ("target", "at most", "met")
+
+
+def verdict(tables: dict[str, list[Row]]) -> tuple[bool, str]:
+    """Whether every target is met with the right slopes, and a sentence that says so."""
+    rows = [row for table in tables.values() for row in table]
+    met = [row["met"] for row in rows if row.get("met") is not None]
+    differ = sum(not row.get("same slopes", True) for row in rows)
+    text = f"The run meets {sum(met)} of its {len(met)} targets."
+    return all(met) and not differ, text + (
+        f" Rows whose slopes differ: {differ}." if differ else ""
+    )
+
+
+def write(tables: dict[str, list[Row]]) -> None:
+    blocks = {
+        name: markdown([{k: v for k, v in row.items() if k not in JUDGEMENTS} for row in rows])
+        for name, rows in tables.items()
+    }
+    pages.write(blocks | {"machine": textwrap.fill(machine(), 100)})
 
 
 def main() -> bool:
@@ -59,18 +79,18 @@ def main() -> bool:
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(TABLES):
         parser.error(f"no table {', '.join(unknown)}; choose from {', '.join(TABLES)}")
-    if arguments.write and not set(arguments.tables) <= set(SEPARATE):
-        parser.error(f"--write takes all tables, or of {', '.join(SEPARATE)}: the rest are one run")
+    if arguments.write and arguments.tables:
+        parser.error("--write takes all tables, so that the manual's times come from one run")
 
-    print(pages.machine())
+    print(machine())
     warnings.simplefilter("ignore", phtt.PhttWarning)
     everyday.warm_up()
     start = time.perf_counter()
     tables = {name: print_table(name, TABLES[name]()) for name in arguments.tables or TABLES}
-    passed, text = pages.verdict(tables)
+    passed, text = verdict(tables)
     print(f"\n{text} It took {time.perf_counter() - start:.0f} s.")
     if arguments.write:
-        pages.write(tables, whole_run=not arguments.tables)
+        write(tables)
     return passed
 
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from numpy.random import default_rng
 
 import phtt
@@ -19,6 +18,7 @@ from phtt.datasets import simulate
 
 PERIODS, ONSET, EFFECT = 30, 20, 1.0
 BOOTSTRAP_DRAWS = 199  # More than there are units, so the jackknife leaves out one at a time.
+COLUMNS = ("RMSE", "covers", "warned", "misses unwarned", "placebo rejects", "jointly")
 METHODS = ("shrunk", "least-squares")
 
 
@@ -108,26 +108,36 @@ def _outcomes(design: Design, method: str, seed: int) -> dict[str, float]:
         pvalues = {}
         with suppress(phtt.InputError):  # A unit may lack all the cells that it would hide.
             placebo = result.placebo()
-            pvalues = {"placebo": placebo.pvalue, "joint": placebo.joint_pvalue}
+            pvalues = {"placebo rejects": placebo.pvalue, "jointly": placebo.joint_pvalue}
     lower, upper = result.conf_int()
     covers, warned = lower <= EFFECT <= upper, bool(result.warnings)
     return {
         "warned": warned,
         "RMSE": (result.att - EFFECT) ** 2,
         "covers": covers,
-        "silent miss": not (covers or warned),
+        "misses unwarned": not (covers or warned),
         **{name: np.nan if np.isnan(p) else p < 0.05 for name, p in pvalues.items()},
     }
+
+
+def side_by_side(figures: pd.DataFrame) -> dict[str, str]:
+    """Joins the rows of the two methods, as in "0.95 / 0.93". A dash stands for NaN."""
+
+    def shown(value: float) -> str:
+        return "-" if np.isnan(value) else f"{value:,.0f}" if value >= 100 else f"{value:.2f}"
+
+    return {name: " / ".join(shown(each[m]) for m in METHODS) for name, each in figures.items()}
 
 
 def _table(designs: Mapping[str, Design], draws: int) -> Rows:
     """Both methods get the same panels."""
     for row, (name, design) in enumerate(designs.items()):
         seeds = range(row * draws, (row + 1) * draws)
-        for method in METHODS:
-            outcomes = Parallel(-1)(delayed(_outcomes)(design, method, seed) for seed in seeds)
-            means = pd.DataFrame(outcomes, dtype=float).mean()
-            yield f"{name}: {method}", {k: v**0.5 if k == "RMSE" else v for k, v in means.items()}
+        outcomes = {each: [_outcomes(design, each, seed) for seed in seeds] for each in METHODS}
+        means = pd.DataFrame(
+            {k: pd.DataFrame(v, dtype=float).mean() for k, v in outcomes.items()}
+        ).T
+        yield name, side_by_side(means.assign(RMSE=means.RMSE**0.5)[list(COLUMNS)])
 
 
 _BY_CLUSTER = {"clusters": "cluster"}
