@@ -1,5 +1,5 @@
 # Each target sets up what it needs: a virtual environment in .venv, and a build in build/.
-# docs/architecture.md says what each one checks.
+# docs/contributing.md says what each one checks.
 
 PYTHON ?= python3
 # The same Python, found before the environment's own comes first in PATH.

@@ -1,4 +1,4 @@
-"""Checks the layers of the C++ core, which docs/architecture.md describes.
+"""Checks the layers of the C++ core, which docs/contributing.md describes.
 
 python .ci/layers.py [FOLDER]
 """

@@ -1,6 +1,6 @@
 /// Times the core's products, eigensolver and Cholesky factorisation beside Eigen's, on the shapes
 /// that fits use. Prints Eigen's time over ours, so above 1 ours is faster. Both must agree.
-/// docs/performance.md has the command.
+/// docs/reference/timings.md has the command.
 
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>

@@ -1,4 +1,4 @@
-"""The formulas of docs/methods.md in plain NumPy, with no thought of speed."""
+"""The formulas of docs/reference/methods.md in plain NumPy, with no thought of speed."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The shrunk method of treatment effects in plain NumPy, as docs/methods.md gives it.
+"""The shrunk method of treatment effects in plain NumPy, as docs/reference/methods.md gives it.
 
 y is T x n with NaN in the gaps, x is P x T x n, and d is T x n and boolean.
 """

@@ -30,12 +30,12 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     "page",
     [
         "README.md",
-        "docs/tutorial.md",
-        "docs/effects.md",
-        "docs/efficiency.md",
-        "docs/treatment.md",
-        "docs/scaling.md",
-        "docs/production.md",
+        "docs/guide/first-fit.md",
+        "docs/guide/formulas.md",
+        "docs/guide/efficiency.md",
+        "docs/guide/treatment.md",
+        "docs/reference/scaling.md",
+        "docs/guide/production.md",
     ],
 )
 def test_examples_print_what_is_shown(page, capsys):
@@ -56,11 +56,11 @@ def test_the_paper_is_replicated(tmp_path, monkeypatch, capsys):
 
 
 def test_the_cpp_page_shows_the_example():
-    assert read("cpp/examples/embed/embed.cpp") in read("docs/cpp.md")
+    assert read("cpp/examples/embed/embed.cpp") in read("docs/reference/cpp.md")
 
 
 def test_the_reference_names_everything_public():
-    words = set(re.findall(r"\w+", read("docs/api.md")))
+    words = set(re.findall(r"\w+", read("docs/reference/api.md")))
     for name in {*phtt.__all__} - {"__version__"}:
         item = getattr(phtt, name)
         members = inspect.signature(item).parameters if inspect.isfunction(item) else ()

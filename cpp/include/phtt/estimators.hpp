@@ -1,4 +1,4 @@
-/// The two estimators. docs/methods.md has the formulas.
+/// The two estimators. docs/reference/methods.md has the formulas.
 #pragma once
 
 #include <cstdint>

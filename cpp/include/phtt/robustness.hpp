@@ -1,5 +1,5 @@
 /// Intervals for Eup's slopes that hold where the usual ones fail, and checks that say when that
-/// is. docs/choosing.md says which to use. In each function, `panel` must be the fitted one.
+/// is. docs/guide/intervals.md says which to use. In each function, `panel` must be the fitted one.
 #pragma once
 
 #include <optional>

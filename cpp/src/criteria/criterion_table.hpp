@@ -16,7 +16,7 @@ enum class CriterionFamily {
   growth_ratio
 };
 
-/// The penalty on each factor; docs/methods.md has the formulas.
+/// The penalty on each factor; docs/reference/methods.md has the formulas.
 enum class Penalty { none, g1, g2, g3, bic };
 
 /// How the penalty g enters the criterion at k factors.

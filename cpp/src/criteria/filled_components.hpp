@@ -1,7 +1,7 @@
 /// The second step of KSS on a panel with gaps or weights, and its sequential test.
 ///
 /// The shrunk fit m fills the gaps of W, as Z = m + r (W - m). The factors are then the principal
-/// components of the smoothed Z, as on a full panel. docs/methods.md has the formulas.
+/// components of the smoothed Z, as on a full panel. docs/reference/methods.md has the formulas.
 #pragma once
 
 #include "criteria/components.hpp"

@@ -2,7 +2,7 @@
 ///
 /// Least squares can fit a short spell almost exactly, so its sum of squares rewards too many
 /// factors. The criteria use the shrunk fit's error variance instead, with the longer side random.
-/// It is scaled to what V(k) would be on the full panel; docs/methods.md has the formula.
+/// It is scaled to what V(k) would be on the full panel; docs/reference/methods.md has the formula.
 #pragma once
 
 #include <functional>

@@ -1,4 +1,4 @@
-/// The shrunk method's errors, from the donors' own prediction errors (docs/methods.md).
+/// The shrunk method's errors, from the donors' own prediction errors (docs/reference/methods.md).
 ///
 /// Each donor is predicted in the cells that a treated unit hides. An average's variance has three
 /// parts: the treated units' own noise, the error of the fit, and that of the mean loadings and of

@@ -1,4 +1,4 @@
-/// The shrunk method's model, and its fit to the donors by EM (docs/methods.md).
+/// The shrunk method's model, and its fit to the donors by EM (docs/reference/methods.md).
 #pragma once
 
 #include "treatment/links.hpp"

@@ -77,7 +77,7 @@ class WhitenedSpectrum {
 }  // namespace
 
 // Sampling inflates an eigenvalue and turns its vector. The strength is the shrinker that is best
-// for a spiked covariance (docs/methods.md).
+// for a spiked covariance (docs/reference/methods.md).
 PathCovariance::PathCovariance(const Mat& root, Index count, ErrorShape errors, Index factors)
     : shape(errors), strengths(factors) {
   const WhitenedSpectrum spectrum(PathMoments(root), shape, factors);

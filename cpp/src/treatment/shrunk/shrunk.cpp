@@ -1,4 +1,4 @@
-// Imputation from shrunk factors and serially correlated errors (docs/methods.md).
+// Imputation from shrunk factors and serially correlated errors (docs/reference/methods.md).
 
 #include <algorithm>
 #include <cmath>

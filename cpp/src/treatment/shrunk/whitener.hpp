@@ -1,4 +1,4 @@
-/// The matrix R that removes a path's level and makes its errors white (docs/methods.md).
+/// The matrix R that removes a path's level and makes its errors white (docs/reference/methods.md).
 ///
 /// R takes first differences, and then their errors of prediction from the past, as an ARMA(1, 1)
 /// series. Those innovations obey a recursion, so R is applied in time linear in T. The innovations
