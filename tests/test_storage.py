@@ -350,8 +350,10 @@ def test_a_small_fit_says_why_it_cannot_be_saved(path):
         fits[0].save(path)
 
 
-# Files of format 1: cigar_fit(), gapped_fit(), kss_fit() and moments_of("state < 9"). terms.phtt
-# is a fit of OLD_RULES to named_table(), by phtt 0.2.0 under pandas 2.2 with its own type of text.
+# The files of 0.2.0: cigar_fit(), gapped_fit(), kss_fit() and moments_of("state < 9"). terms.phtt
+# is a fit of OLD_RULES to named_table(), under pandas 2.2 with its own type of text.
+# tests/data/README.md describes those of later releases.
+
 
 OLD_RULES = (
     "sales ~ I((price > 100) + (ndi > 12000)) + scale(`pop - pop16`) + scale(pop - pop16)"
@@ -367,6 +369,8 @@ def named_table():
 
 def figures(name, stored):
     table = named_table() if name == "terms" else small_table()
+    if name == "kss_gaps":
+        table = table.query("year != 80")
     if name == "moments":
         fit = phtt.eup(stored + moments_of("state >= 9"), factor_dim=1)
         values = fit.apply(small_table()).fitted_values.iloc[-1]
@@ -380,10 +384,17 @@ def figures(name, stored):
     }
 
 
-@pytest.mark.parametrize("name", ["cigar", "gaps", "kss", "moments", "terms"])
-def test_files_of_format_1_load(name):
-    expected = json.loads((STORED / "expected.json").read_text())[name]
-    found = figures(name, phtt.load(STORED / f"{name}.phtt"))
+SAMPLES = [
+    pytest.param(listing.with_name(f"{name}.phtt"), figures, id=f"{listing.parent.name}/{name}")
+    for listing in sorted(STORED.rglob("expected.json"))
+    for name, figures in json.loads(listing.read_text()).items()
+]
+
+
+@pytest.mark.parametrize(("sample", "expected"), SAMPLES)
+def test_the_files_of_every_release_load(sample, expected):
+    name = sample.stem
+    found = figures(name, phtt.load(sample))
     assert found["periods"] == expected["periods"]
     # A stored fit is exact. Moments are fitted again, which is only as exact as the search.
     refit = 1e-6 if name == "moments" else 0
