@@ -41,7 +41,7 @@ ISA := $(if $(call has,avx512vl),avx512,$(if $(call has,avx2),avx2,baseline))
 EIGEN = CMAKE_PREFIX_PATH=$$(echo $(CURDIR)/.venv/lib/python*/site-packages/cmeel.prefix)
 
 .PHONY: demo test lint format embed sanitize release-check long-tests floors parent platforms wheel
-.PHONY: bench doctest clean
+.PHONY: docs bench doctest clean
 
 demo: .venv/ready
 	$(call install,,OFF)
@@ -112,6 +112,10 @@ platforms: .venv/ready $(DOCTEST)
 wheel: .venv/ready
 	$(PIP_INSTALL) build auditwheel patchelf
 	.ci/wheel
+
+docs: .venv/ready
+	$(call install,[docs],OFF)
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/ready
 	$(call install,[bench],OFF)

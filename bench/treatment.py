@@ -6,6 +6,7 @@ import time
 from functools import partial
 
 import pyfector
+from threadpoolctl import threadpool_limits
 
 import designs
 import phtt
@@ -40,7 +41,8 @@ def against_pyfector() -> Rows:
         inference="jackknife",
         n_threads=1,
     )
-    slow = timed(partial(fect, se=True, vartype="jackknife"), time.process_time)
+    with threadpool_limits(1):  # NumPy's idle threads would count towards the rival's time.
+        slow = timed(partial(fect, se=True, vartype="jackknife"), time.process_time)
     fast = timed(counterfactual, time.process_time)
 
     ours = fast.result.att, fast.result.std_error

@@ -1,18 +1,12 @@
-"""Fit both estimators to the Cigar data, and print their summaries."""
+"""Fit the Cigar data, and check the fit as the guide recommends."""
 
 import phtt
 
-cigar = phtt.datasets.cigar()
-index = ("state", "year")
-
-levels = phtt.kss("log(sales) ~ log(price / cpi) + log(ndi / cpi)", cigar, index=index)
-print(levels.summary(), end="\n\n\n")
-print(phtt.opt_dim(levels), end="\n\n\n")
-
-differences = phtt.eup(
-    "diff(log(sales)) ~ -1 + diff(log(price / cpi)) + diff(log(ndi / cpi))",
-    cigar,
-    index=index,
-    dim_criterion="PC3",
+fit = phtt.eup(
+    "log(sales) ~ log(price / cpi) + log(ndi / cpi)",
+    phtt.datasets.cigar(),
+    index=("state", "year"),
+    additive_effects="twoways",
+    error_type="cluster",
 )
-print(differences.summary())
+print(fit.summary(), fit.by_dimension().summary(), fit.jackknife(ar1=True).summary(), sep="\n\n\n")

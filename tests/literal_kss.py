@@ -1,4 +1,4 @@
-"""KSS with gaps, weights and uneven periods, from docs/reference/methods.md, with dense matrices."""
+"""KSS with gaps, weights and uneven periods, from docs/reference/methods.md, in dense NumPy."""
 
 from statistics import NormalDist
 

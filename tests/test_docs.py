@@ -1,6 +1,5 @@
 """The manual's code runs, and prints what the manual shows."""
 
-import inspect
 import re
 import runpy
 import sys
@@ -10,13 +9,9 @@ import matplotlib.pyplot as plt
 import pytest
 
 import phtt
+from manual import EXAMPLE, PAGES, ROOT, printed_by, read
 
-ROOT = Path(__file__).parents[1]
-EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
-
-
-def read(name):
-    return (ROOT / name).read_text(encoding="utf-8")
+WITH_EXAMPLES = [page for page in PAGES if EXAMPLE.search(read(page))]
 
 
 @pytest.fixture(autouse=True)
@@ -26,24 +21,13 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/guide/first-fit.md",
-        "docs/guide/formulas.md",
-        "docs/guide/efficiency.md",
-        "docs/guide/treatment.md",
-        "docs/reference/scaling.md",
-        "docs/guide/production.md",
-    ],
-)
-def test_examples_print_what_is_shown(page, capsys):
-    examples, names = EXAMPLE.findall(read(page)), {}
-    assert examples
-    for code, shown in examples:
-        exec(code, names)
-        assert capsys.readouterr().out.split() == shown.split()
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
+def test_examples_print_and_draw_what_is_shown(page):
+    names = {}
+    for code, shown in EXAMPLE.findall(read(page)):
+        assert printed_by(code, names).split() == shown.split()
+    pictures = re.findall(r"images/([\w-]+\.png)", read(page))
+    assert sorted(pictures) == sorted(path.name for path in Path().glob("*.png"))
 
 
 def test_the_paper_is_replicated(tmp_path, monkeypatch, capsys):
@@ -56,21 +40,27 @@ def test_the_paper_is_replicated(tmp_path, monkeypatch, capsys):
 
 
 def test_the_cpp_page_shows_the_example():
-    assert read("cpp/examples/embed/embed.cpp") in read("docs/reference/cpp.md")
+    assert read("cpp/examples/embed/embed.cpp") in read("docs/guide/cpp.md")
 
 
-def test_the_reference_names_everything_public():
-    words = set(re.findall(r"\w+", read("docs/reference/api.md")))
-    for name in {*phtt.__all__} - {"__version__"}:
-        item = getattr(phtt, name)
-        members = inspect.signature(item).parameters if inspect.isfunction(item) else ()
-        if inspect.isclass(item):
-            members = [member for member in vars(item) if not member.startswith("_")]
-        assert {name, *members} <= words
+def test_the_reference_has_everything_public():
+    public = {f"phtt.{name}" for name in phtt.__all__} - {"phtt.__version__"}
+    assert set(re.findall(r"^::: (\S+)", read("docs/reference/api.md"), re.MULTILINE)) == public
 
 
-def test_links_lead_somewhere():
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        prose = re.sub(r"(?s)```.*?```", "", read(page))
-        for target in re.findall(r"\]\((?!https:)([^)#]*)", prose):
-            assert (page.parent / target).exists(), (page.name, target)
+def test_the_sources_hold_all_that_is_cited():
+    titles = re.findall(r"^    title: (?:>-)?(.*?)^    authors", read("CITATION.cff"), re.M | re.S)
+    assert titles
+    listed = " ".join(read("docs/reference/sources.md").split())
+    for title in titles:
+        assert " ".join(title.replace('"', "").split()) in listed
+
+
+@pytest.mark.parametrize("page", ["README.md", "CHANGELOG.md"])
+def test_links_lead_somewhere(page):
+    """`make docs` checks the other pages."""
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)", read(page)):
+        assert (ROOT / target).exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(target or page), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstdint>
 #include <fstream>
 #include <sstream>
 #include <stdexcept>
@@ -13,8 +14,16 @@
 constexpr int kYears = 30;
 constexpr int kStates = 46;
 
-// Log sales, log real price and log real income. Each holds one state's years after another's.
-inline std::array<std::vector<double>, 3> read_cigar(const std::string& path) {
+// The columns of a long table, with one state's years after another's.
+struct Cigar {
+  std::vector<std::int64_t> state;
+  std::vector<std::int64_t> year;
+  std::vector<double> sales;  // In logs, as are the real price and real income.
+  std::vector<double> price;
+  std::vector<double> income;
+};
+
+inline Cigar read_cigar(const std::string& path) {
   std::ifstream file(path);
   std::string line;
   if (!std::getline(file, line)) throw std::runtime_error("cannot read " + path);
@@ -32,11 +41,13 @@ inline std::array<std::vector<double>, 3> read_cigar(const std::string& path) {
     throw std::runtime_error("expected 1380 rows in " + path);
   std::sort(rows.begin(), rows.end());
 
-  std::array<std::vector<double>, 3> logs;
+  Cigar cigar;
   for (const auto& [state, year, price, pop, pop16, cpi, ndi, sales] : rows) {
-    logs[0].push_back(std::log(sales));
-    logs[1].push_back(std::log(price / cpi));
-    logs[2].push_back(std::log(ndi / cpi));
+    cigar.state.push_back(std::llround(state));
+    cigar.year.push_back(std::llround(year));
+    cigar.sales.push_back(std::log(sales));
+    cigar.price.push_back(std::log(price / cpi));
+    cigar.income.push_back(std::log(ndi / cpi));
   }
-  return logs;
+  return cigar;
 }

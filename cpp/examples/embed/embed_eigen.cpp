@@ -7,40 +7,31 @@
 
 #include "cigar.hpp"
 
-using Variables = std::array<Eigen::MatrixXd, 3>;
-
-phtt::Panel panel_of(const Variables& data, bool intercept) {
+int main(int argc, char** argv) try {
+  if (argc != 2) throw std::invalid_argument("usage: embed_eigen cigar.csv");
+  const Cigar rows = read_cigar(argv[1]);
+  const Eigen::MatrixXd sales = Eigen::MatrixXd::Map(rows.sales.data(), kYears, kStates);
+  const Eigen::MatrixXd price = Eigen::MatrixXd::Map(rows.price.data(), kYears, kStates);
+  const Eigen::MatrixXd income = Eigen::MatrixXd::Map(rows.income.data(), kYears, kStates);
   phtt::Panel panel;
-  panel.y = phtt::eigen::view(data[0]);
-  panel.x = {phtt::eigen::view(data[1]), phtt::eigen::view(data[2])};
-  panel.intercept = intercept;
-  return panel;
-}
+  panel.y = phtt::eigen::view(sales);
+  panel.x = {phtt::eigen::view(price), phtt::eigen::view(income)};
 
-void print(const char* name, const phtt::Fit& fit) {
+  phtt::EupOptions model;
+  model.additive_effects = phtt::AdditiveEffects::twoways;
+  phtt::InferenceOptions errors;
+  errors.error_type = phtt::ErrorType::cluster;
+  const phtt::Fit fit = phtt::inference(panel, phtt::eup(panel, model), errors);
+
   const Eigen::VectorXd slopes = phtt::eigen::vector(fit.slopes());
-  std::printf("%s slopes: %.7f %.7f\n", name, slopes[0], slopes[1]);
+  std::printf("price: %.6f (%.6f)\n", slopes[0], fit.std_errors[1]);
+  std::printf("income: %.6f (%.6f)\n", slopes[1], fit.std_errors[2]);
 
   const Eigen::MatrixXd factors = phtt::eigen::matrix(fit.factors);
   const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> squares(factors.transpose() * factors);
-  if (!squares.eigenvalues().isConstant(static_cast<double>(factors.rows()), 1e-9)) {
+  if (!squares.eigenvalues().isConstant(kYears, 1e-9)) {
     throw std::logic_error("F'F / T should be the identity");
   }
-}
-
-int main(int argc, char** argv) try {
-  if (argc != 2) throw std::invalid_argument("usage: embed_eigen cigar.csv");
-  const auto columns = read_cigar(argv[1]);
-  Variables levels;
-  Variables changes;
-  for (int k = 0; k < 3; ++k) {
-    levels[k] = Eigen::Map<const Eigen::MatrixXd>(columns[k].data(), kYears, kStates);
-    changes[k] = levels[k].bottomRows(kYears - 1) - levels[k].topRows(kYears - 1);
-  }
-  print("KSS", phtt::kss(panel_of(levels, true)));
-  phtt::EupOptions options;
-  options.dim_criterion = phtt::Criterion::pc3;
-  print("Eup", phtt::eup(panel_of(changes, false), options));
   return 0;
 } catch (const std::exception& error) {
   std::fprintf(stderr, "%s\n", error.what());

@@ -8,17 +8,12 @@
 
 int main(int argc, char** argv) try {
   if (argc != 4) throw std::invalid_argument("usage: score cigar.csv stored.phtt refitted.phtt");
-  const auto data = read_cigar(argv[1]);
-  const auto view = [&](int k) {
-    return phtt::MatrixView::column_major(data[k].data(), kYears, kStates);
-  };
-  phtt::Panel panel;
-  panel.y = view(0);
-  panel.x = {view(1), view(2)};
+  const Cigar rows = read_cigar(argv[1]);
+  const phtt::LongPanel table(rows.state, rows.year, rows.sales, {rows.price, rows.income});
 
   const phtt::Stored stored = phtt::load(argv[2]);
   if (!stored.fit) throw std::invalid_argument("the file holds moments, not a fit");
-  const phtt::Matrix scores = phtt::predict(panel, *stored.fit);
+  const phtt::Matrix scores = phtt::predict(table.panel(), *stored.fit);
   std::printf("last prediction: %.9f\n", scores(kYears - 1, kStates - 1));
 
   phtt::EupOptions options;
@@ -26,7 +21,7 @@ int main(int argc, char** argv) try {
   options.factor_dim = stored.fit->factor_dim;
   phtt::Description description = stored.description;
   description.notes.clear();  // They belong to the stored fit.
-  phtt::save(phtt::eup(panel, options), argv[3], description);
+  phtt::save(phtt::eup(table.panel(), options), argv[3], description);
   return 0;
 } catch (const std::exception& error) {
   std::fprintf(stderr, "%s\n", error.what());

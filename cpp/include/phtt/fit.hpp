@@ -217,7 +217,7 @@ PHTT_API Matrix factor_structure(const Fit& fit);
 
 /// T x n predictions for the regressors of `panel`, which need not be those of the fit. They are
 /// NaN where a regressor is missing. The outcome is not read. Cells that the fit used get least
-/// squares' values, and its gaps those of the shrunk fit (docs/reference/methods.md). A panel without further
+/// squares' values, and its gaps those of the shrunk fit. A panel without further
 /// effects takes the fit's values of them, unless one is a category.
 PHTT_API Matrix predict(const Panel& panel, const Fit& fit, const Execution& execution = {});
 

@@ -1,4 +1,4 @@
-/// Stored fits and moments. Python reads and writes the same files; docs/reference/file-format.md has the format.
+/// Stored fits and moments. Python reads and writes the same files (docs/reference/file-format.md).
 ///
 /// A file that is cut short, altered, foreign or from a newer format throws InvalidInput. A failure
 /// of the file system or of a stream throws std::system_error. Streams must be binary.

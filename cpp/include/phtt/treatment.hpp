@@ -1,4 +1,4 @@
-/// Treatment effects: what treated units would have done untreated. docs/guide/treatment.md is the guide.
+/// Treatment effects: what treated units would have done untreated (docs/guide/treatment.md).
 #pragma once
 
 #include <cstdint>

@@ -1,4 +1,4 @@
-/// The table of error types, with the formulas of docs/reference/methods.md. The Python package reads it too.
+/// The table of error types (docs/reference/methods.md). The Python package reads it too.
 #pragma once
 
 #include "phtt/fit.hpp"

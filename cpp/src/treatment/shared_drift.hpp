@@ -5,7 +5,7 @@
 
 namespace phtt::core {
 
-/// Warns if the treated units' residuals follow a common random walk (docs/reference/methods.md). `effects`
+/// Warns if the treated units' residuals follow a common random walk. `effects`
 /// holds the outcomes less the imputed ones, for all units.
 void warn_of_shared_drift(const Imputed& found, const Mat& effects, Warnings& warnings);
 

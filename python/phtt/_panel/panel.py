@@ -24,7 +24,7 @@ class Panel:
         y: The outcome. A frame or a DataArray brings its labels, which the others must share.
         x: The regressors: a sequence, a mapping from names, or a P x T x n array. May be empty.
         intercept: Whether the model has one.
-        weights: T x n precision weights, for `eup`. A zero weight is a missing cell.
+        weights: T x n precision weights. A zero weight is a missing cell.
         periods: Labels of the rows, which must be in time order.
         units: Labels of the columns.
         copy: Keep copies, so that the caller may reuse the arrays while a fit is still in use.

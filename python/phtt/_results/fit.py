@@ -257,7 +257,7 @@ class Fit(Coefficients):
 
     @property
     def df_resid(self) -> int:
-        """nobs, less (n + T) d, the parameters and the effects, as docs/reference/methods.md counts them."""
+        """The degrees of freedom: nobs, less (n + T) d, the parameters and the effects."""
         return self._state.record["df_resid"]
 
     @property

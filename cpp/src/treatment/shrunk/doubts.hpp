@@ -1,4 +1,4 @@
-/// Warnings for the cases in which the shrunk method failed in simulations (docs/reference/simulations.md).
+/// Warnings for the cases in which the shrunk method fails (docs/reference/simulations.md).
 #pragma once
 
 #include "estimate/warnings.hpp"
