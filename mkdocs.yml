@@ -42,7 +42,7 @@ validation:
 
 markdown_extensions:
   - pymdownx.superfences
-  - toc: { permalink: true }
+  - toc: { permalink: true, toc_depth: 3 }
 
 plugins:
   - search
@@ -55,7 +55,6 @@ plugins:
             docstring_options: { warn_missing_types: false }
             filters: ["!^_"]
             heading_level: 3
-            merge_init_into_class: true
             separate_signature: true
             show_bases: false
             show_root_heading: true

@@ -44,7 +44,8 @@ def test_the_cpp_page_shows_the_example():
 
 
 def test_the_reference_has_everything_public():
-    public = {f"phtt.{name}" for name in phtt.__all__} - {"phtt.__version__"}
+    public = {f"{each.__name__}.{name}" for each in (phtt, phtt.datasets) for name in each.__all__}
+    public -= {"phtt.__version__", "phtt.datasets"}
     assert set(re.findall(r"^::: (\S+)", read("docs/reference/api.md"), re.MULTILINE)) == public
 
 

@@ -290,3 +290,13 @@ def test_debias_and_the_specification_tests_take_further_effects():
     assert_allclose(fit.debias().params, [1, 2], atol=0.1)
     with pytest.raises(phtt.InputError, match="same further effects"):
         phtt.check_specif(eup(some, "unit + period", factor_dim=0), fit)
+
+
+def test_without_factors_a_large_intercept_is_no_sign_of_divergence():
+    """Trends without levels are extrapolated from the years 63 to 92 back to year 0."""
+    cigar = phtt.datasets.cigar()
+    fit = phtt.eup("sales ~ price | state[[year]]", cigar, index=("state", "year"), factor_dim=0)
+    trends = pd.get_dummies(cigar.state).mul(cigar.year, axis=0)
+    design = np.column_stack([np.ones(len(cigar)), cigar.price, trends])
+    assert_allclose(fit.params, np.linalg.lstsq(design, cigar.sales, rcond=None)[0][:2], rtol=1e-8)
+    assert not fit.warnings

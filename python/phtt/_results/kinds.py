@@ -94,7 +94,7 @@ class FitWithErrors(Fit):
 
 
 class EupFit(FitWithErrors):
-    """The result of `eup`."""
+    """The result of `eup`. It also has all that a `Fit` has."""
 
     def inference(
         self,
@@ -199,7 +199,7 @@ def _has_plain_iid_errors(record: FitRecord) -> bool:
 
 
 class KssFit(FitWithErrors):
-    """The result of `kss`."""
+    """The result of `kss`. It also has all that a `Fit` has."""
 
     def inference(
         self,

@@ -24,14 +24,22 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class UnitResults:
-    """What `Fit.apply` gives for a chunk's units. The attributes are as a fit's own."""
+    """What `Fit.apply` gives for a chunk's units.
+
+    Attributes:
+        loadings: One row for each unit, and one column for each factor.
+        individual_effects: Each unit's level; None if the model has none.
+        factor_structure: T x n: the factors times the loadings.
+        fitted_values: T x n, with NaN in the gaps.
+        resids: T x n, with NaN in the gaps.
+        further_effects: The units' own slopes and seasons, by term.
+    """
 
     loadings: pd.DataFrame
     individual_effects: pd.Series | None
     factor_structure: pd.DataFrame
     fitted_values: pd.DataFrame
     resids: pd.DataFrame
-    # Only those that each unit has for itself: its slopes and its seasons.
     further_effects: dict[str, pd.Series | pd.DataFrame] = field(default_factory=dict)
 
     def __repr__(self) -> str:

@@ -154,7 +154,8 @@ void set_minimum(Estimate& estimate, const PanelSummary& summary, const Coordina
                   floored_inverse(information, kInformationFloor), ssr);
   if (!estimate.converged()) {
     warn(estimate.warnings, Code::descent_unsettled, stop_message(model, outcome));
-  } else if (outcome.slopes.size() > p && std::abs(outcome.slopes[p]) > kFarIntercept) {
+  } else if (estimate.dimension() > 0 && outcome.slopes.size() > p &&
+             std::abs(outcome.slopes[p]) > kFarIntercept) {
     warn(estimate.warnings, Code::far_intercept,
          "the joint intercept has run far from the data, offset by the factors, so it is barely "
          "identified; the model probably lacks additive effects: set additive_effects, or "
