@@ -41,7 +41,7 @@ ISA := $(if $(call has,avx512vl),avx512,$(if $(call has,avx2),avx2,baseline))
 EIGEN = CMAKE_PREFIX_PATH=$$(echo $(CURDIR)/.venv/lib/python*/site-packages/cmeel.prefix)
 
 .PHONY: demo test lint format embed sanitize release-check long-tests floors parent platforms wheel
-.PHONY: docs bench doctest clean
+.PHONY: docs bench bench-linalg doctest clean
 
 demo: .venv/ready
 	$(call install,,OFF)
@@ -92,6 +92,7 @@ release-check:
 	$(MAKE) sanitize SANITIZE=thread
 	$(MAKE) parent
 	$(MAKE) platforms
+	$(MAKE) bench-linalg
 	$(MAKE) wheel
 
 long-tests: .venv/ready $(DOCTEST)
@@ -120,6 +121,11 @@ docs: .venv/ready
 bench: .venv/ready
 	$(call install,[bench],OFF)
 	$(BIN)/python bench/speed.py
+
+bench-linalg: .venv/ready
+	$(EIGEN) $(BIN)/cmake -S . -B build/bench -GNinja --log-level=WARNING -DPHTT_BENCH=ON -DPHTT_ISA=$(ISA)
+	$(BIN)/cmake --build build/bench --target phtt_bench_linalg -- --quiet
+	build/bench/phtt_bench_linalg
 
 doctest: $(DOCTEST)
 
