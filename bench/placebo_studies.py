@@ -146,4 +146,4 @@ if __name__ == "__main__":
     tables = {"placebo": by_design(found), "placebo-panels": by_panel(found)}
     blocks = {name: markdown(print_table(name, rows)) for name, rows in tables.items()}
     if arguments.write:
-        pages.write(blocks)
+        pages.write(__file__, blocks)

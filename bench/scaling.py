@@ -84,4 +84,4 @@ if __name__ == "__main__":
     ):
         table = print_table("Two workers of one thread and 1 GB", rows(connection))
     if arguments.write:
-        pages.write({"scaling": markdown(table)})
+        pages.write(__file__, {"scaling": markdown(table)})

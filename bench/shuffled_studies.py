@@ -53,4 +53,4 @@ if __name__ == "__main__":
     panels = real_panels.cigar() | real_panels.read(arguments.files)
     table = print_table("shuffled", rows(panels, arguments.draws))
     if arguments.write:
-        pages.write({"shuffled": markdown(table)})
+        pages.write(__file__, {"shuffled": markdown(table)})

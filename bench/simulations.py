@@ -367,4 +367,4 @@ if __name__ == "__main__":
     for name, table in zip(names, found, strict=True):
         print(f"\n## {name}\n\n{table}", flush=True)
         if arguments.write:
-            pages.write({name: table})
+            pages.write(__file__, {name: table})

@@ -69,7 +69,7 @@ def write(tables: dict[str, list[Row]]) -> None:
         name: markdown([{k: v for k, v in row.items() if k not in JUDGEMENTS} for row in rows])
         for name, rows in tables.items()
     }
-    pages.write(blocks | {"machine": textwrap.fill(machine(), 100)})
+    pages.write(__file__, blocks | {"machine": textwrap.fill(machine(), 100)})
 
 
 def main() -> bool:
