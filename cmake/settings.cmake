@@ -42,7 +42,7 @@ endfunction()
 # project without a build type counts as a release, since Eigen is very slow unoptimised.
 function(phtt_optimise target level)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND NOT level STREQUAL "-O3")
-    # These passes take a sixth of the compiler's time, and gain nothing outside the kernels.
+    # These passes take about a tenth of the compiler's time, and gain nothing outside the kernels.
     list(APPEND level -fno-gcse -fno-ipa-icf -fno-schedule-insns2 -fno-thread-jumps
                       -fno-tree-dominator-opts -fno-tree-pta -fno-tree-vrp)
   endif()

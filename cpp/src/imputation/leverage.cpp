@@ -19,7 +19,8 @@ std::vector<Index> worst_first(const Vec& terms) {
   for (Index k = 0; k < terms.size(); ++k) {
     if (terms[k] > kExtremeLeverage / 2) positions.push_back(k);
   }
-  sort_stably(positions, [&](Index a, Index b) { return terms[a] > terms[b]; });
+  sort_positions(positions.data(), positions.data() + positions.size(),
+                 [&](Index a, Index b) { return terms[a] > terms[b]; });
   return positions;
 }
 

@@ -74,7 +74,8 @@ Fit rotate_by_varimax(Fit fit) {
                    factors.col(l).squaredNorm();
   }
   Positions order = all_positions(d);
-  sort_stably(order, [&](Index a, Index b) { return variances[a] > variances[b]; });
+  sort_positions(order.data(), order.data() + d,
+                 [&](Index a, Index b) { return variances[a] > variances[b]; });
   turn_factors(fit, columns_at(rotation, order));
   if (variances.sum() > 0)
     fit.variance_shares = to_vector(rows_at(variances, order) * (100 / variances.sum()));

@@ -16,6 +16,7 @@ void sort_positions(Index* first, Index* last, FunctionRef<bool(Index, Index)> c
 /// Sorts any items, and keeps the order of those that tie.
 template <class Item, class Compare>
 void sort_stably(std::vector<Item>& items, const Compare& comes_before) {
+  if (items.size() < 2) return;
   std::vector<Index> order(items.size());
   std::iota(order.begin(), order.end(), 0);
   sort_positions(order.data(), order.data() + order.size(),
