@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import phtt
-from panels import DATA
+from panels import DATA, INDEX
 from phtt._native import core
 
 STORED = DATA / "stored"
@@ -21,6 +21,12 @@ def small_table():
         region=table.state % 5,
         w=1.0 + table.year % 3,
         day=pd.to_datetime("2000-01-01") + pd.to_timedelta(table.state * table.year, unit="D"),
+    )
+
+
+def moments_of(states):
+    return phtt.Moments.from_panel(
+        "log(sales) ~ log(price) + band", small_table().query(states), index=INDEX
     )
 
 
