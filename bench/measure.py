@@ -23,6 +23,9 @@ Row = dict[str, Any]
 Rows = Iterator[Row]
 Shape = tuple[int, int]  # T and n.
 
+# By how much each wrong answer of this run was off.
+wrong_answers: list[float] = []
+
 
 class Timing(NamedTuple):
     seconds: float
@@ -71,6 +74,7 @@ def agree(slopes: Any, expected: Any, tolerance: float) -> bool:
     """A time counts only if the answer is right. Says so on the console if it is not."""
     gap = np.abs(np.asarray(slopes) - np.asarray(expected)).max()
     if not gap <= tolerance:
+        wrong_answers.append(gap)
         print(f"The next row's estimates are off by {gap:.2g}.", file=sys.stderr)
     return bool(gap <= tolerance)
 

@@ -24,7 +24,7 @@ import refits
 import smoothing
 import treatment
 from limits import limits
-from measure import Row, machine, markdown, print_table
+from measure import Row, machine, markdown, print_table, wrong_answers
 
 TABLES = {
     "everyday": everyday.beside_pyfector,
@@ -50,21 +50,22 @@ TABLES = {
     "limits": limits,
 }
 # The manual shows measurements. These columns judge them, and stay in this script's output.
-JUDGEMENTS = ("target", "at most", "met")
+JUDGEMENTS = ("target", "at most", "met", "same slopes")
 
 
 def verdict(tables: dict[str, list[Row]]) -> tuple[bool, str]:
     """Whether every target is met with the right slopes, and a sentence that says so."""
     rows = [row for table in tables.values() for row in table]
     met = [row["met"] for row in rows if row.get("met") is not None]
-    differ = sum(not row.get("same slopes", True) for row in rows)
     text = f"The run meets {sum(met)} of its {len(met)} targets."
-    return all(met) and not differ, text + (
-        f" Rows whose slopes differ: {differ}." if differ else ""
-    )
+    if wrong_answers:
+        return False, f"{text} Wrong answers: {len(wrong_answers)}."
+    return all(met), text
 
 
 def write(tables: dict[str, list[Row]]) -> None:
+    if wrong_answers:
+        sys.exit("The manual takes no times from a run with a wrong answer.")
     blocks = {
         name: markdown([{k: v for k, v in row.items() if k not in JUDGEMENTS} for row in rows])
         for name, rows in tables.items()
