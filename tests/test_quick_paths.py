@@ -149,9 +149,25 @@ def cigar_with_spells(seed):
     return phtt.Panel(np.where(spells(y.shape, seed, shortest=8), y, np.nan), x)
 
 
-def test_starts_that_creep_to_one_minimum_are_not_the_last():
-    """Here the three fixed starts all end 0.6% higher."""
-    panel, options = cigar_with_spells(23), {"factor_dim": 3, "additive_effects": "twoways"}
+def rotating_panel(seed):
+    """Each unit is seen for up to 30 of the 100 periods."""
+    y, x = draw(100, 2000, regressors=1, factors=3)
+    age = np.arange(100)[:, None] - np.random.default_rng(seed).integers(-15, 85, 2000)
+    return phtt.Panel(np.where((age >= 0) & (age < 30), y, np.nan), x)
+
+
+@pytest.mark.parametrize(
+    ("make", "seed", "factors"),
+    [
+        (cigar_with_spells, 23, 3),
+        (cigar_with_spells, 28, 4),
+        (rotating_panel, 2, 2),
+        (rotating_panel, 10, 2),
+    ],
+)
+def test_starts_that_creep_to_one_minimum_are_not_the_last(make, seed, factors):
+    """Here the three fixed starts can all end at one minimum, which is 0.2 to 1.2% higher."""
+    panel, options = make(seed), {"factor_dim": factors, "additive_effects": "twoways"}
     lowest = phtt.eup(panel, starts=60, **options).ssr
     assert phtt.eup(panel, **options).ssr == pytest.approx(lowest, rel=1e-4)
 

@@ -38,15 +38,17 @@ struct StartBudget {
 constexpr StartBudget kHardBudget{2e6, 9, 48};
 constexpr StartBudget kRescueBudget{4e4, 3, 24};
 
-/// A slower descent is a sign of minima in the factors, which a scan of the slopes would miss.
+/// A slower descent is a sign of minima in the factors. Starts that differ only in their slopes
+/// then often share one valley, so their agreement says little.
 constexpr Index kQuickIterations = 8;
-/// Descents that are slower still creep along one valley, so their agreement says little.
-constexpr Index kCreepingIterations = 20;
 /// With more slopes, a scan is first tried on a panel of one regressor, whose passes are quicker.
 constexpr Index kFewSlopes = 4;
 
 /// Whether all starts converged to the same point.
 bool agree(const GappedSolution& best) { return best.ends == 1 && has_converged(best); }
+bool agree_quickly(const GappedSolution& best) {
+  return agree(best) && best.iterations <= kQuickIterations;
+}
 
 class GappedSolver {
  public:
@@ -76,7 +78,7 @@ class GappedSolver {
     const auto scan = [&](const GappedSolution& best) {
       std::vector<GappedPoint> points;
       if (!hard || joint_ || has_cheap_starts(source_.model())) return points;
-      if (!agree(best) || best.iterations > kQuickIterations) return points;
+      if (!agree_quickly(best)) return points;
       const std::optional<Vec> weak = weak_direction(projected.gram);
       scanned = weak.has_value();
       if (!weak || (slopes() > kFewSlopes && is_alone_on_line(best, *weak))) return points;
@@ -88,8 +90,7 @@ class GappedSolver {
       const StartBudget& budget = hard ? kHardBudget : kRescueBudget;
       const Index count = std::clamp(static_cast<Index>(budget.cells / real(source_.model().cells)),
                                      budget.least, budget.most);
-      const bool in_doubt =
-          (hard && !scanned) || !agree(best) || best.iterations > kCreepingIterations;
+      const bool in_doubt = (hard && !scanned) || !agree_quickly(best);
       return further_points(objective_, best.slopes, d, options_, in_doubt ? count : 0);
     };
     return minimize(objective_, starts, settings_, {scan, draw});
