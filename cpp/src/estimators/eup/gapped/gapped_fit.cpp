@@ -38,17 +38,12 @@ struct StartBudget {
 constexpr StartBudget kHardBudget{2e6, 9, 48};
 constexpr StartBudget kRescueBudget{4e4, 3, 24};
 
-/// A slower descent is a sign of minima in the factors. Starts that differ only in their slopes
-/// then often share one valley, so their agreement says little.
-constexpr Index kQuickIterations = 8;
 /// With more slopes, a scan is first tried on a panel of one regressor, whose passes are quicker.
 constexpr Index kFewSlopes = 4;
 
 /// Whether all starts converged to the same point.
 bool agree(const GappedSolution& best) { return best.ends == 1 && has_converged(best); }
-bool agree_quickly(const GappedSolution& best) {
-  return agree(best) && best.iterations <= kQuickIterations;
-}
+bool agree_quickly(const GappedSolution& best) { return agree(best) && is_quick(best); }
 
 class GappedSolver {
  public:

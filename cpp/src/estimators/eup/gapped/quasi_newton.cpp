@@ -87,6 +87,8 @@ constexpr double kPassesToConfirm = 100;
 constexpr double kHopelessFalls = 40;
 constexpr double kCloseVariances = 3;
 constexpr Index kRacingSteps = 5;
+/// Beside a single slow minimum, a descent may first take this many times as many iterations.
+constexpr Index kPatience = 2;
 
 /// Whether the fit has settled is judged by its movement over this many steps.
 constexpr Index kSettlingSteps = 20;
@@ -95,6 +97,15 @@ constexpr Index kSettlingSteps = 20;
 /// less than the second. Many more such windows would still not add up to one standard error.
 constexpr double kSettledSlopes = 0.02;
 constexpr double kSettledSsr = 0.005;
+
+/// The iteration from which a descent may be given up. That is never while its end could show that
+/// more starts are needed.
+Index first_racing_iteration(const std::vector<GappedSolution>& known) {
+  if (std::count_if(known.begin(), known.end(), has_converged) > 1) return 0;
+  if (known.empty() || !has_converged(known.front()) || is_quick(known.front()))
+    return std::numeric_limits<Index>::max();
+  return kPatience * known.front().iterations + 1;
+}
 
 /// L-BFGS with a line search.
 class QuasiNewtonDescent {
@@ -109,7 +120,7 @@ class QuasiNewtonDescent {
 
   std::optional<GappedSolution> run(const std::vector<GappedSolution>& known) {
     const Index cells = objective_.source().model().cells;
-    const bool races = std::count_if(known.begin(), known.end(), has_converged) > 1;
+    const Index first_race = first_racing_iteration(known);
     for (double earlier = HUGE_VAL;; ++steps_) {
       const Index iterations = (steps_ + kStepsPerIteration - 1) / kStepsPerIteration;
       report("iterations", iterations, settings_.max_iteration);
@@ -120,7 +131,7 @@ class QuasiNewtonDescent {
           })) {
         return std::nullopt;
       }
-      if (races && steps_ % kRacingSteps == 0 &&
+      if (iterations >= first_race && steps_ % kRacingSteps == 0 &&
           ssr - kHopelessFalls * (std::exchange(earlier, ssr) - ssr) >
               known.front().ssr * (1 + kCloseVariances / real(cells))) {
         return std::nullopt;

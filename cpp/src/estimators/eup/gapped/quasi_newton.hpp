@@ -30,12 +30,19 @@ struct GappedSettings {
 
 inline bool has_converged(const GappedSolution& found) { return found.status == Status::converged; }
 
+/// A slower descent is a sign of minima in the factors. Starts that differ only in their slopes
+/// then often share one valley, so their agreement says little.
+inline bool is_quick(const GappedSolution& found) {
+  constexpr Index kQuickIterations = 8;
+  return found.iterations <= kQuickIterations;
+}
+
 /// Whether a point has the minimum `found`, to about a tenth of a standard error. `gain` is the
 /// fall in SSR that its next step predicts.
 bool is_at(const GappedSolution& found, const Vec& slopes, double ssr, double gain, Index cells);
 
-/// Descends to a minimum. Returns nothing if it converges to one that is already `known`, or once
-/// several are known, if it cannot beat the first.
+/// Descends to a minimum. Returns nothing if it converges to one that is already `known`, or if it
+/// cannot beat the first, once that is slow or several are known.
 std::optional<GappedSolution> descend(const GappedObjective& objective, const GappedPoint& start,
                                       const GappedSettings& settings,
                                       const std::vector<GappedSolution>& known);
