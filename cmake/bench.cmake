@@ -10,3 +10,7 @@ phtt_use_internals(phtt_bench_linalg)
 string(TOUPPER ${fastest} capitals)
 target_compile_definitions(phtt_bench_linalg PRIVATE PHTT_HAS_${capitals})
 target_compile_options(phtt_bench_linalg PRIVATE ${PHTT_FLAGS_${fastest}})
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # GCC 12 gives hundreds of false warnings in its own AVX-512 headers, which Eigen uses.
+  target_compile_options(phtt_bench_linalg PRIVATE -Wno-maybe-uninitialized)
+endif()
