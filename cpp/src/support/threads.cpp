@@ -132,14 +132,8 @@ class Team {
     if (shareable_work_ < kWorkToStart) return false;
     if (max_threads_ == 0) max_threads_ = default_threads();
     const auto useful = static_cast<Index>(std::min(work / kWorkToShare + 1, kMaxThreads));
-    try {
-      while (static_cast<Index>(workers_.size()) + 1 < std::min({max_threads_, count, useful})) {
-        move_off_this_core(
-            workers_.emplace_back([this, number = workers_.size() + 1] { run_worker(number); }));
-      }
-    } catch (const std::system_error&) {
-      max_threads_ = static_cast<Index>(workers_.size()) + 1;  // The system refused another thread.
-    }
+    const auto wanted = static_cast<std::size_t>(std::min({max_threads_, count, useful}) - 1);
+    if (workers_.size() < wanted && claim_thread_storage()) start_workers(wanted);
     return !workers_.empty();
   }
 
@@ -162,6 +156,35 @@ class Team {
   }
 
  private:
+  /// The new workers claim their storage in turn, while this thread waits. So no thread of the team
+  /// can take the memory that one of them has just found to be free.
+  void start_workers(std::size_t wanted) {
+    std::unique_lock<std::mutex> lock(mutex_);
+    try {
+      while (workers_.size() < wanted) {
+        move_off_this_core(
+            workers_.emplace_back([this, number = workers_.size() + 1] { run_worker(number); }));
+      }
+    } catch (const std::system_error&) {
+      max_threads_ = static_cast<Index>(workers_.size()) + 1;  // The system refused another thread.
+    }
+    lock.unlock();
+    const auto all_started = [&] { return started_ == workers_.size(); };
+    if (spin_until(all_started)) return;
+    lock.lock();
+    changed_.wait(lock, all_started);
+  }
+
+  /// Returns false if this worker lacks the memory to take part.
+  bool join_team() {
+    const std::scoped_lock lock(mutex_);
+    const bool has_storage = claim_thread_storage();
+    if (has_storage) current_team = this;
+    ++started_;
+    changed_.notify_all();
+    return has_storage;
+  }
+
   /// Hands a job to the workers. A null job tells them to end.
   void publish(std::shared_ptr<Job> job) {
     {
@@ -214,8 +237,7 @@ class Team {
 
   /// A worker's whole life: waits for a job, works on it, and waits again.
   void run_worker(std::size_t number) {
-    if (!claim_thread_storage()) return;  // The other threads take its tasks.
-    current_team = this;
+    if (!join_team()) return;  // The other threads take its tasks.
     for (Index seen = 0;;) {
       const auto has_new_job = [&] { return jobs_published_ != seen; };
       spin_until(has_new_job);
@@ -237,6 +259,7 @@ class Team {
 
   double shareable_work_ = 0;
   std::vector<std::thread> workers_;
+  std::atomic<std::size_t> started_{0};  ///< The workers that have been through join_team.
   std::mutex mutex_;
   std::condition_variable changed_;
   std::shared_ptr<Job> job_;
